@@ -1,0 +1,129 @@
+"""One error shape and one error policy for every Python HTTP service."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from ._hookspecs import hookimpl
+from ._model.envelope import ErrorEnvelope, ErrorResponse
+from ._model.errors import HTTPError
+from ._model.header_errors import (
+    MethodNotAllowed,
+    ServiceUnavailable,
+    TooManyRequests,
+    Unauthorized,
+)
+from ._model.request import RequestInfo
+from ._model.status_errors import (
+    BadGateway,
+    BadRequest,
+    Conflict,
+    ContentTooLarge,
+    ExpectationFailed,
+    FailedDependency,
+    Forbidden,
+    GatewayTimeout,
+    Gone,
+    HTTPVersionNotSupported,
+    InsufficientStorage,
+    InternalServerError,
+    LengthRequired,
+    Locked,
+    LoopDetected,
+    MisdirectedRequest,
+    NetworkAuthenticationRequired,
+    NotAcceptable,
+    NotExtended,
+    NotFound,
+    PaymentRequired,
+    PreconditionFailed,
+    PreconditionRequired,
+    ProxyAuthenticationRequired,
+    RangeNotSatisfiable,
+    RequestHeaderFieldsTooLarge,
+    RequestTimeout,
+    Teapot,
+    TooEarly,
+    UnavailableForLegalReasons,
+    Unimplemented,
+    UnprocessableContent,
+    UnsupportedMediaType,
+    UpgradeRequired,
+    URITooLong,
+    VariantAlsoNegotiates,
+    for_status,
+)
+from ._model.validation_errors import ValidationFailed
+from ._model.violations import Violation
+from ._model.wrap import wrap
+from ._pipeline import Pipeline
+from ._policy.policy import Policy
+from ._policy.problems import PolicyError
+from ._validation.validate import validate, validating
+
+__all__ = [
+    "BadGateway",
+    "BadRequest",
+    "Conflict",
+    "ContentTooLarge",
+    "ErrorEnvelope",
+    "ErrorResponse",
+    "ExpectationFailed",
+    "FailedDependency",
+    "Forbidden",
+    "GatewayTimeout",
+    "Gone",
+    "HTTPError",
+    "HTTPVersionNotSupported",
+    "InsufficientStorage",
+    "InternalServerError",
+    "LengthRequired",
+    "Locked",
+    "LoopDetected",
+    "MethodNotAllowed",
+    "MisdirectedRequest",
+    "NetworkAuthenticationRequired",
+    "NotAcceptable",
+    "NotExtended",
+    "NotFound",
+    "PaymentRequired",
+    "Pipeline",
+    "Policy",
+    "PolicyError",
+    "PreconditionFailed",
+    "PreconditionRequired",
+    "ProxyAuthenticationRequired",
+    "RangeNotSatisfiable",
+    "RequestHeaderFieldsTooLarge",
+    "RequestInfo",
+    "RequestTimeout",
+    "ServiceUnavailable",
+    "Teapot",
+    "TooEarly",
+    "TooManyRequests",
+    "URITooLong",
+    "Unauthorized",
+    "UnavailableForLegalReasons",
+    "Unimplemented",
+    "UnprocessableContent",
+    "UnsupportedMediaType",
+    "UpgradeRequired",
+    "ValidationFailed",
+    "VariantAlsoNegotiates",
+    "Violation",
+    "for_status",
+    "hookimpl",
+    "validate",
+    "validating",
+    "wrap",
+]
+
+if _TYPE_CHECKING:
+    from . import adapter as adapter
+    from . import client as client
+else:
+
+    def __getattr__(name: str) -> object:
+        # A service needs neither module until it uses one, so neither slows down the import.
+        if name in ("adapter", "client"):
+            return _import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

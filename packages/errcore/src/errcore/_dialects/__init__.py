@@ -1,0 +1,8 @@
+"""The body shapes. Each module is a plugin, and has a `read` function for the client.
+
+`read(body, envelope)` fills in the envelope from parsed JSON and returns True, or returns False
+if the body has another shape.
+"""
+
+# The client asks in this order, so the looser shapes come last.
+DIALECTS = ("feathers", "hapi", "loopback", "fastify", "boom", "problem")

@@ -1,0 +1,70 @@
+"""fastify-http-errors-enhanced: Boom's members, with `failedValidations` by request part."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._formats.json import write_json
+from .._hookspecs import hookimpl
+from .._model.envelope import ErrorEnvelope
+from .._model.request import RequestInfo
+from .._policy.policy import Policy
+from . import boom
+from .members import extended, group, present, read_violation
+from .phrases import NODE
+
+_SECTIONS = {"path": "params", "header": "headers", "cookie": "cookies"}
+_LOCATIONS = {section: location for location, section in _SECTIONS.items()}
+_ROOT = "$root"
+_STOCK_CODE = "HTTP_ERROR_"
+
+
+@hookimpl(trylast=True)
+def media_types(policy: Policy) -> list[str]:
+    return ["application/json"]
+
+
+@hookimpl(trylast=True)
+def render(
+    envelope: ErrorEnvelope, media_type: str, request: RequestInfo, policy: Policy
+) -> bytes | None:
+    return write_json(_shape(envelope)) if media_type == "application/json" else None
+
+
+def _shape(envelope: ErrorEnvelope) -> dict[str, Any]:
+    phrase = NODE.get(envelope.status)
+    hidden = envelope.expose is False
+    message = envelope.detail or envelope._title or (envelope.title if hidden else "")
+    revealed = envelope.unhandled and envelope.stack is not None
+    body = present(
+        statusCode=envelope.status,
+        error=phrase,
+        message=f"[{envelope.exception}] {message}" if revealed else message,
+        code=None if (envelope.code or "").startswith(_STOCK_CODE) else envelope.code,
+        stack=envelope.stack if revealed else None,
+    )
+    for violation in envelope.violations:
+        section = _SECTIONS.get(violation.location, violation.location)
+        key = "/".join(map(str, violation.path)) or _ROOT
+        body.setdefault("failedValidations", {}).setdefault(section, {})[key] = violation.detail
+    if envelope.violations and envelope.omitted:
+        body["failedValidationsOmitted"] = envelope.omitted
+    return extended(body | group(envelope, _shape), envelope.extensions)
+
+
+def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
+    sections = body.get("failedValidations")
+    if not isinstance(sections, dict) or not boom.read(body, envelope):
+        return False
+    del envelope.extensions["failedValidations"]
+    envelope.violations = [
+        read_violation(
+            () if key == _ROOT else key.split("/"),
+            detail,
+            location=_LOCATIONS.get(section, section),
+        )
+        for section, failures in sections.items()
+        if isinstance(failures, dict)
+        for key, detail in failures.items()
+    ]
+    return True

@@ -1,0 +1,78 @@
+"""Feathers: `{"name": "NotFound", "message": "...", "code": 404, "className": "not-found"}`."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from .._formats.json import write_json
+from .._hookspecs import hookimpl
+from .._model.envelope import ErrorEnvelope
+from .._model.request import RequestInfo
+from .._model.status_errors import for_status
+from .._model.violations import dotted
+from .._policy.policy import Policy
+from .members import group, present, read_violation, text_at
+
+# Where Feathers' class differs from errcore's.
+_NAMES = {
+    401: "NotAuthenticated",
+    402: "PaymentError",
+    408: "Timeout",
+    422: "Unprocessable",
+    500: "GeneralError",
+    501: "NotImplemented",
+    503: "Unavailable",
+}
+_NO_MESSAGE = "Error"
+_WORD_BREAK = re.compile(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|_")
+
+
+@hookimpl(trylast=True)
+def media_types(policy: Policy) -> list[str]:
+    return ["application/json"]
+
+
+@hookimpl(trylast=True)
+def render(
+    envelope: ErrorEnvelope, media_type: str, request: RequestInfo, policy: Policy
+) -> bytes | None:
+    return write_json(_shape(envelope)) if media_type == "application/json" else None
+
+
+def _stock_name(status: int) -> str:
+    return _NAMES.get(status) or for_status(status).__name__
+
+
+def _shape(envelope: ErrorEnvelope) -> dict[str, Any]:
+    name = envelope.name or _stock_name(envelope.status)
+    data = dict(envelope.extensions)
+    errors = data.pop("errors", None)  # Feathers lifts this one member out of the data
+    if envelope.violations:
+        errors = {}
+        for violation in envelope.violations:
+            errors.setdefault(dotted(violation), violation.detail)
+    body = present(
+        name=name,
+        message=envelope.detail or envelope._title or _NO_MESSAGE,
+        code=envelope.status,
+        className=_WORD_BREAK.sub("-", name.strip("_")).lower(),
+        data=data if data or errors is not None else None,
+        errors=errors,
+    )
+    return body | group(envelope, _shape)
+
+
+def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
+    name, message = text_at(body, "name"), text_at(body, "message")
+    if name is None or text_at(body, "className") is None or not isinstance(body.get("code"), int):
+        return False
+    envelope.name = None if name == _stock_name(envelope.status) else name
+    envelope.detail = None if message == _NO_MESSAGE else message
+    data, errors = body.get("data"), body.get("errors")
+    envelope.extensions = dict(data) if isinstance(data, dict) else present(data=data)
+    if isinstance(errors, dict) and all(isinstance(detail, str) for detail in errors.values()):
+        envelope.violations = [read_violation(key.split("."), text) for key, text in errors.items()]
+    else:
+        envelope.extensions |= present(errors=errors)
+    return True

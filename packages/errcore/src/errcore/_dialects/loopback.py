@@ -1,0 +1,93 @@
+"""strong-error-handler: `{"error": {"statusCode": 404, "name": "...", "message": "..."}}`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._formats.json import write_json
+from .._hookspecs import hookimpl
+from .._model.envelope import ErrorEnvelope
+from .._model.request import RequestInfo
+from .._model.violations import pointer_to
+from .._policy.policy import Policy
+from .members import extended, group, only, others, present, read_violation, steps_of, text_at
+from .phrases import NODE
+
+_PHRASES = NODE | {505: "HTTP Version not Supported"}
+_SEVERAL = "Failed with multiple errors, see `details` for more information."
+
+
+@hookimpl(trylast=True)
+def media_types(policy: Policy) -> list[str]:
+    return ["application/json", "text/html", "text/xml", "json", "html", "xml"]
+
+
+@hookimpl(trylast=True)
+def render(
+    envelope: ErrorEnvelope, media_type: str, request: RequestInfo, policy: Policy
+) -> bytes | None:
+    if media_type == "application/json":
+        return write_json({"error": _shape(envelope, policy)})
+    if media_type == "text/xml":
+        from .._formats.xml import write_xml
+
+        return write_xml("error", _shape(envelope, policy))
+    if media_type == "text/html":
+        from .._formats.html import write_html
+
+        return write_html(envelope, _extensions(envelope, policy))
+    return None
+
+
+def _extensions(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
+    if policy.debug:
+        return envelope.extensions
+    return only(envelope.extensions, ("details", *policy.safe_fields))
+
+
+def _shape(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
+    title = envelope._title or _PHRASES.get(envelope.status, "Unknown Error")
+    if envelope.members:
+        members = group(envelope, lambda member: _shape(member, policy), "details")
+        return {"statusCode": envelope.status, "message": _SEVERAL, **members}
+    name = envelope.exception if envelope.unhandled else title
+    details = [
+        {"path": pointer_to(v.path), "code": v.kind, "message": v.detail, "location": v.location}
+        for v in envelope.violations
+    ]
+    body = present(
+        statusCode=envelope.status,
+        name=None if envelope.expose is False else name,
+        message=envelope.detail or title,
+        code=envelope.code,
+        details=details or None,
+        stack=envelope.stack and "\n".join(envelope.stack),
+    )
+    return extended(body, _extensions(envelope, policy))
+
+
+def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
+    error = body.get("error")
+    if not isinstance(error, dict) or "statusCode" not in error:
+        return False
+    name, message = (
+        None if text == _PHRASES.get(envelope.status) else text
+        for text in (text_at(error, "name"), text_at(error, "message"))
+    )
+    envelope.title, envelope.detail, envelope.code = name, message, text_at(error, "code")
+    envelope.extensions = others(error, ("statusCode", "name", "message", "code"))
+    details = error.get("details")
+    details = [details] if isinstance(details, dict) else details  # XML has no list of one
+    if isinstance(details, list) and details and all(map(_is_violation, details)):
+        del envelope.extensions["details"]
+        envelope.violations = [
+            read_violation(
+                steps_of(item["path"]), item["message"], item.get("code"), item.get("location")
+            )
+            for item in details
+        ]
+    return True
+
+
+def _is_violation(item: object) -> bool:
+    return isinstance(item, dict) and isinstance(item.get("path"), str) and "message" in item

@@ -1,0 +1,66 @@
+"""What every dialect does with a body's members, in writing and in reading."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+from .._model.envelope import ErrorEnvelope
+from .._model.violations import LOCATIONS, Violation
+from .._model.wording import KINDS
+
+
+def present(**members: Any) -> dict[str, Any]:
+    """Keep the members that are set."""
+    return {name: value for name, value in members.items() if value is not None}
+
+
+def extended(body: dict[str, Any], extensions: Mapping[str, Any]) -> dict[str, Any]:
+    """Add extensions after the standard members, none of which they may overwrite."""
+    return body | {name: value for name, value in extensions.items() if name not in body}
+
+
+def group(
+    envelope: ErrorEnvelope, shape: Callable[[ErrorEnvelope], Any], name: str = "errors"
+) -> dict[str, Any]:
+    """List an exception group's members, each in the dialect's own shape."""
+    if not envelope.members:
+        return {}
+    listed = {name: [shape(member) for member in envelope.members]}
+    return listed | present(**{f"{name}_omitted": envelope.omitted or None})
+
+
+def text_at(body: Mapping[str, Any], name: str) -> str | None:
+    """Read a member that must be a string. Any other type counts as absent (RFC 9457, 3.1)."""
+    value = body.get(name)
+    return value if isinstance(value, str) and value else None
+
+
+def only(body: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
+    return {name: value for name, value in body.items() if name in names}
+
+
+def others(body: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+    return {name: value for name, value in body.items() if name not in known}
+
+
+def steps_of(pointer: str) -> list[str]:
+    """Split a JSON Pointer, plain or in URI-fragment form."""
+    from urllib.parse import unquote
+
+    steps = (unquote(pointer) if pointer.startswith("#") else pointer).split("/")[1:]
+    return [step.replace("~1", "/").replace("~0", "~") for step in steps]
+
+
+def read_violation(steps: Any, detail: Any, kind: Any = None, location: Any = None) -> Violation:
+    """Make a violation from members of any type. Steps that are all digits are indexes."""
+    return Violation(
+        [
+            int(step) if isinstance(step, str) and step.isdecimal() and len(step) < 19 else step
+            for step in steps
+            if isinstance(step, str | int)
+        ],
+        kind if isinstance(kind, str) and kind in KINDS else "invalid",
+        detail if isinstance(detail, str) else None,
+        location=location if location in LOCATIONS else "body",
+    )

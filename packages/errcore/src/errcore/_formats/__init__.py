@@ -1,0 +1,1 @@
+"""Writers for sealed data: JSON, XML, plain text and the HTML page."""

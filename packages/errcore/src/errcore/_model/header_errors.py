@@ -1,0 +1,123 @@
+"""The statuses that come with a header, and take it as an argument."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from .._safety.headers import is_token, quoted
+from .._safety.values import Cleaner
+from .errors import HTTPError
+from .fields import Converted, argument
+from .retry import Delay
+
+
+class Unauthorized(HTTPError):
+    """401. `scheme` is a name, or a list of whole challenges, for WWW-Authenticate.
+
+    With a name, `attributes` is a mapping of the challenge's parameters, or a token. The detail
+    becomes the `error` parameter, unless the mapping has one.
+    """
+
+    status = 401
+    scheme: str | Sequence[str] | None = None
+    attributes: Mapping[str, Any] | str | None = None
+
+    if not TYPE_CHECKING:  # type checkers derive a stricter signature from the annotations
+
+        def __init__(
+            self,
+            detail: str | None = None,
+            scheme: Any = None,
+            attributes: Any = None,
+            **kwargs: Any,
+        ) -> None:
+            super().__init__(detail, **kwargs)
+            self._challenge(scheme or self.scheme, attributes or self.attributes)
+
+    def _challenge(
+        self, scheme: str | Sequence[str] | None, attributes: Mapping[str, Any] | str | None
+    ) -> None:
+        self.scheme, self.attributes = scheme, None
+        if attributes and not is_token(scheme):
+            raise ValueError('attributes need the name of one scheme, such as scheme="Bearer"')
+        if not scheme:
+            return
+        if not isinstance(scheme, str):
+            header = ", ".join(scheme)
+        elif isinstance(attributes, str):
+            self.attributes = attributes
+            header = f"{scheme} {attributes}"
+        else:
+            given = {key: "" if item is None else item for key, item in (attributes or {}).items()}
+            if self.detail:
+                given.setdefault("error", self.detail)
+            self.attributes = given or None
+            header = scheme + (" " if is_token(scheme) else ", ") + _parameters(given)
+        self.headers.append(("WWW-Authenticate", header.rstrip(", ")))
+
+    @property
+    def is_missing(self) -> bool:
+        """Whether credentials were absent rather than wrong, which no detail stands for."""
+        return not self.detail
+
+
+def _parameters(attributes: Mapping[str, Any]) -> str:
+    if bad := [name for name in attributes if not is_token(name)]:
+        raise ValueError(f"{bad[0]!r} cannot name a challenge's attribute; use letters, - and _")
+    return ", ".join(
+        f"{name}={quoted(value if isinstance(value, str) else Cleaner().text(value))}"
+        for name, value in attributes.items()
+    )
+
+
+class MethodNotAllowed(HTTPError):
+    """405. `allow` lists the methods for the Allow header."""
+
+    status = 405
+    allow: str | Iterable[str] | None = None
+
+    if not TYPE_CHECKING:
+
+        def __init__(self, detail: str | None = None, allow: Any = None, **kwargs: Any) -> None:
+            super().__init__(detail, **kwargs)
+            allow = self.allow if allow is None else allow
+            if allow is not None:
+                order = sorted if isinstance(allow, set | frozenset) else list
+                self.allow = [allow] if isinstance(allow, str) else order(allow)
+                self.headers["Allow"] = ", ".join(self.allow)
+
+
+class _Retryable(HTTPError):
+    if TYPE_CHECKING:
+        retry_after: Converted[Delay, int | None] = argument(default=None)  # type: ignore[misc]
+    else:
+
+        def __init_subclass__(cls, **kwargs: Any) -> None:
+            # A default set on the class would hide the descriptor that writes the header.
+            if "retry_after" in vars(cls):
+                cls._default_delay = vars(cls)["retry_after"]
+                del cls.retry_after
+            super().__init_subclass__(**kwargs)
+
+        def __init__(
+            self, detail: str | None = None, retry_after: Delay = None, **kwargs: Any
+        ) -> None:
+            if retry_after is None:
+                retry_after = getattr(self, "_default_delay", None)
+            if "retry_after" in self._fields:
+                kwargs["retry_after"] = retry_after
+            super().__init__(detail, **kwargs)
+            self.retry_after = retry_after
+
+
+class TooManyRequests(_Retryable):
+    """429. `retry_after` is seconds, a timedelta or a datetime, for the Retry-After header."""
+
+    status = 429
+
+
+class ServiceUnavailable(_Retryable):
+    """503. `retry_after` is seconds, a timedelta or a datetime, for the Retry-After header."""
+
+    status = 503

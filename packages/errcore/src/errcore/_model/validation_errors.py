@@ -1,0 +1,69 @@
+"""The errors that carry violations: of a request, and of a response."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+from .errors import HTTPError
+from .violations import Violation, dotted, first_violations
+
+_SHOWN_IN_MESSAGE = 20
+
+
+class _WithViolations(HTTPError):
+    """Converts a library's faults on first use: a response lists only the first few."""
+
+    @classmethod
+    def _found(cls, findings: Iterable[Violation], detail: str | None = None) -> Self:
+        error = cls(detail)
+        del vars(error)["violations"]
+        vars(error)["_findings"] = findings
+        return error
+
+    if not TYPE_CHECKING:
+
+        @cached_property
+        def violations(self) -> list[Violation]:
+            return list(self._findings)
+
+    def _unread(self) -> Iterable[Violation]:
+        state = vars(self)
+        found: Iterable[Violation] = state.get("violations", state.get("_findings", ()))
+        return found
+
+    def __str__(self) -> str:
+        shown, rest = first_violations(self._unread(), _SHOWN_IN_MESSAGE)
+        parts = [f"{dotted(item)} {item.detail}" for item in shown]
+        summary = "; ".join([*parts, f"and {rest} more"] if rest else parts)
+        return ": ".join(filter(None, [self.detail, summary])) or self.title
+
+    def _state(self) -> dict[str, Any]:
+        state = super()._state() | {"violations": list(self.violations)}
+        state.pop("_findings", None)
+        return state
+
+
+class ValidationFailed(_WithViolations):
+    """The client's input is not valid. The policy's `validation.status` gives the status."""
+
+    status = 422
+
+
+class InvalidResponse(_WithViolations):
+    """A view's response breaks what `responds` declared for it."""
+
+    status = 500
+    response_status: int = 0
+
+
+class MalformedBody(HTTPError):
+    """The request's body could not be parsed at all."""
+
+    status = 400
+
+
+def unread_violations(error: HTTPError) -> Iterable[Violation]:
+    """Return the error's violations without converting more of them than are then read."""
+    return error._unread() if isinstance(error, _WithViolations) else error.violations

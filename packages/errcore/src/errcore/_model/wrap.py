@@ -1,0 +1,63 @@
+"""Gives any exception a status."""
+
+from __future__ import annotations
+
+import copy
+
+from .._safety.exceptions import attributes_of, message_of
+from .errors import HTTPError
+from .status_errors import for_status
+from .statuses import checked_status
+
+
+def wrap(
+    error: BaseException,
+    *,
+    status: int | None = None,
+    detail: str | None = None,
+    override: bool = True,
+) -> HTTPError:
+    """Return an `HTTPError` caused by `error`, which itself stays as it is.
+
+    The error's text becomes the detail, after `detail` as a prefix. An `HTTPError` is returned
+    unchanged if there is nothing to change, or with `override=False`.
+    """
+    if not isinstance(error, BaseException):
+        raise TypeError(f"wrap() takes an exception, not {type(error).__name__}")
+    if status is not None:
+        status = checked_status(status)
+    if not isinstance(error, HTTPError):
+        wrapped = for_status(status or 500)(message_of(error), context=attributes_of(error))
+    elif not override or (status is None and detail is None):
+        return error
+    else:
+        wrapped = _with_status(error, status)
+        if detail and not wrapped.detail:
+            wrapped.detail = str(error)
+    wrapped.detail = ": ".join(filter(None, [detail, wrapped.detail])) or None
+    wrapped.__cause__ = error
+    return wrapped
+
+
+def _with_status(error: HTTPError, status: int | None) -> HTTPError:
+    if status is None:
+        return copy.copy(error)
+    if status == error.status:
+        wrapped = copy.copy(error)
+        wrapped.status = status
+    else:
+        wrapped = for_status(status)(
+            error.detail,
+            code=error.code,
+            instance=error.instance,
+            extensions=error.extensions | error._field_values(),
+            context=error.context,
+            violations=error.violations,
+            headers=error.headers,
+            expose=error.expose,
+        )
+    if error.is_upstream:
+        # The other service's cookies and challenges were meant for this one, not for its client.
+        wrapped._upstream = False
+        wrapped.headers[:] = [pair for pair in error.headers if pair[0].lower() == "retry-after"]
+    return wrapped

@@ -1,0 +1,44 @@
+"""Logs a failure inside the pipeline, which must never become the request's own."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from .._policy.policy import Policy
+from .._safety.exceptions import stack_of
+
+LOGGER = logging.getLogger("errcore")
+
+
+def emit(
+    level: int,
+    message: str,
+    error: BaseException | None = None,
+    stack: list[str] | None = None,
+    **attributes: object,
+) -> None:
+    """Log a finished message. Formatters print the scrubbed `stack` in place of the raw one."""
+    exc_info = None if error is None else (type(error), error, error.__traceback__)
+    record = LOGGER.makeRecord(LOGGER.name, level, __file__, 0, message, (), exc_info)
+    if stack is not None:
+        record.exc_text = "\n".join(stack)
+    vars(record).update(attributes)
+    LOGGER.handle(record)
+
+
+def log_failure(culprit: str, failure: Exception, policy: Policy) -> None:
+    with suppress(Exception):  # a broken log handler has nowhere to be reported
+        if LOGGER.isEnabledFor(logging.ERROR):
+            # Without the chain, which holds the request's error: that has its own record.
+            stack = stack_of(failure, policy._scrubber, chain=False)
+            emit(logging.ERROR, f"{culprit} failed with {type(failure).__name__}", failure, stack)
+
+
+@contextmanager
+def contained(culprit: str, policy: Policy) -> Iterator[None]:
+    try:
+        yield
+    except Exception as failure:
+        log_failure(culprit, failure, policy)

@@ -1,0 +1,169 @@
+"""A pluggy manager that checks plugins strictly and keeps a direct list of calls for each hook.
+
+pluggy owns registration and order. Its own call costs more than a whole stage, so the pipeline
+calls the implementations directly, unless a hook has wrappers or is being traced.
+"""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import pluggy
+
+from .. import _hookspecs
+from .._policy.policy import Policy
+from .._policy.problems import suggestion
+from .guards import GUARDED, Guard
+
+HOOKS = (*GUARDED, "media_types", "compile_schema")
+_Calls = tuple[Callable[..., Any], ...]
+
+
+class Calls:
+    """For each hook, the functions to call in order, each with all of the hook's arguments."""
+
+    __slots__ = (*GUARDED, "foreign_edits", "foreign_reports")
+
+    pre_handler: _Calls
+    classify: _Calls
+    redact: _Calls
+    template: _Calls
+    render: _Calls
+    report: _Calls
+    foreign_edits: bool  # the built-in redaction may not have had the last word
+    foreign_reports: bool
+
+
+class Manager(pluggy.PluginManager):
+    def __init__(self, policy: Policy) -> None:
+        super().__init__("errcore")
+        self.add_hookspecs(_hookspecs)
+        self.on_change: Callable[[], None] = lambda: None
+        self._policy = policy
+        self._built_in: dict[str, object] = {}
+        self._monitors = 0
+
+    def register_built_in(self, plugins: dict[str, object]) -> None:
+        """Register errcore's own plugins, which are all `trylast`, in the order they run."""
+        self._built_in = plugins
+        for name, plugin in plugins.items():
+            super().register(plugin, name)
+
+    def register(self, plugin: object, name: str | None = None) -> str | None:
+        name = name or self.get_canonical_name(plugin)
+        if self.is_blocked(name):
+            return None
+        self._check(plugin, name)
+        super().register(plugin, name)
+        impls = [(hook, i) for hook in HOOKS for i in self._impls(hook) if i.plugin is plugin]
+        for hook, impl in impls:
+            if hook in GUARDED:
+                Guard(hook, impl, self._policy).install(getattr(self.hook, hook).spec.argnames)
+        if any(impl.trylast for _, impl in impls):
+            self._move_built_in_last()
+        try:
+            self.on_change()
+        except Exception:
+            self.unregister(plugin)
+            raise
+        return name
+
+    def unregister(self, plugin: object | None = None, name: str | None = None) -> Any:
+        removed = super().unregister(plugin, name)
+        self.on_change()
+        return removed
+
+    def add_hookcall_monitoring(self, before: Any, after: Any) -> Callable[[], None]:
+        stop = super().add_hookcall_monitoring(before, after)
+
+        def count(change: int) -> None:
+            self._monitors += change
+            self.on_change()
+
+        def undo() -> None:
+            stop()
+            count(-1)
+
+        count(+1)
+        return undo
+
+    def get_canonical_name(self, plugin: object) -> str:
+        """Name an instance after its class rather than its id, for the sake of the logs."""
+        if name := getattr(plugin, "__name__", None):
+            return str(name)
+        name, number = type(plugin).__name__, 2
+        while self.has_plugin(name):
+            name, number = f"{type(plugin).__name__}-{number}", number + 1
+        return name
+
+    def calls(self) -> Calls:
+        calls = Calls()
+        for hook in GUARDED:
+            impls = self._impls(hook)
+            if self._monitors or any(impl.wrapper or impl.hookwrapper for impl in impls):
+                setattr(calls, hook, (_through_pluggy(getattr(self.hook, hook)),))
+            else:
+                setattr(calls, hook, tuple(impl.function for impl in impls))
+        calls.foreign_reports = self._has_foreign("report")
+        calls.foreign_edits = (
+            self._has_foreign("redact")
+            or self._has_foreign("template")
+            or not self.has_plugin("errcore.redact")
+        )
+        return calls
+
+    def _impls(self, hook: str) -> list[pluggy.HookImpl]:
+        caller: pluggy.HookCaller = getattr(self.hook, hook)
+        return caller.get_hookimpls()[::-1]
+
+    def _has_foreign(self, hook: str) -> bool:
+        return any(self._built_in.get(i.plugin_name) is not i.plugin for i in self._impls(hook))
+
+    def _move_built_in_last(self) -> None:
+        # Among `trylast` implementations, pluggy runs the newest last.
+        for name, plugin in self._built_in.items():
+            if self.get_plugin(name) is plugin:
+                super().unregister(plugin)
+                super().register(plugin, name)
+
+    def _check(self, plugin: object, name: str) -> None:
+        found = False
+        for attribute in dir(plugin):
+            if (options := self.parse_hookimpl_opts(plugin, attribute)) is None:
+                continue
+            found = True
+            hook = options.get("specname") or attribute
+            if hook in HOOKS:
+                problem = _problem(
+                    getattr(plugin, attribute), getattr(self.hook, hook).spec.argnames
+                )
+            elif not options.get("optionalhook") and not hasattr(self.hook, hook):
+                problem = f"is not a hook ({', '.join(HOOKS)}){suggestion(hook, HOOKS)}"
+            else:
+                problem = None
+            if problem:
+                raise pluggy.PluginValidationError(plugin, f"plugin {name!r}: {hook!r} {problem}")
+        if not found:
+            raise pluggy.PluginValidationError(
+                plugin, f"plugin {name!r} has no hooks; decorate each with @errcore.hookimpl"
+            )
+
+
+def _problem(function: Callable[..., Any], arguments: tuple[str, ...]) -> str | None:
+    if inspect.iscoroutinefunction(function) or inspect.isasyncgenfunction(function):
+        return "is an `async def`, but hooks are synchronous; use a plain `def`"
+    for name, parameter in inspect.signature(function).parameters.items():
+        if parameter.default is not parameter.empty:
+            continue
+        if parameter.kind is parameter.KEYWORD_ONLY:
+            return f"takes {name!r} as keyword-only, which pluggy cannot pass; remove the `*`"
+        if parameter.kind < parameter.VAR_POSITIONAL and name not in arguments:
+            return f"has no argument {name!r} ({', '.join(arguments)}){suggestion(name, arguments)}"
+    return None
+
+
+def _through_pluggy(caller: pluggy.HookCaller) -> Callable[..., Any]:
+    names = caller.spec.argnames if caller.spec else ()
+    return lambda *arguments: caller(**dict(zip(names, arguments, strict=True)))

@@ -1,0 +1,1 @@
+"""The policy: its keys, its files, and the immutable object made from them."""

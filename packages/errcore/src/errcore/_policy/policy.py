@@ -1,0 +1,211 @@
+"""The immutable policy that every hook receives."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, NoReturn, Self, TypeAlias
+
+from .._model.statuses import TITLES
+from .._safety.secrets import Scrubber
+from .problems import Place
+from .rules import RuleIndex
+
+_DEFAULTS: dict[str, Any] = {
+    "dialect": "problem",
+    "debug": False,
+    "hide_statuses": ("5xx",),
+    "server_error_message": None,
+    "safe_fields": (),
+    "include_code": True,
+    "type_base_uri": None,
+    "request_id_header": "X-Request-ID",
+    "handle_404": True,
+    "negotiate": True,
+    "default_format": "json",
+    "default_locale": "en",
+    "log": "server",
+    "plugins": (),
+    "disable_plugins": (),
+    "autoload_plugins": True,
+    "exceptions": {},
+    "messages": {},
+}
+_SWITCH = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(
+    ("0", "false", "no", "off"), False
+)
+_NO_FILE = "policy"
+
+
+class _Frozen:
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"a policy is immutable; make a new one to change {name!r}")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self._public() == other._public()
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._public()))
+
+    def __repr__(self) -> str:
+        keys = ", ".join(f"{name}={value!r}" for name, value in self._public().items())
+        return f"{type(self).__name__.lstrip('_')}({keys})"
+
+    def _public(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+
+class _Validation(_Frozen):
+    status: int
+    convert: bool
+    require_marking: bool
+    joiner: str
+    max_violations: int
+
+
+class _Responses(_Frozen):
+    validate: bool
+    allow_undeclared: bool
+
+
+class _Redact(_Frozen):
+    keys: tuple[str, ...]
+    patterns: tuple[str, ...]
+
+
+class Policy(_Frozen):
+    """How errors are classified, hidden, worded and written. docs/policy.md lists the keys.
+
+    Each key is an attribute, as in `policy.validation.status`. A bad policy raises
+    `PolicyError`.
+    """
+
+    dialect: str
+    debug: bool
+    hide_statuses: tuple[int | str, ...]
+    server_error_message: str | None
+    safe_fields: tuple[str, ...]
+    include_code: bool
+    type_base_uri: str | None
+    request_id_header: str
+    handle_404: bool
+    negotiate: bool
+    default_format: str
+    default_locale: str
+    log: str
+    plugins: tuple[str, ...]
+    disable_plugins: tuple[str, ...]
+    autoload_plugins: bool
+    validation: _Validation
+    responses: _Responses
+    redact: _Redact
+    exceptions: Mapping[str, Mapping[str, Any]]
+    messages: Mapping[str, Mapping[str, Any]]
+
+    _settings: dict[str, Any]
+    _place: Place
+    _hidden: frozenset[int]
+    _scrubber: Scrubber
+    _rules: RuleIndex
+
+    def __init__(self, **keys: Any) -> None:
+        self._set_up(_resolve(keys), _NO_FILE, _debug_override())
+
+    @classmethod
+    def from_dict(cls, mapping: Mapping[str, Any]) -> Self:
+        """Make a policy from a mapping with the keys of a policy file."""
+        return cls._build(_resolve(mapping), _NO_FILE, _debug_override())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read TOML, JSON, a pyproject.toml's [tool.errcore], or whatever `extends` can name."""
+        from .extends import load_settings
+
+        settings, source = load_settings(os.fspath(path), Place(""))
+        return cls._build(settings, source, _debug_override())
+
+    @classmethod
+    def _build(cls, settings: dict[str, Any], source: str, debug: bool | None) -> Self:
+        policy = cls.__new__(cls)
+        policy._set_up(settings, source, debug)
+        return policy
+
+    def _with_debug(self, debug: bool | None) -> Self:
+        if debug is None or debug == self.debug:
+            return self
+        return self._build(self._settings, self._place.source, debug)
+
+    def _set_up(self, settings: dict[str, Any], source: str, debug: bool | None) -> None:
+        values = {key: _read_only(settings.get(key, value)) for key, value in _DEFAULTS.items()}
+        if debug is not None:
+            values["debug"] = debug
+        for name, rule in values["exceptions"].items():
+            if "status" not in rule:
+                (Place(source) / "exceptions" / name).fail("a rule needs a status from 400 to 599")
+        validation = {
+            "status": 422,
+            "convert": True,
+            "require_marking": False,
+            "joiner": "; ",
+            "max_violations": 100,
+        }
+        responses = {"validate": values["debug"], "allow_undeclared": False}
+        redact = _Redact({"keys": (), "patterns": ()} | settings.get("redact", {}))
+        hide = values["hide_statuses"]
+        derived = {
+            "validation": _Validation(validation | settings.get("validation", {})),
+            "responses": _Responses(responses | settings.get("responses", {})),
+            "redact": redact,
+            "_settings": settings,
+            "_place": Place(source),
+            "_hidden": frozenset(s for s in TITLES if s in hide or f"{s // 100}xx" in hide),
+            "_scrubber": Scrubber(redact.keys, redact.patterns),
+            "_rules": RuleIndex(values["exceptions"]),
+        }
+        _Frozen.__init__(self, values | derived)
+
+    def __reduce__(self) -> Any:
+        return self._build, (self._settings, self._place.source, self.debug)
+
+
+PolicyLike: TypeAlias = Policy | Mapping[str, Any] | str | os.PathLike[str] | None
+
+
+def as_policy(given: PolicyLike) -> Policy:
+    """Accept what `Pipeline` and `install` take. None reads ERRCORE_POLICY, if that is set."""
+    if given is None:
+        given = os.environ.get("ERRCORE_POLICY", "").strip() or Policy()
+    if isinstance(given, Policy):
+        return given._with_debug(_debug_override())
+    if isinstance(given, Mapping):
+        return Policy.from_dict(given)
+    if not isinstance(given, str | os.PathLike):
+        Place(_NO_FILE).expected("a Policy, a mapping, a path or None", given)
+    return Policy.load(given)
+
+
+def _resolve(mapping: object) -> dict[str, Any]:
+    from .extends import resolve  # with the schema and the parsers, which an import need not load
+
+    return resolve(mapping, _NO_FILE)
+
+
+def _debug_override() -> bool | None:
+    value = os.environ.get("ERRCORE_DEBUG", "").strip().lower()
+    if value and value not in _SWITCH:
+        Place("ERRCORE_DEBUG").expected("1 or 0", value)
+    return _SWITCH.get(value)
+
+
+def _read_only(value: Any) -> Any:
+    if isinstance(value, dict):
+        return MappingProxyType({key: _read_only(item) for key, item in value.items()})
+    return value

@@ -1,0 +1,182 @@
+"""Every key of a policy, and what it may hold."""
+
+from __future__ import annotations
+
+import builtins
+import os
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from .._model.wording import KINDS
+from . import readers as read
+from .problems import Place, nearest, suggestion
+
+FORMAT_VERSION = 1
+
+# What people bring along from the Node libraries, spelt without case or separators.
+_NODE_OPTIONS = {
+    "logservererror": "log",
+    "servererrormessage": "server_error_message",
+    "joistatuscode": "validation.status",
+    "permeateerrorcode": "include_code",
+    "language": "messages",
+    "handle404errors": "handle_404",
+    "hideunhandlederrors": "debug",
+    "use422forvalidationerrors": "validation.status",
+    "convertvalidationerrors": "validation.convert",
+    "convertresponsesvalidationerrors": "responses.validate",
+    "allowundeclaredresponses": "responses.allow_undeclared",
+    "responsevalidatorcustomizer": "plugins",
+    "prehandler": "plugins",
+    "safefields": "safe_fields",
+    "defaulttype": "default_format",
+    "negotiatecontenttype": "negotiate",
+}
+_SECTIONS: dict[str, dict[str, read.Reader]] = {
+    "validation": {
+        "status": lambda value, place: _client_status(value, place),
+        "convert": read.boolean,
+        "require_marking": read.boolean,
+        "joiner": lambda value, place: value if value in (" ", "\n") else read.text(value, place),
+        "max_violations": read.count,
+    },
+    "responses": {"validate": read.boolean, "allow_undeclared": read.boolean},
+    "redact": {"keys": read.list_of(read.text), "patterns": read.list_of(read.pattern)},
+}
+_IN_SECTIONS = {key: f"{name}.{key}" for name, keys in _SECTIONS.items() for key in keys}
+
+
+def _client_status(value: object, place: Place) -> int:
+    what = "a status from 400 to 499, usually 400 or 422"
+    if (status := read.status(value, place, what)) >= 500:
+        place.expected(what, value)
+    return status
+
+
+def _version(value: object, place: Place) -> int:
+    version = read.count(int(str(value)) if str(value) in tuple("0123456789") else value, place)
+    if version > FORMAT_VERSION:
+        place.fail(
+            f"this policy has format version {version}, and this errcore reads up to "
+            f"{FORMAT_VERSION}; upgrade errcore"
+        )
+    return version
+
+
+def _reference(value: object, place: Place) -> str:
+    return read.text(os.fspath(value) if isinstance(value, os.PathLike) else value, place)
+
+
+def _exception_name(value: object, place: Place) -> str:
+    name = read.text(value, place).strip().replace(":", ".").removeprefix("builtins.")
+    if not all(part.isidentifier() or part == "<locals>" for part in name.split(".")):
+        place.expected('a class name such as "sqlalchemy.exc.NoResultFound"', value)
+    known = [
+        key
+        for key, cls in vars(builtins).items()
+        if isinstance(cls, type) and issubclass(cls, Exception)
+    ]
+    if "." not in name and name not in known:
+        place.fail(
+            "this is not a built-in exception; give the full name in quotes, as in "
+            f'[exceptions."package.module.Class"]{suggestion(name, known)}'
+        )
+    return name
+
+
+def _top_level_hint(key: str, value: object, keys: Collection[str]) -> str:
+    meant = _NODE_OPTIONS.get(re.sub(r"[\W_]", "", key).lower()) or _IN_SECTIONS.get(key)
+    if meant is None and not nearest(key, keys):
+        meant = _IN_SECTIONS.get(nearest(key, _IN_SECTIONS) or "")
+    return f"; did you mean {meant!r}?" if meant else ""
+
+
+def _section_hint(key: str, value: object, keys: Collection[str]) -> str:
+    if key in _TOP_LEVEL:
+        return f"; {key!r} is a top-level key, so move it above the first [table]"
+    return "" if nearest(key, keys) else _top_level_hint(key, value, keys)
+
+
+def _violation_messages(kind: str) -> read.Reader:
+    params = KINDS[kind][0]
+    names = ("path", "prefix", "detail", *params, *(["choices"] if kind == "enum" else []))
+    # An application's own violations may bring params that errcore cannot know of.
+    singular = read.template(*names, others=params not in ((), ("peers",)))
+    return read.table(
+        {
+            "detail": singular,
+            "cases": read.table_of(read.text, singular),
+            "singular": singular,
+            "plural": read.template("paths", "paths_str", "details", "count"),
+        }
+    )
+
+
+_RULE: dict[str, read.Reader] = {
+    "status": read.status,
+    "code": read.text,
+    "title": read.text,
+    "detail": read.template("message"),
+    "type": read.text,
+    "expose": read.boolean,
+}
+_MESSAGES = {
+    "errors": read.table_of(
+        read.text,
+        read.table({"title": read.template(others=True), "detail": read.template(others=True)}),
+    ),
+    "statuses": read.table_of(
+        read.status,
+        read.table({"title": read.template("status"), "detail": read.template("status")}),
+    ),
+    "violations": read.table({kind: _violation_messages(kind) for kind in KINDS}),
+    "summaries": read.table(
+        {
+            "invalid_request": read.template("count"),
+            "malformed_body": read.template(),
+            "invalid_response": read.template("status"),
+            "undeclared_status": read.template("status"),
+            "omitted": read.template("count"),
+        }
+    ),
+}
+_TOP_LEVEL: dict[str, read.Reader] = {
+    "version": _version,
+    "extends": read.list_of(_reference),
+    "dialect": lambda value, place: read.text(value, place).strip(),
+    "debug": read.boolean,
+    "hide_statuses": read.list_of(read.status_or_class),
+    "server_error_message": read.text,
+    "safe_fields": read.list_of(read.text),
+    "include_code": read.boolean,
+    "type_base_uri": read.matching(
+        r"(?:[A-Za-z][A-Za-z0-9+.-]*:|/)[!#-;=?-~]*", 'a URI such as "https://errors.example.com/"'
+    ),
+    "request_id_header": read.matching(r"[A-Za-z0-9_-]+", 'a header name such as "X-Request-ID"'),
+    "handle_404": read.boolean,
+    "negotiate": read.boolean,
+    "default_format": lambda value, place: (
+        read.text(value, place).strip().lower()
+        if "/" in str(value)
+        else read.one_of("json", "xml", "html", "text")(value, place)
+    ),
+    "default_locale": read.locale,
+    "log": read.one_of("server", "all", "none"),
+    "plugins": read.list_of(read.text),
+    "disable_plugins": read.list_of(read.text),
+    "autoload_plugins": read.boolean,
+    **{name: read.table(keys, _section_hint) for name, keys in _SECTIONS.items()},
+    "exceptions": read.table_of(_exception_name, read.table(_RULE, _section_hint)),
+    "messages": read.table_of(read.locale, read.table(_MESSAGES)),
+}
+
+
+def read_settings(document: object, source: str) -> dict[str, Any]:
+    """Check one file or mapping, and return its settings in their normal form."""
+    place = Place(source)
+    # First, because a newer format may well have keys that are unknown here.
+    if isinstance(document, Mapping) and document.get("version") is not None:
+        _version(document["version"], place / "version")
+    settings: dict[str, Any] = read.table(_TOP_LEVEL, _top_level_hint)(document, place)
+    return settings

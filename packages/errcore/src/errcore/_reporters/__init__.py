@@ -1,0 +1,1 @@
+"""The built-in `report` plugins. Each acts only where the application uses its library."""

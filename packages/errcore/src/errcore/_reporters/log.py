@@ -1,0 +1,63 @@
+"""Writes one record for a failure to the logger "errcore"."""
+
+from __future__ import annotations
+
+import logging
+
+from .._formats.json import write_json
+from .._hookspecs import hookimpl
+from .._model.envelope import ErrorEnvelope
+from .._model.errors import HTTPError
+from .._model.request import RequestInfo
+from .._model.statuses import TITLES
+from .._plugins.failures import LOGGER, contained, emit
+from .._policy.policy import Policy
+from .._safety import limits
+from .._safety.exceptions import stack_of
+from .._safety.values import Cleaner
+
+
+@hookimpl(trylast=True)
+def report(
+    error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
+) -> None:
+    if policy.log == "all" or (envelope.status >= 500 and policy.log == "server"):
+        with contained("The report hook of plugin 'errcore.log'", policy):
+            _write(error, envelope, request, policy)
+
+
+def _write(
+    error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
+) -> None:
+    is_server = envelope.status >= 500
+    level = logging.ERROR if is_server else logging.WARNING
+    if not LOGGER.isEnabledFor(level):
+        return
+    cleaner = Cleaner(policy._scrubber, debug=policy.debug, characters=limits.TEXT)
+    # The envelope of a hidden error has lost its code, and the log should not.
+    code = error.code if isinstance(error, HTTPError) and envelope.code is None else envelope.code
+    fields = {
+        "request_id": envelope.request_id,
+        "code": None if code is None else cleaner.identifier(code),
+        "context": cleaner.members(envelope.context),
+    }
+    parts = [f"{envelope.status} {TITLES[envelope.status]} on {_target(request, cleaner)}"]
+    if not is_server and envelope.detail:
+        parts.append(f"detail={write_json(envelope.detail).decode()}")
+    for name, value in fields.items():
+        if value:
+            parts.append(
+                f"{name}={value if isinstance(value, str) else write_json(value).decode()}"
+            )
+    message = " ".join(parts)
+    if not message.isprintable():  # a line break would let a client forge a record
+        message = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
+    stack = stack_of(error, policy._scrubber) if is_server else None
+    emit(level, message, error if is_server else None, stack, status=envelope.status, **fields)
+
+
+def _target(request: RequestInfo, cleaner: Cleaner) -> str:
+    try:
+        return cleaner.text(f"{request.method} {request.path}", limits.IDENTIFIER)
+    except Exception:  # the error matters more than where it happened
+        return "an unreadable request"

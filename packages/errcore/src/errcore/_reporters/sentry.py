@@ -1,0 +1,55 @@
+"""Sends each 5xx to Sentry as one event, tagged with its request_id.
+
+The SDK's own integrations may see the same exception later. Its deduplication drops those.
+"""
+
+from __future__ import annotations
+
+import sys
+from functools import cache
+from typing import Any
+
+from .._hookspecs import hookimpl
+from .._model.aborted import ResponseAborted
+from .._model.envelope import ErrorEnvelope
+from .._model.request import RequestInfo
+from .._plugins.failures import contained
+from .._policy.policy import Policy
+from .._safety.values import Cleaner
+
+
+@hookimpl(trylast=True)
+def report(
+    error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
+) -> None:
+    if envelope.status >= 500 and (sdk := sys.modules.get("sentry_sdk")):
+        with contained("The report hook of plugin 'errcore.sentry'", policy):
+            if sdk.get_client().is_active():
+                _capture(sdk, error, envelope, policy)
+
+
+def _capture(sdk: Any, error: BaseException, envelope: ErrorEnvelope, policy: Policy) -> None:
+    _ignore_aborts(sdk)
+    options = sdk.get_client().options
+    # Version 3 reads the options itself, and has no argument for them.
+    settings = {"client_options": options} if sdk.VERSION.startswith("2.") else {}
+    mechanism = {"type": "errcore", "handled": not envelope.unhandled}
+    event, hint = sdk.utils.event_from_exception(
+        (type(error), error, error.__traceback__), mechanism=mechanism, **settings
+    )
+    with sdk.new_scope() as scope:
+        scope.set_tag("request_id", envelope.request_id)
+        if envelope.context:
+            scope.set_context("errcore", Cleaner(policy._scrubber).members(envelope.context))
+        sdk.capture_event(event, hint=hint)
+
+
+@cache
+def _ignore_aborts(sdk: Any) -> None:
+    """An abort stands in for an error that already has its event."""
+
+    def drop(event: Any, hint: Any) -> Any:
+        exc_info = (hint or {}).get("exc_info")
+        return None if exc_info and isinstance(exc_info[1], ResponseAborted) else event
+
+    sdk.scope.add_global_event_processor(drop)

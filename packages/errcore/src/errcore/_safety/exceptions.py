@@ -1,0 +1,56 @@
+"""Reads exceptions that may be broken: their text, their attributes and their stack."""
+
+from __future__ import annotations
+
+import traceback
+from typing import Any
+
+from . import limits
+from .secrets import Scrubber
+
+_FRAMING = (" ", "\n", "Traceback (most recent call last):\n")
+
+
+def message_of(error: object) -> str:
+    try:
+        return str.__str__(str(error))
+    except Exception:
+        return f"<unprintable {type(error).__name__}>"
+
+
+def attributes_of(error: BaseException) -> dict[str, Any]:
+    try:
+        return {name: value for name, value in vars(error).items() if not name.startswith("_")}
+    except Exception:
+        return {}
+
+
+def stack_of(error: BaseException, scrubber: Scrubber, *, chain: bool = True) -> list[str]:
+    """Return the lines of the traceback, causes included, with secrets removed."""
+    try:
+        entries = traceback.format_exception(error, chain=chain)
+    except Exception:
+        entries = [*_frames(error), f"{type(error).__name__}: {message_of(error)}\n"]
+    return _lines(entries, scrubber)
+
+
+def frames_of(error: BaseException, scrubber: Scrubber) -> list[str]:
+    """Return a traceback without messages, for errors whose text quotes the request."""
+    return _lines([*_frames(error), type(error).__name__], scrubber)
+
+
+def _frames(error: BaseException) -> list[str]:
+    return [_FRAMING[-1], *traceback.format_tb(error.__traceback__)]
+
+
+def _lines(entries: list[str], scrubber: Scrubber) -> list[str]:
+    if len(entries) > limits.STACK_ENTRIES:
+        half = limits.STACK_ENTRIES // 2
+        entries = [*entries[:half], f"  {limits.CUT}", *entries[-half:]]
+    lines = []
+    for entry in entries:
+        first, *rest = scrubber.text(entry).splitlines() or [""]
+        # Indented, a message's later lines cannot pass for log records of their own.
+        indent = "" if entry.startswith(_FRAMING) else "    "
+        lines += [first, *(indent + line for line in rest)]
+    return lines

@@ -1,0 +1,202 @@
+"""Turns any Python value into bounded, scrubbed JSON data.
+
+Nothing here raises, consumes an iterator or changes the value it is given.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import sys
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence, Set, ValuesView
+from contextlib import suppress
+from enum import Enum
+from itertools import islice
+from typing import Any
+
+from . import limits
+from .secrets import BUILT_IN, REDACTED, Scrubber, printable
+
+_CYCLE = "[circular]"
+
+# Looked up in sys.modules: a value of one of these types proves that its module is loaded.
+_SCALARS: tuple[tuple[str, str, Callable[[Any], object]], ...] = (
+    ("datetime", "date", lambda value: value.isoformat()),
+    ("datetime", "time", lambda value: value.isoformat()),
+    ("datetime", "timedelta", lambda value: value.total_seconds()),
+    ("decimal", "Decimal", str),
+    ("fractions", "Fraction", str),
+    ("uuid", "UUID", str),
+    ("pathlib", "PurePath", str),
+    ("ipaddress", "IPv4Address", str),
+    ("ipaddress", "IPv6Address", str),
+    ("collections", "UserString", str),
+)
+_FLOAT_BITS = 1_000  # beyond this, most JSON parsers read infinity
+_PRINTABLE_BITS = 2_000  # below the lowest limit that sys.set_int_max_str_digits allows
+
+
+class Cleaner:
+    """Cleans the values of one response or log record, which share one budget."""
+
+    def __init__(
+        self,
+        scrubber: Scrubber = BUILT_IN,
+        *,
+        debug: bool = False,
+        values: int = limits.VALUES,
+        characters: int = limits.TOTAL_TEXT,
+    ) -> None:
+        self._scrubber = scrubber
+        self._debug = debug
+        self._values = values
+        self._characters = characters
+        self._ancestors: list[int] = []
+
+    @property
+    def spent(self) -> bool:
+        return self._values <= 0 or self._characters <= 0
+
+    def aside(self) -> Cleaner:
+        """Return a cleaner with a small budget of its own, for values that feed templates."""
+        return Cleaner(self._scrubber, values=limits.PARAMS, characters=limits.TEXT)
+
+    def text(self, value: object, limit: int = limits.TEXT) -> str:
+        """Clean a value that must end up as a string."""
+        if type(value) is not str:
+            return limits.cut(as_text(self.value(value)), limit)
+        text = self._scrubber.text(value, min(limit, max(self._characters, limits.NAME)))
+        self._characters -= len(text)
+        return text
+
+    def identifier(self, value: object) -> str:
+        """Clean a code or a URI that clients compare, where "token:reused" is no secret."""
+        return (
+            printable(limits.cut(value, limits.IDENTIFIER))
+            if type(value) is str
+            else self.text(value)
+        )
+
+    def members(self, mapping: Mapping[Any, Any], allowed: Container[str] = ()) -> dict[str, Any]:
+        """Clean a mapping. Its `allowed` keys are public even if they look secret."""
+        cleaned: dict[str, Any] = {}
+        for key, value in mapping.items():
+            if self.spent:
+                cleaned[limits.CUT] = limits.CUT
+                break
+            name = self.text(key, limits.NAME)
+            if name not in allowed and self._scrubber.is_secret(key if type(key) is str else name):
+                value = REDACTED
+            cleaned[name] = self.value(value)
+        return cleaned
+
+    def value(self, value: object) -> Any:
+        self._values -= 1
+        if type(value) is str:
+            return self.text(value)
+        if value is None or value is True or value is False:
+            return value
+        if id(value) in self._ancestors:
+            return _CYCLE
+        if len(self._ancestors) >= limits.DEPTH and not isinstance(value, int | float):
+            return limits.CUT
+        self._ancestors.append(id(value))
+        try:
+            return self._convert(value)
+        except Exception:
+            return self._label(value)
+        finally:
+            self._ancestors.pop()
+
+    def _convert(self, value: object) -> Any:
+        if isinstance(value, Enum):
+            return self.value(value.value)
+        if isinstance(value, str):
+            return self.text(str.__str__(value))
+        if isinstance(value, int):
+            return _integer(int.__int__(value))
+        if isinstance(value, float):
+            number = float.__float__(value)
+            return number if math.isfinite(number) else str(number)
+        if isinstance(value, bytes | bytearray | memoryview):
+            return self.text(bytes(value[: 8 * limits.TEXT]).decode(errors="replace"))
+        if isinstance(value, Mapping):
+            return self.members(value)
+        for module, name, convert in _SCALARS:
+            if isinstance(value, getattr(sys.modules.get(module), name, ())):
+                return self.value(convert(value))
+        if isinstance(value, tuple) and hasattr(value, "_fields"):
+            return self.members(dict(zip(value._fields, value, strict=True)))
+        if isinstance(value, Set):
+            return self._items(_in_order(value))
+        if isinstance(value, Sequence | ValuesView):
+            return self._items(value)
+        if dataclasses.is_dataclass(value) and not isinstance(value, type):
+            # repr=False is how a dataclass says that a field is not for display.
+            shown = [field.name for field in dataclasses.fields(value) if field.repr]
+            return self.members({name: getattr(value, name) for name in shown})
+        return self.text(repr(value)) if self._debug else self._label(value)
+
+    def _items(self, items: Iterable[object]) -> list[Any]:
+        cleaned: list[Any] = []
+        for item in items:
+            if self.spent:
+                cleaned.append(limits.CUT)
+                break
+            if type(item) is tuple and len(item) == 2 and self._names_a_secret(item[0]):
+                item = (item[0], REDACTED)  # a header, or an entry of dict.items()
+            cleaned.append(self.value(item))
+        return cleaned
+
+    def _names_a_secret(self, key: object) -> bool:
+        name = key.decode("latin-1") if type(key) is bytes else key
+        return type(name) is str and self._scrubber.is_secret(name)
+
+    def _label(self, value: object) -> str:
+        return self.text(f"<{type(value).__name__}>", limits.NAME)
+
+
+def _integer(number: int) -> int | str:
+    if number.bit_length() <= _FLOAT_BITS:
+        return number
+    return str(number) if number.bit_length() <= _PRINTABLE_BITS else limits.CUT
+
+
+def _in_order(items: Set[Any]) -> list[Any]:
+    """Sort a set where that is possible, so that every process sends the same bytes."""
+    listed = list(islice(items, limits.VALUES + 1))
+    with suppress(TypeError):
+        return sorted(listed)
+    return listed
+
+
+def as_text(value: object) -> str:
+    """Write cleaned data the way a sentence would."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, list):
+        return ", ".join(map(as_text, value))
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {as_text(item)}" for key, item in value.items())
+    if value is None:
+        return "null"
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def detached(value: Any) -> Any:
+    """Copy nested dicts, lists and sets, so that editing the copy leaves the original alone."""
+    copies: dict[int, Any] = {}
+
+    def copy(item: Any, depth: int) -> Any:
+        kind: Any = type(item)
+        if id(item) in copies:
+            return copies[id(item)]
+        if kind not in (dict, list, set) or depth > limits.DEPTH or len(copies) > limits.VALUES:
+            return item
+        twin = copies[id(item)] = kind(item)
+        if kind is not set:
+            for key in islice(item if kind is dict else range(len(item)), limits.VALUES):
+                twin[key] = copy(item[key], depth + 1)
+        return twin
+
+    return copy(value, 0)

@@ -1,0 +1,1 @@
+"""The built-in behaviour of the five stages, as `trylast` plugins."""

@@ -1,0 +1,54 @@
+"""Classifies an exception group as one error that lists its members."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import islice
+
+from .._hookspecs import hookimpl
+from .._model.envelope import ErrorEnvelope
+from .._model.errors import HTTPError
+from .._model.request import RequestInfo
+from .._policy.policy import Policy
+from .._safety import limits
+from .pre_handler import leaves
+
+_Prepare = Callable[[BaseException, RequestInfo, Policy], tuple[ErrorEnvelope, object]]
+_DESCRIBES_THE_BODY = ("vary", "content-language")
+
+
+class Groups:
+    """Each member goes through the stages on its own, so each is redacted by its own rules."""
+
+    def __init__(self, prepare: _Prepare) -> None:
+        self._prepare = prepare
+
+    @hookimpl(trylast=True)
+    def classify(
+        self, error: BaseException, request: RequestInfo, policy: Policy
+    ) -> ErrorEnvelope | None:
+        if not isinstance(error, BaseExceptionGroup):
+            return None
+        found = leaves(error)
+        listed = list(islice(found, limits.GROUP_MEMBERS))
+        rest = list(found)
+        # The members left out still decide the status. One of each sort stands for the others.
+        sorts = {(type(e), e.status if isinstance(e, HTTPError) else None): e for e in rest}
+        judged = [*listed, *islice(sorts.values(), limits.GROUP_MEMBERS)]
+        members = [self._prepare(leaf, request, policy)[0] for leaf in judged]
+        statuses = {member.status for member in members}
+        agreed = len(statuses) == 1 and len(sorts) <= limits.GROUP_MEMBERS
+        envelope = ErrorEnvelope(
+            statuses.pop() if agreed else 500,
+            members=members[: len(listed)],
+            omitted=len(rest),
+            unhandled=any(member.unhandled for member in members),
+        )
+        for member in envelope.members:
+            for name, _ in member.headers if agreed else ():
+                if envelope.headers.get(name) is None and name.lower() not in _DESCRIBES_THE_BODY:
+                    envelope.headers += [pair for pair in member.headers if pair[0] == name]
+        for member in envelope.members:
+            member.request_id = None
+            member.headers.clear()
+        return envelope

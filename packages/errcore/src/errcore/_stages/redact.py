@@ -1,0 +1,102 @@
+"""Removes what the client may not see: hidden errors, private context and secrets."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+from .._hookspecs import hookimpl
+from .._model.envelope import ErrorEnvelope
+from .._model.errors import HTTPError
+from .._model.header_errors import Unauthorized
+from .._model.request import RequestInfo
+from .._policy.policy import Policy
+from .._safety.exceptions import frames_of, message_of, stack_of
+from .._safety.headers import quoted
+from .seal import seal
+
+# They follow from the status, and can hold nothing that a redact hook was meant to remove.
+_HARMLESS_HEADERS = ("allow", "retry-after", "content-range")
+
+
+@hookimpl(trylast=True)
+def redact(
+    envelope: ErrorEnvelope, error: BaseException, request: RequestInfo, policy: Policy
+) -> None:
+    safe = _safe_fields(envelope, error, policy) if policy.safe_fields else None
+    if policy.debug:
+        _reveal(envelope, error, policy)
+    elif (
+        envelope.unhandled
+        or envelope.expose is False
+        or (envelope.status in policy._hidden and envelope.expose is not True)
+    ):
+        _hide(envelope, policy)
+    if safe:
+        envelope.extensions.update(safe)
+    if envelope.headers and isinstance(error, Unauthorized) and isinstance(error.detail, str):
+        _redact_challenge(envelope, error.detail, policy)
+    seal(envelope, policy)
+
+
+def _safe_fields(envelope: ErrorEnvelope, error: BaseException, policy: Policy) -> dict[str, Any]:
+    safe = {}
+    for name in policy.safe_fields:
+        if name in envelope.extensions:
+            safe[name] = envelope.extensions[name]
+        elif name in envelope.context:
+            safe[name] = envelope.context[name]
+        elif envelope.unhandled:
+            with suppress(Exception):  # class attributes, slots and properties count too
+                safe[name] = getattr(error, name)
+    return safe
+
+
+def _hide(envelope: ErrorEnvelope, policy: Policy) -> None:
+    hidden = ErrorEnvelope(
+        envelope.status,
+        detail=policy.server_error_message if envelope.status >= 500 else None,
+        code=envelope.code if "code" in policy.safe_fields else None,
+        headers=envelope.headers,
+        context=envelope.context,
+        expose=False,
+        request_id=envelope.request_id,
+        unhandled=envelope.unhandled,
+    )
+    if envelope.expose is not False and envelope.members:  # each is already redacted
+        hidden.members, hidden.omitted = envelope.members, envelope.omitted
+    hidden._unredacted = envelope._unredacted
+    envelope._become(hidden)
+
+
+def status_alone(envelope: ErrorEnvelope, policy: Policy) -> ErrorEnvelope:
+    """Return what is safe to send when redaction itself has failed."""
+    headers = [pair for pair in envelope.headers if str(pair[0]).lower() in _HARMLESS_HEADERS]
+    alone = ErrorEnvelope(envelope.status, headers=headers, unhandled=envelope.unhandled)
+    _hide(alone, policy)
+    return alone
+
+
+def _reveal(envelope: ErrorEnvelope, error: BaseException, policy: Policy) -> None:
+    envelope.expose = True
+    envelope.exception = type(error).__name__
+    envelope.extensions = envelope.context | envelope.extensions
+    if envelope.status < 500 and (envelope.violations or envelope.members or envelope._summary):
+        # A library's message quotes the submitted values, and those are never echoed.
+        envelope.stack = frames_of(error, policy._scrubber)
+        return
+    envelope.stack = stack_of(error, policy._scrubber)
+    if envelope.detail is None and envelope.status >= 500 and not isinstance(error, HTTPError):
+        envelope.detail = message_of(error)
+
+
+def _redact_challenge(envelope: ErrorEnvelope, detail: str, policy: Policy) -> None:
+    """Unauthorized repeats its detail in WWW-Authenticate, so the header must follow the body."""
+    shown = policy._scrubber.text(detail) if envelope.detail == detail else envelope.title
+    old, new = f"error={quoted(detail)}", f"error={quoted(shown)}"
+    envelope.headers[:] = [
+        (name, value.replace(old, new) if isinstance(value, str) else value)
+        for name, value in envelope.headers
+    ]
+    if isinstance(envelope.challenge, dict) and envelope.challenge.get("error") == detail:
+        envelope.challenge = envelope.challenge | {"error": shown}

@@ -1,0 +1,174 @@
+"""Chooses the media type, asks the `render` hooks for the body, and adds the headers."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import lru_cache
+
+import pluggy
+
+from .._dialects import DIALECTS, problem
+from .._model.envelope import ErrorEnvelope, ErrorResponse
+from .._model.request import RequestInfo
+from .._plugins.failures import LOGGER
+from .._policy.policy import Policy
+from .._policy.problems import suggestion
+from .._safety import limits
+from .._safety.headers import clean_headers, with_one_vary
+from .._safety.values import Cleaner
+from .negotiation import bounded, choose_media_type, format_of
+from .seal import seal_with
+
+_OFFER = re.compile(r"[\w.+-]+(/[\w.+-]+)?", re.ASCII)
+_Pairs = tuple[tuple[str, str], ...]
+
+
+class Renderer:
+    """Made at start-up, and again whenever the plugins change."""
+
+    def __init__(
+        self,
+        manager: pluggy.PluginManager,
+        hooks: Sequence[Callable[..., bytes | None]],
+        policy: Policy,
+    ) -> None:
+        self._manager = manager
+        self._hooks = hooks
+        self._offers = _offers(manager, policy) or ["application/json"]
+        self.default = self._find(policy.default_format) or self._offers[0]
+        self._offers.sort(key=lambda offer: offer != self.default)
+        self._negotiated = policy.negotiate and len(self._offers) > 1
+        self._choose = lru_cache(limits.CACHE)(self._negotiate)
+
+    def check(self, policy: Policy) -> None:
+        """Fail at start-up if no plugin writes the policy's dialect or its default format."""
+        if policy.dialect not in DIALECTS and not self._a_plugin_claims(policy):
+            (policy._place / "dialect").fail(
+                f"no plugin renders the dialect {policy.dialect!r}; expected one of "
+                f"{', '.join(DIALECTS)}, or a plugin's{suggestion(policy.dialect, DIALECTS)}"
+            )
+        if "default_format" in policy._settings and not self._find(policy.default_format):
+            (policy._place / "default_format").expected(
+                f"a format that the dialect {policy.dialect!r} or a plugin offers "
+                f"({', '.join(self._offers)})",
+                policy.default_format,
+                self._offers,
+            )
+
+    def _a_plugin_claims(self, policy: Policy) -> bool:
+        other = Policy._build(policy._settings | {"dialect": "?"}, "", policy.debug)
+        if set(_offers(self._manager, policy)) != set(_offers(self._manager, other)):
+            return True
+        sample = ErrorEnvelope(404)
+        return self._body(sample, "application/json", RequestInfo(), policy) is not None
+
+    def _find(self, wanted: str) -> str | None:
+        """Return the offer for a media type, or for a format such as "xml"."""
+        types = [offer for offer in self._offers if "/" in offer]
+        if "/" not in wanted:
+            return next((offer for offer in types if format_of(offer) == wanted), None)
+        return choose_media_type(wanted, ["", *types]) or None
+
+    def _negotiate(self, accept: str) -> tuple[str, _Pairs]:
+        offer = choose_media_type(accept, self._offers)
+        media_type = offer if "/" in offer else self._find(offer) or self.default
+        return media_type, self._headers(media_type)
+
+    def _headers(self, media_type: str) -> _Pairs:
+        charset = "; charset=utf-8" if media_type.startswith("text/") else ""
+        headers = (("Content-Type", media_type + charset), ("X-Content-Type-Options", "nosniff"))
+        return (*headers, ("Vary", "Accept")) if self._negotiated else headers
+
+    def respond(
+        self, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
+    ) -> ErrorResponse:
+        accept = (request.header("accept") or "") if self._negotiated else ""
+        media_type, standard = self._choose(
+            accept if len(accept) <= limits.ACCEPT else bounded(accept)
+        )
+        # Read before the hooks run, so that a renderer cannot put in what has not been sealed.
+        status, own_headers, request_id = (
+            envelope.status,
+            tuple(envelope.headers),
+            envelope.request_id,
+        )
+        body = self._body(envelope, media_type, request, policy)
+        if body is None or len(body) > limits.BODY:
+            media_type, body = self._second_try(envelope, media_type, request, policy, body)
+            standard = self._headers(media_type)
+        headers = _joined(standard, own_headers) if own_headers else list(standard)
+        if request_id is not None:
+            _set_default(headers, policy.request_id_header, request_id)
+        if media_type == "text/html":
+            from .._formats.page import content_security_policy
+
+            _set_default(headers, "Content-Security-Policy", content_security_policy(body))
+        return ErrorResponse(status, headers, body, envelope)
+
+    def respond_at_any_cost(self, envelope: ErrorEnvelope, policy: Policy) -> ErrorResponse:
+        """Render a bare envelope, relying on neither the request nor, in the end, any plugin."""
+        with suppress(Exception):
+            return self.respond(envelope, RequestInfo(), policy)
+        headers = list(self._headers(problem.JSON))
+        return ErrorResponse(envelope.status, headers, problem.as_json(envelope), envelope)
+
+    def _body(
+        self, envelope: ErrorEnvelope, media_type: str, request: RequestInfo, policy: Policy
+    ) -> bytes | None:
+        for render in self._hooks:
+            if (body := render(envelope, media_type, request, policy)) is not None:
+                return body
+        return None
+
+    def _second_try(
+        self,
+        envelope: ErrorEnvelope,
+        media_type: str,
+        request: RequestInfo,
+        policy: Policy,
+        oversized: bytes | None,
+    ) -> tuple[str, bytes]:
+        """Find a body after the first was missing or too large."""
+        envelope = envelope._copy()
+        if oversized is None:
+            LOGGER.warning("No plugin rendered %s, so the default format is sent", media_type)
+        # Escapes and tags can multiply the size, so this budget leaves room for the worst.
+        seal_with(
+            Cleaner(policy._scrubber, values=500, characters=limits.BODY // 20), envelope, policy
+        )
+        for candidate in dict.fromkeys((media_type, self.default)):
+            if oversized is not None or candidate != media_type:
+                body = self._body(envelope, candidate, request, policy)
+                if body is not None and len(body) <= limits.BODY:
+                    return candidate, body
+        return problem.JSON, problem.as_json(envelope)
+
+
+def _offers(manager: pluggy.PluginManager, policy: Policy) -> list[str]:
+    """Collect the media types, the dialect's first: it is the last plugin in line."""
+    offers: dict[str, None] = {}
+    for listed in reversed(manager.hook.media_types(policy=policy)):
+        if not isinstance(listed, list | tuple) or not all(
+            isinstance(offer, str) and _OFFER.fullmatch(offer) for offer in listed
+        ):
+            impls = manager.hook.media_types.get_hookimpls()
+            names = [i.plugin_name for i in impls if not i.plugin_name.startswith("errcore.")]
+            raise pluggy.PluginValidationError(
+                None,
+                f"the media_types hook of plugin {' or '.join(map(repr, names))} must return a "
+                f'list such as ["text/csv"], not {listed!r}',
+            )
+        offers |= dict.fromkeys(offer.lower() for offer in listed)
+    return list(offers)
+
+
+def _joined(standard: _Pairs, own: _Pairs) -> list[tuple[str, str]]:
+    others = (pair for pair in own if pair[0].lower() != "x-content-type-options")
+    return with_one_vary([*standard, *others])
+
+
+def _set_default(headers: list[tuple[str, str]], name: str, value: str) -> None:
+    if not any(present.lower() == name.lower() for present, _ in headers):
+        headers += clean_headers([(name, value)])

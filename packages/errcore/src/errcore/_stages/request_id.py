@@ -1,0 +1,30 @@
+"""The id that links a 5xx response to its log record."""
+
+from __future__ import annotations
+
+import os
+import re
+from contextlib import suppress
+
+from .._model.request import RequestInfo
+from .._policy.policy import Policy
+from .._reporters.opentelemetry import current_trace_id
+from .._safety import limits
+
+_WELL_FORMED = re.compile(rf"[A-Za-z0-9][A-Za-z0-9._:=+/@;-]{{0,{limits.REQUEST_ID - 1}}}")
+# W3C Trace Context, section 3.2: version ff and ids of all zeros are invalid.
+_TRACEPARENT = re.compile(
+    r"(?!ff)[0-9a-f]{2}-(?!0{32})([0-9a-f]{32})-(?!0{16})[0-9a-f]{16}-[0-9a-f]{2}(?:-|\Z)"
+)
+
+
+def request_id(request: RequestInfo, policy: Policy) -> str:
+    with suppress(Exception):  # this also runs when all else has failed, the request included
+        given = (request.header(policy.request_id_header) or "").strip()
+        if _WELL_FORMED.fullmatch(given):
+            return given
+        if parent := _TRACEPARENT.match((request.header("traceparent") or "").strip()):
+            return parent[1]
+        if trace_id := current_trace_id():
+            return trace_id
+    return os.urandom(16).hex()

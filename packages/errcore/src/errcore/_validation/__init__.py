@@ -1,0 +1,7 @@
+"""Turns the errors of validation libraries into violations.
+
+Each library's module is a plugin, and has `read(error)`, which returns `Findings`, or None for
+any other exception. None of them imports its library before the application has.
+"""
+
+LIBRARIES = ("pydantic", "marshmallow", "jsonschema", "msgspec")

@@ -1,0 +1,85 @@
+"""Decides whether a library's error is the client's fault, and what it then becomes."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from typing import Any
+
+from .._model.envelope import ErrorEnvelope
+from .._model.validation_errors import MalformedBody, ValidationFailed
+from .._model.violations import Findings, Violation
+from .._policy.policy import Policy
+from .._stages.classify import from_error
+from . import LIBRARIES
+
+_MARK = "_errcore_location"
+
+NOT_JSON = Findings([None], lambda _: Violation((), "format", params={"format": "json"}))
+"""What a reader returns for a document that could not be parsed at all."""
+
+
+def is_from(error: object, module: str, name: str = "ValidationError") -> bool:
+    """Say whether the error is of a library's class, which a library not in use cannot be."""
+    return isinstance(error, getattr(sys.modules.get(module), name, ()))
+
+
+def mark(error: BaseException, location: str) -> None:
+    with suppress(AttributeError):
+        setattr(error, _MARK, getattr(error, _MARK, location))
+
+
+def client_location(error: BaseException, policy: Policy) -> str | None:
+    """Return where the input behind a library's error was, or None if it is the server's fault."""
+    marked: str | None = getattr(error, _MARK, None)
+    if marked is None and policy.validation.convert and not policy.validation.require_marking:
+        return "body"
+    return marked
+
+
+def as_error(
+    found: Iterable[Violation], location: str | None = None
+) -> ValidationFailed | MalformedBody:
+    if found is NOT_JSON and location in ("body", None):
+        return MalformedBody()
+    return ValidationFailed._found(
+        found.at(location) if location and isinstance(found, Findings) else found
+    )
+
+
+def classify_with(
+    read: Callable[[BaseException], Findings | None], error: BaseException, policy: Policy
+) -> ErrorEnvelope | None:
+    location = client_location(error, policy)
+    if location is None or (found := read(error)) is None:
+        return None
+    return from_error(as_error(found, location), policy)
+
+
+def locals_in(error: BaseException, package: str) -> Iterator[dict[str, Any]]:
+    """Yield the variables of the package's frames in the traceback, the outermost first.
+
+    An error raised bare in a view names neither its schema nor its document, and some paths
+    cannot be read without them.
+    """
+    entry = error.__traceback__
+    while entry is not None:
+        if entry.tb_frame.f_globals.get("__name__", "").partition(".")[0] == package:
+            yield entry.tb_frame.f_locals
+        entry = entry.tb_next
+
+
+def raised_on_purpose(cause: BaseException) -> bool:
+    """Tell a validator's own `raise` from an `int(value)` that failed and quotes the value."""
+    from dis import opname
+
+    entry = cause.__traceback__
+    while entry is not None and entry.tb_next is not None:
+        entry = entry.tb_next
+    if entry is None:
+        return False
+    package = entry.tb_frame.f_globals.get("__name__", "").partition(".")[0]
+    instruction = opname[entry.tb_frame.f_code.co_code[entry.tb_lasti]]
+    is_library = package in LIBRARIES or package in sys.stdlib_module_names
+    return instruction in ("RAISE_VARARGS", "RERAISE") and not is_library

@@ -1,0 +1,44 @@
+"""Compiles each schema once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+from .._safety import limits
+
+
+class Checkers:
+    """A bounded cache in front of a `compile_schema` hook."""
+
+    def __init__(self, compile_schema: Callable[..., Any]) -> None:
+        self._compile = compile_schema
+        # Each entry holds its schema, so that an id in a key cannot be used again.
+        self._cache: dict[Hashable, tuple[object, Callable[[Any], Any]]] = {}
+
+    def get(self, schema: object) -> Callable[[Any], Any]:
+        key = _key(schema)
+        if entry := self._cache.get(key):
+            return entry[1]
+        checker: Callable[[Any], Any] = self._compile(schema=schema)
+        if checker is None:
+            raise TypeError(
+                f"cannot validate with {schema!r:.80}; pass a pydantic model, a marshmallow "
+                "schema, a msgspec type or a JSON Schema mapping, or add a compile_schema plugin"
+            )
+        if not callable(checker):
+            raise TypeError(f"compile_schema must return a function, not {type(checker).__name__}")
+        if len(self._cache) >= limits.CACHE:
+            self._cache.clear()
+        self._cache[key] = (schema, checker)
+        return checker
+
+
+def _key(schema: object) -> Hashable:
+    if isinstance(schema, Mapping):
+        return repr(schema)  # a literal in a view is a new object on every request
+    try:
+        hash(schema)
+    except TypeError:
+        return id(schema)
+    return (schema,)

@@ -1,0 +1,38 @@
+"""Walks the submitted document, which tells what a library's own path leaves open."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+ABSENT: Any = object()
+
+
+def child(node: object, step: object) -> Any:
+    """Return what is under a key or an index, or ABSENT."""
+    if isinstance(node, Mapping):
+        return node.get(step, ABSENT)
+    if isinstance(node, list | tuple) and isinstance(step, int) and 0 <= step < len(node):
+        return node[step]
+    return ABSENT
+
+
+def unit_of(value: object) -> str:
+    """Name what the length of a value counts."""
+    if isinstance(value, Mapping):
+        return "properties"
+    return "items" if isinstance(value, list | tuple | set) else "characters"
+
+
+def number(text: str) -> int | float | str:
+    """Read a limit out of a library's message. A date, say, stays text."""
+    try:
+        value = float(text)
+    except ValueError:
+        return text
+    return int(text) if text.lstrip("-").isdecimal() else whole(value)
+
+
+def whole(limit: Any) -> Any:
+    """Write 1.0 as 1, so that the libraries agree on a limit's wording."""
+    return int(limit) if isinstance(limit, float) and limit.is_integer() else limit

@@ -1,0 +1,179 @@
+"""marshmallow 3 and 4. Its errors are bare messages, so the stock ones are known by their text."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from .._hookspecs import hookimpl
+from .._model.envelope import ErrorEnvelope
+from .._model.request import RequestInfo
+from .._model.violations import Findings, Violation
+from .._policy.policy import Policy
+from .blame import classify_with, is_from, locals_in
+from .documents import ABSENT, child, number, unit_of
+
+_TYPES = {
+    "string": ("Not a valid string.", "Not a valid utf-8 string."),
+    "integer": ("Not a valid integer.",),
+    "number": (
+        "Not a valid number.",
+        "Special numeric values (nan or infinity) are not permitted.",
+    ),
+    "boolean": ("Not a valid boolean.",),
+    "array": ("Not a valid list.", "Not a valid tuple.", "Invalid type.", "Not a delimited list."),
+    "object": ("Not a valid mapping type.", "Invalid input type."),
+}
+_FORMATS = {
+    "email": "email address",
+    "uri": "URL",
+    "uuid": "UUID",
+    "date": "date",
+    "time": "time",
+    "date-time": "datetime",
+    "duration": "period of time",
+    "ip": "IP address",
+    "ipv4": "IPv4 address",
+    "ipv6": "IPv6 address",
+}
+_FIXED: dict[str, tuple[str, dict[str, Any]]] = {
+    **{text: ("type", {"expected": t}) for t, texts in _TYPES.items() for text in texts},
+    **{f"Not a valid {text}.": ("format", {"format": f}) for f, text in _FORMATS.items()},
+    "Not a valid aware datetime.": ("format", {"format": "date-time"}),
+    "Not a valid naive datetime.": ("format", {"format": "date-time"}),
+    "Missing data for required field.": ("missing", {}),
+    "Unknown field.": ("unknown", {}),
+    "Number too large.": ("too_large", {}),
+    "Invalid value.": ("invalid", {}),
+    "Invalid input.": ("invalid", {}),
+}
+_FIELD_TYPES = {
+    "Integer": "integer",
+    "Number": "number",
+    "String": "string",
+    "Boolean": "boolean",
+    "List": "array",
+    "Mapping": "object",
+    "Nested": "object",
+}
+_RANGE = re.compile(
+    r"Must be (?:greater than(?P<with_low> or equal to)? (?P<low>.+?))?(?: and )?"
+    r"(?:less than(?P<with_high> or equal to)? (?P<high>.+))?\."
+)
+_LENGTH = re.compile(
+    r"(?:Shorter than minimum length (\d+)|Longer than maximum length (\d+)"
+    r"|Length must be (?:between (\d+) and )?(\d+))\."
+)
+_CHOICES = re.compile(
+    r"(?:Must be one of:|Must be equal to|One or more of the choices you made was not in:) (.*)\."
+)
+
+
+class _Fault(NamedTuple):
+    path: tuple[Any, ...]
+    message: object
+    field: Any
+    value: Any
+
+
+@hookimpl(trylast=True)
+def classify(error: BaseException, request: RequestInfo, policy: Policy) -> ErrorEnvelope | None:
+    return classify_with(read, error, policy) if is_from(error, "marshmallow") else None
+
+
+@hookimpl(trylast=True)
+def compile_schema(schema: Any) -> Callable[[Any], Any] | None:
+    base = getattr(sys.modules.get("marshmallow"), "Schema", ())
+    if isinstance(schema, type) and issubclass(schema, base):
+        schema = schema()
+    return schema.load if isinstance(schema, base) else None
+
+
+def read(error: Any) -> Findings | None:
+    if not is_from(error, "marshmallow"):
+        return None
+    frames = (variables.get("self") for variables in locals_in(error, "marshmallow"))
+    schema = next((item for item in frames if is_from(item, "marshmallow", "Schema")), None)
+    data = ABSENT if error.data is None else error.data
+    return Findings(list(_faults(error.normalized_messages(), (), schema, data)), _violation)
+
+
+def _faults(messages: Any, path: tuple[Any, ...], field: Any, value: Any) -> Iterator[_Fault]:
+    if isinstance(messages, list | tuple):
+        for message in messages:
+            yield from _faults(message, path, field, value)
+    elif not isinstance(messages, Mapping):
+        yield _Fault(path, messages, field, value)
+    else:
+        for key, below in messages.items():
+            if key == "_schema" and child(value, key) is ABSENT:
+                yield from _faults(below, path, field, value)
+            elif hasattr(field, "value_field") and isinstance(below, Mapping):
+                # A Dict field files each entry's errors under "key" or "value".
+                yield from _faults(below.get("key", ()), (*path, key), field.key_field, key)
+                entry = child(value, key)
+                yield from _faults(below.get("value", ()), (*path, key), field.value_field, entry)
+            else:
+                yield from _faults(below, (*path, key), _field_at(field, key), child(value, key))
+
+
+def _field_at(field: Any, key: object) -> Any:
+    if isinstance(key, int):
+        items = getattr(field, "tuple_fields", ())
+        return items[key] if key < len(items) else getattr(field, "inner", field)
+    fields = getattr(getattr(field, "schema", field), "load_fields", {})
+    return next((item for name, item in fields.items() if (item.data_key or name) == key), None)
+
+
+def _violation(fault: _Fault) -> Violation:
+    message = str(fault.message)
+    known = _FIXED.get(message) or _by_pattern(message, fault)
+    if known is None:
+        return Violation(fault.path, "invalid", message)
+    kind, params = known
+    if kind == "format" and fault.value is not ABSENT and not isinstance(fault.value, str):
+        kind, params = "type", {"expected": "string"}
+    return Violation(fault.path, kind, params=params)
+
+
+def _by_pattern(message: str, fault: _Fault) -> tuple[str, dict[str, Any]] | None:
+    validators = getattr(fault.field, "validators", ())
+    if message == "Field may not be null.":
+        names = (base.__name__ for base in type(fault.field).__mro__)
+        expected = next((_FIELD_TYPES[name] for name in names if name in _FIELD_TYPES), None)
+        return "type", {"expected": expected} if expected else {}
+    if message == "String does not match expected pattern.":
+        patterns = [item.regex.pattern for item in validators if hasattr(item, "regex")]
+        return "pattern", {"pattern": patterns[0]} if len(patterns) == 1 else {}
+    if match := _CHOICES.fullmatch(message):
+        listed = [list(item.choices) for item in validators if hasattr(item, "choices")]
+        return "enum", {"allowed": listed[0] if len(listed) == 1 else match[1].split(", ")}
+    if match := _LENGTH.fullmatch(message):
+        least, most, start, end = match.groups()
+        size = len(fault.value) if hasattr(fault.value, "__len__") else 0
+        short = least or (end and size < int(start or end))
+        limit = int(least or most or (start or end if short else end))
+        return "too_short" if short else "too_long", {"limit": limit, "unit": unit_of(fault.value)}
+    if (match := _RANGE.fullmatch(message)) and (match["low"] or match["high"]):
+        if fault.field is not None and not any(
+            hasattr(item, "min_inclusive") for item in validators
+        ):
+            return None  # the application's own message, which only reads like the stock one
+        side = "low" if not match["high"] or _is_low(fault.value, match) else "high"
+        exclusive = {} if match[f"with_{side}"] else {"exclusive": True}
+        return "too_small" if side == "low" else "too_large", {
+            "limit": number(match[side]),
+            **exclusive,
+        }
+    return None
+
+
+def _is_low(value: object, match: re.Match[str]) -> bool:
+    if not match["low"]:
+        return False
+    low, given = number(match["low"]), number(str(value))
+    if isinstance(low, str) or isinstance(given, str):
+        return str(given).replace("T", " ") <= str(low)  # ISO dates sort as text
+    return given <= low

@@ -1,0 +1,169 @@
+"""msgspec. It stops at the first fault, and describes that only in its message."""
+
+from __future__ import annotations
+
+import ast
+import re
+import sys
+from bisect import bisect_left
+from collections.abc import Callable, Mapping
+from itertools import islice
+from typing import Any, get_origin
+
+from .._hookspecs import hookimpl
+from .._model.envelope import ErrorEnvelope
+from .._model.request import RequestInfo
+from .._model.violations import Findings, Violation
+from .._policy.policy import Policy
+from .blame import NOT_JSON, as_error, classify_with, is_from, raised_on_purpose
+from .documents import ABSENT, child, number
+
+_PLACE = re.compile(r"(.*) - at (?:`key` in )?`\$(.*)`", re.DOTALL)
+_STEP = re.compile(r"\[(\d+|\.\.\.)\]|\.((?:(?!\[(?:\d+|\.\.\.)\])[^.])*)", re.DOTALL)
+_KEY = re.compile(r"Object (missing required|contains unknown) field `(.*)`", re.DOTALL)
+_TYPE = re.compile(r"Expected `([^`]+)`, got `\w+`")
+_BOUND = re.compile(r"Expected `(\w+)` (of length )?([<>])(=?) (\S+)")
+_EXACT_LENGTH = re.compile(r"Expected `array` of (?:at (?:least|most) )?length (\d+), got (\d+)")
+_PATTERN = re.compile(r"Expected `str` matching regex (.*)", re.DOTALL)
+_MULTIPLE = re.compile(r"Expected `\w+` that's a multiple of (\S+)")
+_TYPES = {"int": "integer", "float": "number", "decimal": "number", "bool": "boolean"}
+_TYPES |= {"array": "array", "object": "object"}
+_UNITS = {"str": "characters", "bytes": "bytes", "object": "properties"}
+_FORMATS = {
+    "Invalid RFC3339 encoded datetime": "date-time",
+    "Expected `datetime` with a timezone component": "date-time",
+    "Invalid RFC3339 encoded date": "date",
+    "Invalid RFC3339 encoded time": "time",
+    "Invalid ISO8601 duration": "duration",
+    "Invalid UUID": "uuid",
+    "Invalid base64 encoded string": "base64",
+}
+_ANY_KEY = "*"  # msgspec does not say which key of a dict is at fault
+
+
+@hookimpl(trylast=True)
+def classify(error: BaseException, request: RequestInfo, policy: Policy) -> ErrorEnvelope | None:
+    return classify_with(read, error, policy) if is_from(error, "msgspec") else None
+
+
+@hookimpl(trylast=True)
+def compile_schema(schema: Any) -> Callable[[Any], Any] | None:
+    if "msgspec" in sys.modules and (isinstance(schema, type) or get_origin(schema)):
+        return _Checker(schema, strict=True)
+    return None
+
+
+class _Checker:
+    def __init__(self, schema: Any, *, strict: bool) -> None:
+        self._schema = schema
+        self._strict = strict
+
+    @property
+    def from_text(self) -> _Checker:
+        """The checker for a query string or headers, where a number arrives as text."""
+        return _Checker(self._schema, strict=False)
+
+    def __call__(self, data: object) -> Any:
+        try:
+            return self._convert(data)
+        except sys.modules["msgspec"].ValidationError as error:
+            violation = _violation(error, _Search(self, data, str(error)))
+            raise as_error(Findings([violation], lambda found: found)) from error
+
+    def message_for(self, data: object) -> str | None:
+        try:
+            self._convert(data)
+        except sys.modules["msgspec"].ValidationError as error:
+            return str(error)
+        return None
+
+    def _convert(self, data: object) -> Any:
+        return sys.modules["msgspec"].convert(
+            data, self._schema, strict=self._strict, str_keys=True
+        )
+
+
+class _Search:
+    """Finds the key behind a `[...]`: the shortest start of the dict that fails the same way."""
+
+    def __init__(self, checker: _Checker, document: object, message: str) -> None:
+        self._checker = checker
+        self.document = document
+        self._message = message
+
+    def key_in(self, node: Mapping[Any, Any], path: list[Any]) -> Any:
+        def fails(length: int) -> bool:
+            shortened = _replaced(self.document, path, dict(islice(node.items(), length)))
+            return self._checker.message_for(shortened) == self._message
+
+        index = bisect_left(range(1, len(node) + 1), True, key=fails)
+        return next(islice(node, index, None), _ANY_KEY)
+
+
+def _replaced(node: Any, path: list[Any], value: object) -> object:
+    if not path:
+        return value
+    copy: Any = dict(node) if isinstance(node, Mapping) else list(node)
+    copy[path[0]] = _replaced(node[path[0]], path[1:], value)
+    return copy
+
+
+def read(error: BaseException) -> Findings | None:
+    if is_from(error, "msgspec"):
+        return Findings([error], _violation)
+    return NOT_JSON if is_from(error, "msgspec", "DecodeError") else None
+
+
+def _path(place: str, search: _Search | None) -> list[Any]:
+    steps = [(match[1], match[2]) for match in _STEP.finditer(place)]
+    node = search.document if search else ABSENT
+    path: list[Any] = []
+    while steps:
+        index, step = steps.pop(0)
+        if index == "...":
+            step = search.key_in(node, path) if search and isinstance(node, Mapping) else _ANY_KEY
+        elif index is not None:
+            step = int(index)
+        else:  # a wire name may itself hold dots
+            while isinstance(node, Mapping) and step not in node and steps and not steps[0][0]:
+                step += "." + steps.pop(0)[1]
+        path.append(step)
+        node = child(node, step)
+    return path
+
+
+def _violation(error: BaseException, search: _Search | None = None) -> Violation:
+    message, place = match.groups() if (match := _PLACE.fullmatch(str(error))) else (str(error), "")
+    path = _path(place, search)
+    if error.__cause__ is not None:
+        return Violation(path, "invalid", message if raised_on_purpose(error.__cause__) else None)
+    if match := _KEY.fullmatch(message):
+        return Violation([*path, match[2]], "missing" if "missing" in match[1] else "unknown")
+    kind, params = _kind(message)
+    is_stock = message.startswith(("Expected `", "Invalid ", "Number ", "Integer ", "Timestamp "))
+    return Violation(path, kind, None if is_stock else message, params=params)
+
+
+def _kind(message: str) -> tuple[str, dict[str, Any]]:
+    if match := _TYPE.fullmatch(message):
+        names = [_TYPES.get(name, "string") for name in match[1].split(" | ") if name != "null"]
+        return "type", {"expected": " or ".join(dict.fromkeys(names)) or "null"}
+    if match := _BOUND.fullmatch(message):
+        name, of_length, sign, or_equal, limit = match.groups()
+        if of_length:
+            kind = "too_short" if sign == ">" else "too_long"
+            return kind, {"limit": number(limit), "unit": _UNITS.get(name, "items")}
+        kind = "too_small" if sign == ">" else "too_large"
+        return kind, {"limit": number(limit), **({} if or_equal else {"exclusive": True})}
+    if match := _EXACT_LENGTH.fullmatch(message):
+        kind = "too_short" if int(match[2]) < int(match[1]) else "too_long"
+        return kind, {"limit": int(match[1]), "unit": "items"}
+    if match := _PATTERN.fullmatch(message):
+        return "pattern", {"pattern": ast.literal_eval(match[1])}
+    if match := _MULTIPLE.fullmatch(message):
+        return "invalid", {"multiple_of": number(match[1])}
+    if message in _FORMATS:
+        return "format", {"format": _FORMATS[message]}
+    if message == "Invalid decimal string":
+        return "type", {"expected": "number"}
+    return "enum" if message.startswith(("Invalid enum value", "Invalid value")) else "invalid", {}

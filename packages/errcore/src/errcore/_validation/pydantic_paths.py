@@ -1,0 +1,67 @@
+"""Removes the names of union branches from pydantic's `loc`.
+
+In ("pet", "cat", "lives"), nothing says that "cat" is a branch and not a key. The document does:
+the path is the part of `loc` that leads to the value that the error is about.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from .documents import ABSENT, child
+
+_Path = tuple[Any, ...]
+_ALWAYS_A_BRANCH = re.compile(r"int|str|float|bool|bytes|constrained-\w+|[\w-]*\[.*\]", re.DOTALL)
+_MAX_STEPS = 64
+
+
+def wire_path(loc: _Path, document: object, value: object, *, missing: bool) -> _Path:
+    """`value` is the error's input: for a missing key, that is the key's parent."""
+    steps, last = (loc[:-1], loc[-1:]) if missing else (loc, ())
+    if steps and steps[-1] == "[key]":
+        return _by_appearance(steps[:-1], document)
+    found = None
+    if document is not ABSENT and len(steps) <= _MAX_STEPS:
+        found = _leading_to(value, steps, document, set())
+    return (_by_appearance(steps, document) if found is None else found) + last
+
+
+def _leading_to(
+    value: object, steps: _Path, node: object, dead: set[tuple[int, int]]
+) -> _Path | None:
+    if not steps:
+        return () if node is value or (type(node) is type(value) and node == value) else None
+    if (len(steps), id(node)) in dead:
+        return None
+    if (below := child(node, steps[0])) is not ABSENT:
+        rest = _leading_to(value, steps[1:], below, dead)
+        if rest is not None:
+            return (steps[0], *rest)
+    rest = _leading_to(value, steps[1:], node, dead)
+    if rest is None:
+        dead.add((len(steps), id(node)))
+    return rest
+
+
+def _by_appearance(steps: _Path, node: object) -> _Path:
+    """For when the document is unknown, or a validator has reshaped it."""
+    path: list[Any] = []
+    for step in steps:
+        below = child(node, step)
+        if below is not ABSENT or not _looks_like_a_branch(step, node, first=not path):
+            path.append(step)
+            node = below
+    return tuple(path)
+
+
+def _looks_like_a_branch(step: object, node: object, *, first: bool) -> bool:
+    if not isinstance(step, str):
+        return False
+    if node is ABSENT:
+        return not first and _ALWAYS_A_BRANCH.fullmatch(step) is not None
+    if not isinstance(node, Mapping):
+        return True
+    is_tag = any(isinstance(value, str) and value == step for value in node.values())
+    return is_tag or step[:1].isupper() or _ALWAYS_A_BRANCH.fullmatch(step) is not None

@@ -1,0 +1,100 @@
+"""`validate` and `validating`: how an application says that input is the client's."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .._model.validation_errors import ValidationFailed, unread_violations
+from .._model.violations import Findings, Violation, checked_location
+from . import LIBRARIES
+from .blame import NOT_JSON, as_error, mark
+from .checkers import Checkers
+
+if TYPE_CHECKING:
+    from .._pipeline import Pipeline
+
+_AS_TEXT = ("query", "path", "header", "cookie")
+
+current_pipeline: ContextVar[Pipeline | None] = ContextVar("errcore.pipeline", default=None)
+"""The pipeline of the request being served. Each adapter sets it."""
+
+
+def validate(
+    schema: Any, data: object, *, location: str = "body", pipeline: Pipeline | None = None
+) -> Any:
+    """Return `data` parsed by `schema`, or raise `ValidationFailed`.
+
+    `schema` is a pydantic model, a marshmallow schema, a msgspec type, a JSON Schema mapping, or
+    whatever a `compile_schema` plugin knows. The plugins are those of the request's pipeline;
+    outside a request, pass `pipeline`.
+    """
+    pipeline = pipeline or current_pipeline.get()
+    checker = (pipeline._checkers if pipeline else _built_in_checkers()).get(schema)
+    if checked_location(location) in _AS_TEXT:
+        checker, data = getattr(checker, "from_text", checker), _flattened(data)
+    try:
+        return checker(data)
+    except Exception as error:
+        if isinstance(error, ValidationFailed):
+            _relocate(error, location)
+        elif (found := read_violations(error)) is not None:
+            raise as_error(found, location) from error
+        raise
+
+
+@contextmanager
+def validating(location: str = "body") -> Iterator[None]:
+    """Mark a block: a validation library's error inside it is the client's, at `location`."""
+    checked_location(location)
+    try:
+        yield
+    except Exception as error:
+        found = NOT_JSON if isinstance(error, json.JSONDecodeError) else read_violations(error)
+        if found is not None:
+            raise as_error(found, location) from error
+        mark(error, location)  # for a classifier that knows a further library
+        raise
+
+
+def read_violations(error: BaseException) -> Iterable[Violation] | None:
+    """Return the violations in a known library's error, or None for any other exception."""
+    found = (module.read(error) for module in _libraries())
+    return next((findings for findings in found if findings is not None), None)
+
+
+@cache
+def _libraries() -> list[Any]:
+    return [import_module(f"{__package__}.{name}") for name in LIBRARIES]
+
+
+@cache
+def _built_in_checkers() -> Checkers:
+    def compile_schema(schema: object) -> Any:
+        return next(filter(None, (module.compile_schema(schema) for module in _libraries())), None)
+
+    return Checkers(compile_schema)
+
+
+def _relocate(error: ValidationFailed, location: str) -> None:
+    """A checker does not know which part of the request it was given."""
+    found = unread_violations(error)
+    findings = found if isinstance(found, Findings) else Findings(list(found), lambda item: item)
+    vars(error).pop("violations", None)
+    vars(error)["_findings"] = findings.at(location)
+
+
+def _flattened(data: Any) -> Any:
+    """Turn a framework's multi-dict into a dict. Only a repeated name gives a list."""
+    if type(data) is dict or not (isinstance(data, Mapping) or hasattr(data, "getlist")):
+        return data
+    all_values = getattr(data, "getlist", None) or getattr(data, "getall", None)
+    if all_values is None:
+        return dict(data)
+    lists = {str(name): all_values(name) for name, _ in data.items()}
+    return {name: values[0] if len(values) == 1 else values for name, values in lists.items()}
