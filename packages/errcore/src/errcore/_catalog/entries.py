@@ -1,0 +1,154 @@
+"""Collects the catalogue: the declared errors of some modules, and the policy's rules."""
+
+from __future__ import annotations
+
+import builtins
+import inspect
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any
+
+from .._model.annotations import field_types
+from .._model.envelope import BLANK
+from .._model.errors import HTTPError
+from .._model.fields import is_stock
+from .._model.statuses import TITLES
+from .._pipeline import Pipeline
+from .._stages.template import type_uri
+from .samples import body_of, instance_of, media_type_of, respond
+from .shapes import Marker, marked_schema
+from .types import describe, example_fields, type_name
+
+
+class CatalogError(ValueError):
+    """The errors cannot be listed as they are."""
+
+
+@dataclass
+class Field:
+    type_name: str
+    schema: dict[str, Any]
+    is_sent: bool  # a dialect may have no place for it, and a hidden error sends none
+
+
+@dataclass
+class Entry:
+    name: str
+    sources: list[str]  # the class, or the exceptions that the rules name
+    code: str | None
+    status: int
+    title: str
+    type: str | None
+    description: str
+    media_type: str
+    example: Any
+    schema: dict[str, Any]  # what the body has beyond the members of every error
+    translations: dict[str, Mapping[str, str]]
+    fields: dict[str, Field] = field(default_factory=dict)
+
+    @property
+    def key(self) -> str:
+        return self.code or self.name
+
+
+def collect(pipeline: Pipeline, modules: Iterable[ModuleType]) -> list[Entry]:
+    classes = dict.fromkeys(cls for module in modules for cls in declared_in(module))
+    by_key: dict[str, Entry] = {}
+    for entry in (class_entry(pipeline, cls) for cls in classes):
+        if (earlier := by_key.setdefault(entry.key, entry)) is not entry:
+            raise _clash(earlier, entry)
+    from_classes = set(by_key)
+    for entry in (_rule_entry(pipeline, name) for name in pipeline.policy.exceptions):
+        if (earlier := by_key.setdefault(entry.key, entry)) is not entry:
+            # Rules that give one code and one status to several exceptions are one error.
+            if entry.key in from_classes or earlier.status != entry.status:
+                raise _clash(earlier, entry)
+            earlier.sources += entry.sources
+    return sorted(by_key.values(), key=lambda entry: (entry.status, entry.key))
+
+
+def _clash(first: Entry, second: Entry) -> CatalogError:
+    return CatalogError(
+        f"{first.sources[0]} and {second.sources[0]} both have the "
+        f"{'code' if first.code else 'name'} {first.key!r}; give each a code of its own"
+    )
+
+
+def declared_in(module: ModuleType) -> Iterator[type[HTTPError]]:
+    """Yield the errors that the module defines or imports, but no subclass that adds nothing."""
+    for cls in vars(module).values():
+        if isinstance(cls, type) and issubclass(cls, HTTPError) and not is_stock(cls):
+            own = vars(cls).keys() & {"code", "title", "detail"}
+            parent = next(base for base in cls.__mro__[1:] if issubclass(base, HTTPError))
+            differs = (cls.status, list(cls._fields)) != (parent.status, list(parent._fields))
+            if own or (differs and (cls.code or cls._fields)):
+                yield cls
+
+
+def class_entry(pipeline: Pipeline, cls: type[HTTPError]) -> Entry:
+    hints = field_types(cls)
+    markers = {name: Marker(i, describe(hints.get(name))[0]) for i, name in enumerate(cls._fields)}
+    marked = instance_of(cls, {name: marker.value for name, marker in markers.items()})
+    entry = _entry(
+        pipeline,
+        instance_of(cls, example_fields(cls)),
+        marked,
+        markers.values(),
+        name=cls.__name__,
+        source=f"{cls.__module__}.{cls.__qualname__}",
+        settings={"code": cls.code, "type": cls.type, "title": cls.title},
+        description="" if is_stock(cls) else inspect.cleandoc(vars(cls).get("__doc__") or ""),
+    )
+    entry.fields = {
+        name: Field(type_name(hints.get(name)), marker.schema, marker.found)
+        for name, marker in markers.items()
+    }
+    return entry
+
+
+def _rule_entry(pipeline: Pipeline, name: str) -> Entry:
+    module, _, short_name = name.rpartition(".")
+    # A stand-in with the same name matches the rule, so the real class need not be installed.
+    cls: Any = type(short_name, (Exception,), {"__module__": module})
+    cls = cls if module else getattr(builtins, name)
+    error = cls.__new__(cls)
+    error.args = ("example",)
+    settings = pipeline.policy.exceptions[name]
+    return _entry(pipeline, error, error, (), name=name, source=name, settings=settings)
+
+
+def _entry(
+    pipeline: Pipeline,
+    error: BaseException,
+    marked: BaseException,
+    markers: Iterable[Marker],
+    *,
+    name: str,
+    source: str,
+    settings: Mapping[str, Any],
+    description: str = "",
+) -> Entry:
+    policy, code = pipeline.policy, settings.get("code")
+    response = respond(pipeline, error)
+    uri = settings.get("type")
+    if uri in (None, BLANK):
+        uri = type_uri(code, policy.type_base_uri) if code and policy.type_base_uri else None
+    title = str(settings.get("title") or TITLES[response.status])
+    return Entry(
+        name=name,
+        sources=[source],
+        code=code,
+        status=response.status,
+        title=title if response.envelope.expose is False else response.envelope.title,
+        type=uri,
+        description=description,
+        media_type=media_type_of(response),
+        example=body_of(response),
+        schema=marked_schema(body_of(respond(pipeline, marked)), markers, response.status, code),
+        translations={
+            locale: messages["errors"][code]
+            for locale, messages in policy.messages.items()
+            if code in messages.get("errors", ())
+        },
+    )

@@ -1,0 +1,38 @@
+"""Example responses, made by the real pipeline with debug off and a fixed request id."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from .._model.envelope import ErrorResponse
+from .._model.errors import HTTPError, restore
+from .._model.request import RequestInfo
+from .._pipeline import Pipeline
+
+_REQUEST_ID = "4bf92f3577b34da6a3ce929d0e0e4736"
+
+
+def respond(pipeline: Pipeline, error: BaseException) -> ErrorResponse:
+    policy = pipeline.policy._with_debug(False)
+    headers = {"Accept": "application/json", policy.request_id_header: _REQUEST_ID}
+    return pipeline._preview(error, RequestInfo(headers=headers), policy)
+
+
+def media_type_of(response: ErrorResponse) -> str:
+    return dict(response.headers)["Content-Type"].partition(";")[0]
+
+
+def body_of(response: ErrorResponse) -> Any:
+    """Return the parsed body, or its text if the policy sends no JSON."""
+    try:
+        return json.loads(response.body)
+    except ValueError:
+        return response.body.decode(errors="replace")
+
+
+def instance_of(cls: type[HTTPError], fields: dict[str, Any]) -> HTTPError:
+    """Make an error from its fields alone, whatever constructor its class has."""
+    error = restore(cls)
+    HTTPError.__init__(error, **fields)
+    return error

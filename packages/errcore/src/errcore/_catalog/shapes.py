@@ -1,0 +1,94 @@
+"""Derives JSON Schemas from what the pipeline really writes.
+
+No dialect has to describe itself, so a plugin's dialect is covered too, and a schema cannot
+drift from its renderer. Sample errors carry values that are recognised again in the body.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from .._model.envelope import ErrorResponse
+from .._model.errors import HTTPError
+from .._model.validation_errors import ValidationFailed
+from .._model.violations import LOCATIONS, Violation
+from .._pipeline import Pipeline
+from .samples import body_of, respond
+
+_ANY_KEY = "errcore0any0name"
+_ANY_VALUE = "errcore0any0value"
+_JSON_TYPES = {dict: "object", list: "array", str: "string", int: "integer", float: "number"}
+_JSON_TYPES |= {bool: "boolean", type(None): "null"}
+
+
+class Marker:
+    """Stands in for a field's value, to find out where in the body that goes."""
+
+    def __init__(self, index: int, schema: dict[str, Any]) -> None:
+        self.value = 7_319_460_000 + index
+        self.schema = schema
+        self.found = False
+
+
+def marked_schema(
+    body: Any, markers: Iterable[Marker], status: int, code: str | None
+) -> dict[str, Any]:
+    """Describe the members that hold the fields, the status and the code."""
+    by_value = {marker.value: marker for marker in markers}
+
+    def walk(node: Any) -> dict[str, Any] | None:
+        if isinstance(node, dict):
+            found = {name: schema for name in node if (schema := walk(node[name])) is not None}
+            return (
+                {"type": "object", "properties": found, "required": list(found)} if found else None
+            )
+        if isinstance(node, int) and node in by_value:
+            by_value[node].found = True
+            return by_value[node].schema
+        return {"const": node} if node is not None and node in (status, code) else None
+
+    return walk(body) or {}
+
+
+def common_schema(pipeline: Pipeline) -> tuple[dict[str, Any], ErrorResponse]:
+    """Return the schema that fits every error, and an example."""
+    violations = [Violation([_ANY_KEY], "missing", location=location) for location in LOCATIONS]
+    too_many = violations * (pipeline.policy.validation.max_violations // len(violations) + 1)
+    errors: list[Exception] = [
+        HTTPError("Order 7 does not exist", status=404),
+        HTTPError(status=400),
+        HTTPError(status=499),
+        HTTPError("text", status=409, code="code", instance="/", expose=True),
+        HTTPError(status=409, extensions={"details": _ANY_VALUE}, expose=True),
+        ValidationFailed(violations=too_many, expose=True),
+        RuntimeError(),
+    ]
+    errors.append(ExceptionGroup("", errors[::6]))
+    responses = [respond(pipeline, error) for error in errors]
+    return _fitting([body_of(response) for response in responses]), responses[0]
+
+
+def _fitting(values: list[Any]) -> dict[str, Any]:
+    if _ANY_VALUE in values:
+        return {}
+    options = []
+    for cls, name in _JSON_TYPES.items():
+        if alike := [value for value in values if type(value) is cls]:
+            options.append({"type": name, **_parts(alike)})
+    return options[0] if len(options) == 1 else {"anyOf": options} if options else {}
+
+
+def _parts(values: list[Any]) -> dict[str, Any]:
+    if isinstance(values[0], list):
+        return {"items": _fitting([item for value in values for item in value])}
+    if not isinstance(values[0], dict):
+        return {}
+    names = dict.fromkeys(name for value in values for name in value)
+    members = {name: _fitting([v[name] for v in values if name in v]) for name in names}
+    if _ANY_KEY in members:
+        return {"additionalProperties": members[_ANY_KEY]}
+    # Sibling objects are sections, and which of those a body has depends on the error.
+    always = [name for name in names if all(name in value for value in values)]
+    required = [n for n in always if len(names) == 1 or members[n].get("type") != "object"]
+    return {"properties": members, **({"required": required} if required else {})}

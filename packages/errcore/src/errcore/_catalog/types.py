@@ -1,0 +1,94 @@
+"""The JSON Schema and an example for a field's type, as the pipeline would write its values."""
+
+from __future__ import annotations
+
+import dataclasses
+import datetime
+import decimal
+import enum
+import re
+import uuid
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, get_args, get_origin
+
+from typing_extensions import is_typeddict
+
+from .._model.annotations import field_types, is_union, unwrapped
+from .._model.errors import HTTPError
+from .._model.fields import REQUIRED
+from .._safety.values import Cleaner
+
+_MAX_DEPTH = 6
+# bool comes before int, and datetime before date, since each is a subclass of the other.
+_SCALARS: tuple[tuple[type, dict[str, Any], Any], ...] = (
+    (type(None), {"type": "null"}, None),
+    (bool, {"type": "boolean"}, True),
+    (int, {"type": "integer"}, 1),
+    (float, {"type": "number"}, 1.5),
+    (str, {"type": "string"}, "example"),
+    (bytes, {"type": "string"}, "example"),
+    (decimal.Decimal, {"type": "string", "format": "decimal"}, "1.50"),
+    (datetime.datetime, {"type": "string", "format": "date-time"}, "2030-01-31T12:00:00+00:00"),
+    (datetime.date, {"type": "string", "format": "date"}, "2030-01-31"),
+    (datetime.time, {"type": "string"}, "12:00:00"),
+    (datetime.timedelta, {"type": "number"}, 60.0),
+    (uuid.UUID, {"type": "string", "format": "uuid"}, "00000000-0000-4000-8000-000000000000"),
+)
+
+
+def type_name(hint: Any) -> str:
+    text = hint.__name__ if isinstance(hint, type) and not get_args(hint) else str(hint)
+    return re.sub(r"\b(?:\w+\.)+(?=\w)", "", text)
+
+
+def example_fields(cls: type[HTTPError]) -> dict[str, Any]:
+    hints = field_types(cls)
+    return {
+        name: describe(hints.get(name))[1] if default is REQUIRED or default is None else default
+        for name, default in cls._fields.items()
+    }
+
+
+def describe(hint: Any, depth: int = 0) -> tuple[dict[str, Any], Any]:
+    """Return the schema and the example. What is not understood may be anything."""
+    hint = unwrapped(hint)
+    cls, arguments = get_origin(hint) or hint, get_args(hint)
+    if depth > _MAX_DEPTH:
+        return {}, None
+    if is_union(hint):
+        options = [describe(argument, depth + 1) for argument in arguments]
+        return {"anyOf": sorted((schema for schema, _ in options), key=str)}, options[0][1]
+    if cls is Literal or (isinstance(cls, type) and issubclass(cls, enum.Enum)):
+        choices: Any = arguments or cls
+        values = Cleaner().value(list(choices))
+        return {"enum": values}, next(iter(values), None)
+    if not isinstance(cls, type):
+        return {}, "example"
+    for scalar, schema, example in _SCALARS:
+        if issubclass(cls, scalar):
+            return dict(schema), example
+    if names := _member_names(cls):
+        hints = field_types(cls)
+        members = {name: describe(hints.get(name), depth + 1) for name in names}
+        properties = {name: schema for name, (schema, _) in members.items()}
+        return {"type": "object", "properties": properties}, {n: m[1] for n, m in members.items()}
+    if issubclass(cls, Mapping):
+        schema, example = describe(arguments[-1] if arguments else Any, depth + 1)
+        return {"type": "object", "additionalProperties": schema}, {"key": example}
+    if issubclass(cls, Iterable) and cls.__module__ in (
+        "builtins",
+        "collections",
+        "collections.abc",
+    ):
+        if len(arguments) > 1 and arguments[1] is not ...:
+            items = [describe(argument, depth + 1) for argument in arguments]
+            return {"type": "array", "prefixItems": [i[0] for i in items]}, [i[1] for i in items]
+        schema, example = describe(arguments[0] if arguments else Any, depth + 1)
+        return {"type": "array", "items": schema}, [example]
+    return {}, "example"
+
+
+def _member_names(cls: type) -> list[str]:
+    if dataclasses.is_dataclass(cls):
+        return [field.name for field in dataclasses.fields(cls) if field.repr]
+    return list(field_types(cls)) if is_typeddict(cls) or hasattr(cls, "_fields") else []

@@ -1,0 +1,1 @@
+"""The `errcore` command: one module a subcommand."""

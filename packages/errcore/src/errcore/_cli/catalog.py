@@ -1,0 +1,58 @@
+"""Write the catalogue of errors as a site, as Markdown or as OpenAPI.
+
+It lists the declared errors of the named modules, and the policy's `exceptions` rules.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+from pathlib import Path
+
+from .._catalog.entries import collect
+from .._catalog.markdown import markdown
+from .._catalog.openapi import document
+from .._catalog.site import site
+from .._pipeline import Pipeline
+from .importing import UsageError, add_policy_and_modules, import_modules
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_policy_and_modules(parser)
+    parser.add_argument(
+        "--format",
+        choices=("html", "markdown", "openapi"),
+        default="markdown",
+        help="the default is markdown; openapi is JSON",
+    )
+    parser.add_argument(
+        "--output",
+        type=Path,
+        metavar="PATH",
+        help="a folder for html; for the others a file, in place of standard output",
+    )
+
+
+def run(options: argparse.Namespace) -> int:
+    if options.format == "html" and options.output is None:
+        raise UsageError("--format html writes a folder of pages; name it with --output")
+    pipeline = Pipeline(options.policy)
+    entries = collect(pipeline, import_modules(options.module))
+    if options.format == "html":
+        for path, page in site(entries, pipeline.policy.type_base_uri).items():
+            _write(options.output / path, page)
+        return 0
+    if options.format == "openapi":
+        text = json.dumps(document(pipeline, entries), indent=2, ensure_ascii=False) + "\n"
+    else:
+        text = markdown(entries)
+    if options.output is None:
+        print(text, end="")
+    else:
+        _write(options.output, text)
+    return 0
+
+
+def _write(path: Path, text: str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")

@@ -1,0 +1,58 @@
+"""Validate a policy and list its plugins.
+
+Warns about rules whose class cannot be imported, and about messages for unknown codes.
+"""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+
+from .._model.errors import HTTPError, subclasses_of
+from .._model.templates import placeholders
+from .._pipeline import Pipeline
+from .._policy.policy import Policy
+from .._policy.problems import suggestion
+from .importing import UsageError, add_policy_and_modules, import_exception, import_modules
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_policy_and_modules(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    pipeline = Pipeline(options.policy)
+    import_modules(options.module)
+    manager = pipeline.plugin_manager
+    print(f"{options.policy}: valid, with the dialect {pipeline.policy.dialect}\n\nplugins:")
+    for name, plugin in manager.list_name_plugin():
+        hooks = [hook.name for hook in manager.get_hookcallers(plugin) or ()] if plugin else []
+        print(f"  {name:<24} {', '.join(hooks) or 'disabled'}")
+    for warning in (*_rule_warnings(pipeline.policy), *_message_warnings(pipeline.policy)):
+        print(f"warning: {warning}")
+    return 0
+
+
+def _rule_warnings(policy: Policy) -> Iterator[str]:
+    for name in policy.exceptions:
+        try:
+            import_exception(name)
+        except UsageError as error:
+            yield f"a rule has no effect here: {error}"
+
+
+def _message_warnings(policy: Policy) -> Iterator[str]:
+    classes = {cls.code: cls for cls in subclasses_of(HTTPError) if cls.code}
+    codes = [*classes, *(rule["code"] for rule in policy.exceptions.values() if "code" in rule)]
+    for locale, messages in policy.messages.items():
+        for code, texts in messages.get("errors", {}).items():
+            place = f"messages.{locale}.errors.{code}"
+            if code not in codes:
+                advice = suggestion(code, codes) or "; if a module declares it, pass --module"
+                yield f"{place}: no rule or imported error has this code{advice}"
+            elif code in classes:
+                known = {"status", *classes[code]._fields}
+                for name in (
+                    n for text in texts.values() for n in placeholders(text) if n not in known
+                ):
+                    yield f"{place}: {{{name}}} is no field of {classes[code].__name__}"

@@ -1,0 +1,132 @@
+"""Show what each stage does with an exception, and the exact response.
+
+Nothing is reported: no log record is written, and no event is sent.
+"""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from types import ModuleType
+from typing import Any
+
+import errcore
+
+from .._catalog.samples import instance_of
+from .._catalog.types import example_fields
+from .._model.envelope import ErrorEnvelope
+from .._model.errors import HTTPError
+from .._model.request import RequestInfo
+from .._model.status_errors import for_status
+from .._model.statuses import TITLES
+from .._pipeline import Pipeline
+from .._policy.policy import Policy
+from .._policy.problems import suggestion
+from .importing import UsageError, add_policy_and_modules, import_exception, import_modules
+
+_STAGES = ("pre_handler", "classify", "redact", "template", "render")
+_MESSAGE = "an example message"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_policy_and_modules(parser)
+    parser.add_argument(
+        "exception",
+        metavar="EXCEPTION",
+        help="a status, or a class such as KeyError, NotFound or shop.errors.OutOfCredit",
+    )
+    parser.add_argument("--accept", metavar="TYPE", default="*/*", help="the Accept header")
+    parser.add_argument("--language", metavar="TAG", default="", help="the Accept-Language header")
+
+
+def run(options: argparse.Namespace) -> int:
+    pipeline = Pipeline(options.policy)
+    error = _example(options.exception, import_modules(options.module))
+    request = RequestInfo(headers={"Accept": options.accept, "Accept-Language": options.language})
+    steps = _trace(pipeline)
+    response = pipeline._preview(error, request, pipeline.policy)
+    print(f"{'error':<12} {type(error).__name__}: {error}")
+    for stage, lines in steps.items():
+        for line in lines or ["nothing changed"]:
+            print(f"{stage:<12} {line}")
+    reporters = [impl.plugin_name for impl in pipeline.plugin_manager.hook.report.get_hookimpls()]
+    print(f"{'report':<12} would be offered to {', '.join(reversed(reporters)) or 'no plugin'}\n")
+    print(f"HTTP/1.1 {response.status} {TITLES[response.status]}")
+    print("".join(f"{name}: {value}\n" for name, value in response.headers))
+    print(response.body.decode(errors="replace"))
+    return 0
+
+
+def _example(name: str, modules: list[ModuleType]) -> BaseException:
+    if name.isdecimal():
+        if int(name) not in TITLES:
+            raise UsageError(f"a status must be from 400 to 599, not {name}")
+        return for_status(int(name))(_MESSAGE)
+    known = {
+        key: cls
+        for module in (errcore, *modules)
+        for key, cls in vars(module).items()
+        if isinstance(cls, type) and issubclass(cls, BaseException)
+    }
+    try:
+        cls = known.get(name) or import_exception(name)
+    except UsageError as error:
+        advice = suggestion(name, known) or "; give its full name, or pass --module"
+        raise UsageError(f"{error}{advice}") from None
+    if issubclass(cls, HTTPError):
+        return instance_of(cls, example_fields(cls) | ({} if cls.detail else {"detail": _MESSAGE}))
+    with suppress(Exception):
+        return cls(_MESSAGE)
+    return cls.__new__(cls, _MESSAGE)  # its constructor needs more than a message
+
+
+def _trace(pipeline: Pipeline) -> dict[str, list[str]]:
+    """Make every hook implementation of this pipeline note what it does."""
+    steps: dict[str, list[str]] = {stage: [] for stage in _STAGES}
+    for stage in _STAGES:
+        for impl in getattr(pipeline.plugin_manager.hook, stage).get_hookimpls():
+            if impl.wrapper or impl.hookwrapper:
+                steps[stage].append(f"{impl.plugin_name}: wraps this stage")
+            else:
+                impl.function = partial(_noted, impl.function, impl.plugin_name, steps[stage])
+    pipeline._refresh()
+    return steps
+
+
+def _noted(function: Callable[..., Any], plugin: str, lines: list[str], *arguments: Any) -> Any:
+    subject, policy = arguments[0], arguments[-1]
+    before = subject.to_dict() if isinstance(subject, ErrorEnvelope) else {}
+    result = function(*arguments)
+    if isinstance(result, BaseException):
+        lines.append(f"{plugin}: replaced it with {type(result).__name__}")
+    elif isinstance(result, ErrorEnvelope):
+        lines.append(f"{plugin}: {_verdict(plugin, subject, result, policy)}")
+    elif isinstance(result, bytes):
+        lines.append(f"{plugin}: wrote {len(result)} bytes as {arguments[1]}")
+    elif before and (edits := list(_edits(before, subject.to_dict()))):
+        lines.append(f"{plugin}: {', '.join(edits)}")
+    return result
+
+
+def _verdict(plugin: str, error: BaseException, envelope: ErrorEnvelope, policy: Policy) -> str:
+    verdict = f"status {envelope.status}" + (f", code {envelope.code}" if envelope.code else "")
+    match = policy._rules.match(type(error))
+    if match and plugin in ("errcore.classify", "errcore.unhandled"):
+        return f'{verdict}, by the rule [exceptions."{match[0]}"]'
+    return (
+        f"{verdict}, since no plugin or rule knows this exception"
+        if envelope.unhandled
+        else verdict
+    )
+
+
+def _edits(before: dict[str, Any], after: dict[str, Any]) -> Iterator[str]:
+    for name in before | after:
+        if name not in after:
+            yield f"removed {name}"
+        elif name == "expose" and after[name] is False and before.get(name) is not False:
+            yield "hid the error"
+        elif before.get(name) != after[name]:
+            yield f"set {name} to {after[name]!r:.100}"

@@ -1,0 +1,1 @@
+"""Reads other services' error responses. `errcore.client` is its public face."""

@@ -1,0 +1,76 @@
+"""Reads an error body in any shape that errcore knows. The body is never trusted."""
+
+from __future__ import annotations
+
+import json
+from contextlib import suppress
+from importlib import import_module
+from typing import Any
+
+from .._dialects import DIALECTS, problem
+from .._model.envelope import ErrorEnvelope
+from .._model.headers import HeadersLike, as_headers
+from .._safety import limits
+from . import stock
+from .xml import read_xml
+
+_DIALECT_READERS = [import_module(f"errcore._dialects.{name}").read for name in DIALECTS]
+# RFC 9457 accepts any object, so it is asked after the frameworks' stock shapes.
+_READERS = [
+    *(read for read in _DIALECT_READERS if read is not problem.read),
+    *stock.READERS,
+    problem.read,
+]
+
+
+def parse(status: int, headers: HeadersLike | None, body: bytes | str | None) -> ErrorEnvelope:
+    """Return the envelope of a 4xx or 5xx response.
+
+    A body that cannot be read gives an envelope with only the status and the headers. The
+    status is always the response's own, whatever the body claims.
+    """
+    bare = ErrorEnvelope(status)
+    with suppress(Exception):
+        bare.headers = as_headers(
+            [(_text(name), _text(value)) for name, value in as_headers(_pairs(headers))]
+        )
+    with suppress(Exception):
+        document = _document(body)
+        says_problem = "problem+" in (bare.headers.get("Content-Type") or "").lower()
+        for read in [problem.read] if says_problem else _READERS:
+            envelope = bare._copy()
+            if read(document, envelope):
+                envelope.extensions.pop(stock.NO_FIELD, None)
+                return envelope
+    return bare
+
+
+def _pairs(headers: Any) -> Any:
+    return headers.multi_items() if hasattr(headers, "multi_items") else headers
+
+
+def _text(value: object) -> str:
+    return value.decode("latin-1") if isinstance(value, bytes) else str(value)
+
+
+def _document(body: bytes | str | None) -> dict[str, Any]:
+    if not body or len(body) > limits.BODY:
+        raise ValueError("no body, or one larger than any that errcore writes")
+    data = body.encode(errors="replace") if isinstance(body, str) else bytes(body)
+    if data.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
+        return read_xml(data.lstrip())
+    document = json.loads(data)
+    _check_depth(document, 2 * limits.DEPTH)
+    if isinstance(document, list):
+        return {stock.NO_FIELD: document}  # REST framework, for many=True
+    if not isinstance(document, dict):
+        raise ValueError("not an object")
+    return document
+
+
+def _check_depth(node: object, room: int) -> None:
+    if isinstance(node, dict | list):
+        if room == 0:
+            raise ValueError("nested too deeply")
+        for item in node.values() if isinstance(node, dict) else node:
+            _check_depth(item, room - 1)

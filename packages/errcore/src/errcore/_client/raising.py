@@ -1,0 +1,90 @@
+"""Raises the exception that an error response stands for."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+from .._model.annotations import field_types
+from .._model.envelope import BLANK, ErrorEnvelope
+from .._model.errors import HTTPError, restore, subclasses_of
+from .._model.fields import REQUIRED
+from .._model.status_errors import for_status
+from .._model.statuses import TITLES
+from .parsing import parse
+from .values import revived
+
+
+def raise_for_error(response: Any) -> None:
+    """Raise an `HTTPError` if a requests or httpx response has a status of 400 or more.
+
+    The class is the declared one with the response's code and status, if this process has
+    imported it, and else that of the status. Left uncaught in a view, the error is a hidden 502.
+    """
+    if not hasattr(response, "status_code"):
+        raise TypeError("for an aiohttp response, use `await raise_for_error_async(response)`")
+    if response.status_code >= 400:
+        body = b""
+        with suppress(Exception):  # a body that breaks off must not hide the status
+            body = response.read() if hasattr(response, "read") else response.content
+        raise _error_for(response.status_code, response.headers, body)
+
+
+async def raise_for_error_async(response: Any) -> None:
+    """Like `raise_for_error`, for an aiohttp response or a streamed one of httpx."""
+    status = response.status_code if hasattr(response, "status_code") else response.status
+    if status >= 400:
+        body = b""
+        with suppress(Exception):
+            body = await (response.aread() if hasattr(response, "aread") else response.read())
+        raise _error_for(status, response.headers, body)
+
+
+def _error_for(status: int, headers: Any, body: bytes) -> HTTPError:
+    envelope = parse(status if status in TITLES else 502, headers, body)
+    cls = _class_for(envelope)
+    extensions = dict(envelope.extensions)
+    types = field_types(cls) if cls._fields else {}
+    fields = {name: None if value is REQUIRED else value for name, value in cls._fields.items()}
+    fields |= {
+        name: revived(extensions.pop(name), types[name]) for name in fields if name in extensions
+    }
+    # The class's own constructor may take anything, so it is not called.
+    error = restore(cls)
+    vars(error).update(
+        fields,
+        status=envelope.status,
+        detail=envelope.detail,
+        code=envelope.code or cls.code,
+        instance=envelope.instance,
+        extensions=extensions,
+        context={"upstream_request_id": envelope.request_id} if envelope.request_id else {},
+        violations=envelope.violations,
+        headers=envelope.headers,
+        _upstream=True,
+    )
+    if envelope._title is not None:
+        vars(error)["title"] = envelope.title
+    if envelope.type != BLANK:
+        vars(error)["type"] = envelope.type
+    return error
+
+
+def _class_for(envelope: ErrorEnvelope) -> type[HTTPError]:
+    """Look among the classes that exist already. Nothing that a response names is imported."""
+    found = [
+        cls
+        for cls in subclasses_of(HTTPError)
+        if cls._declared_name is not None
+        and _is_named(cls, envelope)
+        and cls.status == envelope.status
+    ]
+    found = [cls for cls in found if not any(base in found for base in cls.__mro__[1:])]
+    complete = [cls for cls in found if cls._fields.keys() <= envelope.extensions.keys()]
+    return (complete or found or [for_status(envelope.status)])[-1]
+
+
+def _is_named(cls: type[HTTPError], envelope: ErrorEnvelope) -> bool:
+    if envelope.code is not None:
+        return cls.code == envelope.code
+    return cls._declared_name == envelope.name or (cls.type or "") == envelope.type
