@@ -1,0 +1,65 @@
+"""The plugin that knows aiohttp's exceptions, and which built-in ones are the client's doing."""
+
+from __future__ import annotations
+
+from http import HTTPStatus
+
+from aiohttp import web
+from aiohttp.http_exceptions import HttpProcessingError
+
+import errcore
+from errcore import adapter
+
+_UNREADABLE = (ValueError, LookupError, RecursionError, HttpProcessingError)
+_BODY_READERS = ("aiohttp.web_request", "aiohttp.multipart")
+
+
+@errcore.hookimpl(trylast=True)
+def classify(
+    error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
+) -> errcore.ErrorEnvelope | None:
+    if isinstance(error, web.HTTPException):
+        return _from_http_exception(error) if 400 <= error.status < 600 else None
+    if isinstance(error, web.RequestPayloadError):
+        return adapter.malformed_body()
+    if isinstance(error, _UNREADABLE) and _came_from_reading_the_body(error):
+        return adapter.malformed_body()
+    if isinstance(error, TimeoutError):
+        return errcore.ErrorEnvelope(504, expose=False)
+    if isinstance(error, ConnectionResetError) and _client_has_gone(request.native):
+        return errcore.ErrorEnvelope(400)
+    return None
+
+
+def _came_from_reading_the_body(error: BaseException) -> bool:
+    # A KeyError is `request["name"]`, which lives in the same module and is the view's mistake.
+    return not isinstance(error, KeyError) and any(
+        adapter.passed_through(error, module) for module in _BODY_READERS
+    )
+
+
+def _client_has_gone(request: object) -> bool:
+    return isinstance(request, web.BaseRequest) and (
+        request.transport is None or request.transport.is_closing()
+    )
+
+
+def _from_http_exception(error: web.HTTPException) -> errcore.ErrorEnvelope:
+    headers = None
+    if len(error.headers) > 1 or "Content-Type" not in error.headers or error.cookies:
+        headers = [(name, value) for name, value in error.headers.items() if name != "Content-Type"]
+        headers += [("Set-Cookie", cookie.OutputString()) for cookie in error.cookies.values()]
+    return adapter.http_envelope(error.status, _own_text(error), headers)
+
+
+def _own_text(error: web.HTTPException) -> str | None:
+    body = error.body
+    text = body.decode(errors="replace") if isinstance(body, bytes) else None
+    if text == f"{error.status}: {error.reason}":
+        return None if error.reason == _PHRASES.get(error.status) else error.reason
+    if error.status == 413 and text and text.startswith("Maximum "):
+        return None
+    return text
+
+
+_PHRASES = {status.value: status.phrase for status in HTTPStatus}

@@ -1,0 +1,105 @@
+"""The plugin that knows Werkzeug's exceptions, and what webargs and flask-smorest add to them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from werkzeug.exceptions import BadRequestKeyError, HTTPException
+
+import errcore
+from errcore import adapter
+
+_PARSERS = ("flask.wrappers", "werkzeug.wrappers.request")
+_ABORTERS = ("werkzeug.exceptions", "flask.helpers")
+_LOCATIONS = {
+    "query": "query",
+    "querystring": "query",
+    "path": "path",
+    "view_args": "path",
+    "headers": "header",
+    "cookies": "cookie",
+}
+
+
+@errcore.hookimpl(trylast=True)
+def classify(
+    error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
+) -> errcore.ErrorEnvelope | None:
+    if not isinstance(error, HTTPException) or not 400 <= (status := error.code or 0) < 600:
+        return None
+    if status == 400 and adapter.raised_in(error) in _PARSERS:
+        return adapter.malformed_body()
+    headers = [pair for pair in error.get_headers() if pair[0] != "Content-Type"]
+    envelope = adapter.http_envelope(status, _own_description(error), headers)
+    data = getattr(error, "data", None)
+    return _with_data(envelope, error, data, policy) if isinstance(data, Mapping) else envelope
+
+
+def _own_description(error: HTTPException) -> object:
+    """Return the description if the application wrote it, on the instance or in a subclass."""
+    if isinstance(error, BadRequestKeyError):
+        return None
+    if "description" in vars(error):
+        module = adapter.raised_in(error)
+        is_stock = module.startswith(("werkzeug.", "flask.")) and module not in _ABORTERS
+    else:
+        owner = next(cls for cls in type(error).__mro__ if "description" in vars(cls))
+        is_stock = owner.__module__.startswith("werkzeug.")
+    return None if is_stock else error.description
+
+
+def _with_data(
+    envelope: errcore.ErrorEnvelope,
+    error: HTTPException,
+    data: Mapping[str, Any],
+    policy: errcore.Policy,
+) -> errcore.ErrorEnvelope:
+    """Read the keyword arguments that the extensions' `abort` functions leave on the error."""
+    cause, messages = getattr(error, "exc", None), data.get("messages")
+    if isinstance(cause, ValueError) and messages == {"json": ["Invalid JSON body."]}:
+        return adapter.malformed_body()
+    status, headers = envelope.status, envelope.headers
+    if invalid := _from_webargs(cause, messages, policy) or _from_restx(error, data, policy):
+        envelope = invalid
+        envelope.status = invalid.status if status in (400, 422) else status
+    else:
+        envelope = adapter.http_envelope(status, data.get("message", envelope.detail))
+        if details := data.get("errors", messages):
+            envelope.extensions["errors"] = details
+    envelope.headers = adapter.http_envelope(status, None, data.get("headers")).headers
+    envelope.headers += headers
+    return envelope
+
+
+def _from_webargs(
+    cause: Any, messages: object, policy: errcore.Policy
+) -> errcore.ErrorEnvelope | None:
+    if not hasattr(cause, "normalized_messages") or not isinstance(messages, Mapping):
+        return None
+    if len(messages) != 1:
+        return None
+    # webargs files marshmallow's messages under the part of the request that it parsed.
+    [(part, inner)] = messages.items()
+    plain = type(cause)(inner, data=cause.data).with_traceback(cause.__traceback__)
+    violations = adapter.read_violations(plain) or ()
+    return adapter.validation_envelope(violations, policy, _LOCATIONS.get(part, "body"))
+
+
+def _from_restx(
+    error: HTTPException, data: Mapping[str, Any], policy: errcore.Policy
+) -> errcore.ErrorEnvelope | None:
+    """RESTX's own messages quote the submitted values, so only their places are kept."""
+    is_model = adapter.passed_through(error, "flask_restx.model")
+    if not is_model and not adapter.passed_through(error, "flask_restx.reqparse"):
+        return None
+    if not isinstance(messages := data.get("errors"), Mapping):
+        return None
+    violations = [
+        errcore.Violation(
+            [int(step) if step.isdecimal() else step for step in name.split(".") if step],
+            "missing" if "required" in message else "invalid",
+        )
+        for name, message in messages.items()
+    ]
+    return adapter.validation_envelope(violations, policy)

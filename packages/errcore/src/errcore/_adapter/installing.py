@@ -1,0 +1,29 @@
+"""Makes the pipeline for an application."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from .._pipeline import Pipeline
+from .._plugins.failures import LOGGER
+from .._policy.policy import PolicyLike, as_policy
+
+
+def create_pipeline(
+    framework: object,
+    policy: PolicyLike = None,
+    plugins: Iterable[object] = (),
+    *,
+    installed: Pipeline | None = None,
+) -> Pipeline:
+    """Return a pipeline that knows a framework's exceptions.
+
+    `framework` is a plugin whose hooks are `trylast`. It joins the built-in ones: after the
+    application's plugins and the policy's rules, and before the validation libraries. If the
+    application already has a pipeline, pass it as `installed` to get it back.
+    """
+    if installed is None:
+        return Pipeline._with_framework(framework, policy, plugins)
+    if policy is not None and as_policy(policy) != installed.policy:
+        LOGGER.warning("errcore is already installed with another policy, which stays in force")
+    return installed
