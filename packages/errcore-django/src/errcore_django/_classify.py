@@ -1,0 +1,70 @@
+"""The plugin that knows Django's exceptions. REST framework's and Ninja's have their modules."""
+
+from __future__ import annotations
+
+import json
+import sys
+
+from django.core import exceptions
+from django.http import Http404, UnreadablePostError
+from django.http.multipartparser import MultiPartParserError
+from django.urls import Resolver404
+
+import errcore
+from errcore import adapter
+
+from ._messages import django_violations
+
+_WITH_TEXT = ((Http404, 404), (exceptions.PermissionDenied, 403), (exceptions.BadRequest, 400))
+TOO_LARGE = (
+    exceptions.RequestDataTooBig,
+    exceptions.TooManyFieldsSent,
+    exceptions.TooManyFilesSent,
+)
+
+
+@errcore.hookimpl(trylast=True)
+def classify(
+    error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
+) -> errcore.ErrorEnvelope | None:
+    for cls, status in _WITH_TEXT:
+        if isinstance(error, cls):
+            return adapter.http_envelope(status, _own_text(error))
+    if isinstance(error, TOO_LARGE):
+        return errcore.ErrorEnvelope(413)
+    if isinstance(error, exceptions.SuspiciousOperation | UnreadablePostError):
+        return errcore.ErrorEnvelope(400)
+    if isinstance(error, MultiPartParserError) or _is_about_the_body(error, request.native):
+        return adapter.malformed_body()
+    if isinstance(error, exceptions.ValidationError):
+        location = adapter.client_location(error, policy)
+        if location is not None:
+            return adapter.validation_envelope(django_violations(error, location), policy)
+    if "rest_framework.exceptions" in sys.modules:
+        from ._rest_framework_errors import classify_api_exception
+
+        if envelope := classify_api_exception(error, policy):
+            return envelope
+    if "ninja.errors" in sys.modules:
+        from ._ninja_errors import classify_ninja_error
+
+        return classify_ninja_error(error, request, policy)
+    return None
+
+
+def _own_text(error: BaseException) -> object:
+    """Django's own texts name models and list URL patterns."""
+    if not error.args or isinstance(error, Resolver404):
+        return None
+    is_stock = adapter.raised_in(error).startswith(("django.", "rest_framework.", "ninja."))
+    return None if is_stock else error.args[0]
+
+
+def _is_about_the_body(error: BaseException, request: object) -> bool:
+    """Django has no JSON parser: views call `json.loads(request.body)`, or parse something else."""
+    body = vars(request).get("_body") if request is not None else None  # set once it has been read
+    if isinstance(error, UnicodeDecodeError):
+        return error.object == body
+    if isinstance(error, json.JSONDecodeError) and body is not None:
+        return bool(error.doc == body.decode(json.detect_encoding(body), "replace"))
+    return False

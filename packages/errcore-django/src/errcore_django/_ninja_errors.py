@@ -1,0 +1,53 @@
+"""Classifies Django Ninja's exceptions."""
+
+from __future__ import annotations
+
+import json
+import math
+from contextlib import suppress
+from typing import Any
+
+import pydantic
+from ninja import errors
+
+import errcore
+from errcore import adapter
+
+BODY_ARGUMENTS = "_errcore_body_arguments"
+_STOCK_TEXTS = ("Unauthorized", "Forbidden", "Too many requests.")
+_LOCATIONS = {"form": "body", "file": "body"}
+
+
+def classify_ninja_error(
+    error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
+) -> errcore.ErrorEnvelope | None:
+    if isinstance(error, errors.ValidationError):
+        arguments = getattr(error, BODY_ARGUMENTS, ())
+        faults = [{**fault, "loc": _on_the_wire(fault, arguments)} for fault in error.errors]
+        violations = adapter.read_pydantic_errors(faults, *_parsed_body(request.native))
+        return adapter.validation_envelope(violations, policy)
+    if isinstance(error, pydantic.ValidationError) and adapter.passed_through(
+        error, "ninja.operation"
+    ):
+        return adapter.unhandled(error)  # requests have their own error: this is about a response
+    if not isinstance(error, errors.HttpError) or not 400 <= error.status_code < 600:
+        return None
+    if error.status_code == 400 and adapter.raised_in(error).startswith("ninja."):
+        return adapter.malformed_body()
+    is_stock = error.message in _STOCK_TEXTS or adapter.raised_in(error).startswith("ninja.")
+    wait = getattr(error, "wait", None)
+    headers = {"Retry-After": str(math.ceil(wait))} if wait else None
+    return adapter.http_envelope(error.status_code, None if is_stock else error.message, headers)
+
+
+def _on_the_wire(fault: Any, body_arguments: Any) -> tuple[Any, ...]:
+    part, *path = fault.get("loc") or ("body",)
+    if part == "body" and path and path[0] in body_arguments:
+        del path[0]
+    return _LOCATIONS.get(part, part), *path
+
+
+def _parsed_body(request: Any) -> tuple[object, ...]:
+    with suppress(Exception):
+        return (json.loads(request.body),)
+    return ()

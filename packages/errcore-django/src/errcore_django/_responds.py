@@ -1,0 +1,31 @@
+"""Checks what a Django or REST framework view returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from django.http import HttpResponse
+
+from errcore import adapter
+
+_View = TypeVar("_View", bound=Callable[..., Any])
+
+
+def responds(schemas: adapter.Schemas) -> Callable[[_View], _View]:
+    """Declare a view's responses, as in `responds({200: Order, "4xx": None})`."""
+    return adapter.checking_responses(schemas, _examine)
+
+
+def _examine(response: Any, arguments: object, check: adapter.ResponseCheck) -> None:
+    if not isinstance(response, HttpResponse):
+        return
+    unrendered: Any = None if getattr(response, "is_rendered", True) else response
+    if unrendered is None:
+        check(response.status_code, response.get("Content-Type"), response.content)
+    elif hasattr(unrendered, "data"):  # REST framework renders after the view has returned
+        from rest_framework.renderers import JSONRenderer
+
+        check(response.status_code, "application/json", JSONRenderer().render(unrendered.data))
+    else:
+        check(response.status_code, None, None)

@@ -1,0 +1,31 @@
+"""errcore for REST framework.
+
+REST_FRAMEWORK = {"EXCEPTION_HANDLER": "errcore_django.rest_framework.exception_handler"}
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from django.http import HttpResponse
+
+from ._respond import respond_inside_view
+from ._settings import installation
+
+__all__ = ["exception_handler"]
+
+
+def exception_handler(exc: Exception, context: dict[str, Any]) -> HttpResponse | None:
+    """Answer a view's error through the pipeline, and roll back ATOMIC_REQUESTS."""
+    request = getattr(context.get("request"), "_request", None)
+    if request is not None and installation().covers(request) and _is_an_error(exc):
+        return respond_inside_view(request, exc)
+    from rest_framework.views import exception_handler as stock  # it reads this very setting
+
+    return stock(exc, context)
+
+
+def _is_an_error(exc: Exception) -> bool:
+    from rest_framework.exceptions import APIException
+
+    return not isinstance(exc, APIException) or exc.status_code >= 400

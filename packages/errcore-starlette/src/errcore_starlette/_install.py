@@ -1,0 +1,93 @@
+"""Wires a pipeline into a Starlette or FastAPI application, and into those mounted on it."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any
+
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
+from starlette.middleware.exceptions import ExceptionMiddleware
+from starlette.types import ASGIApp
+
+import errcore
+from errcore import adapter
+
+from . import _classify
+from ._catcher import Catcher
+from ._openapi import describe_errors
+from ._respond import is_left_alone, respond
+from ._responds import ResponseChecker
+
+
+def install(
+    app: Starlette, policy: adapter.PolicyLike = None, *, plugins: Iterable[object] = ()
+) -> errcore.Pipeline:
+    """Answer every failure of `app` through a pipeline, and return that pipeline."""
+    if not isinstance(app, Starlette):
+        raise TypeError(f"install() takes a Starlette or FastAPI app, not {type(app).__name__}")
+    installed = getattr(app.state, "errcore", None)
+    if installed is None and app.middleware_stack is not None:
+        raise RuntimeError(
+            "errcore is installed too late: the application has already started; call install() "
+            "where the application is created"
+        )
+    pipeline = adapter.create_pipeline(_classify, policy, plugins, installed=installed)
+    if installed is None:
+        _attach(app, pipeline)
+    return pipeline
+
+
+def _attach(app: Starlette, pipeline: errcore.Pipeline) -> None:
+    app.state.errcore = pipeline
+    for cls in (HTTPException, _classify.loaded("fastapi.exceptions", "RequestValidationError")):
+        stock = app.exception_handlers.get(cls)
+        if cls and (stock is None or getattr(stock, "__module__", "").startswith("fastapi.")):
+            app.add_exception_handler(cls, _handler(app, pipeline, stock))
+    # The stack is built at start-up, so middleware and mounts added after install() count too.
+    vars(app)["build_middleware_stack"] = partial(_build, app, pipeline, app.build_middleware_stack)
+    if hasattr(app, "openapi"):
+        describe_errors(app, pipeline)
+
+
+def _handler(app: Starlette, pipeline: errcore.Pipeline, stock: Any) -> Any:
+    stock = stock or ExceptionMiddleware(app).http_exception
+    policy = pipeline.policy
+
+    async def on_error(request: Any, error: Exception) -> Any:
+        if request.scope["type"] != "http" or is_left_alone(error, policy):
+            return await stock(request, error)
+        return respond(pipeline, request, error)
+
+    return on_error
+
+
+def _build(app: Starlette, pipeline: errcore.Pipeline, stock: Any) -> ASGIApp:
+    for mounted in _mounted(app.router, {id(app)}):
+        if not hasattr(mounted.state, "errcore"):
+            _attach(mounted, pipeline)
+            mounted.middleware_stack = None
+    own, catcher = app.user_middleware, Middleware(Catcher, pipeline)
+    app.user_middleware = [catcher, *own, catcher] if own else [catcher]
+    if pipeline.policy.responses.validate:
+        app.user_middleware.append(Middleware(ResponseChecker))
+    try:
+        stack: Any = stock()
+    finally:
+        app.user_middleware = own
+    if getattr(app, "max_body_size", None) is not None:
+        stack.app = Catcher(stack.app, pipeline)  # the limiter is outside all other middleware
+    built: ASGIApp = stack
+    return built
+
+
+def _mounted(node: object, seen: set[int]) -> Iterator[Starlette]:
+    """Find applications below routers, mounts and any middleware around them."""
+    children = [getattr(node, name, None) for name in ("app", "original_router")]
+    for child in (*children, *getattr(node, "routes", ())):
+        if child is not None and id(child) not in seen and not inspect.isroutine(child):
+            seen.add(id(child))
+            yield from [child] if isinstance(child, Starlette) else _mounted(child, seen)

@@ -1,0 +1,71 @@
+"""Checks what an endpoint responds with.
+
+The decorator only says what is expected. The check is on the bytes, since FastAPI applies its
+response model and status after the endpoint has returned.
+"""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+from starlette.datastructures import Headers
+from starlette.responses import FileResponse, StreamingResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from errcore import adapter
+
+_Endpoint = TypeVar("_Endpoint", bound=Callable[..., Any])
+
+# A list, because an endpoint in the thread pool sees only a copy of the context.
+_checks: ContextVar[list[adapter.ResponseCheck]] = ContextVar("errcore_starlette.checks")
+
+
+def responds(schemas: adapter.Schemas) -> Callable[[_Endpoint], _Endpoint]:
+    """Declare an endpoint's responses, as in `responds({200: Order, "4xx": None})`."""
+    decorate = adapter.checking_responses(schemas, _expect)
+
+    def decorate_with_signature(endpoint: _Endpoint) -> _Endpoint:
+        checked = decorate(endpoint)
+        with suppress(NameError):  # older FastAPI looks string annotations up in the wrong module
+            vars(checked)["__signature__"] = inspect.signature(endpoint, eval_str=True)
+        return checked
+
+    return decorate_with_signature
+
+
+def _expect(result: object, arguments: object, check: adapter.ResponseCheck) -> None:
+    if not isinstance(result, StreamingResponse | FileResponse):
+        _checks.get([]).append(check)
+
+
+class ResponseChecker:
+    """Holds a response's start back until its body has passed."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        checks: list[adapter.ResponseCheck] = []
+        held: list[Message] = []
+
+        async def checked_send(message: Message) -> None:
+            if checks and message["type"] == "http.response.start":
+                held.append(message)
+                return
+            if held:
+                start = held.pop()
+                if not message.get("more_body"):
+                    content_type = Headers(raw=list(start["headers"])).get("content-type")
+                    checks.pop()(start["status"], content_type, bytes(message.get("body", b"")))
+                await send(start)
+            await send(message)
+
+        token = _checks.set(checks)
+        try:
+            await self.app(scope, receive, checked_send)
+        finally:
+            _checks.reset(token)
