@@ -1,0 +1,121 @@
+"""The project's tasks. `python3 dev.py` lists them."""
+
+import hashlib
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import nox
+
+nox.options.reuse_existing_virtualenvs = True
+nox.options.sessions = ["tests", "lint", "types"]
+
+ROOT = Path(__file__).parent
+PROJECT = nox.project.load_toml(ROOT / "pyproject.toml")
+ADAPTERS = ("flask", "aiohttp", "falcon", "starlette", "django")
+OLDEST = ("flask==2.3.*", "werkzeug==2.3.*", "aiohttp==3.9.*", "falcon==3.1.*", "fastapi==0.115.*")
+
+
+def install(session: nox.Session, *groups: str, adapters=ADAPTERS, also=()) -> None:
+    """Install the checkout and some dependency groups, unless nothing has changed since."""
+    packages = ["errcore", *(f"errcore-{name}" for name in adapters)]
+    arguments = [f"--editable={ROOT / 'packages' / name}" for name in packages]
+    arguments += [*nox.project.dependency_groups(PROJECT, *groups), *also]
+    manifests = [path.read_text() for path in sorted(ROOT.glob("packages/*/pyproject.toml"))]
+    wanted = hashlib.sha256(repr((arguments, manifests)).encode()).hexdigest()
+    stamp = Path(session.virtualenv.location) / f"installed-{wanted}"
+    if not stamp.exists():
+        session.install(*arguments)
+        stamp.touch()
+
+
+@nox.session
+def demo(session: nox.Session) -> None:
+    """Real services under one policy. Takes --serve, --all and --preset NAME."""
+    policy_package = [f"--editable={ROOT / 'examples' / 'acme-errors'}"]
+    if "--all" in session.posargs:
+        install(session, "demo", "frameworks", also=policy_package)
+    else:
+        install(session, "demo", adapters=ADAPTERS[:3], also=policy_package)
+    session.run("python", "examples/demo.py", *session.posargs)
+
+
+@nox.session
+def tests(session: nox.Session) -> None:
+    """The test suite. Arguments go to pytest."""
+    install(session, "tests")
+    session.run("pytest", *session.posargs)
+
+
+@nox.session
+def lint(session: nox.Session) -> None:
+    """ruff, on all code."""
+    session.install(*nox.project.dependency_groups(PROJECT, "lint"))
+    session.run("ruff", "check", ".")
+    session.run("ruff", "format", "--check", ".")
+
+
+@nox.session
+def types(session: nox.Session) -> None:
+    """mypy --strict, on the source."""
+    install(session, "types")
+    session.run("mypy", "--strict")
+
+
+@nox.session(python=["3.11", "3.12", "3.13"])
+def pythons(session: nox.Session) -> None:
+    """The test suite on each supported Python that is present."""
+    tests(session)
+
+
+@nox.session
+def oldest(session: nox.Session) -> None:
+    """The test suite on the oldest supported frameworks, with Sentry 2 and marshmallow 3."""
+    install(session, "tests", also=[*OLDEST, "pluggy==1.5.*", "sentry-sdk<3", "marshmallow<4"])
+    session.run("pytest", *session.posargs)
+
+
+@nox.session
+def wheels(session: nox.Session) -> None:
+    """Build the wheels, and try them and a git URL in clean environments outside the checkout."""
+    with tempfile.TemporaryDirectory() as folder, session.chdir(folder):
+        session.run("pip", "wheel", "--quiet", "--no-deps", *sorted(ROOT.glob("packages/*")))
+        wheel = {path.name.partition("-")[0]: path for path in Path(folder).glob("*.whl")}
+        core, url = wheel["errcore"], f"git+{ROOT.as_uri()}"
+        trials = [([core], ())]
+        trials += [([core, wheel[f"errcore_{name}"]], (name,)) for name in ADAPTERS]
+        trials.append(([url], ADAPTERS[:3]))
+        members = [f"{url}#subdirectory=packages/{name}" for name in ("errcore", "errcore-flask")]
+        trials.append((members, ("flask",)))
+        for requirements, adapters in trials:
+            session.run("python", "-m", "venv", "--clear", "clean")
+            python = Path("clean", "Scripts" if sys.platform == "win32" else "bin", "python")
+            session.run(python, "-m", "pip", "install", "--quiet", *requirements, external=True)
+            session.run(python, ROOT / "tests" / "installed.py", *adapters, external=True)
+
+
+@nox.session
+def browser(session: nox.Session) -> None:
+    """Load the HTML pages in the Chromium on PATH. --screenshots FOLDER keeps pictures."""
+    chromium = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None
+    )
+    if chromium is None:
+        session.error("Chromium is not on PATH; on Debian: apt-get install chromium")
+    install(session, "browser", adapters=(), also=[f"--editable={ROOT / 'examples/acme-errors'}"])
+    session.run("python", "tests/browser.py", chromium, *session.posargs)
+
+
+@nox.session
+def fuzz(session: nox.Session) -> None:
+    """atheris on errcore's own parsers. Arguments go to libFuzzer."""
+    install(session, "fuzz", adapters=())
+    session.run("python", "tests/fuzz.py", *(session.posargs or ["-max_total_time=60"]))
+
+
+@nox.session
+def bench(session: nox.Session) -> None:
+    """Whole requests with and without errcore, as ratios."""
+    install(session, "bench")
+    session.run("python", "benchmarks/run.py", *session.posargs)
