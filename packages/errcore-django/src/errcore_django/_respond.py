@@ -43,7 +43,7 @@ class Answer(HttpResponse):
     """Django keeps one value for each header, so repeats are joined and cookies kept apart."""
 
     def __init__(self, answer: errcore.ErrorResponse, pairs: Iterable[tuple[str, str]]) -> None:
-        headers: dict[str, str] = {}
+        headers = {"content-length": str(len(answer.body))}
         self._raw_cookies = []
         for name, value in pairs:
             if (key := name.lower()) == "set-cookie":

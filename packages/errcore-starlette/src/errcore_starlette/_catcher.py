@@ -18,6 +18,7 @@ from errcore import adapter
 from ._respond import TOO_LARGE, Answer, Request, is_left_alone, plain_response, respond
 
 _CAUGHT_OUTSIDE = "errcore.caught_outside"
+_BROKEN_OFF = "errcore.broken_off"
 _DISCARDED = "errcore.discarded_headers"
 _BODY_LIMIT = "starlette.max_body_size"
 _LIMITER_HEADERS = [(b"content-length", b"17"), (b"content-type", b"text/plain; charset=utf-8")]
@@ -33,9 +34,13 @@ class Catcher:
             return await self.app(scope, receive, send)
         is_outermost = scope.setdefault(_CAUGHT_OUTSIDE, self) is self
         target: Send | None = None
+        last: Message
 
         def watched_send(message: Message) -> Awaitable[None]:
-            nonlocal target
+            nonlocal target, last
+            last = message
+            if _BROKEN_OFF in scope and not message.get("more_body") and "status" not in message:
+                return _send_nothing()
             if target is None:
                 if message["type"] != "http.response.start":
                     return send(message)
@@ -59,7 +64,10 @@ class Catcher:
             elif is_outermost and not _is_limiter_signal(error):
                 adapter.report_late(self._pipeline, error, Request(StarletteRequest(scope)))
             else:
-                raise  # else the middleware outside would finish the response as if it were whole
+                if last.get("more_body") or "status" in last:
+                    # BaseHTTPMiddleware would finish the response as if it were whole.
+                    scope[_BROKEN_OFF] = True
+                raise
         finally:
             adapter.current_pipeline.reset(token)
 
@@ -80,6 +88,10 @@ class Catcher:
             return send({**message, "body": answer.body})
 
         return replace
+
+
+async def _send_nothing() -> None:
+    pass
 
 
 def _is_limiter_signal(error: BaseException) -> bool:

@@ -1,0 +1,231 @@
+"""What every adapter does alike: the same status, the same headers and the same bytes."""
+
+import http.client
+import json
+import os
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import jsonschema
+import pytest
+
+import errcore
+from support.scenarios import CRASH_TEXT
+from support.servers import Client, eventually
+from support.shorthand import plugin, tracebacks
+
+POLICY = {"exceptions": {"KeyError": {"status": 404, "code": "no_key", "detail": "No such key"}}}
+ID = {"X-Request-ID": "r-1"}
+COMPARED = ("Retry-After", "WWW-Authenticate", "X-Request-ID", "Content-Language")
+CRASH = ',"request_id":"r-1"'
+DECLARED = (
+    ',"detail":"Your balance is 30, but that costs 50.","code":"no_credit","balance":30,"cost":50'
+)
+INVALID = (
+    ',"detail":"age is required",'
+    '"errors":[{"detail":"is required","pointer":"#/age","location":"body","kind":"missing"}]'
+)
+# The path and the body, then the status, title, further members and headers that must come back.
+CASES = [
+    ("/nowhere", None, 404, "Not Found", "", {}),
+    ("/orders", None, 405, "Method Not Allowed", "", {}),
+    ("/orders", b'{"age": ', 400, "Bad Request", "", {}),
+    ("/orders", b'{"age": "\xff"}', 400, "Bad Request", "", {}),
+    ("/orders", b" " * 2000, 413, "Content Too Large", "", {}),
+    ("/orders", {"secret": "x"}, 422, "Unprocessable Content", INVALID, {}),
+    ("/native/stock", None, 403, "Forbidden", "", {}),
+    ("/native/mine", None, 403, "Forbidden", ',"detail":"mine"', {}),
+    ("/fail/declared", None, 403, "You do not have enough credit.", DECLARED, {}),
+    ("/middleware/declared", None, 403, "You do not have enough credit.", DECLARED, {}),
+    ("/fail/mapped", None, 404, "Not Found", ',"detail":"No such key","code":"no_key"', {}),
+    ("/fail/busy", None, 429, "Too Many Requests", "", {"Retry-After": "30"}),
+    ("/fail/one-leaf", None, 410, "Gone", ',"detail":"left"', {}),
+    ("/fail/unregistered", None, 499, "Client Error", ',"detail":"closed"', {}),
+    ("/fail/crash", None, 500, "Internal Server Error", CRASH, ID),
+    ("/fail/own-json", None, 500, "Internal Server Error", CRASH, ID),
+    ("/middleware/crash", None, 500, "Internal Server Error", CRASH, ID),
+    (
+        *("/fail/unauthorized", None, 401, "Unauthorized", ',"detail":"wrong"'),
+        {"WWW-Authenticate": "Basic, Bearer"},
+    ),
+]
+
+
+def assert_contract(client):
+    for path, sent, status, title, members, headers in CASES:
+        reply = client(path, sent, ID)
+        expected = f'{{"type":"about:blank","title":"{title}","status":{status}{members}}}'
+        assert (path, reply.status, reply.body.decode()) == (path, status, expected)
+        assert reply.headers.get_all("Content-Type") == ["application/problem+json"]
+        assert reply.headers.get_all("Content-Length") == [str(len(expected))]
+        assert reply.headers.get_all("X-Content-Type-Options") == ["nosniff"]
+        assert reply.headers.get_all("Vary") == ["Accept"]
+        assert {name: reply.headers[name] for name in COMPARED if name in reply.headers} == headers
+
+
+def assert_a_started_response_is_cut_short(client):
+    with pytest.raises(http.client.IncompleteRead) as cut:
+        client("/stream", headers=ID)
+    assert cut.value.partial == b"first"
+
+
+def test_every_failure_gives_the_same_answer(start):
+    assert_contract(start(**POLICY))
+
+
+def test_a_wrong_method_lists_the_allowed_ones(start):
+    assert set(start()("/orders").headers["Allow"].split(", ")) - {"OPTIONS"} == {"POST"}
+
+
+def test_a_success_is_untouched(start):
+    reply = start()("/orders", {"age": 1})
+    assert (reply.status, reply.json) == (200, {"age": 1})
+    assert "X-Content-Type-Options" not in reply.headers
+
+
+def test_repeated_headers_survive_and_odd_ones_are_neutralised(start):
+    reply = start()("/fail/headers")
+    assert reply.json["status"] == 409
+    assert reply.headers.get_all("Set-Cookie") == ["a=1", "b=2; Path=/"]
+    assert ", ".join(reply.headers.get_all("WWW-Authenticate")) == "Basic, Bearer"
+    assert reply.headers["Vary"] == "Accept, Origin"
+    assert reply.headers["X-Odd"].endswith(" %E2%98%83  X-Injected: 1")
+    assert "X-Injected" not in reply.headers
+
+
+def test_format_and_language_are_negotiated(start):
+    client = start(messages={"de": {"statuses": {"404": {"title": "Nicht gefunden"}}}})
+    reply = client("/nowhere", headers={"Accept": "text/plain", "Accept-Language": "de-CH"})
+    assert reply.body == b"404 Nicht gefunden\n"
+    assert reply.headers["Content-Type"] == "text/plain; charset=utf-8"
+    assert (reply.headers["Content-Language"], reply.headers["Vary"]) == (
+        "de",
+        "Accept, Accept-Language",
+    )
+
+
+def test_head_gets_the_headers_alone(start):
+    reply = start()("/nowhere", method="HEAD")
+    assert (reply.status, reply.headers["Content-Type"]) == (404, "application/problem+json")
+
+
+def test_a_preset_applies(start):
+    reply = start(extends="boom")("/nowhere")
+    assert reply.body == b'{"statusCode":404,"error":"Not Found","message":"Not Found"}'
+
+
+@pytest.mark.parametrize("path", ["/fail/crash", "/middleware/crash", "/fail/crash-in-group"])
+def test_a_crash_is_logged_once_under_its_id_and_runs_each_hook_once(start, caplog, path):
+    calls = []
+    hooks = plugin(
+        classify=lambda: calls.append("classify"),
+        report=lambda request: calls.append((request.method, request.path, request.header("X-a"))),
+    )
+    request_id = start([hooks])(path, headers={"x-A": "b"}).json["request_id"]
+    [record] = tracebacks(caplog)
+    assert (record.name, record.request_id) == ("errcore", request_id)
+    assert request_id in record.getMessage()
+    assert caplog.text.count(CRASH_TEXT) == 1
+    assert calls == ["classify", ("GET", path, "b")]
+
+
+def test_client_errors_log_no_traceback(start, caplog):
+    client = start(**POLICY)
+    for path, sent, status, *_ in CASES:
+        if status < 500:
+            assert client(path, sent).status == status
+    assert tracebacks(caplog) == []
+
+
+def test_handle_404_false_leaves_only_unknown_routes_to_the_framework(start):
+    client = start(handle_404=False, **POLICY)
+    unknown = client("/nowhere")
+    assert unknown.status == 404
+    assert "problem" not in unknown.headers["Content-Type"]
+    assert client("/fail/mapped").json["code"] == "no_key"
+    assert client("/orders").json["status"] == 405
+
+
+def test_a_failure_in_a_started_response_is_reported_and_nothing_more_is_written(start, caplog):
+    assert_a_started_response_is_cut_short(start())
+    assert eventually(lambda: "request_id=r-1" in caplog.text)
+    assert caplog.text.count(CRASH_TEXT) == 1
+
+
+def test_responses_are_checked_when_the_policy_says_so(start, caplog):
+    client = start(responses={"validate": True})
+    assert [client(f"/checked/{name}").status for name in ("good", "client")] == [200, 409]
+    for name in ("bad", "undeclared"):
+        assert client(f"/checked/{name}", headers=ID).body.endswith(f"500{CRASH}}}".encode())
+    assert "age must be an integer" in caplog.text
+    assert "undeclared status 201" in caplog.text
+
+
+def test_a_failed_response_check_shows_its_violations_under_debug(start):
+    client = start(debug=True, responses={"allow_undeclared": True})
+    assert client("/checked/bad").json["errors"] == [
+        {"detail": "must be an integer", "pointer": "#/age", "location": "response", "kind": "type"}
+    ]
+    assert client("/checked/undeclared").status == 201
+
+
+def test_responses_are_not_checked_by_default(start):
+    compiled = []
+    client = start([plugin(compile_schema=lambda schema: compiled.append(schema))])
+    assert [client(f"/checked/{name}").status for name in ("bad", "undeclared")] == [200, 201]
+    assert compiled == []
+
+
+def test_validate_in_a_view_uses_the_applications_schema_plugins(start):
+    formats = jsonschema.FormatChecker()
+    formats.checks("colour")(lambda value: value == "red")
+
+    def compile_schema(schema):
+        if not isinstance(schema, dict):
+            return None
+        validator = jsonschema.Draft202012Validator(schema, format_checker=formats)
+        return lambda data: errcore.validate(validator, data)
+
+    client = start([plugin(compile_schema=compile_schema)])
+    assert client("/orders", {"age": 1, "colour": "red"}).status == 200
+    assert (
+        client("/orders", {"age": 1, "colour": "x"}).json["detail"]
+        == "colour must be a valid colour"
+    )
+
+
+def _command(framework, listener):
+    factory = "support.apps:from_environment"
+    if framework == "aiohttp":
+        run = f"web.run_app(from_environment(), sock=socket(fileno={listener}))"
+        imports = "from socket import socket; from aiohttp import web; from support.apps import *"
+        return ["-c", f"{imports}; {run}"]
+    if framework in ("falcon_asgi", "starlette", "fastapi", "django_asgi"):
+        return ["-m", "uvicorn", "--factory", factory, "--fd", str(listener), "--lifespan", "off"]
+    return ["-m", "gunicorn", "--workers", "2", "--bind", f"fd://{listener}", f"{factory}()"]
+
+
+def test_the_contract_holds_under_production_servers(framework, tmp_path):
+    policy, log = tmp_path / "errors.json", tmp_path / "log"
+    policy.write_text(json.dumps(POLICY))
+    environment = {"CONTRACT_APP": framework, "ERRCORE_POLICY": str(policy), "HOME": str(tmp_path)}
+    environment["PYTHONPATH"] = str(Path(__file__).parents[1])
+    with socket.create_server(("127.0.0.1", 0)) as listener, log.open("w") as output:
+        client = Client(listener.getsockname()[1])
+        server = subprocess.Popen(
+            [sys.executable, *_command(framework, listener.fileno())],
+            env=os.environ | environment,
+            cwd=tmp_path,
+            pass_fds=[listener.fileno()],
+            stdout=output,
+            stderr=output,
+        )
+    try:
+        assert_contract(client)
+        assert_a_started_response_is_cut_short(client)
+    finally:
+        server.terminate()
+        server.wait()
+    assert log.read_text().count(f"RuntimeError: {CRASH_TEXT}") == 3  # two cases, and the stream

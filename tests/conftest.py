@@ -1,0 +1,41 @@
+import contextlib
+
+import hypothesis
+import pytest
+
+from support import apps, servers
+
+hypothesis.settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=100,
+    suppress_health_check=list(hypothesis.HealthCheck),
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _clean_environment(monkeypatch):
+    for name in ("ERRCORE_POLICY", "ERRCORE_DEBUG"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+
+
+@pytest.fixture
+def serve():
+    """Serve an application on a loopback port until the test ends, and return a client."""
+    with contextlib.ExitStack() as running:
+        yield lambda app: running.enter_context(servers.running(app))
+
+
+@pytest.fixture(params=apps.BUILDERS)
+def framework(request):
+    return request.param
+
+
+@pytest.fixture
+def start(framework, serve):
+    """Start the contract's application in each framework, with these policy keys."""
+    return lambda plugins=(), **policy: serve(apps.BUILDERS[framework](policy, plugins))

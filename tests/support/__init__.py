@@ -1,0 +1,1 @@
+"""Servers, applications and shorthands that the tests share."""

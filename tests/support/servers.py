@@ -1,0 +1,105 @@
+"""Real servers on loopback ports, in threads of the test process so that its logs are seen."""
+
+import asyncio
+import contextlib
+import http.client
+import inspect
+import json
+import socket
+import threading
+import time
+from typing import NamedTuple
+
+import uvicorn
+from aiohttp import web
+from werkzeug.serving import WSGIRequestHandler, make_server
+
+
+class Reply(NamedTuple):
+    status: int
+    headers: http.client.HTTPMessage
+    body: bytes
+
+    @property
+    def json(self):
+        return json.loads(self.body)
+
+
+class Client:
+    def __init__(self, port):
+        self.port = port
+        self.url = f"http://127.0.0.1:{port}"
+
+    def __call__(self, path, body=None, headers=(), method=None):
+        """GET, or POST if there is a body. Anything but bytes is sent as JSON."""
+        headers = dict(headers)
+        if body is not None:
+            headers.setdefault("Content-Type", "application/json")
+            body = body if isinstance(body, bytes) else json.dumps(body).encode()
+        link = http.client.HTTPConnection("127.0.0.1", self.port, timeout=20)
+        with contextlib.closing(link):
+            link.request(method or ("GET" if body is None else "POST"), path, body, headers)
+            response = link.getresponse()
+            return Reply(response.status, response.headers, response.read())
+
+
+def eventually(condition):
+    """Wait for what a server does after its response has gone."""
+    for _ in range(1000):
+        if condition():
+            return True
+        time.sleep(0.01)
+    return False
+
+
+class _Chunking(WSGIRequestHandler):
+    protocol_version = "HTTP/1.1"
+
+    def connection_dropped(self, error, environ=None):
+        self.close_connection = True
+
+
+def _wsgi(app, listener):
+    server = make_server(
+        *listener.getsockname(), app, request_handler=_Chunking, fd=listener.fileno()
+    )
+    return lambda: server.serve_forever(0.005), server.shutdown
+
+
+def _asgi(app, listener):
+    server = uvicorn.Server(uvicorn.Config(app, log_config=None, lifespan="off"))
+
+    def stop():
+        server.should_exit = True
+
+    return lambda: server.run([listener]), stop
+
+
+def _aiohttp(app, listener):
+    stopped = threading.Event()
+
+    async def run():
+        runner = web.AppRunner(app, shutdown_timeout=1)
+        await runner.setup()
+        await web.SockSite(runner, listener).start()
+        await asyncio.to_thread(stopped.wait)
+        await runner.cleanup()
+
+    return lambda: asyncio.run(run()), stopped.set
+
+
+@contextlib.contextmanager
+def running(app):
+    call = inspect.unwrap(type(app).__call__)
+    is_asgi = inspect.iscoroutinefunction(call) or "asgi" in type(app).__module__
+    kind = _aiohttp if isinstance(app, web.Application) else _asgi if is_asgi else _wsgi
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        client = Client(listener.getsockname()[1])
+        run, stop = kind(app, listener)
+        thread = threading.Thread(target=run, daemon=True)
+        thread.start()
+        try:
+            yield client
+        finally:
+            stop()
+            thread.join()

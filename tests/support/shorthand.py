@@ -1,0 +1,54 @@
+import json
+
+import pytest
+
+import errcore
+
+DIALECTS = ("problem", "boom", "hapi", "fastify", "loopback", "feathers")
+FORMATS = ("application/json", "application/xml", "text/xml", "text/html", "text/plain")
+
+
+class OutOfCredit(errcore.Forbidden):
+    """The account cannot pay for this order."""
+
+    code = "no_credit"
+    title = "You do not have enough credit."
+    detail = "Your balance is {balance}, but that costs {cost}."
+    balance: int
+    cost: int
+
+
+def handle(error, headers=None, plugins=(), **policy):
+    pipeline = errcore.Pipeline({"autoload_plugins": False, **policy}, plugins=plugins)
+    return pipeline.handle(error, errcore.RequestInfo(headers=headers))
+
+
+def strict_json(data):
+    return json.loads(data.decode(), parse_constant=lambda name: pytest.fail(f"{name} in JSON"))
+
+
+def body(error, headers=None, plugins=(), **policy):
+    return strict_json(handle(error, headers, plugins, **policy).body)
+
+
+def raised(function, *arguments, **keywords):
+    """Return what the call raises, with its traceback."""
+    try:
+        function(*arguments, **keywords)
+    except Exception as error:
+        return error
+    pytest.fail(f"{function} did not raise")
+
+
+def throw(error):
+    raise error
+
+
+def plugin(**hooks):
+    """Make a plugin, named Sample, from plain functions."""
+    members = {name: staticmethod(errcore.hookimpl(function)) for name, function in hooks.items()}
+    return type("Sample", (), members)()
+
+
+def tracebacks(caplog):
+    return [record for record in caplog.records if record.exc_info]
