@@ -46,7 +46,8 @@ def _client_has_gone(request: object) -> bool:
 
 def _from_http_exception(error: web.HTTPException) -> errcore.ErrorEnvelope:
     headers = None
-    if len(error.headers) > 1 or "Content-Type" not in error.headers or error.cookies:
+    # Reading `cookies` would build an empty jar.
+    if len(error.headers) != ("Content-Type" in error.headers) or getattr(error, "_cookies", True):
         headers = [(name, value) for name, value in error.headers.items() if name != "Content-Type"]
         headers += [("Set-Cookie", cookie.OutputString()) for cookie in error.cookies.values()]
     return adapter.http_envelope(error.status, _own_text(error), headers)

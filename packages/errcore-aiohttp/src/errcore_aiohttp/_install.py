@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from aiohttp import web
+from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler
 
 import errcore
@@ -91,7 +91,7 @@ def _answer(
 def _is_left_alone(error: web.HTTPException, request: web.Request, policy: errcore.Policy) -> bool:
     if error.status < 400:
         return True
-    if not error.headers.get("Content-Type", "text/plain").startswith("text/plain"):
+    if not error.headers.get(hdrs.CONTENT_TYPE, "text/plain").startswith("text/plain"):
         return True  # it carries a finished response
     return (
         not policy.handle_404 and error.status == 404 and error is request.match_info.http_exception

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import json
 import sys
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
 
 from django.core import exceptions
 from django.http import Http404, UnreadablePostError
@@ -15,6 +18,11 @@ from errcore import adapter
 
 from ._messages import django_violations
 
+# Each module imports its library, so it is loaded only where the application has done so.
+_EXTENSIONS = (
+    ("rest_framework.exceptions", "._rest_framework_errors"),
+    ("ninja.errors", "._ninja_errors"),
+)
 _WITH_TEXT = ((Http404, 404), (exceptions.PermissionDenied, 403), (exceptions.BadRequest, 400))
 TOO_LARGE = (
     exceptions.RequestDataTooBig,
@@ -27,6 +35,9 @@ TOO_LARGE = (
 def classify(
     error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope | None:
+    for library, module in _EXTENSIONS:
+        if library in sys.modules and (envelope := _classifier(module)(error, request, policy)):
+            return envelope
     for cls, status in _WITH_TEXT:
         if isinstance(error, cls):
             return adapter.http_envelope(status, _own_text(error))
@@ -40,16 +51,13 @@ def classify(
         location = adapter.client_location(error, policy)
         if location is not None:
             return adapter.validation_envelope(django_violations(error, location), policy)
-    if "rest_framework.exceptions" in sys.modules:
-        from ._rest_framework_errors import classify_api_exception
-
-        if envelope := classify_api_exception(error, policy):
-            return envelope
-    if "ninja.errors" in sys.modules:
-        from ._ninja_errors import classify_ninja_error
-
-        return classify_ninja_error(error, request, policy)
     return None
+
+
+@cache
+def _classifier(module: str) -> Callable[..., errcore.ErrorEnvelope | None]:
+    found: Callable[..., errcore.ErrorEnvelope | None] = import_module(module, __package__).classify
+    return found
 
 
 def _own_text(error: BaseException) -> object:

@@ -18,7 +18,7 @@ _STOCK_TEXTS = ("Unauthorized", "Forbidden", "Too many requests.")
 _LOCATIONS = {"form": "body", "file": "body"}
 
 
-def classify_ninja_error(
+def classify(
     error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope | None:
     if isinstance(error, errors.ValidationError):

@@ -53,7 +53,7 @@ class Answer(HttpResponse):
         super().__init__(answer.body, status=answer.status, headers=headers)
 
     def items(self) -> Any:
-        return [*super().items(), *self._raw_cookies]
+        return [*super().items(), *self._raw_cookies] if self._raw_cookies else super().items()
 
 
 def answer_for(request: HttpRequest, error: BaseException) -> errcore.ErrorResponse:
@@ -75,7 +75,7 @@ def respond_inside_view(request: HttpRequest, error: BaseException) -> HttpRespo
     if answer.envelope.unhandled:
         return None
     # The view now returns normally, which would commit the failed request's writes.
-    for connection in connections.all(initialized_only=True):
-        if connection.settings_dict["ATOMIC_REQUESTS"] and connection.in_atomic_block:
-            connection.set_rollback(True)
+    for alias, options in connections.settings.items():
+        if options["ATOMIC_REQUESTS"] and connections[alias].in_atomic_block:
+            connections[alias].set_rollback(True)
     return Answer(answer, answer.headers)

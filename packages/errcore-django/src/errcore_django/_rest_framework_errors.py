@@ -25,7 +25,9 @@ _STOCK_CODES = {exceptions.APIException.default_code} | {
 }
 
 
-def classify_api_exception(error: Any, policy: errcore.Policy) -> errcore.ErrorEnvelope | None:
+def classify(
+    error: Any, request: errcore.RequestInfo, policy: errcore.Policy
+) -> errcore.ErrorEnvelope | None:
     if not isinstance(error, exceptions.APIException) or not 400 <= error.status_code < 600:
         return None
     if isinstance(error, exceptions.ValidationError):
@@ -39,7 +41,9 @@ def classify_api_exception(error: Any, policy: errcore.Policy) -> errcore.ErrorE
         error, exceptions.PermissionDenied
     )
     is_default = type(error).__module__ == exceptions.__name__ and _has_default_text(error)
-    headers = {"WWW-Authenticate": getattr(error, "auth_header", None)}
+    headers = {}
+    if challenge := getattr(error, "auth_header", None):
+        headers["WWW-Authenticate"] = challenge
     if wait := getattr(error, "wait", None):
         headers["Retry-After"] = str(int(wait))
     description = None if from_framework or is_default else error.detail
@@ -53,6 +57,8 @@ def classify_api_exception(error: Any, policy: errcore.Policy) -> errcore.ErrorE
 def _has_default_text(error: Any) -> bool:
     if isinstance(error, exceptions.Throttled):  # which appends the wait
         return str(error.detail).startswith(str(error.default_detail))
+    if error.args and error.args[0] == str(error.detail):
+        return False  # it was passed in, which spares translating the default
     return _pattern(error.default_detail).fullmatch(str(error.detail)) is not None
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 from typing import Any
 
 from django.http import HttpResponse
+from rest_framework.exceptions import APIException
 
 from ._respond import respond_inside_view
 from ._settings import installation
@@ -26,6 +27,4 @@ def exception_handler(exc: Exception, context: dict[str, Any]) -> HttpResponse |
 
 
 def _is_an_error(exc: Exception) -> bool:
-    from rest_framework.exceptions import APIException
-
     return not isinstance(exc, APIException) or exc.status_code >= 400

@@ -12,7 +12,7 @@ import errcore
 from errcore import adapter
 
 from . import _classify
-from ._middleware import Middleware
+from ._middleware import Binder, Finisher, needs_binder
 from ._respond import Request, respond
 
 _WEBSOCKET_ERROR_BASE = 3000  # Falcon closes with this plus the status
@@ -29,9 +29,21 @@ def install(
     # Falcon has no public way to read its middleware or its handlers, or to go first among them.
     inner: Any = app
     installed = next(
-        (m.pipeline for m in inner._unprepared_middleware if isinstance(m, Middleware)), None
+        (m.pipeline for m in inner._unprepared_middleware if isinstance(m, Finisher)), None
     )
-    pipeline = adapter.create_pipeline(_classify, policy, plugins, installed=installed)
+
+    def put_first(cls: type[Finisher | Binder]) -> None:
+        if not any(isinstance(middleware, cls) for middleware in inner._unprepared_middleware):
+            inner._unprepared_middleware = [cls(pipeline), *inner._unprepared_middleware]
+            app.add_middleware([])
+
+    def bind_if_needed() -> None:
+        if needs_binder(pipeline):
+            put_first(Binder)
+
+    pipeline = adapter.create_pipeline(
+        _classify, policy, plugins, installed=installed, on_change=bind_if_needed
+    )
     if installed is None:
         handlers = _Handlers(inner, pipeline)
         handler = handlers.on_error_async if isinstance(app, falcon.asgi.App) else handlers.on_error
@@ -39,8 +51,8 @@ def install(
         if getattr(inner._error_handlers[falcon.HTTPError], "__self__", None) is app:
             inner.add_error_handler(falcon.HTTPError, handler)  # unless the application has its own
         app.set_error_serializer(handlers.serialize)
-        inner._unprepared_middleware = [Middleware(pipeline), *inner._unprepared_middleware]
-        app.add_middleware([])
+        put_first(Finisher)
+        bind_if_needed()
     return pipeline
 
 

@@ -43,6 +43,8 @@ def _own_description(error: HTTPException) -> object:
     if "description" in vars(error):
         module = adapter.raised_in(error)
         is_stock = module.startswith(("werkzeug.", "flask.")) and module not in _ABORTERS
+    elif type(error).__module__ == HTTPException.__module__:
+        is_stock = True
     else:
         owner = next(cls for cls in type(error).__mro__ if "description" in vars(cls))
         is_stock = owner.__module__.startswith("werkzeug.")

@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any
 
 import flask
+from werkzeug.datastructures import Headers
 from werkzeug.exceptions import HTTPException, InternalServerError
 
 import errcore
@@ -115,14 +116,14 @@ class _Hooks:
     def _on_error(self, error: BaseException) -> Any:
         request = _Request()
         if isinstance(error, InternalServerError) and error.original_exception is not None:
-            return self._response(self._answer(error.original_exception, request))
+            return self._response(self._answer(error.original_exception, request), request)
         error = adapter.sole_leaf(error)
         if self._is_left_alone(error, request):
             return error
         answer = self._answer(error, request)
         if answer.envelope.unhandled:
             raise error
-        return self._response(answer)
+        return self._response(answer, request)
 
     def _handle_exception(self, stock: Any, error: BaseException) -> Any:
         """Also reached by what `_on_error` never sees, such as abort(403) in after_request."""
@@ -132,7 +133,7 @@ class _Hooks:
         answer = self._answer(error, request)
         if answer.envelope.unhandled:
             return stock(error)
-        return self._app.finalize_request(self._response(answer), from_error_handler=True)
+        return self._app.finalize_request(self._response(answer, request), from_error_handler=True)
 
     def _log_exception(self, stock: Any, exc_info: Any) -> None:
         crash = flask.has_request_context() and flask.request.environ.get(_CRASH)
@@ -172,19 +173,18 @@ class _Hooks:
             environ[_CRASH] = (error, answer)
         return answer
 
-    def _response(self, answer: errcore.ErrorResponse) -> flask.Response:
-        response = self._app.response_class(answer.body, answer.status, answer.headers)
-        flask.after_this_request(partial(_restore, response, list(response.headers), answer))
+    def _response(self, answer: errcore.ErrorResponse, request: _Request) -> flask.Response:
+        length = ("Content-Length", str(len(answer.body)))
+        headers = Headers()
+        headers._list = [*answer.headers, length]  # checking them again costs as much as all else
+        response = self._app.response_class([answer.body], answer.status, headers)
+
+        def restore(final: Any) -> Any:
+            # The view's own callbacks have run by now, and took this response for the view's.
+            if final is response and headers._list != [*answer.headers, length]:
+                headers[:] = [*adapter.merge_headers(headers, answer), length]
+            return final
+
+        if request.native.routing_exception is None:  # or else no view has run
+            flask.after_this_request(restore)
         return response
-
-
-def _restore(
-    response: flask.Response, headers: object, answer: errcore.ErrorResponse, final: Any
-) -> Any:
-    """The view's after_this_request callbacks have run, and took this response for the view's."""
-    if final is response and list(response.headers) != headers:
-        merged = adapter.merge_headers(response.headers, answer)
-        response.headers.clear()
-        response.headers.extend(merged)
-        response.set_data(answer.body)
-    return final

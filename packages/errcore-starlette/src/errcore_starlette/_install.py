@@ -10,8 +10,9 @@ from typing import Any
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
+from starlette.middleware.errors import ServerErrorMiddleware
 from starlette.middleware.exceptions import ExceptionMiddleware
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 import errcore
 from errcore import adapter
@@ -80,8 +81,15 @@ def _build(app: Starlette, pipeline: errcore.Pipeline, stock: Any) -> ASGIApp:
         app.user_middleware = own
     if getattr(app, "max_body_size", None) is not None:
         stack.app = Catcher(stack.app, pipeline)  # the limiter is outside all other middleware
-    built: ASGIApp = stack
+    built: ASGIApp = _StandsAside(stack.app) if type(stack) is ServerErrorMiddleware else stack
     return built
+
+
+class _StandsAside(ServerErrorMiddleware):
+    """The catchers leave it nothing to catch. It stays because instrumentation looks for it."""
+
+    def __call__(self, scope: Scope, receive: Receive, send: Send) -> Any:
+        return self.app(scope, receive, send)
 
 
 def _mounted(node: object, seen: set[int]) -> Iterator[Starlette]:

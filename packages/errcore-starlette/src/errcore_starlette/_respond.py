@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 from starlette.exceptions import HTTPException
 from starlette.requests import Request as StarletteRequest
@@ -30,28 +31,33 @@ class Request(errcore.RequestInfo):
         return str(self.native.scope["path"])
 
     def header(self, name: str) -> str | None:
-        wanted = name.lower().encode()
-        values = [value for key, value in self.native.scope["headers"] if key == wanted]
-        return b", ".join(values).decode("latin-1") if values else None
+        wanted, found = name.lower().encode(), None
+        for key, value in self.native.scope["headers"]:
+            if key == wanted:
+                found = value if found is None else b"%s, %s" % (found, value)
+        return None if found is None else str(found, "latin-1")
 
 
 class Answer(Response):
     """A finished response. It skips the work that `Response` does on its arguments."""
 
+    background = None
+
     def __init__(self, answer: errcore.ErrorResponse, headers: Iterable[tuple[str, str]]) -> None:
         self.status_code = answer.status
         self.body = answer.body
-        self.background = None
-        self.raw_headers = [
-            (name.lower().encode(), value.encode("latin-1")) for name, value in headers
-        ]
-        self.raw_headers.append((b"content-length", b"%d" % len(answer.body)))
+        self.raw_headers = [*map(_encoded, headers), (b"content-length", b"%d" % len(answer.body))]
+
+
+@lru_cache(64)
+def _encoded(header: tuple[str, str]) -> tuple[bytes, bytes]:
+    return header[0].lower().encode(), header[1].encode("latin-1")
 
 
 def is_left_alone(error: BaseException, policy: errcore.Policy) -> bool:
     if not isinstance(error, HTTPException):
         return False
-    if error.status_code == 404 and not policy.handle_404:
+    if not policy.handle_404 and error.status_code == 404:
         return adapter.raised_in(error) in _ROUTERS
     return error.status_code < 400
 

@@ -55,7 +55,6 @@ from ._model.status_errors import (
 from ._model.validation_errors import ValidationFailed
 from ._model.violations import Violation
 from ._model.wrap import wrap
-from ._pipeline import Pipeline
 from ._policy.policy import Policy
 from ._policy.problems import PolicyError
 from ._validation.validate import validate, validating
@@ -120,10 +119,16 @@ __all__ = [
 if _TYPE_CHECKING:
     from . import adapter as adapter
     from . import client as client
+    from ._pipeline import Pipeline
 else:
 
     def __getattr__(name: str) -> object:
-        # A service needs neither module until it uses one, so neither slows down the import.
+        # A package that only declares errors, or only calls services, needs no pipeline.
         if name in ("adapter", "client"):
             return _import_module(f"{__name__}.{name}")
+        if name == "Pipeline":
+            return _import_module(f"{__name__}._pipeline").Pipeline
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, Self
 
 import pluggy
@@ -19,6 +19,7 @@ from ._stages.redact import status_alone
 from ._stages.render import Renderer
 from ._stages.request_id import request_id
 from ._stages.seal import seal
+from ._stages.shortcut import Shortcut, allows_shortcut
 from ._stages.unhandled import unhandled
 from ._validation.checkers import Checkers
 
@@ -30,15 +31,22 @@ class Pipeline:
     else the defaults.
     """
 
+    _on_change: Callable[[], None] | None = None
+
     def __init__(self, policy: PolicyLike = None, *, plugins: Iterable[object] = ()) -> None:
         self._set_up(policy, plugins, None)
 
     @classmethod
     def _with_framework(
-        cls, framework: object, policy: PolicyLike, plugins: Iterable[object]
+        cls,
+        framework: object,
+        policy: PolicyLike,
+        plugins: Iterable[object],
+        on_change: Callable[[], None] | None,
     ) -> Self:
         pipeline = cls.__new__(cls)
         pipeline._set_up(policy, plugins, framework)
+        pipeline._on_change = on_change
         return pipeline
 
     def _set_up(self, given: PolicyLike, plugins: Iterable[object], framework: object) -> None:
@@ -55,7 +63,12 @@ class Pipeline:
     def _refresh(self) -> None:
         self._calls = self._manager.calls()
         self._renderer = Renderer(self._manager, self._calls.render, self._policy)
+        self._shortcut = None
+        if self._calls.stock_ending and allows_shortcut(self._policy):
+            self._shortcut = Shortcut(self._renderer, self._policy)
         self._checkers = Checkers(self._manager.hook.compile_schema)
+        if self._on_change is not None:
+            self._on_change()
 
     @property
     def policy(self) -> Policy:
@@ -78,7 +91,10 @@ class Pipeline:
         try:
             if isinstance(error, BaseExceptionGroup):
                 error = sole_leaf(error)
-            envelope, context = self._prepare(error, request, policy)
+            answered, envelope = self._classify(error, request, policy)
+            if self._shortcut and (response := self._shortcut.respond(envelope, request)):
+                return response
+            envelope, context = self._make_public(envelope, answered, request, policy)
             response = self._renderer.respond(envelope, request, policy)
         except Exception as failure:
             envelope = self._last_resort(failure, request)
@@ -106,17 +122,28 @@ class Pipeline:
         self, error: BaseException, request: RequestInfo, policy: Policy
     ) -> tuple[ErrorEnvelope, dict[str, Any]]:
         """Run the stages up to template. Return the public envelope and the private context."""
+        answered, envelope = self._classify(error, request, policy)
+        return self._make_public(envelope, answered, request, policy)
+
+    def _classify(
+        self, error: BaseException, request: RequestInfo, policy: Policy
+    ) -> tuple[BaseException, ErrorEnvelope]:
+        """Run pre_handler and classify. Return the error to answer, and what it is."""
         calls = self._calls
         for pre_handler in calls.pre_handler:
             if (swapped := pre_handler(error, request, policy)) is not None:
                 error = sole_leaf(swapped)
                 break
-        envelope: ErrorEnvelope
         for classify in calls.classify:
             if (envelope := classify(error, request, policy)) is not None:
-                break
-        else:
-            envelope = unhandled(error)
+                return error, envelope
+        return error, unhandled(error)
+
+    def _make_public(
+        self, envelope: ErrorEnvelope, error: BaseException, request: RequestInfo, policy: Policy
+    ) -> tuple[ErrorEnvelope, dict[str, Any]]:
+        """Run redact and template. What other plugins add in either is sealed as well."""
+        calls = self._calls
         for redact in calls.redact:
             redact(envelope, error, request, policy)
         context, envelope.context = envelope.context, {}

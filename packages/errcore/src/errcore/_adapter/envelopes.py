@@ -21,8 +21,8 @@ def http_envelope(
     Text becomes the detail, and a mapping or a list becomes the member `details`.
     """
     envelope = ErrorEnvelope(status, headers=headers)
-    if type(description) is str:
-        envelope.detail = description or None
+    if description is None or isinstance(description, str):
+        envelope.detail = str.__str__(description) if description else None
     elif isinstance(description, Mapping | list | tuple):
         envelope.extensions["details"] = description
     elif type(description).__str__ is not object.__str__:  # a lazy string, or an exception

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from .._pipeline import Pipeline
 from .._plugins.failures import LOGGER
@@ -15,15 +15,17 @@ def create_pipeline(
     plugins: Iterable[object] = (),
     *,
     installed: Pipeline | None = None,
+    on_change: Callable[[], None] | None = None,
 ) -> Pipeline:
     """Return a pipeline that knows a framework's exceptions.
 
     `framework` is a plugin whose hooks are `trylast`. It joins the built-in ones: after the
     application's plugins and the policy's rules, and before the validation libraries. If the
-    application already has a pipeline, pass it as `installed` to get it back.
+    application already has a pipeline, pass it as `installed` to get it back. `on_change` is
+    called whenever a plugin is registered or removed later.
     """
     if installed is None:
-        return Pipeline._with_framework(framework, policy, plugins)
+        return Pipeline._with_framework(framework, policy, plugins, on_change)
     if policy is not None and as_policy(policy) != installed.policy:
         LOGGER.warning("errcore is already installed with another policy, which stays in force")
     return installed

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from .._formats.html import write_html
 from .._formats.json import write_json
+from .._formats.xml import write_xml
 from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
 from .._model.request import RequestInfo
@@ -29,12 +31,8 @@ def render(
     if media_type == "application/json":
         return write_json({"error": _shape(envelope, policy)})
     if media_type == "text/xml":
-        from .._formats.xml import write_xml
-
         return write_xml("error", _shape(envelope, policy))
     if media_type == "text/html":
-        from .._formats.html import write_html
-
         return write_html(envelope, _extensions(envelope, policy))
     return None
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
+from urllib.parse import unquote
 
 from .._model.envelope import ErrorEnvelope
 from .._model.violations import LOCATIONS, Violation
@@ -46,8 +47,6 @@ def others(body: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
 
 def steps_of(pointer: str) -> list[str]:
     """Split a JSON Pointer, plain or in URI-fragment form."""
-    from urllib.parse import unquote
-
     steps = (unquote(pointer) if pointer.startswith("#") else pointer).split("/")[1:]
     return [step.replace("~1", "/").replace("~0", "~") for step in steps]
 

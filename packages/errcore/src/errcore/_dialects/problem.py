@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from json.encoder import encode_basestring
 from typing import Any
 
+from .._formats.html import write_html
 from .._formats.json import write_json
+from .._formats.text import write_text
+from .._formats.xml import write_xml
 from .._hookspecs import hookimpl
 from .._model.envelope import BLANK, ErrorEnvelope
 from .._model.request import RequestInfo
@@ -16,12 +18,6 @@ from .members import extended, group, others, present, read_violation, steps_of,
 JSON = "application/problem+json"
 _XML = "application/problem+xml"
 _STANDARD = ("type", "title", "status", "detail", "instance")
-
-# How the body of a stock error begins. Nearly every error in a storm is one of those.
-_OPENINGS = {
-    status: f'{{"type":"{BLANK}","title":"{title}","status":{status}'
-    for status, title in TITLES.items()
-}
 
 
 @hookimpl(trylast=True)
@@ -36,40 +32,17 @@ def render(
     if media_type == JSON:
         return as_json(envelope)
     if media_type == _XML:
-        from .._formats.xml import write_xml
-
         return write_xml("problem", shape(envelope), namespace="urn:ietf:rfc:7807", item="i")
     if media_type == "text/html":
-        from .._formats.html import write_html
-
         return write_html(envelope, others(envelope.extensions, _STANDARD))
     if media_type == "text/plain":
-        from .._formats.text import write_text
-
         members = others(shape(envelope), ("status", "title", *["type"] * (envelope.type == BLANK)))
         return write_text(f"{envelope.status} {envelope.title}", members)
     return None
 
 
 def as_json(envelope: ErrorEnvelope) -> bytes:
-    if (
-        envelope.extensions
-        or envelope.violations
-        or envelope.members
-        or envelope.type != BLANK
-        or envelope._title is not None
-        or envelope.code is not None
-        or envelope.instance is not None
-        or envelope.request_id is not None
-        or envelope.exception is not None
-        or envelope.stack is not None
-    ):
-        return write_json(shape(envelope))
-    if envelope.detail:
-        return (
-            f'{_OPENINGS[envelope.status]},"detail":{encode_basestring(envelope.detail)}}}'.encode()
-        )
-    return f"{_OPENINGS[envelope.status]}}}".encode()
+    return write_json(shape(envelope))
 
 
 def shape(envelope: ErrorEnvelope) -> dict[str, Any]:

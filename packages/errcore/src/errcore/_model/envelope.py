@@ -124,6 +124,27 @@ class ErrorEnvelope:
                 f"this is not the result of ErrorEnvelope.to_dict(): {error}"
             ) from None
 
+    def _is_plain(self) -> bool:
+        """Say whether there is nothing here but a status, and perhaps a detail that is text."""
+        return not (
+            self.extensions
+            or self.violations
+            or self.headers
+            or self.context
+            or self.members
+            or self.unhandled
+            or self.expose is False
+            or self.type is not BLANK
+            or self._title is not None
+            or self.code is not None
+            or self.instance is not None
+            or self.name is not None
+            or self.request_id is not None
+            or self.challenge is not None
+            or self.exception is not None
+            or self.stack is not None
+        ) and (self.detail is None or type(self.detail) is str)
+
     def _copy(self) -> ErrorEnvelope:
         """Copy the envelope. A field that a plugin left with the wrong type raises here."""
         twin = ErrorEnvelope(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -13,6 +14,7 @@ LOCATIONS = ("body", "query", "path", "header", "cookie", "response")
 
 # What RFC 3986 allows in a fragment. Every other byte is percent-encoded.
 _IN_FRAGMENT = "-._~!$&'()*+,;=:@/?"
+_NEEDS_ESCAPES = re.compile(r"[^\w/]", re.ASCII)
 _ESCAPES = {
     byte: f"%{byte:02X}"
     for byte in range(256)
@@ -59,8 +61,10 @@ class Violation:
     @property
     def pointer(self) -> str:
         """The path as a JSON Pointer in URI-fragment form (RFC 6901, section 6)."""
-        encoded = pointer_to(self.path).encode(errors="replace")
-        return "#" + encoded.decode("latin-1").translate(_ESCAPES)
+        pointer = pointer_to(self.path)
+        if _NEEDS_ESCAPES.search(pointer):
+            pointer = pointer.encode(errors="replace").decode("latin-1").translate(_ESCAPES)
+        return "#" + pointer
 
 
 def pointer_to(path: Iterable[str | int]) -> str:

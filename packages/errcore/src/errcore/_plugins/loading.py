@@ -5,6 +5,8 @@ from __future__ import annotations
 import inspect
 from collections.abc import Iterable
 from importlib import import_module
+from importlib.metadata import entry_points
+from pkgutil import resolve_name
 from types import SimpleNamespace
 from typing import Any
 
@@ -40,8 +42,6 @@ def built_in_plugins(policy: Policy, groups: object, framework: object) -> dict[
 
 def register_plugins(manager: Manager, policy: Policy, given: Iterable[object]) -> None:
     """Register in rising order of priority: entry points, the policy's, the caller's."""
-    from importlib.metadata import entry_points
-
     if isinstance(given, str) or not isinstance(given, Iterable):
         raise TypeError("plugins= takes a list; write plugins=[plugin]")
     for name in policy.disable_plugins:
@@ -77,8 +77,6 @@ def as_plugin(plugin: object) -> object:
 
 
 def _load(name: str, points: dict[str, str], place: Place) -> Any:
-    from pkgutil import resolve_name
-
     try:
         return resolve_name(points.get(name, name).partition("[")[0].replace(" ", ""))
     except Exception as error:

@@ -24,7 +24,7 @@ _Calls = tuple[Callable[..., Any], ...]
 class Calls:
     """For each hook, the functions to call in order, each with all of the hook's arguments."""
 
-    __slots__ = (*GUARDED, "foreign_edits", "foreign_reports")
+    __slots__ = (*GUARDED, "foreign_edits", "foreign_reports", "stock_ending")
 
     pre_handler: _Calls
     classify: _Calls
@@ -34,6 +34,7 @@ class Calls:
     report: _Calls
     foreign_edits: bool  # the built-in redaction may not have had the last word
     foreign_reports: bool
+    stock_ending: bool  # only the built-in plugins follow classify, and nobody is watching
 
 
 class Manager(pluggy.PluginManager):
@@ -111,6 +112,12 @@ class Manager(pluggy.PluginManager):
             self._has_foreign("redact")
             or self._has_foreign("template")
             or not self.has_plugin("errcore.redact")
+        )
+        calls.stock_ending = not (
+            calls.foreign_edits
+            or calls.foreign_reports
+            or self._has_foreign("render")
+            or self._monitors
         )
         return calls
 

@@ -10,6 +10,7 @@ from functools import lru_cache
 import pluggy
 
 from .._dialects import DIALECTS, problem
+from .._formats.page import content_security_policy
 from .._model.envelope import ErrorEnvelope, ErrorResponse
 from .._model.request import RequestInfo
 from .._plugins.failures import LOGGER
@@ -102,8 +103,6 @@ class Renderer:
         if request_id is not None:
             _set_default(headers, policy.request_id_header, request_id)
         if media_type == "text/html":
-            from .._formats.page import content_security_policy
-
             _set_default(headers, "Content-Security-Policy", content_security_policy(body))
         return ErrorResponse(status, headers, body, envelope)
 

@@ -18,26 +18,10 @@ from .._safety.values import Cleaner
 
 
 def seal(envelope: ErrorEnvelope, policy: Policy) -> None:
-    detail = envelope.detail
-    if (
-        envelope.extensions
-        or envelope.violations
-        or envelope.headers
-        or envelope.members
-        or envelope.type is not BLANK
-        or envelope._title is not None
-        or envelope.code is not None
-        or envelope.instance is not None
-        or envelope.name is not None
-        or envelope.request_id is not None
-        or envelope.challenge is not None
-        or envelope.exception is not None
-        or envelope.stack is not None
-        or not (detail is None or type(detail) is str)
-    ):
+    if not envelope._is_plain():
         seal_with(Cleaner(policy._scrubber, debug=policy.debug), envelope, policy)
-    elif detail is not None:
-        envelope.detail = policy._scrubber.text(detail)
+    elif envelope.detail is not None:
+        envelope.detail = policy._scrubber.text(envelope.detail)
 
 
 def seal_with(cleaner: Cleaner, envelope: ErrorEnvelope, policy: Policy) -> None:

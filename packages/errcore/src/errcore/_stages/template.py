@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
+from urllib.parse import quote
 
 from .._hookspecs import hookimpl
 from .._model.envelope import BLANK, ErrorEnvelope
@@ -35,8 +36,6 @@ def template(envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> N
 
 
 def type_uri(code: str, base: str) -> str:
-    from urllib.parse import quote
-
     return base + quote(code, safe="/:", errors="replace")
 
 

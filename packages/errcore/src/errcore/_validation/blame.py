@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from dis import opname
 from typing import Any
 
 from .._model.envelope import ErrorEnvelope
@@ -72,8 +73,6 @@ def locals_in(error: BaseException, package: str) -> Iterator[dict[str, Any]]:
 
 def raised_on_purpose(cause: BaseException) -> bool:
     """Tell a validator's own `raise` from an `int(value)` that failed and quotes the value."""
-    from dis import opname
-
     entry = cause.__traceback__
     while entry is not None and entry.tb_next is not None:
         entry = entry.tb_next
