@@ -1,9 +1,13 @@
 import contextlib
+import os
+import subprocess
+import sys
 
 import hypothesis
 import pytest
 
 from support import apps, servers
+from support.shorthand import ROOT
 
 hypothesis.settings.register_profile(
     "seeded",
@@ -39,3 +43,13 @@ def framework(request):
 def start(framework, serve):
     """Start the contract's application in each framework, with these policy keys."""
     return lambda plugins=(), **policy: serve(apps.BUILDERS[framework](policy, plugins))
+
+
+@pytest.fixture(scope="session")
+def installed_examples(tmp_path_factory):
+    """Build and install the example packages, and return an environment that has them."""
+    target = tmp_path_factory.mktemp("site-packages")
+    packages = [str(ROOT / "examples" / name) for name in ("acme-errors", "errcore-csv")]
+    options = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", f"--target={target}"]
+    subprocess.run([sys.executable, "-m", "pip", "install", *options, *packages], check=True)
+    return os.environ | {"PYTHONPATH": str(target)}

@@ -1,9 +1,11 @@
 import json
+from pathlib import Path
 
 import pytest
 
 import errcore
 
+ROOT = Path(__file__).parents[2]
 DIALECTS = ("problem", "boom", "hapi", "fastify", "loopback", "feathers")
 FORMATS = ("application/json", "application/xml", "text/xml", "text/html", "text/plain")
 

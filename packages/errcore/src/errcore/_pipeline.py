@@ -13,6 +13,7 @@ from ._plugins.failures import LOGGER, log_failure
 from ._plugins.loading import as_plugin, built_in_plugins, register_plugins
 from ._plugins.manager import Manager
 from ._policy.policy import Policy, PolicyLike, as_policy
+from ._safety.values import detached
 from ._stages.groups import Groups
 from ._stages.pre_handler import sole_leaf
 from ._stages.redact import status_alone
@@ -102,7 +103,7 @@ class Pipeline:
         try:
             if context or calls.foreign_reports:
                 envelope = envelope._copy()
-                envelope.context = context or {}
+                envelope.context = detached(context or {})
             for report in calls.report:
                 report(error, envelope, request, policy)
         except Exception as failure:
@@ -144,6 +145,8 @@ class Pipeline:
     ) -> tuple[ErrorEnvelope, dict[str, Any]]:
         """Run redact and template. What other plugins add in either is sealed as well."""
         calls = self._calls
+        if calls.foreign_edits:
+            envelope = envelope._copy()  # its nested values are still the exception's own
         for redact in calls.redact:
             redact(envelope, error, request, policy)
         context, envelope.context = envelope.context, {}

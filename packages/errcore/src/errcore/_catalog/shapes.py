@@ -64,7 +64,7 @@ def common_schema(pipeline: Pipeline) -> tuple[dict[str, Any], ErrorResponse]:
         ValidationFailed(violations=too_many, expose=True),
         RuntimeError(),
     ]
-    errors.append(ExceptionGroup("", errors[::6]))
+    errors.append(ExceptionGroup("", list(errors)))
     responses = [respond(pipeline, error) for error in errors]
     return _fitting([body_of(response) for response in responses]), responses[0]
 

@@ -25,7 +25,7 @@ def site(entries: list[Entry], base_uri: str | None) -> dict[str, str]:
         href = escape(f"./{quote(folder)}/index.html")
         name = f'<a id="{escape(entry.key)}" href="{href}">{code(entry.key)}</a>'
         rows.append((name, f'<span class="status">{entry.status}</span> {escape(entry.title)}'))
-    lead = '<p class="lead">Every error that this API can answer with.</p>'
+    lead = '<p class="lead">The errors that this API declares.</p>'
     return pages | {"index.html": page("Errors", f"<h1>Errors</h1>{lead}{table(rows)}")}
 
 

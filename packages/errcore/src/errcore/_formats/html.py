@@ -40,7 +40,7 @@ def write_html(envelope: ErrorEnvelope, extensions: Mapping[str, Any]) -> bytes:
             parts.append('<p class="note">If you contact us, please include this ID.</p>')
     if envelope.stack:
         lines = "\n".join(map(_stack_line, envelope.stack))
-        parts.append(f'<h2>{escape(envelope.exception or "")}</h2><pre tabindex="0">{lines}</pre>')
+        parts.append(f'<h2>Traceback</h2><pre tabindex="0">{lines}</pre>')
     classes = ["server"] * (envelope.status >= 500) + ["wide"] * bool(envelope.stack)
     title = f"{envelope.status} {envelope.title}"
     return page(title, "\n".join(filter(None, parts)), language=language, classes=classes).encode()

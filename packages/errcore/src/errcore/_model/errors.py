@@ -61,9 +61,9 @@ class HTTPError(Declarative):
         super().__init_subclass__(**kwargs)
         if is_stock(cls):
             return
+        cls._fields = collect_fields(cls)
         cls.status = checked_status(cls.status)
         cls._declared_name = cls.__name__
-        cls._fields = collect_fields(cls)
         if isinstance(cls.detail, str):
             check_template(cls, cls.detail, cls._fields)
 

@@ -6,6 +6,7 @@ The SDK's own integrations may see the same exception later. Its deduplication d
 from __future__ import annotations
 
 import sys
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
@@ -16,6 +17,9 @@ from .._model.request import RequestInfo
 from .._plugins.failures import contained
 from .._policy.policy import Policy
 from .._safety.values import Cleaner
+from .._stages.pre_handler import sole_leaf
+
+_reported: ContextVar[BaseException | None] = ContextVar("errcore.sentry", default=None)
 
 
 @hookimpl(trylast=True)
@@ -29,7 +33,8 @@ def report(
 
 
 def _capture(sdk: Any, error: BaseException, envelope: ErrorEnvelope, policy: Policy) -> None:
-    _ignore_aborts(sdk)
+    _ignore_stand_ins(sdk)
+    _reported.set(error)
     options = sdk.get_client().options
     # Version 3 reads the options itself, and has no argument for them.
     settings = {"client_options": options} if sdk.VERSION.startswith("2.") else {}
@@ -45,11 +50,13 @@ def _capture(sdk: Any, error: BaseException, envelope: ErrorEnvelope, policy: Po
 
 
 @cache
-def _ignore_aborts(sdk: Any) -> None:
-    """An abort stands in for an error that already has its event."""
+def _ignore_stand_ins(sdk: Any) -> None:
+    """Drop the events of an abort and of a group of one: the error behind each has its own."""
 
     def drop(event: Any, hint: Any) -> Any:
-        exc_info = (hint or {}).get("exc_info")
-        return None if exc_info and isinstance(exc_info[1], ResponseAborted) else event
+        error = ((hint or {}).get("exc_info") or (None, None))[1]
+        leaf = sole_leaf(error) if isinstance(error, BaseExceptionGroup) else error
+        is_wrapper = leaf is not error and leaf is _reported.get()
+        return None if is_wrapper or isinstance(error, ResponseAborted) else event
 
     sdk.scope.add_global_event_processor(drop)

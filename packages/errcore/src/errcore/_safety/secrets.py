@@ -27,7 +27,7 @@ _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
 
 # Nearly all messages hold none of what a secret needs, and skip the patterns below.
 _WORTH_A_LOOK = re.compile(
-    r"[=:_\-JAGbB](?:(?<=[=:_-])|(?<=eyJ)|(?<=A)[KSI]|(?<=SG)\.|(?<=[bB])(?i:earer|asic))"
+    r"[=:_\-(JAGbB](?:(?<=[=:_(-])|(?<=eyJ)|(?<=A)[KSI]|(?<=SG)\.|(?<=[bB])(?i:earer|asic))"
 )
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
@@ -56,6 +56,7 @@ _PAIR = re.compile(
     r"""(?i)(?<![\w.-])(?P<name>(?:(?:api|secret|access|private)[ ](?=key))?[\w.-]++)"""
     r"""(?P<quote>\\*+["'])?\]?[ \t]{0,8}+(?P<sign>=>|=(?!=)|:(?!:|//))[ \t]*+"""
 )
+_TUPLE = re.compile(r"""(\(b?(["'])([\w.-]++)\2, ?b?\2)(?:(?!\2)[^\\]|\\.)*+(?=\2\))""")
 _QUOTED = re.compile(
     r"""[bru]?(?:"((?:[^"\\]|\\.)*+)|'((?:[^'\\]|\\.)*+)|\\++["']((?:[^\\]|\\++(?!["']))*+))""",
     re.DOTALL,
@@ -115,6 +116,7 @@ class Scrubber:
         for pattern in (*self._patterns, _PRIVATE_KEY, _KNOWN_FORMAT):
             text = pattern.sub(_hide_match, text)
         text = _URL_PASSWORD.sub(rf"\1{REDACTED}", text)
+        text = _TUPLE.sub(lambda m: m[1] + REDACTED if self.is_secret(m[3]) else m[0], text)
         return _CREDENTIAL.sub(_hide_credential, self._scrub_pairs(text))
 
     def _scrub_pairs(self, text: str) -> str:

@@ -1,0 +1,158 @@
+"""What is hidden, what is logged, and exception groups."""
+
+import logging
+import re
+
+import pytest
+
+import errcore
+from support.shorthand import OutOfCredit, body, handle, plugin, raised, throw, tracebacks
+
+ID = {"X-Request-ID": "r-1"}
+HIDDEN = {
+    "type": "about:blank",
+    "title": "Internal Server Error",
+    "status": 500,
+    "request_id": "r-1",
+}
+TRACE = "4bf92f3577b34da6a3ce929d0e0e4736"
+
+
+def crash():
+    try:
+        throw(KeyError("the cause"))
+    except KeyError as cause:
+        error = RuntimeError("the message")
+        error.table, error.trace = "orders", "t-1"
+        raise error from cause
+
+
+def test_a_crash_is_hidden_whatever_statuses_are():
+    assert body(raised(crash), ID) == body(raised(crash), ID, hide_statuses=[]) == HIDDEN
+
+
+def test_a_hidden_error_keeps_only_status_stock_title_and_headers():
+    error = OutOfCredit(balance=1, cost=2, status=500, instance="/a", headers={"X-A": "b"})
+    assert body(error, ID, type_base_uri="https://e.example/") == HIDDEN
+    assert ("X-A", "b") in handle(error).headers
+    assert body(error, server_error_message="Later")["detail"] == "Later"
+
+
+def test_expose_overrides_the_policy_both_ways():
+    assert body(errcore.BadGateway("shown", expose=True))["detail"] == "shown"
+    assert body(errcore.Gone("x", expose=False), server_error_message="Later") == body(
+        errcore.Gone()
+    )
+    assert body(errcore.Gone("x"), hide_statuses=["4xx"]) == body(errcore.Gone())
+
+
+def test_a_challenge_does_not_carry_a_hidden_or_secret_detail():
+    hidden = handle(errcore.Unauthorized("private", scheme="B"), hide_statuses=[401])
+    assert dict(hidden.headers)["WWW-Authenticate"] == 'B error="Unauthorized"'
+    scrubbed = handle(errcore.Unauthorized("token=abc", scheme="B"))
+    assert dict(scrubbed.headers)["WWW-Authenticate"] == 'B error="token=[redacted]"'
+
+
+def test_safe_fields_come_from_attributes_context_and_extensions():
+    assert body(raised(crash), ID, safe_fields=["trace", "absent"]) == HIDDEN | {"trace": "t-1"}
+    error = errcore.HTTPError(extensions={"a": 1, "b": 2}, context={"c": 3, "d": 4})
+    assert body(error, ID, safe_fields=["a", "c"]) == HIDDEN | {"a": 1, "c": 3}
+
+
+def test_debug_shows_message_name_attributes_and_the_stack_with_its_causes():
+    answer = body(raised(crash), debug=True)
+    assert (answer["detail"], answer["exception"], answer["table"]) == (
+        "the message",
+        "RuntimeError",
+        "orders",
+    )
+    assert {"KeyError: 'the cause'", "RuntimeError: the message"} <= set(answer["stack"])
+
+
+def test_an_extension_never_overwrites_a_standard_member():
+    extensions = dict.fromkeys(("type", "title", "status", "detail", "instance", "code"), 0)
+    assert body(errcore.Gone(code="c", extensions=extensions)) == body(errcore.Gone(code="c"))
+
+
+def test_include_code_false_leaves_the_code_out():
+    assert "code" not in body(errcore.Gone(code="c"), include_code=False)
+
+
+@pytest.mark.parametrize(
+    ("headers", "expected"),
+    [
+        ({"x-request-id": "a-1", "traceparent": f"00-{TRACE}-00f067aa0ba902b7-01"}, "a-1"),
+        ({"x-request-id": "<b>", "traceparent": f"00-{TRACE}-00f067aa0ba902b7-01"}, TRACE),
+        ({"x-request-id": "a" * 129}, None),
+        ({"x-request-id": "a\nb"}, None),
+        ({"traceparent": f"00-{'0' * 32}-00f067aa0ba902b7-01"}, None),
+    ],
+)
+def test_the_request_id_is_given_traced_or_new(headers, expected):
+    response = handle(OSError(), headers)
+    found = response.envelope.request_id
+    assert found == expected or (expected is None and re.fullmatch("(?!0+$)[0-9a-f]{32}", found))
+    assert dict(response.headers)["X-Request-ID"] == found
+
+
+def test_the_request_id_header_can_be_renamed():
+    assert body(OSError(), {"X-Trace": "t"}, request_id_header="X-Trace")["request_id"] == "t"
+
+
+@pytest.mark.parametrize(
+    ("log", "levels"),
+    [("server", [logging.ERROR]), ("all", [logging.WARNING, logging.ERROR]), ("none", [])],
+)
+def test_the_policy_chooses_what_is_logged(caplog, log, levels):
+    for error in (errcore.Gone(), raised(crash)):
+        handle(error, log=log)
+    assert [record.levelno for record in caplog.records] == levels
+    assert len(tracebacks(caplog)) == levels.count(logging.ERROR)
+
+
+def test_the_log_has_what_the_client_may_not_see_but_no_secret_and_no_forged_line(caplog):
+    secret = "hunter" + "2"
+    context = {"sql": "select 1", "password": secret}
+    error = raised(
+        throw, errcore.BadGateway(f"pwd={secret}\nERROR forged", code="c", context=context)
+    )
+    errcore.Pipeline().handle(error, errcore.RequestInfo("GET", f"/\nERROR forged?token={secret}"))
+    [record] = caplog.records
+    assert (record.status, record.code) == (502, "c")
+    assert record.context == {"sql": "select 1", "password": "[redacted]"}
+    assert "select 1" in caplog.text
+    assert secret not in caplog.text
+    assert "\nERROR forged" not in caplog.text
+
+
+def test_a_group_of_one_is_its_leaf_for_every_hook():
+    leaf, seen = errcore.Gone("left"), []
+    hooks = plugin(
+        pre_handler=lambda error: seen.append(error), report=lambda error: seen.append(error)
+    )
+    assert body(ExceptionGroup("", [ExceptionGroup("", [leaf])]), plugins=[hooks]) == body(leaf)
+    assert seen == [leaf, leaf]
+
+
+def test_members_that_agree_give_their_status_and_headers():
+    members = [
+        errcore.TooManyRequests("a", retry_after=1),
+        errcore.TooManyRequests("b", expose=False),
+    ]
+    response = handle(ExceptionGroup("private", members))
+    assert (response.status, dict(response.headers)["Retry-After"]) == (429, "1")
+    assert body(ExceptionGroup("private", members))["errors"] == [
+        body(member) for member in members
+    ]
+
+
+def test_members_that_disagree_give_500_and_each_is_redacted_by_its_own_rules(caplog):
+    group = ExceptionGroup("private", [errcore.Gone("shown"), ExceptionGroup("", [raised(crash)])])
+    hidden = {name: value for name, value in HIDDEN.items() if name != "request_id"}
+    assert body(group, ID) == HIDDEN | {"errors": [body(errcore.Gone("shown")), hidden]}
+    assert [record.exc_info[1] for record in tracebacks(caplog)] == [group]
+
+
+def test_a_member_beyond_the_limit_is_counted_and_still_decides_the_status():
+    answer = body(ExceptionGroup("", [*(errcore.Gone() for _ in range(999)), OSError()]))
+    assert (answer["status"], len(answer["errors"]), answer["errors_omitted"]) == (500, 50, 950)
