@@ -67,7 +67,7 @@ def _wsgi(app, listener):
 
 
 def _asgi(app, listener):
-    server = uvicorn.Server(uvicorn.Config(app, log_config=None, lifespan="off"))
+    server = uvicorn.Server(uvicorn.Config(app, log_config=None, lifespan="off", interface="asgi3"))
 
     def stop():
         server.should_exit = True
@@ -88,11 +88,13 @@ def _aiohttp(app, listener):
     return lambda: asyncio.run(run()), stopped.set
 
 
+def is_asgi(app):
+    return any(map(inspect.iscoroutinefunction, (app, type(app).__call__)))
+
+
 @contextlib.contextmanager
 def running(app):
-    call = inspect.unwrap(type(app).__call__)
-    is_asgi = inspect.iscoroutinefunction(call) or "asgi" in type(app).__module__
-    kind = _aiohttp if isinstance(app, web.Application) else _asgi if is_asgi else _wsgi
+    kind = _aiohttp if isinstance(app, web.Application) else _asgi if is_asgi(app) else _wsgi
     with socket.create_server(("127.0.0.1", 0)) as listener:
         client = Client(listener.getsockname()[1])
         run, stop = kind(app, listener)

@@ -1,0 +1,236 @@
+import json
+
+import pytest
+from django import forms
+from django.core import exceptions, signals, validators
+from django.db import connection, connections
+from django.http import Http404, HttpResponse, JsonResponse
+from django.urls import path
+
+import errcore
+import errcore_django
+from support.django_site import build, ninja_api
+from support.shorthand import throw, tracebacks
+
+COMMON = "django.middleware.common.CommonMiddleware"
+CSRF = "django.middleware.csrf.CsrfViewMiddleware"
+SECURITY = "django.middleware.security.SecurityMiddleware"
+
+
+def root(view):
+    return [path("", view)]
+
+
+def places(reply):
+    return [(item["pointer"], item["kind"], item["detail"]) for item in reply.json["errors"]]
+
+
+@pytest.mark.parametrize("debug", [False, True])
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_debug_pages_are_replaced_and_a_crash_is_signalled_once(serve, caplog, debug, asynchronous):
+    seen = []
+
+    def receiver(request, **ignored):
+        seen.append(request.path)
+
+    urls = [
+        path("private-route", lambda request: None),
+        path("gone", lambda request: throw(errcore.Gone())),
+    ]
+    client = serve(build(urls, asynchronous=asynchronous, middleware=[SECURITY], DEBUG=debug))
+    signals.got_request_exception.connect(receiver)
+    replies = [client(path) for path in ("/nowhere", "/gone", "/private-route")]
+    signals.got_request_exception.disconnect(receiver)
+    assert [reply.json["status"] for reply in replies] == [404, 410, 500]
+    assert all(
+        "Referrer-Policy" in reply.headers and "detail" not in reply.json for reply in replies
+    )
+    assert (seen, len(tracebacks(caplog))) == (["/private-route"], 1)
+
+
+def test_a_csrf_rejection_is_answered_but_a_views_own_403_is_not(serve):
+    client = serve(build(root(lambda request: HttpResponse("mine", status=403)), middleware=[CSRF]))
+    assert client("/", {}).json == {"type": "about:blank", "title": "Forbidden", "status": 403}
+    assert client("/").body == b"mine"
+
+
+def test_a_disallowed_host_is_a_400_in_the_security_log(serve, caplog):
+    reply = serve(build(root(dict), middleware=[COMMON]))("/", headers={"Host": "other.example"})
+    assert reply.json == {"type": "about:blank", "title": "Bad Request", "status": 400}
+    assert "django.security.DisallowedHost" in [record.name for record in caplog.records]
+
+
+def test_append_slash_redirects_and_reports_nothing(serve, caplog):
+    site = build([path("a/", dict)], middleware=[COMMON], ERRCORE={"policy": {"log": "all"}})
+    assert (serve(site)("/a").headers["Location"], caplog.text.count("errcore")) == ("/a/", 0)
+
+
+def test_only_the_chosen_paths_are_covered(serve):
+    urls = [path("<path:any>", lambda request, any: throw(Http404("mine")))]
+    client = serve(build(urls, ERRCORE={"PATHS": "/api/", "exclude_paths": ["/api/admin/"]}))
+    assert client("/api/a").json["detail"] == "mine"
+    assert all(
+        "text/html" in client(path).headers["Content-Type"] for path in ("/a", "/api/admin/a")
+    )
+
+
+def test_a_bad_setting_fails_at_start_up():
+    with pytest.raises(exceptions.ImproperlyConfigured, match="did you mean 'policy'"):
+        build([], ERRCORE={"polcy": "boom"})
+    with pytest.raises(errcore.PolicyError, match="absent"):
+        build([], ERRCORE="absent.toml")
+    build([], ERRCORE="boom")
+    assert errcore_django.get_pipeline().policy.dialect == "boom"
+
+
+class Order(forms.Form):
+    name = forms.CharField()
+    age = forms.IntegerField(min_value=1)
+    size = forms.ChoiceField(choices=[("s", "s")])
+    email = forms.EmailField()
+    code = forms.CharField(validators=[validators.RegexValidator("^A", "must start with A")])
+
+
+def test_djangos_validation_errors_become_violations(serve):
+    def view(request):
+        raise exceptions.ValidationError(Order(json.loads(request.body)).errors.as_data())
+
+    sent = {"age": 0, "size": "private", "email": "private", "code": "private"}
+    assert places(serve(build(root(view)))("/", sent)) == [
+        ("#/name", "missing", "is required"),
+        ("#/age", "too_small", "must be at least 1"),
+        ("#/size", "enum", "must be one of the allowed values"),
+        ("#/email", "format", "must be a valid email address"),
+        ("#/code", "invalid", "must start with A"),
+    ]
+    marking = {"policy": {"validation": {"require_marking": True}}}
+    client = serve(
+        build(
+            [path("bare", view), path("marked", errcore.validating("query")(view))], ERRCORE=marking
+        )
+    )
+    assert (
+        client("/bare", sent).status,
+        client("/marked", sent).json["errors"][0]["location"],
+    ) == (500, "query")
+
+
+def rest_view(handler, **settings):
+    from rest_framework.views import APIView
+
+    members = {"get": staticmethod(handler), "post": staticmethod(handler), **settings}
+    return root(type("View", (APIView,), members).as_view())
+
+
+@pytest.mark.parametrize("language", ["en", "de"])
+def test_rest_frameworks_messages_become_violations_in_any_language(serve, language):
+    from rest_framework import serializers
+
+    class Item(serializers.Serializer):
+        qty = serializers.IntegerField(min_value=1)
+        size = serializers.ChoiceField(["s"], required=False)
+        tags = serializers.ListField(child=serializers.IntegerField(), required=False)
+
+        def validate(self, data):
+            if data["qty"] == 7:
+                raise serializers.ValidationError("is sold out")
+            return data
+
+    urls = rest_view(
+        lambda request: Item(data=request.data, many=True).is_valid(raise_exception=True)
+    )
+    client = serve(build(urls, LANGUAGE_CODE=language, INSTALLED_APPS=["rest_framework"]))
+    assert places(
+        client("/", [{"qty": 1}, {"qty": 0, "size": "private", "tags": [1, "x"]}, {}, {"qty": 7}])
+    ) == [
+        ("#/1/qty", "too_small", "must be at least 1"),
+        ("#/1/size", "enum", "must be one of the allowed values"),
+        ("#/1/tags/1", "type", "must be an integer"),
+        ("#/2/qty", "missing", "is required"),
+        ("#/3", "invalid", "is sold out"),
+    ]
+
+
+def test_rest_frameworks_headers_are_rebuilt_and_its_stock_texts_dropped(serve):
+    from rest_framework import authentication, permissions
+    from rest_framework.exceptions import APIException, Throttled
+
+    class Busy(APIException):
+        status_code, default_detail, default_code = 409, "Busy", "busy"
+
+    guarded = {
+        "authentication_classes": [authentication.BasicAuthentication],
+        "permission_classes": [permissions.IsAuthenticated],
+    }
+    reply = serve(build(rest_view(dict, **guarded)))("/")
+    assert (reply.json.get("detail"), reply.headers["WWW-Authenticate"]) == (
+        None,
+        'Basic realm="api"',
+    )
+    reply = serve(build(rest_view(lambda request: throw(Throttled(wait=5)))))("/")
+    assert (reply.json.get("detail"), reply.headers["Retry-After"]) == (None, "5")
+    reply = serve(build(rest_view(lambda request: throw(Busy()))))("/")
+    assert (reply.json["detail"], reply.json["code"]) == ("Busy", "busy")
+
+
+def test_rest_framework_serves_a_client_that_accepts_only_problem_json(serve):
+    client = serve(build(rest_view(lambda request: JsonResponse({}))))
+    assert client("/", headers={"Accept": "application/problem+json"}).status == 200
+
+
+def test_ninjas_errors_have_wire_paths(serve):
+    import ninja
+
+    class Item(ninja.Schema):
+        qty: int | list[int]
+
+    class Cart(ninja.Schema):
+        items: list[Item]
+
+    api = ninja_api()
+
+    @api.post("/cart", response=Cart)
+    def cart(request, payload: Cart, page: int = 1):
+        return {}
+
+    api.get("/404")(lambda request: throw(Http404("mine")))
+    api.get("/429")(lambda request: throw(ninja.errors.Throttled(wait=5)))
+    api.get("/401", auth=lambda request: None)(lambda request: {})
+    client = serve(build([path("", api.urls)], DEBUG=True))
+    errors = client("/cart?page=x", {"items": [{}, {"qty": {}}]}).json["errors"]
+    assert sorted((item["location"], item["pointer"]) for item in errors) == [
+        ("body", "#/items/0/qty"),
+        ("body", "#/items/1/qty"),
+        ("query", "#/page"),
+    ]
+    assert client("/cart", {"items": []}).json["status"] == 500  # the response's own fault
+    assert (client("/404").json["detail"], client("/429").headers["Retry-After"]) == ("mine", "5")
+    assert client("/401").json == {"type": "about:blank", "title": "Unauthorized", "status": 401}
+
+
+@pytest.mark.parametrize("kind", ["django", "rest_framework", "ninja"])
+def test_a_failed_request_rolls_back_under_atomic_requests(serve, monkeypatch, kind):
+    failures = {"declared": errcore.Conflict(), "stock": Http404(), "crash": OSError()}
+
+    def view(request):
+        connection.cursor().execute("INSERT INTO notes VALUES (%s)", [request.GET["name"]])
+        if request.GET["name"] in failures:
+            raise failures[request.GET["name"]]
+        return JsonResponse({})
+
+    api = ninja_api()
+    api.get("/")(view)
+    urls = {"django": root(view), "rest_framework": rest_view(view), "ninja": root(api.urls)}[kind]
+    monkeypatch.setitem(connections.settings["default"], "ATOMIC_REQUESTS", True)
+    with connection.cursor() as cursor:
+        cursor.execute("DROP TABLE IF EXISTS notes")
+        cursor.execute("CREATE TABLE notes (name)")
+        client = serve(build(urls))
+        assert [client(f"/?name={name}").status for name in (*failures, "fine")] == [
+            409,
+            404,
+            500,
+            200,
+        ]
+        assert cursor.execute("SELECT name FROM notes").fetchall() == [("fine",)]
+    connection.close()

@@ -1,0 +1,164 @@
+import asyncio
+import io
+
+import falcon
+import falcon.asgi
+import falcon.testing
+import pytest
+from falcon.media.validators import jsonschema
+
+import errcore
+import errcore_falcon
+from support.servers import eventually
+from support.shorthand import plugin, throw, tracebacks
+
+
+@pytest.fixture(params=[falcon.App, falcon.asgi.App], ids=["wsgi", "asgi"])
+def app(request):
+    app = request.param()
+    errcore_falcon.install(app)
+    return app
+
+
+def fitted(app, function):
+    async def asynchronous(*arguments):
+        function(*arguments)
+
+    return asynchronous if isinstance(app, falcon.asgi.App) else function
+
+
+def route(app, responder):
+    app.add_route("/", type("Resource", (), {"on_get": staticmethod(fitted(app, responder))})())
+    return app
+
+
+def answer(app, responder):
+    return falcon.testing.simulate_get(route(app, responder), "/")
+
+
+@pytest.mark.parametrize(
+    ("error", "status"),
+    [
+        (falcon.HTTPFound("/there"), 302),
+        (ExceptionGroup("", [falcon.HTTPFound("/there")]), 302),
+        (falcon.HTTPError(303), 303),
+        (falcon.HTTPStatus(404, text="mine"), 404),
+    ],
+)
+def test_redirects_and_http_status_are_left_alone(app, error, status):
+    result = answer(app, lambda req, resp: throw(error))
+    assert (result.status_code, "about:blank" in result.text) == (status, False)
+
+
+def test_an_error_raised_by_the_applications_handler_is_answered(app):
+    app.add_error_handler(
+        KeyError,
+        fitted(app, lambda req, resp, error, params: throw(falcon.HTTPGone(description="left"))),
+    )
+    assert answer(app, lambda req, resp: {}["a"]).json["detail"] == "left"
+
+
+def test_the_applications_title_code_and_link_are_kept(app):
+    error = falcon.HTTPConflict(title="Taken", code=7, href="https://e.example/7")
+    expected = {"type": "https://e.example/7", "title": "Taken", "status": 409, "code": "7"}
+    assert answer(app, lambda req, resp: throw(error)).json == expected
+
+
+def test_earlier_headers_stay_unless_they_describe_the_body(app, serve):
+    def responder(req, resp):
+        resp.set_headers({"ETag": "a", "Cache-Control": "max-age=9", "Content-Encoding": "gzip"})
+        resp.set_headers({"X-RateLimit": "1", "Vary": "Origin", "Content-Type": "text/csv"})
+        resp.downloadable_as = "a.csv"
+        resp.set_cookie("a", "1")
+        raise falcon.HTTPRangeNotSatisfiable(3, headers=[("Set-Cookie", "b=2")])
+
+    reply = serve(route(app, responder))("/")
+    kept = [
+        reply.headers[name] for name in ("X-RateLimit", "Vary", "Content-Range", "Content-Type")
+    ]
+    assert kept == ["1", "Origin, Accept", "bytes */3", "application/problem+json"]
+    assert len(reply.headers.get_all("Set-Cookie")) == 2
+    assert not any(
+        map(reply.headers.get, ("ETag", "Cache-Control", "Content-Encoding", "Content-Disposition"))
+    )
+
+
+def test_an_abandoned_stream_is_closed(app, serve):
+    stream = io.BytesIO(b"private")
+
+    def responder(req, resp):
+        resp.stream = stream
+        raise errcore.Forbidden
+
+    assert serve(route(app, responder))("/").json["status"] == 403
+    assert eventually(lambda: stream.closed)
+
+
+def test_events_set_before_the_error_are_not_delivered(serve):
+    async def events():
+        yield falcon.asgi.SSEvent(text="private")
+
+    def responder(req, resp):
+        resp.sse = events()
+        raise falcon.HTTPForbidden
+
+    app = falcon.asgi.App()
+    errcore_falcon.install(app)
+    assert serve(route(app, responder))("/").json["status"] == 403
+
+
+def test_media_that_cannot_be_serialised_is_a_500_with_a_body(app, caplog):
+    assert (
+        answer(app, lambda req, resp: setattr(resp, "media", {"a": object()})).json["status"] == 500
+    )
+    assert len(tracebacks(caplog)) == 1
+
+
+def test_a_second_error_in_one_request_replaces_the_first_whole(app):
+    failing = fitted(app, lambda self, req, resp, resource, succeeded: throw(errcore.Conflict()))
+    app.add_middleware(type("Middleware", (), {"process_response": failing})())
+    result = answer(app, lambda req, resp: throw(errcore.Unauthorized(scheme="Basic")))
+    assert (result.json["status"], result.headers["Vary"]) == (409, "Accept")
+    assert "WWW-Authenticate" not in result.headers
+
+
+def test_falcons_own_schema_validation_gives_violations_and_no_value():
+    class Resource:
+        @jsonschema.validate({"properties": {"age": {"type": "integer"}}})
+        def on_post(self, req, resp):
+            pass
+
+    app = falcon.App()
+    errcore_falcon.install(app)
+    app.add_route("/", Resource())
+    result = falcon.testing.simulate_post(app, "/", json={"age": "private"})
+    assert (result.json["detail"], "private" in result.text) == ("age must be an integer", False)
+
+
+@pytest.mark.parametrize(
+    ("error", "code", "logged"), [(errcore.Forbidden(), 3403, 0), (OSError(), 1011, 1)]
+)
+def test_a_websocket_is_closed_with_falcons_codes(caplog, error, code, logged):
+    class Resource:
+        async def on_websocket(self, req, ws):
+            await ws.accept()
+            raise error
+
+    async def call():
+        async with falcon.testing.ASGIConductor(app) as conductor, conductor.simulate_ws("/") as ws:
+            await ws.receive_text()
+
+    app = falcon.asgi.App()
+    errcore_falcon.install(app)
+    app.add_route("/", Resource())
+    with pytest.raises(falcon.WebSocketDisconnected) as closed:
+        asyncio.run(call())
+    assert (closed.value.code, len(tracebacks(caplog))) == (code, logged)
+
+
+def test_a_second_install_is_harmless_and_a_late_schema_plugin_takes_effect(app):
+    errcore_falcon.install(app).register(plugin(compile_schema=lambda: str.upper))
+    assert (
+        answer(app, lambda req, resp: setattr(resp, "media", errcore.validate("any", "a"))).json
+        == "A"
+    )

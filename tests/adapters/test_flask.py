@@ -1,0 +1,161 @@
+import io
+
+import flask
+import pytest
+from werkzeug import exceptions
+from werkzeug.datastructures import WWWAuthenticate
+
+import errcore
+import errcore_flask
+from support.shorthand import throw, tracebacks
+
+
+@pytest.fixture
+def app():
+    app = flask.Flask(__name__)
+    errcore_flask.install(app)
+    return app
+
+
+def answer(app, view, **request):
+    app.route("/", methods=["GET", "POST"])(lambda: view())
+    return app.test_client().open("/", **request)
+
+
+def test_a_crash_still_reaches_the_signal_and_teardown(app):
+    error, seen = OSError(), []
+    app.teardown_request(seen.append)
+    with flask.got_request_exception.connected_to(lambda _, exception: seen.append(exception), app):
+        assert answer(app, lambda: throw(error)).json["status"] == 500
+    assert seen == [error, error]
+
+
+@pytest.mark.parametrize("mode", ["testing", "debug"])
+def test_a_crash_propagates_to_tests_and_the_debugger_but_a_4xx_does_not(app, mode):
+    setattr(app, mode, True)
+    app.get("/gone", endpoint="gone")(lambda: throw(errcore.Gone()))
+    with pytest.raises(OSError, match="seen"):
+        answer(app, lambda: throw(OSError("seen")))
+    assert app.test_client().get("/gone").json["status"] == 410
+
+
+@pytest.mark.parametrize("view", [lambda: flask.abort(500), lambda: None])
+def test_abort_500_and_a_missing_return_are_logged_once(app, caplog, view):
+    request_id = answer(app, view).json["request_id"]
+    assert [record.request_id for record in tracebacks(caplog)] == [request_id]
+
+
+@pytest.mark.parametrize(
+    ("fail", "status", "logged"), [(lambda: flask.abort(403), 403, 0), (lambda: 1 / 0, 500, 1)]
+)
+def test_an_error_in_after_request_keeps_its_status(app, caplog, fail, status, logged):
+    app.after_request(lambda response: fail())
+    assert answer(app, dict).json["status"] == status
+    assert len(caplog.records) == logged
+
+
+class NoCode(exceptions.HTTPException):
+    def get_response(self, environ=None, scope=None):
+        return flask.Response("mine", 418)
+
+
+@pytest.mark.parametrize(
+    ("view", "status"),
+    [
+        (lambda: flask.abort(flask.Response("mine", 400)), 400),
+        (lambda: throw(exceptions.Conflict(response=flask.Response("mine", 409))), 409),
+        (lambda: throw(NoCode()), 418),
+        (lambda: throw(ExceptionGroup("", [NoCode()])), 418),
+        (lambda: ("mine", 404), 404),
+    ],
+)
+def test_a_finished_response_is_left_alone(app, view, status):
+    response = answer(app, view)
+    assert (response.status_code, response.text) == (status, "mine")
+
+
+def test_redirects_and_cancellation_are_left_alone(app):
+    app.get("/slash/", endpoint="slash")(dict)
+    with pytest.raises(KeyboardInterrupt):
+        answer(app, lambda: throw(KeyboardInterrupt()))
+    assert app.test_client().get("/slash").status_code == 308
+
+
+def test_the_applications_own_handlers_win(app):
+    app.errorhandler(KeyError)(lambda error: ("mine", 400))
+    app.errorhandler(404)(lambda error: ("mine too", 404))
+    assert answer(app, lambda: {}["a"]).text == "mine"
+    assert app.test_client().get("/nowhere").text == "mine too"
+
+
+def test_werkzeugs_headers_are_kept(app):
+    challenges = [WWWAuthenticate("basic", {"realm": "a"}), WWWAuthenticate("bearer")]
+    app.get("/range", endpoint="range")(lambda: flask.send_file(io.BytesIO(b"abc"), "text/plain"))
+    response = answer(app, lambda: throw(exceptions.Unauthorized(www_authenticate=challenges)))
+    assert len(response.headers.getlist("WWW-Authenticate")) == 2
+    response = app.test_client().get("/range", headers={"Range": "bytes=9-"})
+    assert (response.json["status"], response.headers["Content-Range"]) == (416, "bytes */3")
+
+
+@pytest.mark.parametrize(
+    "view", [lambda: flask.request.json, lambda: flask.request.args["private"]]
+)
+def test_debug_mode_adds_nothing_to_descriptions(app, view):
+    app.debug = True
+    response = answer(app, view, method="POST", data="{", content_type="application/json")
+    assert response.json == {"type": "about:blank", "title": "Bad Request", "status": 400}
+
+
+def test_a_subclasss_description_and_a_structured_one_are_kept(app):
+    class Taken(exceptions.Conflict):
+        description = "That name is taken"
+
+    app.get("/dict", endpoint="dict")(lambda: flask.abort(400, {"field": "a"}))
+    assert answer(app, lambda: throw(Taken())).json["detail"] == "That name is taken"
+    assert app.test_client().get("/dict").json["details"] == {"field": "a"}
+
+
+def test_after_this_request_keeps_its_cookie_but_does_not_describe_the_error(app):
+    def view():
+        @flask.after_this_request
+        def download(response):
+            response.headers.update(
+                {"Cache-Control": "max-age=99", "Content-Disposition": "attachment"}
+            )
+            response.content_type = "text/csv"
+            response.set_cookie("a", "1")
+            return response
+
+        raise errcore.Forbidden()
+
+    response = answer(app, view)
+    assert (response.json["status"], response.headers["Set-Cookie"]) == (403, "a=1; Path=/")
+    assert not {"Cache-Control", "Content-Disposition"} & set(response.headers.keys())
+
+
+def test_installing_twice_is_harmless_and_too_late_is_an_error(app, caplog):
+    assert errcore_flask.install(app, {"dialect": "boom"}) is app.extensions["errcore"]
+    assert "already installed" in caplog.text
+    late = flask.Flask(__name__)
+    late.test_client().get("/")
+    with pytest.raises(RuntimeError, match="too late"):
+        errcore_flask.install(late)
+
+
+def test_the_extension_class_serves_several_applications():
+    extension, first, second = errcore_flask.Errcore(), flask.Flask("a"), flask.Flask("b")
+    extension.init_app(first)
+    extension.init_app(second, "boom")
+    assert first.test_client().get("/").json["status"] == 404
+    assert second.test_client().get("/").json["statusCode"] == 404
+
+
+def test_responds_skips_streams_and_rejects_a_bad_key():
+    app = flask.Flask(__name__)
+    errcore_flask.install(app, {"responses": {"validate": True}})
+    view = errcore_flask.responds({200: {"type": "object"}})(
+        lambda: flask.Response(iter(["1"]), mimetype="application/json")
+    )
+    assert answer(app, view).json == 1
+    with pytest.raises(ValueError, match="'2x'"):
+        errcore_flask.responds({"2x": None})

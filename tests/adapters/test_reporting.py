@@ -1,0 +1,86 @@
+"""Sentry and OpenTelemetry with the real SDKs. Sentry patches the frameworks, so it runs apart."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from aiohttp import web
+from opentelemetry.sdk.trace import TracerProvider
+from opentelemetry.sdk.trace.export import SimpleSpanProcessor
+from opentelemetry.sdk.trace.export.in_memory_span_exporter import InMemorySpanExporter
+
+from support import apps
+from support.servers import eventually, is_asgi
+from support.shorthand import handle
+
+
+@pytest.fixture(scope="module")
+def sentry_events():
+    tests = Path(__file__).parents[1]
+    run = subprocess.run(
+        [sys.executable, "-m", "support.under_sentry"],
+        env=os.environ | {"PYTHONPATH": str(tests)},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert run.returncode == 0, run.stderr
+    return json.loads(run.stdout)
+
+
+def test_a_crash_gives_one_sentry_event_with_its_id_and_a_4xx_none(sentry_events, framework):
+    assert sentry_events[framework] == [
+        "/fail/crash",
+        "/middleware/crash",
+        "/fail/crash-in-group",
+        "/stream",
+    ]
+
+
+def traced(app, tracer):
+    """Put a span around each request, as an instrumentation package does."""
+
+    @web.middleware
+    async def middleware(request, handler):
+        with tracer.start_as_current_span("request"):
+            return await handler(request)
+
+    async def asgi(scope, receive, send):
+        with tracer.start_as_current_span("request"):
+            await app(scope, receive, send)
+
+    if isinstance(app, web.Application):
+        app.middlewares.insert(0, middleware)
+        return app
+    return asgi if is_asgi(app) else tracer.start_as_current_span("request")(lambda *a: app(*a))
+
+
+@pytest.fixture
+def tracing():
+    exporter, provider = InMemorySpanExporter(), TracerProvider()
+    provider.add_span_processor(SimpleSpanProcessor(exporter))
+    return provider.get_tracer("tests"), exporter
+
+
+def test_a_crash_marks_the_current_span_whose_trace_id_is_the_request_id(framework, serve, tracing):
+    tracer, exporter = tracing
+    client = serve(traced(apps.BUILDERS[framework]({}), tracer))
+    assert client("/fail/declared").status == 403
+    request_id = client("/fail/crash").json["request_id"]
+    assert eventually(lambda: len(exporter.get_finished_spans()) == 2)
+    declined, crashed = exporter.get_finished_spans()
+    assert (declined.events, declined.status.is_ok) == ((), True)
+    assert request_id == f"{crashed.context.trace_id:032x}"
+    assert (crashed.attributes["error.type"], crashed.status.is_ok) == ("RuntimeError", False)
+    assert [event.attributes["exception.type"] for event in crashed.events] == ["RuntimeError"]
+
+
+def test_a_spans_event_is_scrubbed_and_the_plugin_can_be_disabled(tracing):
+    with tracing[0].start_as_current_span("request") as span:
+        handle(OSError("password=hunter2"), disable_plugins=["errcore.opentelemetry"])
+        assert span.events == ()
+        assert handle(OSError("password=hunter2"), {"X-Request-ID": "r"}).envelope.request_id == "r"
+    assert span.events[0].attributes["exception.message"] == "password=[redacted]"

@@ -1,0 +1,253 @@
+import asyncio
+import inspect
+import math
+from typing import Annotated
+
+import fastapi
+import jsonschema
+import openapi_spec_validator
+import pydantic
+import pytest
+from fastapi.responses import PlainTextResponse, StreamingResponse
+from fastapi.testclient import TestClient
+from starlette.applications import Starlette
+from starlette.middleware.cors import CORSMiddleware
+from starlette.websockets import WebSocketDisconnect
+
+import errcore
+import errcore_starlette
+from support.servers import eventually
+from support.shorthand import DIALECTS, OutOfCredit, plugin, throw, tracebacks
+
+ORIGIN = {"Origin": "https://a.example"}
+HAS_LIMITER = "max_body_size" in inspect.signature(Starlette).parameters
+
+
+class Login(pydantic.BaseModel):
+    password: str
+    tries: int | list[int] = pydantic.Field(0, alias="attempts")
+
+
+class Suspended(errcore.Forbidden):
+    code = "suspended"
+    days: int
+
+
+@pytest.fixture
+def app():
+    app = fastapi.FastAPI()
+    errcore_starlette.install(app)
+    return app
+
+
+def test_a_500_keeps_its_cors_headers(app):
+    app.add_middleware(CORSMiddleware, allow_origins=["https://a.example"])
+    app.get("/")(lambda: 1 / 0)
+    response = TestClient(app).get("/", headers=ORIGIN)
+    assert (response.json()["status"], response.headers["access-control-allow-origin"]) == (
+        500,
+        ORIGIN["Origin"],
+    )
+
+
+@pytest.mark.parametrize("status", [401, 307])
+def test_an_http_exception_in_middleware_is_no_crash(app, status):
+    @app.middleware("http")
+    async def guard(request, call_next):
+        raise fastapi.HTTPException(status, headers={"Location": "/in"})
+
+    response = TestClient(app).get("/", follow_redirects=False)
+    assert (response.status_code, response.headers["location"]) == (status, "/in")
+    assert ("about:blank" in response.text) == (status == 401)
+
+
+def test_mounted_applications_are_covered(app, caplog):
+    inner, innermost = fastapi.FastAPI(), Starlette()
+    inner.get("/crash")(lambda: 1 / 0)
+    inner.mount("/more", CORSMiddleware(innermost))
+    app.mount("/inner", inner)
+    paths = ("/inner/crash", "/inner/nowhere", "/inner/more/nowhere")
+    assert [TestClient(app).get(path).json()["status"] for path in paths] == [500, 404, 404]
+    assert len(tracebacks(caplog)) == 1
+
+
+@pytest.mark.skipif(not HAS_LIMITER, reason="this Starlette has no body limiter")
+@pytest.mark.parametrize("cls", [Starlette, fastapi.FastAPI])
+@pytest.mark.parametrize("path", ["/reads", "/ignores"])
+@pytest.mark.parametrize(
+    "content", [lambda: b"x" * 99, lambda: iter([b"x" * 99])], ids=["sized", "chunked"]
+)
+def test_the_body_limiter_answers_in_the_shared_shape(cls, path, content, caplog):
+    async def reads(request):
+        return PlainTextResponse(await request.body())
+
+    reported = []
+    app = cls(max_body_size=10)
+    errcore_starlette.install(app, plugins=[plugin(report=lambda error: reported.append(error))])
+    app.add_middleware(CORSMiddleware, allow_origins=["*"])
+    app.add_route("/reads", reads, methods=["POST"])
+    app.add_route("/ignores", lambda request: PlainTextResponse(""), methods=["POST"])
+    response = TestClient(app).post(path, content=content(), headers=ORIGIN)
+    if response.status_code != 200 or path == "/reads":  # a body that nobody reads may pass
+        assert response.json() == {
+            "type": "about:blank",
+            "title": "Content Too Large",
+            "status": 413,
+        }
+        assert (len(reported), caplog.text) == (1, "")
+        assert response.headers["access-control-allow-origin"] == "*"
+
+
+def test_a_domain_error_in_a_task_group_keeps_its_status(app):
+    async def fails():
+        raise errcore.Gone
+
+    @app.get("/")
+    async def view():
+        async with asyncio.TaskGroup() as group:
+            group.create_task(fails())
+
+    assert TestClient(app).get("/").json()["status"] == 410
+
+
+def test_websockets_and_lifespan_stay_the_frameworks(app):
+    @app.websocket("/")
+    async def socket(websocket: fastapi.WebSocket):
+        raise fastapi.WebSocketException(1008)
+
+    with (
+        TestClient(app) as client,
+        pytest.raises(WebSocketDisconnect) as closed,
+        client.websocket_connect("/"),
+    ):
+        pass
+    assert closed.value.code == 1008
+
+
+def test_a_failed_background_task_is_reported_and_its_200_stands(app, serve, caplog):
+    @app.middleware("http")
+    async def passes_through(request, call_next):
+        return await call_next(request)
+
+    @app.get("/")
+    def view(tasks: fastapi.BackgroundTasks):
+        tasks.add_task(lambda: 1 / 0)
+        return "done"
+
+    assert serve(app)("/").json == "done"
+    assert eventually(lambda: [record.name for record in tracebacks(caplog)] == ["errcore"])
+
+
+def test_request_validation_names_each_location_and_echoes_nothing(app):
+    @app.post("/{id}")
+    def view(
+        id: int,
+        login: Login,
+        page: int,
+        x_size: Annotated[int, fastapi.Header()],
+        seen: Annotated[int, fastapi.Cookie()],
+    ):
+        pass
+
+    sent = f'{{"password": ["private"], "attempts": {math.nan}}}'.replace("nan", "NaN")
+    response = TestClient(app).post(
+        "/private", content=sent, headers={"content-type": "application/json"}
+    )
+    assert "private" not in response.text
+    assert sorted(
+        (item["location"], item["pointer"], item["kind"]) for item in response.json()["errors"]
+    ) == [
+        ("body", "#/attempts", "type"),
+        ("body", "#/password", "type"),
+        ("cookie", "#/seen", "missing"),
+        ("header", "#/x-size", "missing"),
+        ("path", "#/id", "type"),
+        ("query", "#/page", "missing"),
+    ]
+    assert (
+        TestClient(app)
+        .post("/1", content=b"\xff", headers={"content-type": "text/plain"})
+        .status_code
+        == 422
+    )
+
+
+def test_a_structured_detail_is_kept(app):
+    app.get("/")(lambda: throw(fastapi.HTTPException(409, [{"field": "a"}])))
+    assert TestClient(app).get("/").json()["details"] == [{"field": "a"}]
+
+
+def test_the_servers_own_invalid_data_is_a_500_unless_marked(app):
+    app.get("/response", response_model=Login)(lambda: {"other": 1})
+    app.get("/bare")(lambda: Login())
+    app.get("/marked")(errcore.validating()(lambda: Login()))
+    statuses = [
+        TestClient(app).get(path).json()["status"] for path in ("/response", "/bare", "/marked")
+    ]
+    assert statuses == [500, 500, 422]
+
+
+def test_the_applications_own_handlers_win(app):
+    app.add_exception_handler(KeyError, lambda request, error: PlainTextResponse("mine", 400))
+    app.get("/")(lambda: {}["a"])
+    assert TestClient(app).get("/").text == "mine"
+
+
+def test_installing_twice_is_harmless_and_too_late_is_an_error(app):
+    assert errcore_starlette.install(app) is app.state.errcore
+    late = fastapi.FastAPI()
+    TestClient(late).get("/")
+    with pytest.raises(RuntimeError, match="too late"):
+        errcore_starlette.install(late)
+
+
+def test_responds_sees_the_routes_status_and_skips_streams():
+    app = fastapi.FastAPI()
+    errcore_starlette.install(app, {"responses": {"validate": True}})
+    checked = errcore_starlette.responds({201: {"type": "object"}})
+
+    @app.post("/", status_code=201)
+    @checked
+    async def create(login: "Login"):
+        return login
+
+    app.get("/")(checked(lambda: StreamingResponse(iter("1"), media_type="application/json")))
+    assert TestClient(app).post("/", json={"password": "a"}).status_code == 201
+    assert TestClient(app).get("/").json() == 1
+
+
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_real_responses_fit_the_openapi_document(dialect):
+    app = fastapi.FastAPI()
+    errcore_starlette.install(app, {"dialect": dialect, "validation": {"status": 400}})
+    errors = [
+        OutOfCredit(balance=1, cost=2),
+        Suspended(days=1),
+        errcore.NotFound(),
+        errcore.Gone(),
+        OSError(),
+    ]
+
+    @app.get(
+        "/{number}", responses=errcore_starlette.raises(OutOfCredit, Suspended, errcore.NotFound)
+    )
+    def view(number: int):
+        raise errors[number]
+
+    document = TestClient(app).get("/openapi.json").json()
+    openapi_spec_validator.validate(document)
+    assert "ValidationError" not in str(document)
+    assert app.openapi() == document
+    described = document["paths"]["/{number}"]["get"]["responses"]
+    assert described.keys() == {"200", "400", "403", "404", "4XX", "5XX"}
+
+    def fits(key, response):
+        schema = described[key]["content"][response.headers["content-type"]]["schema"]
+        return jsonschema.Draft202012Validator(
+            schema | {"components": document["components"]}
+        ).is_valid(response.json())
+
+    for path, key in zip("01234x", ("403", "403", "404", "4XX", "5XX", "400"), strict=True):
+        response = TestClient(app).get(f"/{path}")
+        assert fits(key, response)
+        assert fits("403", response) == (key == "403")
