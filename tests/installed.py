@@ -1,0 +1,34 @@
+"""Tries an installed errcore, outside the checkout: python installed.py [ADAPTER ...]."""
+
+import importlib
+import importlib.resources
+import sys
+
+import errcore
+import errcore.client
+
+for package in ("errcore", *(f"errcore_{name}" for name in sys.argv[1:])):
+    module = importlib.import_module(package)
+    assert module.__file__.startswith(sys.prefix), module.__file__
+    assert (importlib.resources.files(package) / "py.typed").is_file()
+
+request = errcore.RequestInfo(headers={"Accept": "text/html"})
+assert b"<style>" in errcore.Pipeline().handle(errcore.Gone(), request).body
+response = errcore.Pipeline("hapi").handle(errcore.Gone("left"))
+assert errcore.client.parse(410, response.headers, response.body).detail == "left"
+
+APPLICATIONS = {
+    "flask": lambda: importlib.import_module("flask").Flask("app"),
+    "aiohttp": lambda: importlib.import_module("aiohttp.web").Application(),
+    "falcon": lambda: importlib.import_module("falcon").App(),
+    "starlette": lambda: importlib.import_module("starlette.applications").Starlette(),
+}
+for name in sys.argv[1:]:
+    adapter = sys.modules[f"errcore_{name}"]
+    if name == "django":
+        importlib.import_module("django.conf").settings.configure()
+        pipeline = adapter.get_pipeline()
+    else:
+        pipeline = adapter.install(APPLICATIONS[name]())
+    assert pipeline.handle(errcore.Gone()).status == 410
+print("works:", "errcore", *sys.argv[1:])

@@ -1,0 +1,48 @@
+import subprocess
+import sys
+
+import pytest
+
+from support.shorthand import ROOT
+
+USES_THE_PLUGIN = """
+import csv, errcore
+request = errcore.RequestInfo(headers={"Accept": "text/csv"})
+for policy in ({}, {"autoload_plugins": False, "plugins": "csv"}, {"disable_plugins": "csv"}, {"autoload_plugins": False}):
+    response = errcore.Pipeline({"log": "none", **policy}).handle(csv.Error(), request)
+    print(response.status, response.body.splitlines()[-1][:23].decode())
+"""
+
+
+def run(environment, *arguments, cwd):
+    done = subprocess.run(
+        [sys.executable, *arguments],
+        env=environment,
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_an_installed_plugin_is_found_by_its_entry_point(installed_examples, tmp_path):
+    lines = run(installed_examples, "-c", USES_THE_PLUGIN, cwd=tmp_path).splitlines()
+    assert lines == ["400 400,Bad Request,bad_csv"] * 2 + ['500 {"type":"about:blank","'] * 2
+
+
+def test_an_installed_policy_package_can_be_extended(installed_examples, tmp_path):
+    (tmp_path / "errors.toml").write_text('extends = "acme_errors:policy.toml"')
+    output = run(
+        installed_examples, "-m", "errcore", "explain", "errors.toml", "OSError", cwd=tmp_path
+    )
+    assert "acme_errors.plugin: set extensions" in output
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [(["--all"], "All 5 services"), (["--preset", "feathers"], '"className":"out-of-credit"')],
+)
+def test_the_demo_finds_that_its_services_agree(installed_examples, tmp_path, options, said):
+    assert said in run(installed_examples, ROOT / "examples/demo.py", *options, cwd=tmp_path)
