@@ -8,14 +8,15 @@ from typing import Any, Self
 import pluggy
 
 from ._model.envelope import ErrorEnvelope, ErrorResponse
+from ._model.groups import sole_leaf
 from ._model.request import RequestInfo
-from ._plugins.failures import LOGGER, log_failure
 from ._plugins.loading import as_plugin, built_in_plugins, register_plugins
 from ._plugins.manager import Manager
 from ._policy.policy import Policy, PolicyLike, as_policy
+from ._reporters.records import LOGGER, log_failure
 from ._safety.values import detached
 from ._stages.groups import Groups
-from ._stages.pre_handler import sole_leaf
+from ._stages.pre_handler import swapped
 from ._stages.redact import status_alone
 from ._stages.render import Renderer
 from ._stages.request_id import request_id
@@ -131,10 +132,8 @@ class Pipeline:
     ) -> tuple[BaseException, ErrorEnvelope]:
         """Run pre_handler and classify. Return the error to answer, and what it is."""
         calls = self._calls
-        for pre_handler in calls.pre_handler:
-            if (swapped := pre_handler(error, request, policy)) is not None:
-                error = sole_leaf(swapped)
-                break
+        if calls.pre_handler:
+            error = swapped(calls.pre_handler, error, request, policy)
         for classify in calls.classify:
             if (envelope := classify(error, request, policy)) is not None:
                 return error, envelope

@@ -1,14 +1,14 @@
 """What an adapter for a framework is built from. docs/writing-an-adapter.md shows how."""
 
 from ._adapter.envelopes import http_envelope, malformed_body, validation_envelope
-from ._adapter.headers import describes_body, merge_headers
+from ._adapter.headers import merge_headers
 from ._adapter.installing import create_pipeline
 from ._adapter.late import report_late, watch_async_stream, watch_stream
 from ._adapter.openapi import openapi_components, openapi_response
 from ._adapter.responses import ResponseCheck, Schemas, checking_responses
 from ._adapter.tracebacks import passed_through, raised_in
+from ._model.groups import sole_leaf
 from ._policy.policy import PolicyLike
-from ._stages.pre_handler import sole_leaf
 from ._stages.unhandled import unhandled
 from ._validation.blame import client_location
 from ._validation.pydantic import read_pydantic_errors
@@ -22,7 +22,6 @@ __all__ = [
     "client_location",
     "create_pipeline",
     "current_pipeline",
-    "describes_body",
     "http_envelope",
     "malformed_body",
     "merge_headers",

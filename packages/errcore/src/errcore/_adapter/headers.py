@@ -15,11 +15,6 @@ _ABOUT_THE_BODY = frozenset(
 _REPEATABLE = ("set-cookie", "www-authenticate", "content-security-policy")
 
 
-def describes_body(name: str) -> bool:
-    """Say whether a header belongs to a body, and so must go when an error replaces that body."""
-    return name.lower() in _ABOUT_THE_BODY
-
-
 def merge_headers(
     earlier: Iterable[tuple[str, str]], response: ErrorResponse
 ) -> list[tuple[str, str]]:

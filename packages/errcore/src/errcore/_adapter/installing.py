@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 
 from .._pipeline import Pipeline
-from .._plugins.failures import LOGGER
 from .._policy.policy import PolicyLike, as_policy
+from .._reporters.records import LOGGER
 
 
 def create_pipeline(

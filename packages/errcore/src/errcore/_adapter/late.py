@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from .._model.aborted import ResponseAborted
 from .._model.request import RequestInfo
 from .._pipeline import Pipeline
-from .._plugins.failures import LOGGER
+from .._reporters.records import LOGGER
 
 _Chunk = TypeVar("_Chunk")
 

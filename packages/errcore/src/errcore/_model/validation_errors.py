@@ -48,6 +48,7 @@ class _WithViolations(HTTPError):
 class ValidationFailed(_WithViolations):
     """The client's input is not valid. The policy's `validation.status` gives the status."""
 
+    __module__ = "errcore"  # for tracebacks
     status = 422
 
 

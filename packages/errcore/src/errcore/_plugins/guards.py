@@ -14,7 +14,7 @@ import pluggy
 
 from .._model.envelope import ErrorEnvelope
 from .._policy.policy import Policy
-from .failures import log_failure
+from .._reporters.records import log_failure
 
 _RESULTS: dict[str, tuple[type, str]] = {
     "pre_handler": (BaseException, "an exception"),

@@ -10,6 +10,8 @@ from typing import NoReturn
 class PolicyError(ValueError):
     """The policy cannot be used. Raised at start-up, never on a request."""
 
+    __module__ = "errcore"  # for tracebacks
+
 
 class Place:
     """A key in a policy file, or in a policy given as a mapping."""

@@ -10,11 +10,11 @@ from .._model.envelope import ErrorEnvelope
 from .._model.errors import HTTPError
 from .._model.request import RequestInfo
 from .._model.statuses import TITLES
-from .._plugins.failures import LOGGER, contained, emit
 from .._policy.policy import Policy
 from .._safety import limits
 from .._safety.exceptions import stack_of
 from .._safety.values import Cleaner
+from .records import LOGGER, contained, emit
 
 
 @hookimpl(trylast=True)

@@ -8,9 +8,9 @@ from typing import Any
 from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
 from .._model.request import RequestInfo
-from .._plugins.failures import contained
 from .._policy.policy import Policy
 from .._safety.exceptions import message_of, stack_of
+from .records import contained
 
 _API = "opentelemetry.trace"
 

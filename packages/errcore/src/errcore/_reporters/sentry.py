@@ -13,11 +13,11 @@ from typing import Any
 from .._hookspecs import hookimpl
 from .._model.aborted import ResponseAborted
 from .._model.envelope import ErrorEnvelope
+from .._model.groups import sole_leaf
 from .._model.request import RequestInfo
-from .._plugins.failures import contained
 from .._policy.policy import Policy
 from .._safety.values import Cleaner
-from .._stages.pre_handler import sole_leaf
+from .records import contained
 
 _reported: ContextVar[BaseException | None] = ContextVar("errcore.sentry", default=None)
 

@@ -8,10 +8,10 @@ from itertools import islice
 from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
 from .._model.errors import HTTPError
+from .._model.groups import leaves
 from .._model.request import RequestInfo
 from .._policy.policy import Policy
 from .._safety import limits
-from .pre_handler import leaves
 
 _Prepare = Callable[[BaseException, RequestInfo, Policy], tuple[ErrorEnvelope, object]]
 _DESCRIBES_THE_BODY = ("vary", "content-language")

@@ -1,31 +1,24 @@
-"""Unwraps exception groups, before and after the `pre_handler` hooks.
+"""Asks the `pre_handler` hooks for an exception to answer in place of the one raised.
 
-This is no plugin: only one `pre_handler` result counts, and a user's hook should see the leaf.
+Unwrapping a group of one is no plugin: only one result counts, and a hook should see the leaf.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Callable, Iterable
+
+from .._model.groups import sole_leaf
+from .._model.request import RequestInfo
+from .._policy.policy import Policy
 
 
-def leaves(error: BaseException) -> Iterator[BaseException]:
-    """Yield what is not a group, in order, at any depth, and each exception once."""
-    pending, seen = [error], set()
-    while pending:
-        error = pending.pop()
-        if id(error) in seen:
-            continue
-        seen.add(id(error))
-        if isinstance(error, BaseExceptionGroup):
-            pending += reversed(error.exceptions)
-        else:
-            yield error
-
-
-def sole_leaf(error: BaseException) -> BaseException:
-    """Return the only leaf of an exception group. Anything else is returned as it is."""
-    if not isinstance(error, BaseExceptionGroup):
-        return error
-    found = list(islice(leaves(error), 2))
-    return found[0] if len(found) == 1 else error
+def swapped(
+    hooks: Iterable[Callable[..., BaseException | None]],
+    error: BaseException,
+    request: RequestInfo,
+    policy: Policy,
+) -> BaseException:
+    for pre_handler in hooks:
+        if (other := pre_handler(error, request, policy)) is not None:
+            return sole_leaf(other)
+    return error

@@ -13,9 +13,9 @@ from .._dialects import DIALECTS, problem
 from .._formats.page import content_security_policy
 from .._model.envelope import ErrorEnvelope, ErrorResponse
 from .._model.request import RequestInfo
-from .._plugins.failures import LOGGER
 from .._policy.policy import Policy
 from .._policy.problems import suggestion
+from .._reporters.records import LOGGER
 from .._safety import limits
 from .._safety.headers import clean_headers, with_one_vary
 from .._safety.values import Cleaner

@@ -1,4 +1,4 @@
-"""Logs a failure inside the pipeline, which must never become the request's own."""
+"""Writes to the logger "errcore", also about the pipeline's own failures, which it contains."""
 
 from __future__ import annotations
 
