@@ -114,7 +114,8 @@ def test_fastify_response_checks_and_malformed_bodies(serve):
     assert client("/checked/bad").json == {
         "statusCode": 500,
         "error": "Internal Server Error",
-        "message": "The response returned from the endpoint violates its specification for the HTTP status 200.",
+        "message": "The response returned from the endpoint violates its specification "
+        "for the HTTP status 200.",
         "failedValidations": {"response": {"age": "must be a valid integer number"}},
     }
     assert (

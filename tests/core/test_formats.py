@@ -62,7 +62,8 @@ def test_xml_follows_appendix_b():
 
 def test_text_has_one_member_a_line():
     assert handle(OutOfCredit("a\nb", balance=1, cost=2), {"Accept": "text/plain"}).body == (
-        b"403 You do not have enough credit.\ndetail: a\n    b\ncode: no_credit\nbalance: 1\ncost: 2\n"
+        b"403 You do not have enough credit.\n"
+        b"detail: a\n    b\ncode: no_credit\nbalance: 1\ncost: 2\n"
     )
 
 

@@ -96,5 +96,6 @@ def test_violations_are_translated_but_the_applications_own_message_is_kept():
         Violation(("e",), "unknown"),
     )
     assert body(error, GERMAN, messages=MESSAGES)["detail"] == (
-        "a muss mindestens 2 sein; b is taken; c ist ungültig; d ist nicht erlaubt; e ist nicht erlaubt"
+        "a muss mindestens 2 sein; b is taken; c ist ungültig; "
+        "d ist nicht erlaubt; e ist nicht erlaubt"
     )

@@ -307,7 +307,8 @@ def test_the_core_imports_no_library_or_framework_on_its_own():
     code = (
         "import sys; before = set(sys.modules); import errcore, errcore.adapter, errcore.client;"
         "errcore.Pipeline({'autoload_plugins': False}).handle(ValueError());"
-        "print(*sorted({m.partition('.')[0] for m in set(sys.modules) - before} - sys.stdlib_module_names))"
+        "new = {name.partition('.')[0] for name in set(sys.modules) - before};"
+        "print(*new - sys.stdlib_module_names)"
     )
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True

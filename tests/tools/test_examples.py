@@ -8,7 +8,8 @@ from support.shorthand import ROOT
 USES_THE_PLUGIN = """
 import csv, errcore
 request = errcore.RequestInfo(headers={"Accept": "text/csv"})
-for policy in ({}, {"autoload_plugins": False, "plugins": "csv"}, {"disable_plugins": "csv"}, {"autoload_plugins": False}):
+manual = {"autoload_plugins": False}
+for policy in ({}, manual | {"plugins": "csv"}, {"disable_plugins": "csv"}, manual):
     response = errcore.Pipeline({"log": "none", **policy}).handle(csv.Error(), request)
     print(response.status, response.body.splitlines()[-1][:23].decode())
 """

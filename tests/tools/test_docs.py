@@ -1,0 +1,80 @@
+"""The examples in the README and the docs run, and the names in them exist."""
+
+import functools
+import re
+import subprocess
+import sys
+
+import pytest
+
+import errcore
+import errcore.adapter
+from errcore._model.wording import KINDS
+from errcore._plugins.manager import HOOKS
+from support.shorthand import ROOT
+
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("packages/*/README.md")])
+WITH_EXAMPLES = [page for page in PAGES if re.search("```(py|toml|console)", page.read_text())]
+
+
+def page(name):
+    return (ROOT / "docs" / f"{name}.md").read_text()
+
+
+@pytest.mark.parametrize("path", WITH_EXAMPLES, ids=lambda path: str(path.relative_to(ROOT)))
+def test_the_examples_run(path, installed_examples, tmp_path):
+    command = [sys.executable, ROOT / "tests/support/run_page.py", path]
+    done = subprocess.run(
+        command, env=installed_examples, cwd=tmp_path, capture_output=True, text=True, check=False
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_every_link_leads_somewhere():
+    for path in PAGES:
+        for target, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", path.read_text()):
+            assert (path.parent / target).exists(), (path, target)
+            if anchor:
+                headings = re.findall("^#+ (.*)", (path.parent / target).read_text(), re.MULTILINE)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_errcore_name_in_the_node_tables_exists():
+    pipeline = errcore.Pipeline()
+    roots = {
+        "errcore": errcore,
+        "error": errcore.Unauthorized(),
+        "policy": pipeline.policy,
+        "hook": pipeline.plugin_manager.hook,
+    }
+    cells = [row.split("|")[2] for row in page("node").splitlines() if row.startswith("| ")]
+    names = [name.split(".") for cell in cells for name in re.findall(r"`(\w+\.[\w.]+)`", cell)]
+    assert len(names) > 60
+    for root, *path in names:
+        functools.reduce(getattr, path, roots[root])
+
+
+def test_every_hook_key_kind_field_and_adapter_name_is_documented():
+    policy = errcore.Policy()
+    keys = [
+        name for name in vars(policy) if name[0] != "_" and name not in ("exceptions", "messages")
+    ]
+    keys = [
+        dotted
+        for key in keys
+        for dotted in [f"{key}.{inner}" for inner in getattr(getattr(policy, key), "__dict__", ())]
+        or [key]
+    ]
+    fields = [name for name in errcore.ErrorEnvelope.__slots__ if name[0] != "_"]
+    expected = {
+        "policy": keys,
+        "plugins": [*HOOKS, *fields],
+        "validation": KINDS,
+        "writing-an-adapter": errcore.adapter.__all__,
+    }
+    assert [
+        name
+        for title, names in expected.items()
+        for name in names
+        if f"`{name}`" not in page(title)
+    ] == []

@@ -1,0 +1,124 @@
+"""The public surface is pinned, and imports run one way. Run this file to print the surface."""
+
+import ast
+import importlib
+import inspect
+from pathlib import Path
+
+import errcore
+
+ROOT = Path(__file__).parents[2]
+MODULES = (
+    *("errcore", "errcore.adapter", "errcore.client"),
+    *(f"errcore_{name}" for name in ("flask", "aiohttp", "falcon", "starlette", "django")),
+    *("errcore_django.rest_framework", "errcore_django.ninja"),
+)
+LAYERS = (
+    *("_safety", "_model", "_policy", "_hookspecs", "_formats", "_dialects", "_reporters"),
+    *("_stages", "_validation", "_plugins", "_pipeline", "_catalog", "_client", "_adapter"),
+    *("adapter", "client", "__init__", "_cli", "__main__"),
+)
+
+
+def signature(function):
+    parameters = [
+        parameter.replace(
+            annotation=parameter.empty,
+            default=... if type(parameter.default) is object else parameter.default,
+        )
+        for parameter in inspect.signature(function).parameters.values()
+    ]
+    return str(inspect.Signature(parameters))
+
+
+def describe(name, value):
+    if inspect.isfunction(value) or inspect.ismethod(value):
+        yield name + signature(value)
+    elif not inspect.isclass(value) or not value.__module__.startswith("errcore"):
+        yield name
+    else:
+        bases = [base for base in value.__mro__ if base.__module__.startswith("errcore")]
+        is_status = issubclass(value, errcore.HTTPError) and value is not errcore.HTTPError
+        if is_status:
+            yield f"{name}: {value.status}"
+            bases = bases[: bases.index(errcore.HTTPError)]
+        members = {
+            member for base in bases for member in (*vars(base), *inspect.get_annotations(base))
+        }
+        for member in sorted(
+            member for member in members if member[0] != "_" or member == "__init__"
+        ):
+            yield from describe(f"{name}.{member}", getattr(value, member, None))
+        if not members - {
+            "__module__",
+            "__doc__",
+            "__weakref__",
+            "__annotations__",
+            "__firstlineno__",
+            "__static_attributes__",
+        }:
+            yield name
+
+
+def surface():
+    for module in map(importlib.import_module, MODULES):
+        for name in module.__all__:
+            yield from describe(f"{module.__name__}.{name}", getattr(module, name))
+    for name, hook in sorted(vars(errcore.Pipeline().plugin_manager.hook).items()):
+        yield f"hook {name}({', '.join(hook.spec.argnames)})"
+
+
+def test_the_public_surface_is_the_pinned_one():
+    assert list(surface()) == (ROOT / "tests/public_api.txt").read_text().splitlines()
+
+
+def test_nothing_else_in_a_package_looks_public():
+    for module in (importlib.import_module(name) for name in MODULES if "." not in name):
+        extra = {
+            f"{module.__name__}.{name}"
+            for name in vars(module)
+            if name[0] != "_" and name not in module.__all__
+        }
+        assert extra <= set(MODULES)
+
+
+def imports(path):
+    """Yield the level and the dotted name of each import, except those for type checkers alone."""
+    tree = ast.parse(path.read_text())
+    tree.body = [
+        node
+        for node in tree.body
+        if "TYPE_CHECKING" not in ast.dump(getattr(node, "test", ast.Pass()))
+    ]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            yield from (
+                (node.level, ".".join(filter(None, [node.module, a.name]))) for a in node.names
+            )
+        elif isinstance(node, ast.Import):
+            yield from ((0, alias.name) for alias in node.names)
+
+
+def test_imports_in_the_core_run_one_way():
+    core = ROOT / "packages/errcore/src/errcore"
+    upwards = []
+    for path in core.rglob("*.py"):
+        parts = path.relative_to(core).with_suffix("").parts
+        targets = {name.partition(".")[0] for level, name in imports(path) if level == len(parts)}
+        upwards += [(parts, t) for t in targets if LAYERS.index(t) > LAYERS.index(parts[0])]
+    assert upwards == []
+
+
+def test_adapters_import_only_public_names_of_the_core():
+    names = {
+        name
+        for path in ROOT.glob("packages/errcore-*/src/*/*.py")
+        for level, name in imports(path)
+        if not level
+    }
+    assert {name for name in names if name.startswith("errcore")} == {"errcore", "errcore.adapter"}
+
+
+if __name__ == "__main__":
+    importlib.import_module("django.conf").settings.configure()
+    print(*surface(), sep="\n")
