@@ -72,7 +72,8 @@ def pythons(session: nox.Session) -> None:
 @nox.session
 def oldest(session: nox.Session) -> None:
     """The test suite on the oldest supported frameworks, with Sentry 2 and marshmallow 3."""
-    install(session, "tests", also=[*OLDEST, "pluggy==1.5.*", "sentry-sdk<3", "marshmallow<4"])
+    libraries = ["pluggy==1.5.*", "sentry-sdk<3", "marshmallow<4"]
+    install(session, "tests", also=[*OLDEST, *libraries, "yarl<1.10"])  # newer breaks aiohttp 3.9
     session.run("pytest", *session.posargs)
 
 

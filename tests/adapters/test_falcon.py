@@ -20,6 +20,13 @@ def app(request):
     return app
 
 
+@pytest.fixture(autouse=True)
+def _event_loop():
+    """The test client of Falcon 3 expects a current event loop."""
+    with asyncio.Runner():
+        yield
+
+
 def fitted(app, function):
     async def asynchronous(*arguments):
         function(*arguments)

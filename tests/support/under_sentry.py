@@ -18,7 +18,8 @@ events = []
 
 class InMemory(sentry_sdk.transport.Transport):
     def capture_envelope(self, envelope):
-        if event := envelope.get_event():
+        # Version 2 also makes an event of the server's own log line about a cut response.
+        if (event := envelope.get_event()) and event.get("logger") != "uvicorn.error":
             events.append(event.get("tags", {}).get("request_id", f" {event.get('logentry')}")[1:])
 
 

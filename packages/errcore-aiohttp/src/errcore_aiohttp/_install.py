@@ -35,20 +35,7 @@ def install(
     return pipeline
 
 
-class _Request(errcore.RequestInfo):
-    native: web.Request
-
-    def __init__(self, native: web.Request) -> None:
-        self.native = native
-
-    @property
-    def method(self) -> str:
-        return self.native.method
-
-    @property
-    def path(self) -> str:
-        return self.native.path
-
+class _Request(adapter.NativeRequest):
     def header(self, name: str) -> str | None:
         values = self.native.headers.getall(name, None)
         return None if values is None else ", ".join(values)

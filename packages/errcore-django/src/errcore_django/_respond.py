@@ -10,26 +10,14 @@ from django.db import connections
 from django.http import HttpRequest, HttpResponse
 
 import errcore
+from errcore import adapter
 
 from ._settings import get_pipeline
 
 _CRASH = "_errcore_crash"
 
 
-class Request(errcore.RequestInfo):
-    native: HttpRequest
-
-    def __init__(self, native: HttpRequest) -> None:
-        self.native = native
-
-    @property
-    def method(self) -> str:
-        return self.native.method or "GET"
-
-    @property
-    def path(self) -> str:
-        return self.native.path
-
+class Request(adapter.NativeRequest):
     def header(self, name: str) -> str | None:
         # Cheaper than request.headers, which copies every header.
         key, meta = name.upper().replace("-", "_"), self.native.META

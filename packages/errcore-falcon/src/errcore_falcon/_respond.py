@@ -16,19 +16,8 @@ from errcore import adapter
 _ANSWERED = "_errcore_answered"
 
 
-class Request(errcore.RequestInfo):
+class Request(adapter.NativeRequest):
     native: falcon.Request
-
-    def __init__(self, native: falcon.Request) -> None:
-        self.native = native
-
-    @property
-    def method(self) -> str:
-        return self.native.method
-
-    @property
-    def path(self) -> str:
-        return self.native.path
 
     def header(self, name: str) -> str | None:
         return self.native.get_header(name)

@@ -65,23 +65,9 @@ def adopt_jwt_errors(app: flask.Flask) -> None:
         app.extensions["errcore"].register(JWTErrors())
 
 
-class _Request(errcore.RequestInfo):
-    native: flask.Request
-
-    def __init__(self) -> None:
-        proxy: Any = flask.request
-        self.native = proxy._get_current_object()
-
-    @property
-    def method(self) -> str:
-        return self.native.method
-
-    @property
-    def path(self) -> str:
-        return self.native.path
-
-    def header(self, name: str) -> str | None:
-        return self.native.headers.get(name)
+def _request() -> errcore.RequestInfo:
+    proxy: Any = flask.request
+    return adapter.NativeRequest(proxy._get_current_object())
 
 
 class _Hooks:
@@ -114,7 +100,7 @@ class _Hooks:
             adapter.current_pipeline.reset(token)
 
     def _on_error(self, error: BaseException) -> Any:
-        request = _Request()
+        request = _request()
         if isinstance(error, InternalServerError) and error.original_exception is not None:
             return self._response(self._answer(error.original_exception, request), request)
         error = adapter.sole_leaf(error)
@@ -127,7 +113,7 @@ class _Hooks:
 
     def _handle_exception(self, stock: Any, error: BaseException) -> Any:
         """Also reached by what `_on_error` never sees, such as abort(403) in after_request."""
-        request, error = _Request(), adapter.sole_leaf(error)
+        request, error = _request(), adapter.sole_leaf(error)
         if self._is_left_alone(error, request):
             return self._app.finalize_request(error, from_error_handler=True)  # type: ignore[arg-type]
         answer = self._answer(error, request)
@@ -149,13 +135,13 @@ class _Hooks:
             # The after_request function that failed has run again, for the error's response.
             first = again.__context__
             if type(again) is not type(first) or again.args != getattr(first, "args", None):
-                adapter.report_late(self._pipeline, again, _Request())
+                adapter.report_late(self._pipeline, again, _request())
             return self._app.make_response(result)
         if response.is_streamed and not response.direct_passthrough:
-            response.response = adapter.watch_stream(response.response, self._pipeline, _Request())
+            response.response = adapter.watch_stream(response.response, self._pipeline, _request())
         return response
 
-    def _is_left_alone(self, error: BaseException, request: _Request) -> bool:
+    def _is_left_alone(self, error: BaseException, request: errcore.RequestInfo) -> bool:
         if not isinstance(error, HTTPException):
             return False
         if error.response is not None or (error.code or 0) < 400:
@@ -163,7 +149,7 @@ class _Hooks:
         is_unknown_route = error.code == 404 and error is request.native.routing_exception
         return is_unknown_route and not self._pipeline.policy.handle_404
 
-    def _answer(self, error: BaseException, request: _Request) -> errcore.ErrorResponse:
+    def _answer(self, error: BaseException, request: errcore.RequestInfo) -> errcore.ErrorResponse:
         environ = request.native.environ
         if _CRASH in environ and environ[_CRASH][0] is error:
             earlier: errcore.ErrorResponse = environ[_CRASH][1]
@@ -173,7 +159,9 @@ class _Hooks:
             environ[_CRASH] = (error, answer)
         return answer
 
-    def _response(self, answer: errcore.ErrorResponse, request: _Request) -> flask.Response:
+    def _response(
+        self, answer: errcore.ErrorResponse, request: errcore.RequestInfo
+    ) -> flask.Response:
         length = ("Content-Length", str(len(answer.body)))
         headers = Headers()
         headers._list = [*answer.headers, length]  # checking them again costs as much as all else

@@ -11,7 +11,6 @@ from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
 from starlette.middleware.errors import ServerErrorMiddleware
-from starlette.middleware.exceptions import ExceptionMiddleware
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 import errcore
@@ -20,7 +19,7 @@ from errcore import adapter
 from . import _classify
 from ._catcher import Catcher
 from ._openapi import describe_errors
-from ._respond import is_left_alone, respond
+from ._respond import is_left_alone, plain_response, respond
 from ._responds import ResponseChecker
 
 
@@ -47,20 +46,19 @@ def _attach(app: Starlette, pipeline: errcore.Pipeline) -> None:
     for cls in (HTTPException, _classify.loaded("fastapi.exceptions", "RequestValidationError")):
         stock = app.exception_handlers.get(cls)
         if cls and (stock is None or getattr(stock, "__module__", "").startswith("fastapi.")):
-            app.add_exception_handler(cls, _handler(app, pipeline, stock))
+            app.add_exception_handler(cls, _handler(pipeline, stock))
     # The stack is built at start-up, so middleware and mounts added after install() count too.
     vars(app)["build_middleware_stack"] = partial(_build, app, pipeline, app.build_middleware_stack)
     if hasattr(app, "openapi"):
         describe_errors(app, pipeline)
 
 
-def _handler(app: Starlette, pipeline: errcore.Pipeline, stock: Any) -> Any:
-    stock = stock or ExceptionMiddleware(app).http_exception
+def _handler(pipeline: errcore.Pipeline, stock: Any) -> Any:
     policy = pipeline.policy
 
-    async def on_error(request: Any, error: Exception) -> Any:
+    async def on_error(request: Any, error: Any) -> Any:
         if request.scope["type"] != "http" or is_left_alone(error, policy):
-            return await stock(request, error)
+            return await stock(request, error) if stock else plain_response(error)
         return respond(pipeline, request, error)
 
     return on_error

@@ -16,16 +16,7 @@ TOO_LARGE = "errcore.too_large"
 _ROUTERS = ("starlette.routing", "fastapi.routing")
 
 
-class Request(errcore.RequestInfo):
-    native: StarletteRequest
-
-    def __init__(self, native: StarletteRequest) -> None:
-        self.native = native
-
-    @property
-    def method(self) -> str:
-        return self.native.method
-
+class Request(adapter.NativeRequest):
     @property
     def path(self) -> str:
         return str(self.native.scope["path"])

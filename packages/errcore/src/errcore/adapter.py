@@ -5,6 +5,7 @@ from ._adapter.headers import merge_headers
 from ._adapter.installing import create_pipeline
 from ._adapter.late import report_late, watch_async_stream, watch_stream
 from ._adapter.openapi import openapi_components, openapi_response
+from ._adapter.request import NativeRequest
 from ._adapter.responses import ResponseCheck, Schemas, checking_responses
 from ._adapter.tracebacks import passed_through, raised_in
 from ._model.groups import sole_leaf
@@ -15,6 +16,7 @@ from ._validation.pydantic import read_pydantic_errors
 from ._validation.validate import current_pipeline, read_violations
 
 __all__ = [
+    "NativeRequest",
     "PolicyLike",
     "ResponseCheck",
     "Schemas",

@@ -4,25 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._formats.json import write_json
-from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
-from .._model.request import RequestInfo
-from .._policy.policy import Policy
+from .json_only import json_hooks
 from .members import extended, group, others, present, text_at
 from .phrases import boom_phrase
-
-
-@hookimpl(trylast=True)
-def media_types(policy: Policy) -> list[str]:
-    return ["application/json"]
-
-
-@hookimpl(trylast=True)
-def render(
-    envelope: ErrorEnvelope, media_type: str, request: RequestInfo, policy: Policy
-) -> bytes | None:
-    return write_json(_shape(envelope)) if media_type == "application/json" else None
 
 
 def _shape(envelope: ErrorEnvelope) -> dict[str, Any]:
@@ -35,6 +20,9 @@ def _shape(envelope: ErrorEnvelope) -> dict[str, Any]:
         code=envelope.code,
     )
     return extended(body | group(envelope, _shape), envelope.extensions)
+
+
+media_types, render = json_hooks(lambda envelope, policy: _shape(envelope))
 
 
 def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._formats.json import write_json
-from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
-from .._model.request import RequestInfo
-from .._policy.policy import Policy
 from . import boom
+from .json_only import json_hooks
 from .members import extended, group, present, read_violation
 from .phrases import NODE
 
@@ -17,18 +14,6 @@ _SECTIONS = {"path": "params", "header": "headers", "cookie": "cookies"}
 _LOCATIONS = {section: location for location, section in _SECTIONS.items()}
 _ROOT = "$root"
 _STOCK_CODE = "HTTP_ERROR_"
-
-
-@hookimpl(trylast=True)
-def media_types(policy: Policy) -> list[str]:
-    return ["application/json"]
-
-
-@hookimpl(trylast=True)
-def render(
-    envelope: ErrorEnvelope, media_type: str, request: RequestInfo, policy: Policy
-) -> bytes | None:
-    return write_json(_shape(envelope)) if media_type == "application/json" else None
 
 
 def _shape(envelope: ErrorEnvelope) -> dict[str, Any]:
@@ -50,6 +35,9 @@ def _shape(envelope: ErrorEnvelope) -> dict[str, Any]:
     if envelope.violations and envelope.omitted:
         body["failedValidationsOmitted"] = envelope.omitted
     return extended(body | group(envelope, _shape), envelope.extensions)
+
+
+media_types, render = json_hooks(lambda envelope, policy: _shape(envelope))
 
 
 def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:

@@ -5,13 +5,10 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from .._formats.json import write_json
-from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
-from .._model.request import RequestInfo
 from .._model.status_errors import for_status
 from .._model.violations import dotted
-from .._policy.policy import Policy
+from .json_only import json_hooks
 from .members import group, present, read_violation, text_at
 
 # Where Feathers' class differs from errcore's.
@@ -26,18 +23,6 @@ _NAMES = {
 }
 _NO_MESSAGE = "Error"
 _WORD_BREAK = re.compile(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|_")
-
-
-@hookimpl(trylast=True)
-def media_types(policy: Policy) -> list[str]:
-    return ["application/json"]
-
-
-@hookimpl(trylast=True)
-def render(
-    envelope: ErrorEnvelope, media_type: str, request: RequestInfo, policy: Policy
-) -> bytes | None:
-    return write_json(_shape(envelope)) if media_type == "application/json" else None
 
 
 def _stock_name(status: int) -> str:
@@ -61,6 +46,9 @@ def _shape(envelope: ErrorEnvelope) -> dict[str, Any]:
         errors=errors,
     )
     return body | group(envelope, _shape)
+
+
+media_types, render = json_hooks(lambda envelope, policy: _shape(envelope))
 
 
 def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:

@@ -4,27 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._formats.json import write_json
-from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
-from .._model.request import RequestInfo
 from .._policy.policy import Policy
+from .json_only import json_hooks
 from .members import extended, group, only, others, present, text_at
 from .phrases import boom_phrase
-
-
-@hookimpl(trylast=True)
-def media_types(policy: Policy) -> list[str]:
-    return ["application/json"]
-
-
-@hookimpl(trylast=True)
-def render(
-    envelope: ErrorEnvelope, media_type: str, request: RequestInfo, policy: Policy
-) -> bytes | None:
-    if media_type != "application/json":
-        return None
-    return write_json({"error": _shape(envelope, policy)})
 
 
 def _shape(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
@@ -35,6 +19,9 @@ def _shape(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
     )
     body |= group(envelope, lambda member: _shape(member, policy))
     return extended(body, only(envelope.extensions, policy.safe_fields))
+
+
+media_types, render = json_hooks(lambda envelope, policy: {"error": _shape(envelope, policy)})
 
 
 def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:

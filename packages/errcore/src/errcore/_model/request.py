@@ -8,13 +8,9 @@ from .headers import HeadersLike, as_headers
 
 
 class RequestInfo:
-    """A request, independent of its framework. `native` is the framework's own object.
+    """A request, independent of its framework. `native` is the framework's own object."""
 
-    An adapter may subclass this, and override `method`, `path` and `header` to read from
-    `native` only when asked.
-    """
-
-    native: Any = None
+    native: Any
 
     def __init__(
         self,

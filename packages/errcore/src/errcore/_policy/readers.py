@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 from .._model.statuses import TITLES
 from .._model.templates import placeholders
+from .._safety.secrets import printable
 from .problems import Place, nearest, suggestion
 
 Reader: TypeAlias = Callable[[Any, Place], Any]
@@ -22,12 +23,14 @@ def boolean(value: object, place: Place) -> bool:
 def text(value: object, place: Place) -> str:
     if not isinstance(value, str) or not value.strip():
         place.expected("a string that is not empty", value)
-    if re.search("[\ud800-\udfff]", value):
-        place.expected("text without lone surrogates", value)
+    if printable(value) != value:
+        place.expected("text without control characters", value)
     return value
 
 
 def count(value: object, place: Place) -> int:
+    if isinstance(value, str) and re.fullmatch("[0-9]{1,9}", value):
+        value = int(value)
     if isinstance(value, bool) or not isinstance(value, int) or value < 1:
         place.expected("a whole number of 1 or more", value)
     return value

@@ -55,7 +55,7 @@ def _client_status(value: object, place: Place) -> int:
 
 
 def _version(value: object, place: Place) -> int:
-    version = read.count(int(str(value)) if str(value) in tuple("0123456789") else value, place)
+    version = read.count(value, place)
     if version > FORMAT_VERSION:
         place.fail(
             f"this policy has format version {version}, and this errcore reads up to "

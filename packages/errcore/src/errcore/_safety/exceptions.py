@@ -28,7 +28,11 @@ def attributes_of(error: BaseException) -> dict[str, Any]:
 def stack_of(error: BaseException, scrubber: Scrubber, *, chain: bool = True) -> list[str]:
     """Return the lines of the traceback, causes included, with secrets removed."""
     try:
-        entries = traceback.format_exception(error, chain=chain)
+        summary = traceback.TracebackException.from_exception(error, compact=True)
+        context = error.__context__
+        if isinstance(context, BaseExceptionGroup) and context.subgroup(lambda e: e is error):
+            summary.__context__ = None  # the group that it was taken out of would repeat it
+        entries = list(summary.format(chain=chain))
     except Exception:
         entries = [*_frames(error), f"{type(error).__name__}: {message_of(error)}\n"]
     return _lines(entries, scrubber)

@@ -1,0 +1,26 @@
+"""A request that reads from the framework's own only what is asked for."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._model.request import RequestInfo
+
+
+class NativeRequest(RequestInfo):
+    """For a request with `method`, `path` and `headers.get`. Override whichever it lacks."""
+
+    def __init__(self, native: Any) -> None:
+        self.native = native
+
+    @property
+    def method(self) -> str:
+        return str(self.native.method)
+
+    @property
+    def path(self) -> str:
+        return str(self.native.path)
+
+    def header(self, name: str) -> str | None:
+        value: str | None = self.native.headers.get(name)
+        return value
