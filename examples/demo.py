@@ -27,8 +27,8 @@ FAILURES = {
     "a crash": ("GET", "/ledger", None),
 }
 THROUGH_ANOTHER_SERVICE = {
-    "its declared error, forwarded on purpose": ("POST", "/checkout", TOO_DEAR),
-    "any other of its errors, hidden": ("POST", "/checkout", "{}"),
+    "its declared error, forwarded on purpose": (TOO_DEAR, 403),
+    "any other of its errors, hidden": ("{}", 502),
 }
 
 
@@ -115,8 +115,11 @@ def main() -> int:
             shared[framework] = Service(cleanup, framework, policy, *preset, ORDERS_URL=upstream)
         problems = compare(stock, shared)
         print("\nthe aiohttp service calls the Flask service:")
-        for name, request in THROUGH_ANOTHER_SERVICE.items():
-            print(f"  {name}\n                 {shared['aiohttp'].ask(*request).line()}")
+        for name, (body, status) in THROUGH_ANOTHER_SERVICE.items():
+            answer = shared["aiohttp"].ask("POST", "/checkout", body)
+            print(f"  {name}\n                 {answer.line()}")
+            if answer.status != status:
+                problems.append(f"{name}: expected {status}")
         if problems:
             print("\nFAILED: " + "\nFAILED: ".join(problems))
             return 1

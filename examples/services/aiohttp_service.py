@@ -3,7 +3,6 @@ import socket
 
 from aiohttp import ClientSession, web
 
-import acme_errors
 import errcore
 import errcore.client
 import errcore_aiohttp
@@ -29,7 +28,7 @@ async def checkout(request: web.Request) -> web.Response:
     async with ClientSession() as session, session.post(url, json=await request.json()) as reply:
         try:
             await errcore.client.raise_for_error_async(reply)
-        except acme_errors.OutOfCredit as error:
+        except errcore.Forbidden as error:  # such as acme_errors.OutOfCredit
             raise errcore.wrap(error, status=error.status) from error
         return web.json_response(await reply.json())
 

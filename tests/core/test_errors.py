@@ -1,4 +1,5 @@
 import copy
+import dataclasses
 import http
 import json
 import pickle
@@ -206,3 +207,15 @@ def test_an_envelope_round_trips_through_json():
     )
     with pytest.raises(ValueError, match="upgrade errcore"):
         errcore.ErrorEnvelope.from_dict({"version": 2, "status": 404})
+
+
+def test_a_declared_error_may_be_a_dataclass():
+    @dataclasses.dataclass
+    class Missing(errcore.NotFound):
+        detail = "No order {number}"
+        number: int
+        tried: list = dataclasses.field(default_factory=list)
+
+    answer = body(Missing(7))
+    assert (answer["status"], answer["detail"], answer["tried"]) == (404, "No order 7", [])
+    assert str(Missing(7)) == "No order 7"

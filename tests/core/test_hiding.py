@@ -156,3 +156,33 @@ def test_members_that_disagree_give_500_and_each_is_redacted_by_its_own_rules(ca
 def test_a_member_beyond_the_limit_is_counted_and_still_decides_the_status():
     answer = body(ExceptionGroup("", [*(errcore.Gone() for _ in range(999)), OSError()]))
     assert (answer["status"], len(answer["errors"]), answer["errors_omitted"]) == (500, 50, 950)
+
+
+def test_a_challenge_follows_a_wrapped_or_edited_error():
+    error = errcore.Unauthorized("private", scheme="B")
+    assert "WWW-Authenticate" not in dict(handle(errcore.wrap(error, status=500)).headers)
+    error.detail = "edited"
+    assert dict(handle(error).headers)["WWW-Authenticate"] == 'B error="edited"'
+
+
+@pytest.mark.parametrize("note", ["ERROR forged", "\n  File x\nERROR forged"])
+def test_a_note_cannot_forge_a_log_line(caplog, note):
+    error = OSError()
+    error.add_note(note)
+    handle(error)
+    assert "\n    ERROR forged" in caplog.text
+    assert "\nERROR forged" not in caplog.text
+
+
+def test_a_group_logs_its_members_context_and_names_their_language(caplog):
+    group = ExceptionGroup("", [errcore.Gone(), errcore.BadGateway(context={"order": 77})])
+    messages = {"de": {"statuses": {410: {"title": "Weg"}}}}
+    response = handle(group, {"Accept-Language": "de"}, messages=messages)
+    assert (dict(response.headers)["Content-Language"], b"order" in response.body) == ("de", False)
+    assert '{"order":77}' in caplog.text
+
+
+def test_a_rule_for_one_of_errcores_errors_keeps_its_headers():
+    rules = {"errcore.TooManyRequests": {"status": 429, "code": "slow"}}
+    response = handle(errcore.TooManyRequests(retry_after=5), exceptions=rules)
+    assert (response.envelope.code, dict(response.headers)["Retry-After"]) == ("slow", "5")

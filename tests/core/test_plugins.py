@@ -233,3 +233,13 @@ def test_handle_answers_even_when_the_request_is_broken(caplog):
 def test_cancellation_passes_through_a_plugin():
     with pytest.raises(KeyboardInterrupt):
         handle(OSError(), plugins=[plugin(classify=lambda: throw(KeyboardInterrupt()))])
+
+
+@pytest.mark.parametrize("edit", [{"status": 200}, {"extensions": {"a": object()}}])
+def test_a_renderer_cannot_spoil_the_envelope_for_the_next(edit):
+    def render(envelope):
+        for name, value in edit.items():
+            setattr(envelope, name, value)
+        fails()
+
+    assert body(errcore.Gone(), plugins=[plugin(render=render)]) == body(errcore.Gone())

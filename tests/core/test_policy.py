@@ -89,6 +89,7 @@ def test_toml_json_pyproject_mapping_and_keywords_agree(save):
         ("joiStatusCode = 422", "e.toml", ["did you mean 'validation.status'"]),
         ("[validation]\ndebug = true", "e.toml", ["validation.debug", "top-level"]),
         ('messages.en.statuses.404.title = "a\\u0000"', "e.toml", ["control characters"]),
+        ('type_base_uri = "https://e.example"', "e.toml", ["a URI with a path"]),
         ('debug = "yes"', "e.toml", ["debug", "true or false"]),
         ('log = "sever"', "e.toml", ["log", "did you mean 'server'"]),
         ("hide_statuses = [302]", "e.toml", ["hide_statuses", "400 to 599"]),

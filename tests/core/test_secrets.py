@@ -39,12 +39,17 @@ LONG = S * 4
         "aws_secret_access_key",
         "csrfmiddlewaretoken",
         "sessionid",
+        "DB_PASSWORD_PROD",
+        "access_token_v2",
     ],
 )
 def test_a_secret_key_is_scrubbed_at_any_depth(key):
-    extensions = {"a": [{"b": {key: {"c": S}}}], "pairs": [(key, S)]}
+    extensions = {"a": [{"b": {key: {"c": S}}}], "pairs": [(key, S), [key, S]]}
     answer = body(errcore.Gone(extensions=extensions))
-    assert (answer["a"], answer["pairs"]) == ([{"b": {key: "[redacted]"}}], [[key, "[redacted]"]])
+    assert (answer["a"], answer["pairs"]) == (
+        [{"b": {key: "[redacted]"}}],
+        [[key, "[redacted]"]] * 2,
+    )
 
 
 @pytest.mark.parametrize(
@@ -93,6 +98,15 @@ def test_a_key_that_only_looks_alike_is_kept(key):
         f"user[password]={S}",
         f"API key: {S}",
         f"password: {S}",
+        f"password            = {S}",
+        f"password: str = '{S}'",
+        f'{{"password":\n "{S}"}}',
+        f"Server=db;Password=a {S};User=b",
+        f"postgres://app:1234#{S}@db/shop",
+        f"app:{S}@tcp(db:3306)/shop",
+        repr(f"a\nBearer {S}"),
+        f"Command '['mysql', '--password', '{S}']' failed",
+        f"mysql --password {S} shop",
         f'{{"accessToken": "a\\"{S}"}}',
         f'"{{\\"password\\": \\"a {S}\\"}}"',
         f"{{'secret': b'a {S}'}}",
@@ -129,6 +143,13 @@ def test_short_well_known_forms_are_scrubbed_and_the_rest_of_the_text_is_kept():
         "The token has expired",
         "Invalid token: expired",
         "password: must be longer",
+        "Invalid token: user not found",
+        "Authorization: insufficient permissions",
+        "Basic authentication/authorization is required",
+        "Choose one of ('password', 'otp')",
+        "Boarding pass: used twice",
+        "jwt.exceptions.DecodeError: Not enough segments",
+        "SKU sk-electronics-accessories-cables",
         "Bearer token is missing",
         "Use Bearer or Basic authentication.",
         'Bearer realm="api"',
@@ -175,3 +196,14 @@ def test_the_cut_never_leaves_half_a_secret(start, filler):
     detail = body(errcore.Gone(text))["detail"]
     assert detail.endswith("[truncated]")
     assert S[:3] not in detail
+
+
+def test_the_policys_keys_apply_inside_a_declared_errors_template():
+    class Rejected(errcore.BadRequest):
+        detail = "Rejected {user.ssn}"
+        user: dict
+
+    assert (
+        body(Rejected(user={"ssn": "1 2"}), redact={"keys": "ssn"})["detail"]
+        == "Rejected [redacted]"
+    )

@@ -1,6 +1,7 @@
 """The API as a type checker sees it. Each `type: ignore` is an error that mypy must find."""
 
-import mypy.api
+import subprocess
+import sys
 
 PROGRAM = """
 from datetime import timedelta
@@ -44,5 +45,6 @@ assert_type(errcore.client.parse(404, {}, b"").status, int)
 def test_mypy_checks_the_arguments_of_declared_errors(tmp_path):
     (tmp_path / "program.py").write_text(PROGRAM)
     options = ["--strict", "--config-file=", f"--cache-dir={tmp_path / 'cache'}"]
-    report, _, status = mypy.api.run([*options, str(tmp_path / "program.py")])
-    assert status == 0, report
+    command = [sys.executable, "-m", "mypy", *options, "program.py"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout

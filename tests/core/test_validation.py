@@ -10,7 +10,8 @@ import marshmallow as ma
 import msgspec
 import pydantic
 import pytest
-from werkzeug.datastructures import MultiDict
+import yarl
+from werkzeug.datastructures import Headers, MultiDict
 
 import errcore
 from support.shorthand import body, handle, plugin, raised, throw
@@ -153,6 +154,7 @@ class Cash(pydantic.BaseModel):
 
 class Payment(pydantic.BaseModel):
     tagged: Annotated[Card | Cash, pydantic.Field(discriminator="type")] | None = None
+    untagged: Card | Cash | None = None
     either: int | list[int] = 0
     int_: dict[str, int] = pydantic.Field({}, alias="int")
 
@@ -168,6 +170,8 @@ class Payment(pydantic.BaseModel):
         ({"tagged": {"type": "card"}}, {("#/tagged/card", "missing")}),
         ({"tagged": {"type": VALUE}}, {("#/tagged/type", "enum")}),
         ({"either": {}}, {("#/either", "type")}),
+        ({"either": [1, "x"]}, {("#/either/1", "type")}),
+        ({"untagged": {"type": "card"}}, {("#/untagged/card", "missing")}),
         ({"int": {"str": "x"}}, {("#/int/str", "type")}),
     ],
 )
@@ -198,7 +202,10 @@ def test_json_schema_keywords_that_name_keys():
         "missing",
     )
     assert found({"unevaluatedProperties": False}, {"a (": 1, "b": 1})[1][:2] == ("#/b", "unknown")
-    assert found({"propertyNames": {"maxLength": 1}}, {"ab": 1})[0][:2] == ("#/ab", "unknown")
+    assert found({"propertyNames": {"maxLength": 1}}, {"ab": 1})[0][:2] == ("#/ab", "too_long")
+    assert found({"properties": {"a": False}}, {"a": 1})[0][:2] == ("#/a", "unknown")
+    named = {"properties": {"propertyNames": {"type": "array"}}}
+    assert found(named, {"propertyNames": VALUE})[0][:2] == ("#/propertyNames", "type")
 
 
 def test_the_applications_own_message_is_kept_but_not_an_accidental_one():
@@ -217,7 +224,11 @@ def test_the_applications_own_message_is_kept_but_not_an_accidental_one():
     )
     assert found(own(check), "x") == found(Struct, {}) == [("#", "invalid", "must be even")]
     assert found(schema, {"a": 1}) == [("#/a", "invalid", "must be even")]
-    for accident in (lambda value: int(value), lambda value: uuid.SafeUUID(value)):
+    for accident in (
+        lambda value: int(value),
+        lambda value: uuid.SafeUUID(value),
+        lambda value: yarl.URL.build(host=f"{value} /"),
+    ):
         assert found(own(accident), VALUE) == [("#", "invalid", "is not valid")]
 
 
@@ -315,3 +326,42 @@ def test_the_core_imports_no_library_or_framework_on_its_own():
     )
     names = {name for name in loaded.stdout.split() if not name.startswith("_sysconfig")}
     assert names == {"errcore", "pluggy", "typing_extensions"}
+
+
+def test_one_query_value_can_be_a_list_and_headers_match_in_any_case():
+    class Model(pydantic.BaseModel):
+        tags: list[int]
+        version: int = pydantic.Field(0, alias="X-API-Version")
+
+    class Struct(msgspec.Struct):
+        tags: list[int]
+        more: list[int]
+
+    query = MultiDict([("tags", "1"), ("more", "2")])
+    assert errcore.validate(Struct, query, location="query") == Struct([1], [2])
+    parsed = errcore.validate(
+        Model, Headers({"Tags": "1", "X-Api-Version": "2"}), location="header"
+    )
+    assert (parsed.tags, parsed.version) == ([1], 2)
+
+
+def test_a_key_cannot_pose_as_a_place_in_msgspecs_message():
+    key = "x` - at `$.a"
+    assert raised(errcore.validate, SItem, {"qty": 1, key: 1}).violations[0].path == (key,)
+
+
+def test_a_document_too_deep_to_check_is_the_clients_fault():
+    deep = json.loads("[" * 600 + "]" * 600)
+    assert found({"items": {"$ref": "#"}}, deep) == [("#", "invalid", "is nested too deeply")]
+
+
+def test_a_group_under_debug_echoes_no_value():
+    group = ExceptionGroup("", [raised(errcore.validate, PItem, {"qty": VALUE}), errcore.Gone()])
+    assert VALUE.encode() not in handle(group, debug=True).body
+
+
+@pytest.mark.parametrize("accept", ["text/xml", "text/html"])
+def test_escapes_do_not_inflate_the_response(accept):
+    data = {"&" * 200 + str(number): 1 for number in range(500)}
+    error = raised(errcore.validate, {"additionalProperties": False}, data)
+    assert len(handle(error, {"Accept": accept}).body) < 64_000

@@ -22,6 +22,7 @@ for language, text in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOT
         Path("errors.toml").write_text(text)
         errcore.Pipeline("errors.toml")
     elif language == "console":
-        for line in text.splitlines():
-            subprocess.run([sys.executable, "-m", *line.split()[1:]], check=True)
+        for command, shown in re.findall(r"\$ (.*)\n([^$]*)", text):
+            output = subprocess.check_output([sys.executable, "-m", *command.split()], text=True)
+            assert shown in output, output
 sys.exit(runner.failures)

@@ -93,6 +93,9 @@ def test_explain_names_the_rule_and_prints_the_exact_response(cli):
         ("503", "errcore.redact: removed detail"),
         ("NotFound", "HTTP/1.1 404"),
         ("UnicodeDecodeError", "no plugin or rule knows"),
+        ("absent.orm.NoResult", "HTTP/1.1 404"),
+        ("subprocess.CalledProcessError", "HTTP/1.1 500"),
+        ("ExceptionGroup", "errcore.groups"),
         ("bank.Overdrawn", '"detail":"It lacks 1."'),
         ("Overdrawn --module bank --language de", "Überzogen"),
     ],
@@ -194,6 +197,7 @@ def test_the_openapi_is_valid_and_real_responses_fit_it(cli, dialect):
         ("amount: int", "amount: str", 1, "field amount retyped"),
         ("amount: int", "amount: int\n    more: int", 0, "field more added"),
         ("is overdrawn.", "is empty.", 0, "title changed"),
+        ("amount: int", "expose = False\n    amount: int", 1, "no longer has 'overdrawn' at /code"),
     ],
 )
 def test_diff_fails_on_what_breaks_clients(cli, old, new, status, said):
@@ -215,3 +219,39 @@ def test_a_catalogue_of_format_version_1_still_opens(cli):
 def test_both_commands_have_help(command):
     output = subprocess.run([*command, "--help"], capture_output=True, text=True, check=True).stdout
     assert all(name in output for name in ("check", "explain", "catalog", "diff"))
+
+
+@pytest.mark.parametrize(
+    "change", ["include_code = false", "validation.status = 400", 'dialect = "boom"']
+)
+def test_diff_sees_what_a_policy_changes_on_the_wire(cli, change):
+    export = "catalog errors.toml --module bank --format openapi --output"
+    cli(f"{export} old.json")
+    Path("errors.toml").write_text(f"{change}\n{POLICY}")
+    cli(f"{export} new.json")
+    assert "breaking" in cli("diff old.json new.json", status=1)
+
+
+def test_errors_without_a_code_and_nested_ones_are_listed_but_not_their_bases(cli):
+    more = "class Base(errcore.Gone): pass\nclass Holder:\n    class Left(Base): pass\n"
+    output = cli("catalog errors.toml --module bank", MODULE + more)
+    assert ("`Left`" in output, "Base" in output, "`str`, not sent" in output) == (
+        True,
+        False,
+        True,
+    )
+
+
+def test_a_failing_plugin_fails_the_command_plainly(cli):
+    Path("errors.toml").write_text('plugins = "bank"')
+    module = f"{MODULE}\n@errcore.hookimpl\ndef redact():\n    raise OSError('broken')\n"
+    output = cli("catalog errors.toml --module bank", module, status=2)
+    assert output.count("plugin 'bank' failed with OSError: broken") == 1
+
+
+def test_a_plugins_dialect_is_described_even_inside_a_list(cli):
+    Path("errors.toml").write_text('dialect = "mine"\nplugins = "bank"')
+    render = "return json.dumps({'errors': [{'meta': envelope.extensions}]}).encode()"
+    module = f"import json\n{MODULE}\n@errcore.hookimpl\ndef render(envelope):\n    {render}\n"
+    document = json.loads(cli("catalog errors.toml --module bank --format openapi", module))
+    assert "amount" in document["components"]["responses"]["Overdrawn"]["x-errcore"]["fields"]

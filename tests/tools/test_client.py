@@ -208,3 +208,11 @@ def test_an_uncaught_upstream_error_is_a_hidden_502_and_wrap_forwards_it(caplog)
     )
     declared = OutOfCredit(balance=1, cost=2)
     assert body(errcore.wrap(received(declared), status=403)) == body(declared)
+
+
+def test_a_class_is_found_by_its_type_uri_and_under_any_validation_status():
+    class BadBasket(errcore.ValidationFailed):
+        code = "bad_basket"
+
+    assert type(received(BadBasket(), validation={"status": 400})) is BadBasket
+    assert type(received(BadBasket(), include_code=False, type_base_uri="/errors/")) is BadBasket

@@ -14,7 +14,6 @@ from ._plugins.loading import as_plugin, built_in_plugins, register_plugins
 from ._plugins.manager import Manager
 from ._policy.policy import Policy, PolicyLike, as_policy
 from ._reporters.records import LOGGER, log_failure
-from ._safety.values import detached
 from ._stages.groups import Groups
 from ._stages.pre_handler import swapped
 from ._stages.redact import status_alone
@@ -102,9 +101,9 @@ class Pipeline:
             envelope = self._last_resort(failure, request)
             response = self._renderer.respond_at_any_cost(envelope, policy)
         try:
-            if context or calls.foreign_reports:
+            if context:
                 envelope = envelope._copy()
-                envelope.context = detached(context or {})
+                envelope.context = context
             for report in calls.report:
                 report(error, envelope, request, policy)
         except Exception as failure:

@@ -7,8 +7,8 @@ from ._adapter.late import report_late, watch_async_stream, watch_stream
 from ._adapter.openapi import openapi_components, openapi_response
 from ._adapter.request import NativeRequest
 from ._adapter.responses import ResponseCheck, Schemas, checking_responses
-from ._adapter.tracebacks import passed_through, raised_in
 from ._model.groups import sole_leaf
+from ._model.tracebacks import passed_through, raised_in
 from ._policy.policy import PolicyLike
 from ._stages.unhandled import unhandled
 from ._validation.blame import client_location

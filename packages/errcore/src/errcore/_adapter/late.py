@@ -6,7 +6,7 @@ from collections.abc import AsyncIterable, AsyncIterator, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from .._model.aborted import ResponseAborted
+from .._model.aborted import ResponseAborted, ResponseFailed
 from .._model.request import RequestInfo
 from .._pipeline import Pipeline
 from .._reporters.records import LOGGER
@@ -16,7 +16,7 @@ _Chunk = TypeVar("_Chunk")
 
 def report_late(pipeline: Pipeline, error: BaseException, request: RequestInfo) -> None:
     """Report an error that can no longer be answered. The caller then closes the connection."""
-    if isinstance(error, ResponseAborted):
+    if isinstance(error, ResponseFailed):
         return  # a mounted application has reported it
     status = pipeline.handle(error, request).status
     if status < 500 and pipeline.policy.log == "server":  # which would leave no trace of it
@@ -30,6 +30,7 @@ class _Watched:
         self._chunks = chunks
         self._pipeline = pipeline
         self._request = request
+        self._has_sent = False
 
     def __getattr__(self, name: str) -> Any:
         if name in ("close", "aclose"):  # each framework looks for its own
@@ -42,19 +43,25 @@ class _Watched:
             yield
         except Exception as error:
             report_late(self._pipeline, error, self._request)
-            raise ResponseAborted from None
+            if self._has_sent:
+                raise ResponseAborted from None
+            # A WSGI server sends the headers with the first chunk, and can still answer 500.
+            raise ResponseFailed("the body failed, and errcore has reported why") from None
 
 
 class _WatchedStream(_Watched):
     def __iter__(self) -> Iterator[Any]:
         with self._reporting():
-            yield from self._chunks
+            for chunk in self._chunks:
+                self._has_sent = True
+                yield chunk
 
 
 class _WatchedAsyncStream(_Watched):
     async def __aiter__(self) -> AsyncIterator[Any]:
         with self._reporting():
             async for chunk in self._chunks:
+                self._has_sent = True
                 yield chunk
 
 

@@ -17,7 +17,7 @@ class Change(NamedTuple):
 
 
 class Catalog(NamedTuple):
-    dialect: str
+    settings: dict[str, Any]
     errors: dict[str, dict[str, Any]]
 
 
@@ -28,7 +28,9 @@ def read_catalog(path: Path) -> Catalog:
         if header["version"] <= FORMAT_VERSION:
             responses = document["components"]["responses"].values()
             errors = [response["x-errcore"] for response in responses if "x-errcore" in response]
-            return Catalog(header["dialect"], {error["key"]: _checked(error) for error in errors})
+            return Catalog(
+                dict(header["settings"]), {error["key"]: _checked(error) for error in errors}
+            )
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise CatalogError(
             f"{path} was not written by `errcore catalog --format openapi`"
@@ -37,13 +39,14 @@ def read_catalog(path: Path) -> Catalog:
 
 
 def _checked(error: dict[str, Any]) -> dict[str, Any]:
-    facts = {name: error[name] for name in ("status", "title", "type", "translations")}
-    return facts | {"fields": dict(error["fields"])}
+    facts = {name: error[name] for name in ("status", "title", "translations")}
+    return facts | {name: dict(error[name]) for name in ("fields", "identifiers")}
 
 
 def changes(old: Catalog, new: Catalog) -> Iterator[Change]:
-    if old.dialect != new.dialect:
-        yield Change(True, f"the dialect changed from {old.dialect} to {new.dialect}")
+    for name, value in old.settings.items():
+        if value != new.settings.get(name):
+            yield Change(True, f"the {name} changed from {value} to {new.settings.get(name)}")
     for key, before in old.errors.items():
         if key not in new.errors:
             yield Change(True, f"{key}: removed")
@@ -55,17 +58,33 @@ def changes(old: Catalog, new: Catalog) -> Iterator[Change]:
 
 
 def _edits(before: dict[str, Any], after: dict[str, Any]) -> Iterator[tuple[bool, str]]:
-    for name, breaks in (("status", True), ("type", before["type"] is not None), ("title", False)):
+    for name, breaks in (("status", True), ("title", False)):
         if before[name] != after[name]:
             yield breaks, f"{name} changed from {before[name]!r} to {after[name]!r}"
+    for pointer, value in before["identifiers"].items():
+        if value != before["status"] and value != after["identifiers"].get(pointer):
+            yield True, f"the body no longer has {value!r} at {pointer}"
     if before["translations"] != after["translations"]:
         yield False, "translations changed"
     for name, schema in before["fields"].items():
         if name not in after["fields"]:
             yield True, f"field {name} removed"
-        elif schema != after["fields"][name]:
+        elif not _only_adds_members(schema, after["fields"][name]):
             types = json.dumps(schema), json.dumps(after["fields"][name])
             yield True, f"field {name} retyped from {types[0]} to {types[1]}"
     yield from (
         (False, f"field {name} added") for name in after["fields"] if name not in before["fields"]
+    )
+
+
+def _only_adds_members(old: object, new: object) -> bool:
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return old == new
+    if old.keys() != new.keys():
+        return False
+    return all(
+        all(_only_adds_members(item, new[key].get(name)) for name, item in value.items())
+        if key == "properties"
+        else _only_adds_members(value, new[key])
+        for key, value in old.items()
     )

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import builtins
 import inspect
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from types import ModuleType
@@ -11,13 +11,13 @@ from typing import Any
 
 from .._model.annotations import field_types
 from .._model.envelope import BLANK
-from .._model.errors import HTTPError
+from .._model.errors import HTTPError, subclasses_of
 from .._model.fields import is_stock
 from .._model.statuses import TITLES
 from .._pipeline import Pipeline
 from .._stages.template import type_uri
-from .samples import body_of, instance_of, media_type_of, respond
-from .shapes import Marker, marked_schema
+from .samples import body_of, instance_of, media_type_of, respond, stand_in
+from .shapes import Marker, marked_schema, places_of
 from .types import describe, example_fields, type_name
 
 
@@ -44,6 +44,7 @@ class Entry:
     media_type: str
     example: Any
     schema: dict[str, Any]  # what the body has beyond the members of every error
+    identifiers: dict[str, Any]  # where the body says which error this is
     translations: dict[str, Mapping[str, str]]
     fields: dict[str, Field] = field(default_factory=dict)
 
@@ -76,14 +77,36 @@ def _clash(first: Entry, second: Entry) -> CatalogError:
 
 
 def declared_in(module: ModuleType) -> Iterator[type[HTTPError]]:
-    """Yield the errors that the module defines or imports, but no subclass that adds nothing."""
-    for cls in vars(module).values():
-        if isinstance(cls, type) and issubclass(cls, HTTPError) and not is_stock(cls):
-            own = vars(cls).keys() & {"code", "title", "detail"}
-            parent = next(base for base in cls.__mro__[1:] if issubclass(base, HTTPError))
-            differs = (cls.status, list(cls._fields)) != (parent.status, list(parent._fields))
-            if own or (differs and (cls.code or cls._fields)):
-                yield cls
+    """Yield the errors that the module imports, or that it or a loaded submodule defines."""
+    inside = f"{module.__name__}."
+    defined = (c for c in subclasses_of(HTTPError) if f"{c.__module__}.".startswith(inside))
+    for cls in (*vars(module).values(), *filter(_is_current, defined)):
+        if (
+            isinstance(cls, type)
+            and issubclass(cls, HTTPError)
+            and not is_stock(cls)
+            and _is_an_error_of_its_own(cls)
+        ):
+            yield cls
+
+
+def _is_current(cls: type) -> bool:
+    found: object = sys.modules.get(cls.__module__)
+    for name in cls.__qualname__.split("."):
+        found = getattr(found, name, None)
+    return found is cls
+
+
+def _is_an_error_of_its_own(cls: type[HTTPError]) -> bool:
+    """A base without a code is none, nor is a subclass that only renames its parent."""
+    if cls.code is None:
+        return not cls.__subclasses__()
+    parent = next(base for base in cls.__mro__[1:] if issubclass(base, HTTPError))
+    return "code" in vars(cls) or (cls.code, cls.status, cls._fields.keys()) != (
+        parent.code,
+        parent.status,
+        parent._fields.keys(),
+    )
 
 
 def class_entry(pipeline: Pipeline, cls: type[HTTPError]) -> Entry:
@@ -108,12 +131,7 @@ def class_entry(pipeline: Pipeline, cls: type[HTTPError]) -> Entry:
 
 
 def _rule_entry(pipeline: Pipeline, name: str) -> Entry:
-    module, _, short_name = name.rpartition(".")
-    # A stand-in with the same name matches the rule, so the real class need not be installed.
-    cls: Any = type(short_name, (Exception,), {"__module__": module})
-    cls = cls if module else getattr(builtins, name)
-    error = cls.__new__(cls)
-    error.args = ("example",)
+    error = stand_in(name)
     settings = pipeline.policy.exceptions[name]
     return _entry(pipeline, error, error, (), name=name, source=name, settings=settings)
 
@@ -134,6 +152,12 @@ def _entry(
     uri = settings.get("type")
     if uri in (None, BLANK):
         uri = type_uri(code, policy.type_base_uri) if code and policy.type_base_uri else None
+    # A class's name identifies it in some dialects, but a title or a message may equal it too.
+    constants = {response.status, code, uri, response.envelope.name} - {
+        response.envelope.title,
+        response.envelope.detail,
+    }
+    marked_body = body_of(respond(pipeline, marked))
     title = str(settings.get("title") or TITLES[response.status])
     return Entry(
         name=name,
@@ -145,7 +169,8 @@ def _entry(
         description=description,
         media_type=media_type_of(response),
         example=body_of(response),
-        schema=marked_schema(body_of(respond(pipeline, marked)), markers, response.status, code),
+        schema=marked_schema(marked_body, markers, constants),
+        identifiers=places_of(marked_body, constants),
         translations={
             locale: messages["errors"][code]
             for locale, messages in policy.messages.items()

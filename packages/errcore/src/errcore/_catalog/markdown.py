@@ -22,7 +22,10 @@ def markdown(entries: list[Entry]) -> str:
         facts = [f"- Status: {entry.status}", f"- Title: {_text(entry.title)}"]
         facts += [f"- Type: `{entry.type}`"] if entry.type else []
         facts.append("- Raised as: " + ", ".join(f"`{source}`" for source in entry.sources))
-        fields = [(f"`{name}`", f"`{field.type_name}`") for name, field in entry.fields.items()]
+        fields = [
+            (f"`{name}`", f"`{field.type_name}`" + ("" if field.is_sent else ", not sent"))
+            for name, field in entry.fields.items()
+        ]
         translations = [
             (locale, _text(texts.get("title", "")), _text(texts.get("detail", "")))
             for locale, texts in entry.translations.items()

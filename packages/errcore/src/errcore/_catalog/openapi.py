@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 from typing import Any
 
+from .._model.errors import HTTPError
 from .._pipeline import Pipeline
 from .entries import Entry
-from .samples import body_of, media_type_of
+from .samples import body_of, media_type_of, respond
 from .shapes import common_schema
 
 FORMAT_VERSION = 1
@@ -42,7 +43,7 @@ def components(pipeline: Pipeline, entries: list[Entry]) -> dict[str, Any]:
             "code": entry.code,
             "status": entry.status,
             "title": entry.title,
-            "type": entry.type,
+            "identifiers": entry.identifiers,
             "fields": {name: field.schema for name, field in entry.fields.items() if field.is_sent},
             "translations": {tag: dict(texts) for tag, texts in entry.translations.items()},
         }
@@ -51,10 +52,15 @@ def components(pipeline: Pipeline, entries: list[Entry]) -> dict[str, Any]:
 
 
 def document(pipeline: Pipeline, entries: list[Entry]) -> dict[str, Any]:
+    settings = {
+        "dialect": pipeline.policy.dialect,
+        "media type": media_type_of(respond(pipeline, HTTPError(status=404))),
+        "validation status": pipeline.policy.validation.status,
+    }
     return {
         "openapi": "3.1.0",
         "info": {"title": "Errors", "version": "1"},
-        "x-errcore": {"version": FORMAT_VERSION, "dialect": pipeline.policy.dialect},
+        "x-errcore": {"version": FORMAT_VERSION, "settings": settings},
         "paths": {},
         "components": components(pipeline, entries),
     }

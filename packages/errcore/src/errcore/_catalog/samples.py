@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import builtins
 import json
+from contextlib import suppress
 from typing import Any
 
 from .._model.envelope import ErrorResponse
@@ -36,3 +38,23 @@ def instance_of(cls: type[HTTPError], fields: dict[str, Any]) -> HTTPError:
     error = restore(cls)
     HTTPError.__init__(error, **fields)
     return error
+
+
+def example_of(cls: type[BaseException], message: str) -> BaseException:
+    """Make a foreign exception, with as much of its constructor as will run."""
+    if issubclass(cls, BaseExceptionGroup):
+        return cls(message, [ValueError(message), TypeError(message)])
+    with suppress(Exception):
+        return cls(message)
+    return cls.__new__(cls, message)
+
+
+def stand_in(name: str, message: str = "example") -> BaseException:
+    """Make an exception that a rule of this name matches, whether or not its class is installed."""
+    module, _, short_name = name.rpartition(".")
+    cls = (
+        type(short_name, (Exception,), {"__module__": module})
+        if module
+        else getattr(builtins, name)
+    )
+    return example_of(cls, message)

@@ -6,13 +6,13 @@ drift from its renderer. Sample errors carry values that are recognised again in
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from .._model.envelope import ErrorResponse
 from .._model.errors import HTTPError
 from .._model.validation_errors import ValidationFailed
-from .._model.violations import LOCATIONS, Violation
+from .._model.violations import LOCATIONS, Violation, pointer_to
 from .._pipeline import Pipeline
 from .samples import body_of, respond
 
@@ -32,9 +32,9 @@ class Marker:
 
 
 def marked_schema(
-    body: Any, markers: Iterable[Marker], status: int, code: str | None
+    body: Any, markers: Iterable[Marker], constants: Collection[object]
 ) -> dict[str, Any]:
-    """Describe the members that hold the fields, the status and the code."""
+    """Describe the members that hold the fields, and those that say which error this is."""
     by_value = {marker.value: marker for marker in markers}
 
     def walk(node: Any) -> dict[str, Any] | None:
@@ -43,12 +43,27 @@ def marked_schema(
             return (
                 {"type": "object", "properties": found, "required": list(found)} if found else None
             )
+        if isinstance(node, list):
+            items = [walk(item) or {} for item in node]
+            return {"type": "array", "prefixItems": items} if any(items) else None
         if isinstance(node, int) and node in by_value:
             by_value[node].found = True
             return by_value[node].schema
-        return {"const": node} if node is not None and node in (status, code) else None
+        return {"const": node} if node is not None and node in constants else None
 
     return walk(body) or {}
+
+
+def places_of(
+    node: Any, constants: Collection[object], path: tuple[Any, ...] = ()
+) -> dict[str, Any]:
+    """Map a pointer to each of the constants in a body."""
+    if isinstance(node, dict | list):
+        below = node.items() if isinstance(node, dict) else enumerate(node)
+        return {
+            p: v for key, item in below for p, v in places_of(item, constants, (*path, key)).items()
+        }
+    return {pointer_to(path): node} if node is not None and node in constants else {}
 
 
 def common_schema(pipeline: Pipeline) -> tuple[dict[str, Any], ErrorResponse]:

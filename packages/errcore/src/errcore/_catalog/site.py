@@ -40,7 +40,10 @@ def _folder(entry: Entry, root: str) -> str:
 def _error_page(entry: Entry, to_root: str) -> str:
     facts = [("code", code(entry.code))] if entry.code else []
     facts += [("type", link(entry.type))] if entry.type else []
-    fields = [(code(name), code(field.type_name)) for name, field in entry.fields.items()]
+    fields = [
+        (code(name), code(field.type_name) + ("" if field.is_sent else ", not sent"))
+        for name, field in entry.fields.items()
+    ]
     translations = [
         (
             escape(locale),

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import dataclasses
 import datetime
 import decimal
 import enum
 import re
 import uuid
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, get_args, get_origin
 
-from typing_extensions import is_typeddict
-
-from .._model.annotations import field_types, is_union, unwrapped
+from .._model.annotations import field_types, is_union, member_names, unwrapped
 from .._model.errors import HTTPError
 from .._model.fields import REQUIRED
+from .._safety.secrets import BUILT_IN
 from .._safety.values import Cleaner
 
 _MAX_DEPTH = 6
@@ -58,17 +57,22 @@ def describe(hint: Any, depth: int = 0) -> tuple[dict[str, Any], Any]:
     if is_union(hint):
         options = [describe(argument, depth + 1) for argument in arguments]
         return {"anyOf": sorted((schema for schema, _ in options), key=str)}, options[0][1]
+    if isinstance(cls, type) and issubclass(cls, enum.Flag):
+        return {"type": "integer"}, 1
+    if cls is Counter:
+        return describe(dict[str, int], depth)
     if cls is Literal or (isinstance(cls, type) and issubclass(cls, enum.Enum)):
         choices: Any = arguments or cls
         values = Cleaner().value(list(choices))
-        return {"enum": values}, next(iter(values), None)
+        return {"enum": sorted(values, key=str)}, next(iter(values), None)
     if not isinstance(cls, type):
         return {}, "example"
     for scalar, schema, example in _SCALARS:
         if issubclass(cls, scalar):
             return dict(schema), example
-    if names := _member_names(cls):
+    if names := member_names(cls):
         hints = field_types(cls)
+        hints |= {name: str for name in names if BUILT_IN.is_secret(name)}  # it is redacted
         members = {name: describe(hints.get(name), depth + 1) for name in names}
         properties = {name: schema for name, (schema, _) in members.items()}
         return {"type": "object", "properties": properties}, {n: m[1] for n, m in members.items()}
@@ -86,9 +90,3 @@ def describe(hint: Any, depth: int = 0) -> tuple[dict[str, Any], Any]:
         schema, example = describe(arguments[0] if arguments else Any, depth + 1)
         return {"type": "array", "items": schema}, [example]
     return {}, "example"
-
-
-def _member_names(cls: type) -> list[str]:
-    if dataclasses.is_dataclass(cls):
-        return [field.name for field in dataclasses.fields(cls) if field.repr]
-    return list(field_types(cls)) if is_typeddict(cls) or hasattr(cls, "_fields") else []

@@ -7,9 +7,10 @@ from __future__ import annotations
 
 import argparse
 import json
+import sys
 from pathlib import Path
 
-from .._catalog.entries import collect
+from .._catalog.entries import collect, declared_in
 from .._catalog.markdown import markdown
 from .._catalog.openapi import document
 from .._catalog.site import site
@@ -37,7 +38,11 @@ def run(options: argparse.Namespace) -> int:
     if options.format == "html" and options.output is None:
         raise UsageError("--format html writes a folder of pages; name it with --output")
     pipeline = Pipeline(options.policy)
-    entries = collect(pipeline, import_modules(options.module))
+    modules = import_modules(options.module)
+    for module in modules:
+        if not any(declared_in(module)):
+            print(f"warning: {module.__name__} declares and imports no errors", file=sys.stderr)
+    entries = collect(pipeline, modules)
     if options.format == "html":
         for path, page in site(entries, pipeline.policy.type_base_uri).items():
             _write(options.output / path, page)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Iterator
 
+from .._catalog.entries import CatalogError, collect
 from .._model.errors import HTTPError, subclasses_of
 from .._model.templates import placeholders
 from .._pipeline import Pipeline
@@ -22,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     pipeline = Pipeline(options.policy)
-    import_modules(options.module)
+    modules = import_modules(options.module)
     manager = pipeline.plugin_manager
     print(f"{options.policy}: valid, with the dialect {pipeline.policy.dialect}\n\nplugins:")
     for name, plugin in manager.list_name_plugin():
@@ -30,6 +31,10 @@ def run(options: argparse.Namespace) -> int:
         print(f"  {name:<24} {', '.join(hooks) or 'disabled'}")
     for warning in (*_rule_warnings(pipeline.policy), *_message_warnings(pipeline.policy)):
         print(f"warning: {warning}")
+    try:
+        collect(pipeline, modules)
+    except CatalogError as error:
+        print(f"warning: {error}")
     return 0
 
 
@@ -50,9 +55,10 @@ def _message_warnings(policy: Policy) -> Iterator[str]:
             if code not in codes:
                 advice = suggestion(code, codes) or "; if a module declares it, pass --module"
                 yield f"{place}: no rule or imported error has this code{advice}"
-            elif code in classes:
-                known = {"status", *classes[code]._fields}
-                for name in (
-                    n for text in texts.values() for n in placeholders(text) if n not in known
-                ):
-                    yield f"{place}: {{{name}}} is no field of {classes[code].__name__}"
+                continue
+            known = {"status", *(classes[code]._fields if code in classes else ())}
+            owner = classes[code].__name__ if code in classes else "the rule"
+            for name in (
+                n for text in texts.values() for n in placeholders(text) if n not in known
+            ):
+                yield f"{place}: {{{name}}} is no field of {owner}"

@@ -1,7 +1,7 @@
 """List the changes between two OpenAPI catalogues.
 
-Exits with 1 if a change breaks clients: a code removed, a status or type URI changed, a field
-removed or retyped, or another dialect.
+Exits with 1 if a change breaks clients: a code removed or no longer sent, a status changed, a
+field removed or retyped, or another dialect.
 """
 
 from __future__ import annotations

@@ -7,14 +7,13 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
 from types import ModuleType
 from typing import Any
 
 import errcore
 
-from .._catalog.samples import instance_of
+from .._catalog.samples import example_of, instance_of, stand_in
 from .._catalog.types import example_fields
 from .._model.envelope import ErrorEnvelope
 from .._model.errors import HTTPError
@@ -24,6 +23,7 @@ from .._model.statuses import TITLES
 from .._pipeline import Pipeline
 from .._policy.policy import Policy
 from .._policy.problems import suggestion
+from .._safety.exceptions import message_of
 from .importing import UsageError, add_policy_and_modules, import_exception, import_modules
 
 _STAGES = ("pre_handler", "classify", "redact", "template", "render")
@@ -43,11 +43,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     pipeline = Pipeline(options.policy)
-    error = _example(options.exception, import_modules(options.module))
+    error = _example(options.exception, import_modules(options.module), pipeline.policy)
     request = RequestInfo(headers={"Accept": options.accept, "Accept-Language": options.language})
     steps = _trace(pipeline)
     response = pipeline._preview(error, request, pipeline.policy)
-    print(f"{'error':<12} {type(error).__name__}: {error}")
+    print(f"{'error':<12} {type(error).__name__}: {message_of(error)}")
     for stage, lines in steps.items():
         for line in lines or ["nothing changed"]:
             print(f"{stage:<12} {line}")
@@ -59,7 +59,7 @@ def run(options: argparse.Namespace) -> int:
     return 0
 
 
-def _example(name: str, modules: list[ModuleType]) -> BaseException:
+def _example(name: str, modules: list[ModuleType], policy: Policy) -> BaseException:
     if name.isdecimal():
         if int(name) not in TITLES:
             raise UsageError(f"a status must be from 400 to 599, not {name}")
@@ -73,13 +73,16 @@ def _example(name: str, modules: list[ModuleType]) -> BaseException:
     try:
         cls = known.get(name) or import_exception(name)
     except UsageError as error:
+        if name in policy.exceptions:
+            return stand_in(name, _MESSAGE)
         advice = suggestion(name, known) or "; give its full name, or pass --module"
         raise UsageError(f"{error}{advice}") from None
     if issubclass(cls, HTTPError):
         return instance_of(cls, example_fields(cls) | ({} if cls.detail else {"detail": _MESSAGE}))
-    with suppress(Exception):
-        return cls(_MESSAGE)
-    return cls.__new__(cls, _MESSAGE)  # its constructor needs more than a message
+    try:
+        return example_of(cls, _MESSAGE)
+    except Exception:
+        raise UsageError(f"cannot make an example of {name} without its own arguments") from None
 
 
 def _trace(pipeline: Pipeline) -> dict[str, list[str]]:
@@ -116,7 +119,7 @@ def _verdict(plugin: str, error: BaseException, envelope: ErrorEnvelope, policy:
     if match and plugin in ("errcore.classify", "errcore.unhandled"):
         return f'{verdict}, by the rule [exceptions."{match[0]}"]'
     return (
-        f"{verdict}, since no plugin or rule knows this exception"
+        f"{verdict}, since no plugin or rule knows this exception (adapters are not loaded)"
         if envelope.unhandled
         else verdict
     )

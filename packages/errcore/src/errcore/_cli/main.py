@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import argparse
+import logging
 import os
 import sys
 from collections.abc import Sequence
 
 from .._catalog.entries import CatalogError
 from .._policy.problems import PolicyError
+from .._reporters.records import LOGGER
+from .._safety.exceptions import message_of
 from . import catalog, check, diff, explain
 from .importing import UsageError
 
@@ -30,12 +33,32 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.path.insert(0, os.getcwd())
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(encoding="utf-8")
+    failures = _PluginFailures()
+    LOGGER.addHandler(failures)
     try:
-        return int(_COMMANDS[options.command].run(options))
+        status = int(_COMMANDS[options.command].run(options))
+        problems = list(failures.messages)
     except BrokenPipeError:
         return 2
     except Exception as error:
         is_worded = isinstance(error, PolicyError | CatalogError | UsageError | OSError)
-        cause = error if is_worded else f"{type(error).__name__}: {error}"
-        print(f"errcore {options.command}: error: {cause}", file=sys.stderr)
-        return 2
+        problems = [str(error) if is_worded else f"{type(error).__name__}: {error}"]
+    finally:
+        LOGGER.removeHandler(failures)
+    for problem in problems:
+        print(f"errcore {options.command}: error: {problem}", file=sys.stderr)
+    return 2 if problems else status
+
+
+class _PluginFailures(logging.Handler):
+    """The pipeline contains a failing plugin, but a command's result is then wrong."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.messages: dict[str, None] = {}
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.exc_info:
+            self.messages[f"{record.getMessage()}: {message_of(record.exc_info[1])}"] = None
+        else:
+            print(f"warning: {record.getMessage()}", file=sys.stderr)

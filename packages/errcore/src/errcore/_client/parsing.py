@@ -11,6 +11,7 @@ from .._dialects import DIALECTS, problem
 from .._model.envelope import ErrorEnvelope
 from .._model.headers import HeadersLike, as_headers
 from .._safety import limits
+from .._validation.documents import is_deeper_than
 from . import stock
 from .xml import read_xml
 
@@ -60,17 +61,10 @@ def _document(body: bytes | str | None) -> dict[str, Any]:
     if data.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
         return read_xml(data.lstrip())
     document = json.loads(data)
-    _check_depth(document, 2 * limits.DEPTH)
+    if is_deeper_than(document, 2 * limits.DEPTH):
+        raise ValueError("nested too deeply")
     if isinstance(document, list):
         return {stock.NO_FIELD: document}  # REST framework, for many=True
     if not isinstance(document, dict):
         raise ValueError("not an object")
     return document
-
-
-def _check_depth(node: object, room: int) -> None:
-    if isinstance(node, dict | list):
-        if room == 0:
-            raise ValueError("nested too deeply")
-        for item in node.values() if isinstance(node, dict) else node:
-            _check_depth(item, room - 1)

@@ -11,6 +11,7 @@ from .._model.errors import HTTPError, restore, subclasses_of
 from .._model.fields import REQUIRED
 from .._model.status_errors import for_status
 from .._model.statuses import TITLES
+from .._model.validation_errors import ValidationFailed
 from .parsing import parse
 from .values import revived
 
@@ -21,8 +22,15 @@ def raise_for_error(response: Any) -> None:
     The class is the declared one with the response's code and status, if this process has
     imported it, and else that of the status. Left uncaught in a view, the error is a hidden 502.
     """
-    if not hasattr(response, "status_code"):
-        raise TypeError("for an aiohttp response, use `await raise_for_error_async(response)`")
+    stream = getattr(response, "stream", None)
+    is_unread_async = (
+        hasattr(stream, "__aiter__") and not hasattr(stream, "__iter__") and not response.is_closed
+    )
+    if not hasattr(response, "status_code") or is_unread_async:
+        raise TypeError(
+            f"raise_for_error() cannot read this {type(response).__name__}; it takes a response of "
+            "requests or httpx, and for one that is read with await, use raise_for_error_async()"
+        )
     if response.status_code >= 400:
         body = b""
         with suppress(Exception):  # a body that breaks off must not hide the status
@@ -36,7 +44,8 @@ async def raise_for_error_async(response: Any) -> None:
     if status >= 400:
         body = b""
         with suppress(Exception):
-            body = await (response.aread() if hasattr(response, "aread") else response.read())
+            read = getattr(response, "aread", None) or getattr(response, "read", None)
+            body = await read() if read else response.content
         raise _error_for(status, response.headers, body)
 
 
@@ -77,7 +86,7 @@ def _class_for(envelope: ErrorEnvelope) -> type[HTTPError]:
         for cls in subclasses_of(HTTPError)
         if cls._declared_name is not None
         and _is_named(cls, envelope)
-        and cls.status == envelope.status
+        and (cls.status == envelope.status or issubclass(cls, ValidationFailed))
     ]
     found = [cls for cls in found if not any(base in found for base in cls.__mro__[1:])]
     complete = [cls for cls in found if cls._fields.keys() <= envelope.extensions.keys()]
@@ -87,4 +96,6 @@ def _class_for(envelope: ErrorEnvelope) -> type[HTTPError]:
 def _is_named(cls: type[HTTPError], envelope: ErrorEnvelope) -> bool:
     if envelope.code is not None:
         return cls.code == envelope.code
+    if cls.type is None and cls.code and envelope.type.endswith(f"/{cls.code}"):
+        return True
     return cls._declared_name == envelope.name or (cls.type or "") == envelope.type

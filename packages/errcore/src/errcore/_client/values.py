@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-import dataclasses
 import datetime
 import decimal
 import enum
 import uuid
-from collections.abc import Callable
-from typing import Any, get_args, get_origin
+from collections.abc import Callable, Mapping, Sequence
+from ipaddress import IPv4Address, IPv6Address
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
 
-from .._model.annotations import field_types, is_union, unwrapped
+from .._model.annotations import field_types, is_union, member_names, unwrapped
 
+_CONCRETE: dict[Any, Any] = {Sequence: list, Mapping: dict}
 # XML has only text, so even numbers may arrive as strings.
 _FROM_TEXT: dict[type, Callable[[str], object]] = {
     int: int,
@@ -19,7 +21,7 @@ _FROM_TEXT: dict[type, Callable[[str], object]] = {
     bool: {"true": True, "false": False}.__getitem__,
     bytes: str.encode,
     decimal.Decimal: decimal.Decimal,
-    uuid.UUID: uuid.UUID,
+    **{cls: cls for cls in (uuid.UUID, Path, IPv4Address, IPv6Address)},
     datetime.datetime: datetime.datetime.fromisoformat,
     datetime.date: datetime.date.fromisoformat,
     datetime.time: datetime.time.fromisoformat,
@@ -36,6 +38,9 @@ def revived(value: Any, hint: Any) -> Any:
 
 def _convert(value: Any, hint: Any) -> Any:
     cls, arguments = get_origin(hint) or hint, get_args(hint)
+    cls = _CONCRETE.get(cls, cls)
+    if cls is Literal:
+        return next(option for option in arguments if value in (option, str(option)))
     if value is None:
         return None
     if is_union(hint):
@@ -51,13 +56,15 @@ def _convert(value: Any, hint: Any) -> Any:
         is_fixed = len(arguments) > 1 and arguments[1] is not ...
         hints = arguments if is_fixed else [arguments[0] if arguments else Any] * len(value)
         return cls(revived(item, kind) for item, kind in zip(value, hints, strict=True))
+    if cls is dict and value == "":
+        return {}
     if cls is dict and arguments:
         return {
             revived(key, arguments[0]): revived(item, arguments[1]) for key, item in value.items()
         }
     if issubclass(cls, enum.Enum):
         return next(member for member in cls if value in (member.value, str(member.value)))
-    if isinstance(cls, type) and dataclasses.is_dataclass(cls):
+    if member_names(cls):
         types = field_types(cls)
         return cls(**{name: revived(item, types[name]) for name, item in value.items()})
     return value

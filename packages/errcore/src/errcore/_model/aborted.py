@@ -1,12 +1,16 @@
-"""The signal that ends a response which has already started."""
+"""The signals that end a response which can no longer be replaced."""
 
 from __future__ import annotations
 
 import errno
 
 
-class ResponseAborted(ConnectionResetError):
-    """Raised into the server in place of an error that has been reported.
+class ResponseFailed(Exception):
+    """Raised into the server in place of an error that has been reported."""
+
+
+class ResponseAborted(ConnectionResetError, ResponseFailed):
+    """The same, once some of the body has been sent.
 
     WSGI has no other way to cut a response short. Servers take a reset for a lost connection,
     and so close it without logging the error a second time.

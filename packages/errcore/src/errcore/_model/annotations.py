@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 import inspect
 import sys
 from contextlib import suppress
 from types import UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
 
-from typing_extensions import get_type_hints
+from typing_extensions import get_type_hints, is_typeddict
 
 
 def field_types(cls: type) -> dict[str, Any]:
@@ -39,3 +40,10 @@ def unwrapped(hint: Any) -> Any:
 
 def is_union(hint: Any) -> bool:
     return get_origin(hint) in (Union, UnionType)
+
+
+def member_names(cls: type) -> list[str]:
+    """Return the members that a dataclass, a TypedDict or a named tuple is sent with."""
+    if dataclasses.is_dataclass(cls):
+        return [field.name for field in dataclasses.fields(cls) if field.repr]
+    return list(field_types(cls)) if is_typeddict(cls) or hasattr(cls, "_fields") else []

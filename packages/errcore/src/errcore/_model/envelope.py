@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from .._safety.values import detached
@@ -155,6 +156,9 @@ class ErrorEnvelope:
         )
         twin.extensions = detached(twin.extensions)
         twin.context = detached(twin.context)
+        twin.violations = [
+            replace(v, params=detached(v.params)) if v.params else v for v in twin.violations
+        ]
         twin.members = [member._copy() for member in twin.members]
         twin.omitted = int(twin.omitted)
         twin._declared, twin._summary = self._declared, self._summary

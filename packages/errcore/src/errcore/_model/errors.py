@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from .._safety.exceptions import message_of
+from .._safety.secrets import BUILT_IN, Scrubber
 from .._safety.values import Cleaner
 from . import retry
 from .fields import (
@@ -21,6 +22,8 @@ from .headers import Headers, HeadersLike, as_headers
 from .statuses import TITLES, checked_status
 from .templates import fill
 from .violations import Violation, checked_violations
+
+_CONTAINERS = {"extensions": dict, "context": dict, "violations": list, "headers": Headers}
 
 
 class _StockTitle:
@@ -56,6 +59,7 @@ class HTTPError(Declarative):
     _fields: ClassVar[Mapping[str, Any]] = {}
     _declared_name: ClassVar[str | None] = None
     _upstream = False
+    _from_template: str | None = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -98,9 +102,25 @@ class HTTPError(Declarative):
                 setattr(self, name, value)
         if detail is not None:
             self.detail = detail if isinstance(detail, str) else _as_detail(detail)
-        elif self.detail is not None and self.detail is type(self).detail:
-            values = Cleaner().members(self._field_values(), self._fields)
-            self.detail = fill(message_of(self.detail), values)
+        elif self._has_template_detail():
+            self.detail = self._from_template = self._filled_template(BUILT_IN)
+
+    def _has_template_detail(self) -> bool:
+        if "detail" not in vars(self):
+            return self.detail is not None and self.detail is type(self).detail
+        return self.detail is not None and self.detail == self._from_template
+
+    def _filled_template(self, scrubber: Scrubber) -> str | None:
+        values = Cleaner(scrubber).members(self._field_values(), self._fields)
+        return fill(message_of(type(self).detail), values)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            # For a dataclass, or any other subclass whose constructor does not call this one.
+            if name not in _CONTAINERS:
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            return vars(self).setdefault(name, _CONTAINERS[name]())
 
     def _as_context(self, context: object) -> dict[str, Any]:
         if isinstance(context, BaseException):
@@ -130,7 +150,10 @@ class HTTPError(Declarative):
         retry_after = retry.RetryAfter()
 
     def __str__(self) -> str:
-        return message_of(self.detail or self.title)
+        is_unfilled = "detail" not in vars(self) and self._has_template_detail()
+        return message_of(
+            (self._filled_template(BUILT_IN) if is_unfilled else self.detail) or self.title
+        )
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({str(self)!r})"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 import inspect
 import re
 from collections.abc import Mapping
@@ -67,9 +68,16 @@ def collect_fields(cls: type) -> dict[str, Any]:
                     f"{cls.__name__} cannot have a field named {name!r}, which every error "
                     "already uses; choose another name"
                 )
-            default = getattr(cls, name, REQUIRED)
-            fields[name] = REQUIRED if inspect.isdatadescriptor(default) else default
+            fields[name] = _default(
+                getattr(cls, name, getattr(base, "_fields", {}).get(name, REQUIRED))
+            )
     return fields
+
+
+def _default(value: Any) -> Any:
+    if isinstance(value, dataclasses.Field):
+        value = value.default_factory() if callable(value.default_factory) else value.default
+    return REQUIRED if value is dataclasses.MISSING or inspect.isdatadescriptor(value) else value
 
 
 def check_template(cls: type, template: str, fields: Mapping[str, Any]) -> None:

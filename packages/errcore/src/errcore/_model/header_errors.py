@@ -22,6 +22,7 @@ class Unauthorized(HTTPError):
     status = 401
     scheme: str | Sequence[str] | None = None
     attributes: Mapping[str, Any] | str | None = None
+    _repeated_detail = ""
 
     if not TYPE_CHECKING:  # type checkers derive a stricter signature from the annotations
 
@@ -50,8 +51,8 @@ class Unauthorized(HTTPError):
             header = f"{scheme} {attributes}"
         else:
             given = {key: "" if item is None else item for key, item in (attributes or {}).items()}
-            if self.detail:
-                given.setdefault("error", self.detail)
+            if self.detail and "error" not in given:
+                given["error"] = self._repeated_detail = self.detail
             self.attributes = given or None
             header = scheme + (" " if is_token(scheme) else ", ") + _parameters(given)
         self.headers.append(("WWW-Authenticate", header.rstrip(", ")))
@@ -121,3 +122,8 @@ class ServiceUnavailable(_Retryable):
     """503. `retry_after` is seconds, a timedelta or a datetime, for the Retry-After header."""
 
     status = 503
+
+
+def headers_for_another_status(error: HTTPError) -> list[tuple[str, str]]:
+    """Return the error's headers without those that belong to its own status."""
+    return [p for p in error.headers if str(p[0]).lower() not in ("www-authenticate", "allow")]

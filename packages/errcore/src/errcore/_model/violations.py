@@ -111,15 +111,31 @@ class Findings:
 
     def first(self, count: int) -> tuple[list[Violation], int]:
         """Return up to `count` violations, and the number of faults left over."""
+        read = self._faults[: max(2 * count, 50)]  # several faults may become one violation
         violations: list[Violation] = []
-        for violation in map(self._convert, self._faults[:count]):
+        for violation in map(self._convert, read):
             if self._location not in (None, violation.location):
                 violation = replace(violation, location=self._location or "body")
             if violations and (both := _either_type(violations[-1], violation)):
                 violations[-1] = both
             else:
                 violations.append(violation)
-        return violations, max(0, len(self._faults) - count)
+        violations = _without_other_types(list(dict.fromkeys(violations)))
+        return violations[:count], len(self._faults) - len(read) + len(violations[count:])
+
+
+def _without_other_types(violations: list[Violation]) -> list[Violation]:
+    """A value with any other fault had the right type, for some branch of its union."""
+    fitting = {
+        (item.location, item.path[:length])
+        for item in violations
+        for length in range(len(item.path) + (item.kind != "type"))
+    }
+    return [
+        v
+        for v in violations
+        if not (v.kind == "type" and v.params and (v.location, v.path) in fitting)
+    ]
 
 
 def _either_type(first: Violation, second: Violation) -> Violation | None:

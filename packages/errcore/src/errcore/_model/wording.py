@@ -75,7 +75,7 @@ def cases_of(params: Mapping[str, Any]) -> list[str]:
         return [f"{params['unit']}:{params.get('limit')}", str(params["unit"])]
     if params.get("exclusive"):
         return ["exclusive"]
-    return [str(params[name]) for name in ("expected", "format") if name in params]
+    return [str(params[name]) for name in ("expected", "format", "pattern") if name in params]
 
 
 def stock_detail(kind: str, params: Mapping[str, Any]) -> str:

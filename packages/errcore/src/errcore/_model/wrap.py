@@ -6,6 +6,7 @@ import copy
 
 from .._safety.exceptions import attributes_of, message_of
 from .errors import HTTPError
+from .header_errors import headers_for_another_status
 from .status_errors import for_status
 from .statuses import checked_status
 
@@ -53,7 +54,7 @@ def _with_status(error: HTTPError, status: int | None) -> HTTPError:
             extensions=error.extensions | error._field_values(),
             context=error.context,
             violations=error.violations,
-            headers=error.headers,
+            headers=headers_for_another_status(error),
             expose=error.expose,
         )
     if error.is_upstream:

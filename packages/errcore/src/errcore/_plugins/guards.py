@@ -22,6 +22,7 @@ _RESULTS: dict[str, tuple[type, str]] = {
     "render": (bytes, "bytes"),
 }
 _IN_PLACE = ("redact", "template")
+_READ_ONLY = ("render", "report")  # they get a copy, since nothing seals the envelope after them
 GUARDED = (*_RESULTS, *_IN_PLACE, "report")
 
 
@@ -91,6 +92,8 @@ class Guard:
         )
 
     def _start(self, arguments: tuple[Any, ...]) -> Any:
+        if self.hook in _READ_ONLY:
+            arguments = tuple(a._copy() if isinstance(a, ErrorEnvelope) else a for a in arguments)
         keywords = {name: arguments[index] for name, index in self._keywords.items()}
         return self._function(*[arguments[index] for index in self._positions], **keywords)
 

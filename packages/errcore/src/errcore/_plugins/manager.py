@@ -24,7 +24,7 @@ _Calls = tuple[Callable[..., Any], ...]
 class Calls:
     """For each hook, the functions to call in order, each with all of the hook's arguments."""
 
-    __slots__ = (*GUARDED, "foreign_edits", "foreign_reports", "stock_ending")
+    __slots__ = (*GUARDED, "foreign_edits", "stock_ending")
 
     pre_handler: _Calls
     classify: _Calls
@@ -33,7 +33,6 @@ class Calls:
     render: _Calls
     report: _Calls
     foreign_edits: bool  # the built-in redaction may not have had the last word
-    foreign_reports: bool
     stock_ending: bool  # only the built-in plugins follow classify, and nobody is watching
 
 
@@ -107,7 +106,6 @@ class Manager(pluggy.PluginManager):
                 setattr(calls, hook, (_through_pluggy(getattr(self.hook, hook)),))
             else:
                 setattr(calls, hook, tuple(impl.function for impl in impls))
-        calls.foreign_reports = self._has_foreign("report")
         calls.foreign_edits = (
             self._has_foreign("redact")
             or self._has_foreign("template")
@@ -115,7 +113,7 @@ class Manager(pluggy.PluginManager):
         )
         calls.stock_ending = not (
             calls.foreign_edits
-            or calls.foreign_reports
+            or self._has_foreign("report")
             or self._has_foreign("render")
             or self._monitors
         )

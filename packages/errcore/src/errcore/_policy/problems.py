@@ -28,6 +28,8 @@ class Place:
         raise PolicyError(": ".join(filter(None, [self.source, key, problem]))) from None
 
     def expected(self, what: str, value: object, choices: Iterable[str] = ()) -> NoReturn:
+        if isinstance(value, int) and value.bit_length() > 64:  # its repr may itself fail
+            self.fail(f"expected {what}, got a huge number")
         self.fail(f"expected {what}, got {value!r:.80}{suggestion(value, choices)}")
 
 

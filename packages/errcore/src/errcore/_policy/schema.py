@@ -151,7 +151,8 @@ _TOP_LEVEL: dict[str, read.Reader] = {
     "safe_fields": read.list_of(read.text),
     "include_code": read.boolean,
     "type_base_uri": read.matching(
-        r"(?:[A-Za-z][A-Za-z0-9+.-]*:|/)[!#-;=?-~]*", 'a URI such as "https://errors.example.com/"'
+        r"(?!.*//[^/]*$)(?:[A-Za-z][A-Za-z0-9+.-]*:|/)[!#-;=?-~]*",
+        'a URI with a path, such as "https://errors.example.com/"',
     ),
     "request_id_header": read.matching(r"[A-Za-z0-9_-]+", 'a header name such as "X-Request-ID"'),
     "handle_404": read.boolean,

@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any
 
 from .._hookspecs import hookimpl
-from .._model.aborted import ResponseAborted
+from .._model.aborted import ResponseFailed
 from .._model.envelope import ErrorEnvelope
 from .._model.groups import sole_leaf
 from .._model.request import RequestInfo
@@ -57,6 +57,6 @@ def _ignore_stand_ins(sdk: Any) -> None:
         error = ((hint or {}).get("exc_info") or (None, None))[1]
         leaf = sole_leaf(error) if isinstance(error, BaseExceptionGroup) else error
         is_wrapper = leaf is not error and leaf is _reported.get()
-        return None if is_wrapper or isinstance(error, ResponseAborted) else event
+        return None if is_wrapper or isinstance(error, ResponseFailed) else event
 
     sdk.scope.add_global_event_processor(drop)

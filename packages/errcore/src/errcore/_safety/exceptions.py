@@ -8,8 +8,6 @@ from typing import Any
 from . import limits
 from .secrets import Scrubber
 
-_FRAMING = (" ", "\n", "Traceback (most recent call last):\n")
-
 
 def message_of(error: object) -> str:
     try:
@@ -32,10 +30,18 @@ def stack_of(error: BaseException, scrubber: Scrubber, *, chain: bool = True) ->
         context = error.__context__
         if isinstance(context, BaseExceptionGroup) and context.subgroup(lambda e: e is error):
             summary.__context__ = None  # the group that it was taken out of would repeat it
+        _indent_notes(summary)
         entries = list(summary.format(chain=chain))
     except Exception:
         entries = [*_frames(error), f"{type(error).__name__}: {message_of(error)}\n"]
     return _lines(entries, scrubber)
+
+
+def _indent_notes(summary: Any) -> None:
+    while summary is not None:
+        if isinstance(notes := getattr(summary, "__notes__", None), list):
+            summary.__notes__ = ["    " + message_of(n).replace("\n", "\n    ") for n in notes]
+        summary = summary.__cause__ or summary.__context__
 
 
 def frames_of(error: BaseException, scrubber: Scrubber) -> list[str]:
@@ -44,7 +50,7 @@ def frames_of(error: BaseException, scrubber: Scrubber) -> list[str]:
 
 
 def _frames(error: BaseException) -> list[str]:
-    return [_FRAMING[-1], *traceback.format_tb(error.__traceback__)]
+    return ["Traceback (most recent call last):\n", *traceback.format_tb(error.__traceback__)]
 
 
 def _lines(entries: list[str], scrubber: Scrubber) -> list[str]:
@@ -55,6 +61,6 @@ def _lines(entries: list[str], scrubber: Scrubber) -> list[str]:
     for entry in entries:
         first, *rest = scrubber.text(entry).splitlines() or [""]
         # Indented, a message's later lines cannot pass for log records of their own.
-        indent = "" if entry.startswith(_FRAMING) else "    "
-        lines += [first, *(indent + line for line in rest)]
+        indent = "" if entry.startswith("\n") else "    "
+        lines += [first, *(line if line.startswith(" ") else indent + line for line in rest)]
     return lines

@@ -1,4 +1,4 @@
-"""Recognises secrets by the key they are stored under and by their look in text.
+"""Finds secrets in text: by their look, or by the name that comes before them.
 
 Time is linear in the text: every repetition is possessive, bounded, or stops where the next
 attempt could start. Scrubbing twice gives the same result as scrubbing once.
@@ -12,18 +12,9 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from . import limits
+from .secret_keys import is_secret_key, words_of
 
 REDACTED = "[redacted]"
-
-_SECRET_KEY = re.compile(
-    r"(?:password|passwd|passphrase|passcode|secret|token|authorization|cookie|credential|jwt"
-    r"|(?:api|private|access|account|signing|encryption|session|auth|master)key|sessionid)s?"
-    r"(?:hash|digest|confirm|confirmation|repeat|again|old|new|plain|raw|value|string|header"
-    r"|jar|key|base|b64|pem|\d){0,4}$"
-)
-_SECRET_LAST_WORDS = frozenset({"pwd", "pass", "auth"})
-_TOKEN_COUNT = re.compile(r"(?:max|min|num|total|used|input|output|prompt|completion)tokens$")
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
 
 # Nearly all messages hold none of what a secret needs, and skip the patterns below.
 _WORTH_A_LOOK = re.compile(
@@ -36,27 +27,35 @@ _PRIVATE_KEY = re.compile(
     r".*?(?:-----END [A-Z0-9 ]{0,60}-----|\Z)",
     re.DOTALL,
 )
-_URL_PASSWORD = re.compile(r"(://[^\s/:\[]*+:)(?!\d{1,5}[/?#,;\"'])(?:(?!://)\S)+(?=@)")
+_URL_PASSWORD = re.compile(r"(://[^\s/:\[]*+:)(?!\d{1,5}[/,;\"'])(?:(?!://)\S)+(?=@)")
+_DSN_PASSWORD = re.compile(r"(?<=:)[^\s:@]++(?=@(?:tcp|unix)\()")
+_WORD_START = r"(?:(?<![A-Za-z0-9])|(?<=\\[nrt])|(?<=%20))"  # also in a repr, and in a URL
 _KNOWN_FORMAT = re.compile(
-    r"(?<![A-Za-z0-9])(?:"
+    _WORD_START + r"(?:"
     r"(?<![_-])eyJ[\w-]{4,}+\.[\w-]*+\.[\w.-]*+"  # JWT and JWE
     r"|A[KS]IA[A-Z0-9]{16}"  # AWS
     r"|AIza[\w-]{30,}+|GOCSPX-[\w-]{20,}+"  # Google
     r"|gh[pousr]_\w{20,}+|github_pat_\w{20,}+|glpat-[\w-]{20,}+"  # GitHub, GitLab
     r"|xox[abeprs]-[\w-]{10,}+"  # Slack
-    r"|[sr]k_(?:live|test)_\w{10,}+|whsec_\w{16,}+|sk-[\w-]{20,}+"  # Stripe and the like
+    r"|[sr]k_(?:live|test)_\w{10,}+|whsec_\w{16,}+"  # Stripe
+    r"|sk-(?=[a-z-]{0,20}[A-Z0-9])[\w-]{20,}+"  # model providers
     r"|SG\.[\w-]{16,64}+\.[\w-]{16,}+|npm_\w{30,}+|pypi-[\w-]{30,}+"
     r")",
     re.ASCII,
 )
-_CREDENTIAL = re.compile(r"(?i)\b(bearer|basic)([ \t]++)([\w~+/-][\w.~+/-]*+=*+)")
-_PLAIN_WORD = re.compile(r"[A-Za-z][a-z]{0,18}(?:-[a-z]{1,18})?\.?|[A-Z]{1,8}\.?|[a-z_]+=")
+_CREDENTIAL = re.compile(_WORD_START + r"(?i:(bearer|basic))([ \t]++|%20)([\w~+/-][\w.~+/-]*+=*+)")
+_PLAIN_WORD = re.compile(r"[A-Za-z][a-z]{0,18}(?:[-/][a-z]{1,18})?\.?|[A-Z]{1,8}\.?|[a-z_]+=")
 
 _PAIR = re.compile(
     r"""(?i)(?<![\w.-])(?P<name>(?:(?:api|secret|access|private)[ ](?=key))?[\w.-]++)"""
-    r"""(?P<quote>\\*+["'])?\]?[ \t]{0,8}+(?P<sign>=>|=(?!=)|:(?!:|//))[ \t]*+"""
+    r"""(?P<quote>\\*+["'])?\]?[ \t]*+(?P<sign>=>|=(?!=)|:(?!:|//))"""
+    r"""(?(quote)\s*+|[ \t]*+)(?:(?<=: )[\w.|\[\] ]{1,40}?[ ]=[ ](?=["']))?"""  # and an annotation
 )
-_TUPLE = re.compile(r"""(\(b?(["'])([\w.-]++)\2, ?b?\2)(?:(?!\2)[^\\]|\\.)*+(?=\2\))""")
+# A pair in a list of headers, and an option in a command line.
+_TUPLE = re.compile(
+    r"""((?:(?<=\[)\(|(?<=\), )\(|(?=.--))b?(["'])([\w.-]++)\2, ?b?\2)(?:(?!\2)[^\\]|\\.)*+"""
+)
+_OPTION = re.compile(r"(?<![\w-])(--([\w-]++) )([^\s-]\S*+)")
 _QUOTED = re.compile(
     r"""[bru]?(?:"((?:[^"\\]|\\.)*+)|'((?:[^'\\]|\\.)*+)|\\++["']((?:[^\\]|\\++(?!["']))*+))""",
     re.DOTALL,
@@ -65,6 +64,7 @@ _BARE = re.compile(
     r"""(?i)(?:(?:bearer|basic|token)[ ]++)?"""
     r"""(?:(?![,;&)}\]"'](?:[\s,;)}\]"']|$|[\w. -]{1,40}=))\S)++"""
 )
+_SETTING = re.compile(r"[^;\r\n]++")
 _REST_OF_LINE = re.compile(r"[^\r\n]++")
 _BRACKET = re.compile(r"[\[\]{}()]")
 _NO_VALUE = re.compile(r"(?i)(?:none|null|true|false)(?![^\s,;)}\]])")
@@ -72,7 +72,8 @@ _NO_VALUE = re.compile(r"(?i)(?:none|null|true|false)(?![^\s,;)}\]])")
 _PROSE = re.compile(
     r"(?i)(?:an?|the|this|it|is|was|has|not?|must|may|should|cannot|does|too|at|please|field"
     r"|required|missing|invalid|incorrect|wrong|expired|revoked|unknown|malformed|empty|expected"
-    r"|denied|failed|signature)(?=[.,;]?(?:\s|$))"
+    r"|denied|failed|signature|insufficient|already|ensure|enter|bad|could|can|cannot|will"
+    r"|user|string|value|input|length|access|unable|unauthorized|and|or|you|your)(?=[.,;]?(?:\s|$))"
 )
 
 # A secret that straddles the cut must be seen whole, or its first half would survive.
@@ -83,9 +84,9 @@ class Scrubber:
     """The built-in rules, plus a policy's own keys and patterns."""
 
     def __init__(self, keys: Iterable[str] = (), patterns: Iterable[str] = ()) -> None:
-        self._keys = frozenset("".join(_words(key)) for key in keys)
+        own_keys = frozenset("".join(words_of(key)) for key in keys)
         self._patterns = tuple(re.compile(pattern) for pattern in patterns)
-        self._is_secret = lru_cache(limits.CACHE)(self._judge_key)
+        self._is_secret = lru_cache(limits.CACHE)(lambda key: is_secret_key(key, own_keys))
 
     def is_secret(self, key: str) -> bool:
         """Say whether a value stored under this key is a secret."""
@@ -103,21 +104,17 @@ class Scrubber:
             text = limits.cut(self._scrub(text), limit)
         return text if text.isprintable() else printable(text)
 
-    def _judge_key(self, key: str) -> bool:
-        words = _words(key)
-        joined = "".join(words)
-        if any("".join(words[start:]) in self._keys for start in range(len(words))):
-            return True
-        if _TOKEN_COUNT.search(joined):
-            return False
-        return bool(_SECRET_KEY.search(joined) or (words and words[-1] in _SECRET_LAST_WORDS))
-
     def _scrub(self, text: str) -> str:
-        for pattern in (*self._patterns, _PRIVATE_KEY, _KNOWN_FORMAT):
+        for pattern in (*self._patterns, _PRIVATE_KEY, _KNOWN_FORMAT, _DSN_PASSWORD):
             text = pattern.sub(_hide_match, text)
         text = _URL_PASSWORD.sub(rf"\1{REDACTED}", text)
         text = _TUPLE.sub(lambda m: m[1] + REDACTED if self.is_secret(m[3]) else m[0], text)
+        text = _OPTION.sub(self._hide_option, text)
         return _CREDENTIAL.sub(_hide_credential, self._scrub_pairs(text))
+
+    def _hide_option(self, match: re.Match[str]) -> str:
+        is_secret = self.is_secret(match[2]) and not _PROSE.match(match[3])
+        return match[1] + REDACTED if is_secret else match[0]
 
     def _scrub_pairs(self, text: str) -> str:
         kept = []
@@ -133,10 +130,6 @@ class Scrubber:
 def printable(text: str) -> str:
     """Replace what UTF-8 or XML cannot carry, or a terminal would obey."""
     return _UNPRINTABLE.sub("\ufffd", text)
-
-
-def _words(key: str) -> list[str]:
-    return [word.lower() for word in _WORD.findall(key)]
 
 
 def _hide_match(match: re.Match[str]) -> str:
@@ -169,8 +162,10 @@ def _value_span(text: str, pair: re.Match[str]) -> tuple[int, int] | None:
     if _NO_VALUE.match(text, start):
         return None
     like_a_header = pair["sign"] == ":" and not pair["quote"]
-    if like_a_header and _PROSE.match(text, start):
+    if like_a_header and (_PROSE.match(text, start) or pair["name"] in ("pass", "auth")):
         return None
+    if text.endswith(";", 0, pair.start()) and (setting := _SETTING.match(text, start)):
+        return setting.span()  # in a connection string, a value may hold spaces
     whole_line = like_a_header and pair["name"].lower().endswith(("authorization", "cookie"))
     value = (_REST_OF_LINE if whole_line else _BARE).match(text, start)
     return value.span() if value else None

@@ -18,6 +18,7 @@ from . import limits
 from .secrets import BUILT_IN, REDACTED, Scrubber, printable
 
 _CYCLE = "[circular]"
+_COPIED = (dict, list, set, tuple)
 
 # Looked up in sys.modules: a value of one of these types proves that its module is loaded.
 _SCALARS: tuple[tuple[str, str, Callable[[Any], object]], ...] = (
@@ -71,6 +72,7 @@ class Cleaner:
 
     def identifier(self, value: object) -> str:
         """Clean a code or a URI that clients compare, where "token:reused" is no secret."""
+        value = value.value if isinstance(value, Enum) else value
         return (
             printable(limits.cut(value, limits.IDENTIFIER))
             if type(value) is str
@@ -143,7 +145,12 @@ class Cleaner:
             if self.spent:
                 cleaned.append(limits.CUT)
                 break
-            if type(item) is tuple and len(item) == 2 and self._names_a_secret(item[0]):
+            if (
+                type(item) in (tuple, list)
+                and isinstance(item, Sequence)
+                and len(item) == 2
+                and self._names_a_secret(item[0])
+            ):
                 item = (item[0], REDACTED)  # a header, or an entry of dict.items()
             cleaned.append(self.value(item))
         return cleaned
@@ -184,15 +191,20 @@ def as_text(value: object) -> str:
 
 
 def detached(value: Any) -> Any:
-    """Copy nested dicts, lists and sets, so that editing the copy leaves the original alone."""
+    """Copy nested containers, so that editing the copy leaves the original alone."""
     copies: dict[int, Any] = {}
 
     def copy(item: Any, depth: int) -> Any:
         kind: Any = type(item)
         if id(item) in copies:
             return copies[id(item)]
-        if kind not in (dict, list, set) or depth > limits.DEPTH or len(copies) > limits.VALUES:
+        if kind not in _COPIED or depth > limits.DEPTH or len(copies) > limits.VALUES:
             return item
+        if kind is tuple:
+            copies[id(item)] = item
+            start = [copy(entry, depth + 1) for entry in item[: limits.VALUES]]
+            copies[id(item)] = (*start, *item[limits.VALUES :])
+            return copies[id(item)]
         twin = copies[id(item)] = kind(item)
         if kind is not set:
             for key in islice(item if kind is dict else range(len(item)), limits.VALUES):

@@ -11,7 +11,7 @@ from typing import Any
 from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
 from .._model.errors import HTTPError
-from .._model.header_errors import Unauthorized
+from .._model.header_errors import Unauthorized, headers_for_another_status
 from .._model.request import RequestInfo
 from .._model.templates import fill
 from .._model.validation_errors import (
@@ -55,6 +55,8 @@ def from_error(error: HTTPError, policy: Policy) -> ErrorEnvelope:
     )
     if envelope._title is not None:
         envelope.title = message_of(envelope._title)  # it may be a lazy translation
+    if error._has_template_detail():
+        envelope.detail = error._filled_template(policy._scrubber)
     if error._fields:
         fields = error._field_values()
         envelope.extensions = fields | envelope.extensions | fields
@@ -90,7 +92,7 @@ def add_violations(
 
 def from_rule(error: BaseException, rule: Mapping[str, Any], policy: Policy) -> ErrorEnvelope:
     template = rule.get("detail", "{message}" if policy.debug else None)
-    return ErrorEnvelope(
+    envelope = ErrorEnvelope(
         rule["status"],
         title=rule.get("title"),
         # Scrubbed before it is cut to size, so that a cut cannot split a secret.
@@ -100,6 +102,10 @@ def from_rule(error: BaseException, rule: Mapping[str, Any], policy: Policy) -> 
         context=error.context if isinstance(error, HTTPError) else attributes_of(error),
         expose=rule.get("expose"),
     )
+    if isinstance(error, HTTPError):
+        is_same = error.status == envelope.status
+        envelope.headers += error.headers if is_same else headers_for_another_status(error)
+    return envelope
 
 
 def _from_upstream(error: HTTPError) -> ErrorEnvelope:

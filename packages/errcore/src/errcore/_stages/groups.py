@@ -14,7 +14,6 @@ from .._policy.policy import Policy
 from .._safety import limits
 
 _Prepare = Callable[[BaseException, RequestInfo, Policy], tuple[ErrorEnvelope, object]]
-_DESCRIBES_THE_BODY = ("vary", "content-language")
 
 
 class Groups:
@@ -35,18 +34,21 @@ class Groups:
         # The members left out still decide the status. One of each sort stands for the others.
         sorts = {(type(e), e.status if isinstance(e, HTTPError) else None): e for e in rest}
         judged = [*listed, *islice(sorts.values(), limits.GROUP_MEMBERS)]
-        members = [self._prepare(leaf, request, policy)[0] for leaf in judged]
+        members, contexts = zip(
+            *(self._prepare(leaf, request, policy) for leaf in judged), strict=True
+        )
         statuses = {member.status for member in members}
         agreed = len(statuses) == 1 and len(sorts) <= limits.GROUP_MEMBERS
         envelope = ErrorEnvelope(
             statuses.pop() if agreed else 500,
             members=members[: len(listed)],
             omitted=len(rest),
+            context={"members": list(contexts)} if any(contexts) else None,
             unhandled=any(member.unhandled for member in members),
         )
         for member in envelope.members:
-            for name, _ in member.headers if agreed else ():
-                if envelope.headers.get(name) is None and name.lower() not in _DESCRIBES_THE_BODY:
+            for name, _ in member.headers:
+                if envelope.headers.get(name) is None and (agreed or name == "Content-Language"):
                     envelope.headers += [pair for pair in member.headers if pair[0] == name]
         for member in envelope.members:
             member.request_id = None

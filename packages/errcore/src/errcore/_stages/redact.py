@@ -13,6 +13,7 @@ from .._model.request import RequestInfo
 from .._policy.policy import Policy
 from .._safety.exceptions import frames_of, message_of, stack_of
 from .._safety.headers import quoted
+from .._safety.values import Cleaner
 from .seal import seal
 
 # They follow from the status, and can hold nothing that a redact hook was meant to remove.
@@ -34,8 +35,8 @@ def redact(
         _hide(envelope, policy)
     if safe:
         envelope.extensions.update(safe)
-    if envelope.headers and isinstance(error, Unauthorized) and isinstance(error.detail, str):
-        _redact_challenge(envelope, error.detail, policy)
+    if envelope.headers and isinstance(error, Unauthorized) and error._repeated_detail:
+        _redact_challenge(envelope, error._repeated_detail, policy)
     seal(envelope, policy)
 
 
@@ -81,7 +82,7 @@ def _reveal(envelope: ErrorEnvelope, error: BaseException, policy: Policy) -> No
     envelope.expose = True
     envelope.exception = type(error).__name__
     envelope.extensions = envelope.context | envelope.extensions
-    if envelope.status < 500 and (envelope.violations or envelope.members or envelope._summary):
+    if envelope.violations or envelope.members or envelope._summary:
         # A library's message quotes the submitted values, and those are never echoed.
         envelope.stack = frames_of(error, policy._scrubber)
         return
@@ -92,7 +93,7 @@ def _reveal(envelope: ErrorEnvelope, error: BaseException, policy: Policy) -> No
 
 def _redact_challenge(envelope: ErrorEnvelope, detail: str, policy: Policy) -> None:
     """Unauthorized repeats its detail in WWW-Authenticate, so the header must follow the body."""
-    shown = policy._scrubber.text(detail) if envelope.detail == detail else envelope.title
+    shown = Cleaner(policy._scrubber).text(envelope.detail or envelope.title)
     old, new = f"error={quoted(detail)}", f"error={quoted(shown)}"
     envelope.headers[:] = [
         (name, value.replace(old, new) if isinstance(value, str) else value)

@@ -89,22 +89,16 @@ class Renderer:
         media_type, standard = self._choose(
             accept if len(accept) <= limits.ACCEPT else bounded(accept)
         )
-        # Read before the hooks run, so that a renderer cannot put in what has not been sealed.
-        status, own_headers, request_id = (
-            envelope.status,
-            tuple(envelope.headers),
-            envelope.request_id,
-        )
         body = self._body(envelope, media_type, request, policy)
         if body is None or len(body) > limits.BODY:
             media_type, body = self._second_try(envelope, media_type, request, policy, body)
             standard = self._headers(media_type)
-        headers = _joined(standard, own_headers) if own_headers else list(standard)
-        if request_id is not None:
-            _set_default(headers, policy.request_id_header, request_id)
+        headers = _joined(standard, envelope.headers) if envelope.headers else list(standard)
+        if envelope.request_id is not None:
+            _set_default(headers, policy.request_id_header, envelope.request_id)
         if media_type == "text/html":
             _set_default(headers, "Content-Security-Policy", content_security_policy(body))
-        return ErrorResponse(status, headers, body, envelope)
+        return ErrorResponse(envelope.status, headers, body, envelope)
 
     def respond_at_any_cost(self, envelope: ErrorEnvelope, policy: Policy) -> ErrorResponse:
         """Render a bare envelope, relying on neither the request nor, in the end, any plugin."""
@@ -163,7 +157,7 @@ def _offers(manager: pluggy.PluginManager, policy: Policy) -> list[str]:
     return list(offers)
 
 
-def _joined(standard: _Pairs, own: _Pairs) -> list[tuple[str, str]]:
+def _joined(standard: _Pairs, own: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
     others = (pair for pair in own if pair[0].lower() != "x-content-type-options")
     return with_one_vary([*standard, *others])
 

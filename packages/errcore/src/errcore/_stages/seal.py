@@ -6,6 +6,7 @@ be sent. It runs at the end of redact, and again after other plugins have edited
 
 from __future__ import annotations
 
+import re
 from itertools import islice
 
 from .._model.envelope import BLANK, ErrorEnvelope
@@ -15,6 +16,8 @@ from .._policy.policy import Policy
 from .._safety import limits
 from .._safety.headers import clean_headers
 from .._safety.values import Cleaner
+
+_MARKUP = re.compile("[&<>\"']")  # each takes up to six bytes in XML or HTML
 
 
 def seal(envelope: ErrorEnvelope, policy: Policy) -> None:
@@ -64,7 +67,8 @@ def _seal_violations(cleaner: Cleaner, envelope: ErrorEnvelope, limit: int) -> N
             location=given.location,
             params=given.params and cleaner.aside().members(given.params),
         )
-        room -= len(violation.pointer) + len(violation.detail.encode())
+        written = violation.pointer + violation.detail
+        room -= len(written.encode()) + 5 * len(_MARKUP.findall(written))
         if sealed and (room < 0 or cleaner.spent):
             break
         sealed.append(violation)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -9,9 +10,12 @@ from dis import opname
 from typing import Any
 
 from .._model.envelope import ErrorEnvelope
+from .._model.tracebacks import raised_in
 from .._model.validation_errors import MalformedBody, ValidationFailed
 from .._model.violations import Findings, Violation
 from .._policy.policy import Policy
+from .._safety import limits
+from .._safety.exceptions import message_of
 from .._stages.classify import from_error
 from . import LIBRARIES
 
@@ -71,14 +75,22 @@ def locals_in(error: BaseException, package: str) -> Iterator[dict[str, Any]]:
         entry = entry.tb_next
 
 
-def raised_on_purpose(cause: BaseException) -> bool:
+def raised_on_purpose(cause: BaseException, value: object) -> bool:
     """Tell a validator's own `raise` from an `int(value)` that failed and quotes the value."""
     entry = cause.__traceback__
     while entry is not None and entry.tb_next is not None:
         entry = entry.tb_next
     if entry is None:
         return False
-    package = entry.tb_frame.f_globals.get("__name__", "").partition(".")[0]
-    instruction = opname[entry.tb_frame.f_code.co_code[entry.tb_lasti]]
-    is_library = package in LIBRARIES or package in sys.stdlib_module_names
-    return instruction in ("RAISE_VARARGS", "RERAISE") and not is_library
+    code, package = entry.tb_frame.f_code, raised_in(cause).partition(".")[0]
+    if package in LIBRARIES or package in sys.stdlib_module_names:
+        return False
+    # An installed package may be the application or a parser that it calls, so its words decide.
+    if "-packages" in code.co_filename and _quotes(message_of(cause), value):
+        return False
+    return opname[code.co_code[entry.tb_lasti]] in ("RAISE_VARARGS", "RERAISE")
+
+
+def _quotes(message: str, value: object) -> bool:
+    parts = re.findall(r"\w{3,}", value[: limits.NAME]) if isinstance(value, str) else ()
+    return any(part in message for part in parts)

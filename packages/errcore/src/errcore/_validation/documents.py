@@ -17,6 +17,13 @@ def child(node: object, step: object) -> Any:
     return ABSENT
 
 
+def is_deeper_than(node: object, levels: int) -> bool:
+    if not isinstance(node, dict | list):
+        return False
+    below = node.values() if isinstance(node, dict) else node
+    return levels == 0 or any(is_deeper_than(item, levels - 1) for item in below)
+
+
 def unit_of(value: object) -> str:
     """Name what the length of a value counts."""
     if isinstance(value, Mapping):

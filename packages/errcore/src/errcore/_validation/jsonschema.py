@@ -18,7 +18,7 @@ from .blame import as_error, classify_with, is_from
 from .documents import ABSENT, whole
 
 # A keyword: the kind, the param that takes the keyword's value, and fixed params.
-_KEYWORDS: dict[str | None, tuple[str, str | None, dict[str, Any]]] = {
+_KEYWORDS: dict[str, tuple[str, str | None, dict[str, Any]]] = {
     "minimum": ("too_small", "limit", {}),
     "exclusiveMinimum": ("too_small", "limit", {"exclusive": True}),
     "maximum": ("too_large", "limit", {}),
@@ -35,10 +35,10 @@ _KEYWORDS: dict[str | None, tuple[str, str | None, dict[str, Any]]] = {
     "format": ("format", "format", {}),
     "enum": ("enum", "allowed", {}),
     "multipleOf": ("invalid", "multiple_of", {}),
-    None: ("unknown", None, {}),  # the schema `false`
 }
 _MISSING = ("required", "dependentRequired", "dependencies")
 _UNKNOWN = ("additionalProperties", "unevaluatedProperties")
+_NAMED_SCHEMAS = ("properties", "patternProperties")
 _Fault = tuple[Any, Any]  # an error, and the key that it is about or ABSENT
 
 
@@ -75,7 +75,22 @@ def _validator_for(schema: dict[str, Any]) -> Any:
     cls = validators.validator_for(schema, default=Draft202012Validator)
     cls.check_schema(schema)
     # With a registry of its own, a validator never fetches a remote $ref.
-    return cls(schema, registry=Registry(), format_checker=cls.FORMAT_CHECKER)
+    return cls(_with_paths(schema), registry=Registry(), format_checker=cls.FORMAT_CHECKER)
+
+
+def _with_paths(node: Any, parent: object = None) -> Any:
+    """Spell a property's `false` another way: its error would not say which property."""
+    if isinstance(node, list):
+        return [_with_paths(item) for item in node]
+    if not isinstance(node, Mapping) or parent in ("const", "enum"):
+        return node
+    is_named = parent in _NAMED_SCHEMAS
+    return {
+        key: {"not": {}}
+        if is_named and item is False
+        else _with_paths(item, None if is_named else key)
+        for key, item in node.items()
+    }
 
 
 def read(error: BaseException) -> Findings | None:
@@ -95,10 +110,15 @@ def _faults(errors: Iterable[Any]) -> Iterator[_Fault]:
             yield from ((error, key) for key in keys)
         elif error.validator in ("anyOf", "oneOf") and (branch := _intended_branch(error)):
             yield from _faults(branch)
-        elif list(error.schema_path)[-2:-1] == ["propertyNames"]:
+        elif _is_about_a_name(error):
             yield error, error.instance
         else:
             yield error, ABSENT
+
+
+def _is_about_a_name(error: Any) -> bool:
+    before, parent, _ = [None, None, None, *error.schema_path][-3:]
+    return parent == "propertyNames" and before not in _NAMED_SCHEMAS
 
 
 def _missing_keys(error: Any) -> list[Any]:
@@ -159,9 +179,12 @@ def _is_wrong_tag(error: Any) -> bool:
 def _violation(fault: _Fault) -> Violation:
     error, key = fault
     path, keyword, value = tuple(error.absolute_path), error.validator, error.validator_value
-    if keyword in _MISSING or key is not ABSENT:
-        kind = "missing" if keyword in _MISSING else "unknown"
-        return Violation(path if key is ABSENT else (*path, key), kind)
+    if key is not ABSENT:
+        path += (key,)
+    if keyword in _MISSING:
+        return Violation(path, "missing")
+    if (keyword in _UNKNOWN and value is False) or (keyword, value) == ("not", {}):
+        return Violation(path, "unknown")
     if keyword == "type":
         return _type_violation(path, [error])
     if keyword == "const":

@@ -7,6 +7,7 @@ import re
 import sys
 from bisect import bisect_left
 from collections.abc import Callable, Mapping
+from functools import reduce
 from itertools import islice
 from typing import Any, get_origin
 
@@ -15,10 +16,10 @@ from .._model.envelope import ErrorEnvelope
 from .._model.request import RequestInfo
 from .._model.violations import Findings, Violation
 from .._policy.policy import Policy
+from .._safety import limits
 from .blame import NOT_JSON, as_error, classify_with, is_from, raised_on_purpose
 from .documents import ABSENT, child, number
 
-_PLACE = re.compile(r"(.*) - at (?:`key` in )?`\$(.*)`", re.DOTALL)
 _STEP = re.compile(r"\[(\d+|\.\.\.)\]|\.((?:(?!\[(?:\d+|\.\.\.)\])[^.])*)", re.DOTALL)
 _KEY = re.compile(r"Object (missing required|contains unknown) field `(.*)`", re.DOTALL)
 _TYPE = re.compile(r"Expected `([^`]+)`, got `\w+`")
@@ -115,7 +116,7 @@ def read(error: BaseException) -> Findings | None:
 
 
 def _path(place: str, search: _Search | None) -> list[Any]:
-    steps = [(match[1], match[2]) for match in _STEP.finditer(place)]
+    steps = [(match[1], match[2]) for match in islice(_STEP.finditer(place), 2 * limits.DEPTH)]
     node = search.document if search else ABSENT
     path: list[Any] = []
     while steps:
@@ -132,11 +133,26 @@ def _path(place: str, search: _Search | None) -> list[Any]:
     return path
 
 
+def _split(text: str, document: object) -> tuple[str, str]:
+    """Part the message from the place. An unknown key may itself look like a place."""
+    key = _KEY.fullmatch(text)
+    if text.endswith("`") and not (key and child(document, key[2]) is not ABSENT):
+        message, found, place = max(
+            (text[:-1].rpartition(sign) for sign in (" - at `$", " - at `key` in `$")),
+            key=lambda parts: len(parts[0]),
+        )
+        if found:
+            return message, place
+    return text, ""
+
+
 def _violation(error: BaseException, search: _Search | None = None) -> Violation:
-    message, place = match.groups() if (match := _PLACE.fullmatch(str(error))) else (str(error), "")
+    document = search.document if search else ABSENT
+    message, place = _split(str(error), document)
     path = _path(place, search)
     if error.__cause__ is not None:
-        return Violation(path, "invalid", message if raised_on_purpose(error.__cause__) else None)
+        is_own = raised_on_purpose(error.__cause__, reduce(child, path, document))
+        return Violation(path, "invalid", message if is_own else None)
     if match := _KEY.fullmatch(message):
         return Violation([*path, match[2]], "missing" if "missing" in match[1] else "unknown")
     kind, params = _kind(message)

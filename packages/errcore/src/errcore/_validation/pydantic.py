@@ -15,8 +15,8 @@ from .._model.request import RequestInfo
 from .._model.violations import LOCATIONS, Findings, Violation
 from .._policy.policy import Policy
 from .blame import NOT_JSON, classify_with, is_from, locals_in, raised_on_purpose
-from .documents import ABSENT, whole
-from .pydantic_paths import wire_path
+from .documents import ABSENT, unit_of, whole
+from .pydantic_paths import wire_path, without_other_branches
 
 _TYPES = {
     "string": ("string_type", "string_unicode", "bytes_type", "url_type", "uuid_type"),
@@ -120,21 +120,27 @@ def read(error: Any) -> Findings | None:
     if len(faults) == 1 and faults[0]["type"] == "json_invalid" and not faults[0]["loc"]:
         return NOT_JSON
     document = _document(error)
+    faults = without_other_branches(faults, document)
     return Findings(faults, lambda fault: _violation(fault, fault["loc"], document, "body"))
 
 
-def read_pydantic_errors(
-    errors: Sequence[Mapping[str, Any]], body: object = ABSENT
-) -> Iterable[Violation]:
+def read_pydantic_errors(errors: Sequence[Any], body: object = ABSENT) -> Iterable[Violation]:
     """Read error dicts whose `loc` starts with a location. The parsed body sharpens the paths."""
 
-    def convert(fault: Mapping[str, Any]) -> Violation:
+    def convert(fault: object) -> Violation:
+        if not isinstance(fault, Mapping):  # an application may raise these errors by hand
+            return Violation((), "invalid", str(fault))
         location, loc = "body", tuple(fault.get("loc", ()))
         if loc and loc[0] in LOCATIONS:
             location, loc = loc[0], loc[1:]
         return _violation(fault, loc, body if location == "body" else ABSENT, location)
 
-    return Findings(errors, convert)
+    return Findings(
+        without_other_branches(
+            [errors] if isinstance(errors, str | Mapping) else errors, body, skip=1
+        ),
+        convert,
+    )
 
 
 def _document(error: BaseException) -> object:
@@ -158,8 +164,10 @@ def _violation(
     if "allowed" in params and not isinstance(params["allowed"], list):
         params["allowed"] = _choices(str(params["allowed"]))
         params = params if params["allowed"] else {}
-    if context.get("field_type") == "Dictionary":
-        params["unit"] = "properties"
+    if params.get("unit") == "items" and isinstance(value, str | Mapping):
+        params["unit"] = unit_of(value)
+    if kind == "format" and isinstance(value, int | float):
+        kind, params = "type", {"expected": "string"}
     if name.startswith("union_tag"):
         # It reads "'name' | 'alias'", or "function()" for a tag that is no key.
         tag = str(context.get("discriminator")).rpartition(" | ")[2]
@@ -167,15 +175,15 @@ def _violation(
     message = str(fault.get("msg", ""))
     if message.startswith(_BAD_EMAIL):
         return Violation(path, "format", location=location, params={"format": "email"})
-    detail = None if name in _KINDS else _own_message(name, message, context)
+    detail = None if name in _KINDS else _own_message(name, message, context, value)
     return Violation(path, kind, detail, location=location, params=params)
 
 
-def _own_message(name: str, message: str, context: Mapping[str, Any]) -> str | None:
+def _own_message(name: str, message: str, context: Mapping[str, Any], value: object) -> str | None:
     """Return the message if the application wrote it. Others may quote the value."""
     if name in ("value_error", "assertion_error"):
         cause = context.get("error")
-        if isinstance(cause, BaseException) and not raised_on_purpose(cause):
+        if isinstance(cause, BaseException) and not raised_on_purpose(cause, value):
             return None
         return message.removeprefix("Value error, ").removeprefix("Assertion failed, ") or None
     stock = get_args(getattr(sys.modules.get("pydantic_core.core_schema"), "ErrorType", None))

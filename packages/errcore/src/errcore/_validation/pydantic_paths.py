@@ -7,7 +7,8 @@ the path is the part of `loc` that leads to the value that the error is about.
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 from .documents import ABSENT, child
@@ -15,6 +16,7 @@ from .documents import ABSENT, child
 _Path = tuple[Any, ...]
 _ALWAYS_A_BRANCH = re.compile(r"int|str|float|bool|bytes|constrained-\w+|[\w-]*\[.*\]", re.DOTALL)
 _MAX_STEPS = 64
+_MAX_FAULTS = 200
 
 
 def wire_path(loc: _Path, document: object, value: object, *, missing: bool) -> _Path:
@@ -25,6 +27,9 @@ def wire_path(loc: _Path, document: object, value: object, *, missing: bool) -> 
     found = None
     if document is not ABSENT and len(steps) <= _MAX_STEPS:
         found = _leading_to(value, steps, document, set())
+        if missing and found == () and steps and not _is_tag(steps[0], document):
+            # With AliasPath("a", "b"), the input is the object above "a".
+            found = None if child(document, steps[0]) is not ABSENT else found
     return (_by_appearance(steps, document) if found is None else found) + last
 
 
@@ -63,5 +68,45 @@ def _looks_like_a_branch(step: object, node: object, *, first: bool) -> bool:
         return not first and _ALWAYS_A_BRANCH.fullmatch(step) is not None
     if not isinstance(node, Mapping):
         return True
-    is_tag = any(isinstance(value, str) and value == step for value in node.values())
-    return is_tag or step[:1].isupper() or _ALWAYS_A_BRANCH.fullmatch(step) is not None
+    return _is_tag(step, node) or step[:1].isupper() or _ALWAYS_A_BRANCH.fullmatch(step) is not None
+
+
+def _is_tag(step: object, node: object) -> bool:
+    values = node.values() if isinstance(node, Mapping) else ()
+    return any(isinstance(value, str) and value == step for value in values)
+
+
+def without_other_branches(faults: Sequence[Any], document: object, skip: int = 0) -> Sequence[Any]:
+    """Of a union of models, drop those whose Literal tag is wrong, if another's is right.
+
+    `skip` is the number of steps in each `loc` that come before the document.
+    """
+    if len(faults) > _MAX_FAULTS or not all(isinstance(fault, Mapping) for fault in faults):
+        return faults
+    locs = [tuple(fault.get("loc", ())) for fault in faults]
+    wrong = {
+        loc[:-1]
+        for fault, loc in zip(faults, locs, strict=True)
+        if fault.get("type") == "literal_error"
+        and len(loc) > 1
+        and _is_class_name(loc[-2])
+        and _is_absent_key(loc[skip:-1], document)
+    }
+    for branch in list(wrong):
+        depth = len(branch)
+        rivals = {
+            loc[:depth] for loc in locs if len(loc) > depth and loc[: depth - 1] == branch[:-1]
+        }
+        if any(_is_class_name(rival[-1]) for rival in rivals - wrong):
+            kept = [index for index, loc in enumerate(locs) if loc[:depth] != branch]
+            faults, locs = [faults[i] for i in kept], [locs[i] for i in kept]
+    return faults
+
+
+def _is_absent_key(steps: _Path, document: object) -> bool:
+    parent = reduce(child, steps[:-1], document)
+    return bool(steps) and isinstance(parent, Mapping) and steps[-1] not in parent
+
+
+def _is_class_name(step: object) -> bool:
+    return isinstance(step, str) and step[:1].isupper()

@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .._model.tracebacks import raised_in
 from .._model.validation_errors import ValidationFailed, unread_violations
-from .._model.violations import Findings, Violation, checked_location
+from .._model.violations import Findings, Violation, checked_location, first_violations
+from .._safety import limits
 from . import LIBRARIES
 from .blame import NOT_JSON, as_error, mark
 from .checkers import Checkers
+from .documents import is_deeper_than
+from .parameters import flattened, with_lists
 
 if TYPE_CHECKING:
     from .._pipeline import Pipeline
 
 _AS_TEXT = ("query", "path", "header", "cookie")
+_MAX_RETRIES = 16
 
 current_pipeline: ContextVar[Pipeline | None] = ContextVar("errcore.pipeline", default=None)
 """The pipeline of the request being served. Each adapter sets it."""
@@ -36,8 +41,20 @@ def validate(
     """
     pipeline = pipeline or current_pipeline.get()
     checker = (pipeline._checkers if pipeline else _built_in_checkers()).get(schema)
-    if checked_location(location) in _AS_TEXT:
-        checker, data = getattr(checker, "from_text", checker), _flattened(data)
+    if checked_location(location) not in _AS_TEXT:
+        return _checked(checker, data, location)
+    checker, data = getattr(checker, "from_text", checker), flattened(data, location)
+    for _ in range(_MAX_RETRIES):  # msgspec names only one list at a time
+        try:
+            return _checked(checker, data, location)
+        except ValidationFailed as error:
+            violations = first_violations(unread_violations(error), 100)[0]
+            if (data := with_lists(data, violations)) is None:
+                raise
+    return _checked(checker, data, location)
+
+
+def _checked(checker: Callable[[Any], Any], data: object, location: str) -> Any:
     try:
         return checker(data)
     except Exception as error:
@@ -45,6 +62,9 @@ def validate(
             _relocate(error, location)
         elif (found := read_violations(error)) is not None:
             raise as_error(found, location) from error
+        elif isinstance(error, RecursionError) and is_deeper_than(data, 2 * limits.DEPTH):
+            too_deep = Violation((), "invalid", "is nested too deeply", location=location)
+            raise ValidationFailed(violations=[too_deep]) from None
         raise
 
 
@@ -55,7 +75,10 @@ def validating(location: str = "body") -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        found = NOT_JSON if isinstance(error, json.JSONDecodeError) else read_violations(error)
+        is_unparsable = isinstance(error, json.JSONDecodeError | UnicodeDecodeError) or (
+            isinstance(error, ValueError | RecursionError) and raised_in(error) == "json.decoder"
+        )
+        found = NOT_JSON if is_unparsable else read_violations(error)
         if found is not None:
             raise as_error(found, location) from error
         mark(error, location)  # for a classifier that knows a further library
@@ -87,14 +110,3 @@ def _relocate(error: ValidationFailed, location: str) -> None:
     findings = found if isinstance(found, Findings) else Findings(list(found), lambda item: item)
     vars(error).pop("violations", None)
     vars(error)["_findings"] = findings.at(location)
-
-
-def _flattened(data: Any) -> Any:
-    """Turn a framework's multi-dict into a dict. Only a repeated name gives a list."""
-    if type(data) is dict or not (isinstance(data, Mapping) or hasattr(data, "getlist")):
-        return data
-    all_values = getattr(data, "getlist", None) or getattr(data, "getall", None)
-    if all_values is None:
-        return dict(data)
-    lists = {str(name): all_values(name) for name, _ in data.items()}
-    return {name: values[0] if len(values) == 1 else values for name, values in lists.items()}
