@@ -56,6 +56,7 @@ def test_redirects_and_finished_responses_are_left_alone(serve, action, status):
         (lambda _: None, 500),
         (lambda _: throw(ConnectionResetError("the database's")), 500),
         (lambda request: request["absent"], 500),
+        (lambda _: aiohttp.MultipartWriter(boundary="\xe9"), 500),
     ],
 )
 def test_server_faults_are_logged_once(serve, caplog, action, status):
@@ -138,3 +139,16 @@ def test_installing_twice_is_harmless_and_too_late_is_an_error():
     late.freeze()
     with pytest.raises(RuntimeError, match="too late"):
         errcore_aiohttp.install(late)
+
+
+def test_an_interim_response_does_not_count_as_started(serve):
+    async def expect(request):
+        await request.writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
+
+    async def handler(request):
+        raise errcore.Gone
+
+    app = web.Application()
+    errcore_aiohttp.install(app)
+    app.router.add_post("/", handler, expect_handler=expect)
+    assert serve(app)("/", {}, {"Expect": "100-continue"}).json["status"] == 410

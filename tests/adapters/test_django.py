@@ -3,14 +3,16 @@ import json
 import pytest
 from django import forms
 from django.core import exceptions, signals, validators
+from django.core.files import File
 from django.db import connection, connections
 from django.http import Http404, HttpResponse, JsonResponse
 from django.urls import path
+from django.utils.translation import gettext_lazy
 
 import errcore
 import errcore_django
 from support.django_site import build, ninja_api
-from support.shorthand import throw, tracebacks
+from support.shorthand import raised, throw, tracebacks
 
 COMMON = "django.middleware.common.CommonMiddleware"
 CSRF = "django.middleware.csrf.CsrfViewMiddleware"
@@ -234,3 +236,30 @@ def test_a_failed_request_rolls_back_under_atomic_requests(serve, monkeypatch, k
         ]
         assert cursor.execute("SELECT name FROM notes").fetchall() == [("fine",)]
     connection.close()
+
+
+def test_a_translated_message_is_the_applications_and_a_stock_one_never_quotes(serve):
+    own = exceptions.ValidationError(gettext_lazy("This number is taken"), code="invalid")
+    errors = {
+        "a": own,
+        "b": raised(validators.FileExtensionValidator(["csv"]), File(None, "a.private")),
+        "c": raised(validators.MaxLengthValidator(2), "private"),
+    }
+    assert places(
+        serve(build(root(lambda request: throw(exceptions.ValidationError(errors)))))("/")
+    ) == [
+        ("#/a", "invalid", "This number is taken"),
+        ("#/b", "invalid", "is not valid"),
+        ("#/c", "too_long", "must have at most 2 characters"),
+    ]
+
+
+def test_an_empty_document_from_elsewhere_is_not_the_requests_body(serve):
+    assert serve(build(root(lambda request: json.loads(request.body + b""))))("/").status == 500
+
+
+def test_a_rest_framework_validation_error_may_choose_its_status(serve):
+    from rest_framework.exceptions import ValidationError
+
+    error = type("Duplicate", (ValidationError,), {"status_code": 409})("is taken")
+    assert serve(build(rest_view(lambda request: throw(error))))("/").json["status"] == 409

@@ -65,6 +65,7 @@ class NoCode(exceptions.HTTPException):
         (lambda: flask.abort(flask.Response("mine", 400)), 400),
         (lambda: throw(exceptions.Conflict(response=flask.Response("mine", 409))), 409),
         (lambda: throw(NoCode()), 418),
+        (lambda: throw(type("WithCode", (NoCode,), {"code": 418})()), 418),
         (lambda: throw(ExceptionGroup("", [NoCode()])), 418),
         (lambda: ("mine", 404), 404),
     ],
@@ -122,14 +123,15 @@ def test_after_this_request_keeps_its_cookie_but_does_not_describe_the_error(app
             response.headers.update(
                 {"Cache-Control": "max-age=99", "Content-Disposition": "attachment"}
             )
-            response.content_type = "text/csv"
+            response.content_type, response.data, response.status_code = "text/csv", "a,b", 201
             response.set_cookie("a", "1")
             return response
 
         raise errcore.Forbidden()
 
     response = answer(app, view)
-    assert (response.json["status"], response.headers["Set-Cookie"]) == (403, "a=1; Path=/")
+    assert (response.json["status"], response.status_code) == (403, 403)
+    assert response.headers["Set-Cookie"] == "a=1; Path=/"
     assert not {"Cache-Control", "Content-Disposition"} & set(response.headers.keys())
 
 
@@ -159,3 +161,9 @@ def test_responds_skips_streams_and_rejects_a_bad_key():
     assert answer(app, view).json == 1
     with pytest.raises(ValueError, match="'2x'"):
         errcore_flask.responds({"2x": None})
+
+
+def test_a_stream_that_fails_before_its_first_chunk_gets_the_servers_500(app, serve, caplog):
+    app.get("/")(lambda: flask.stream_template_string("{{ 1 / 0 }}"))
+    assert serve(app)("/").status == 500
+    assert caplog.text.count("ZeroDivisionError: ") == 1

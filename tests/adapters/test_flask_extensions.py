@@ -160,3 +160,11 @@ def test_jwt_errors_are_taken_over_only_on_request(setup, adopt):
         (401, "The token is not valid", 'Bearer error="invalid_token"'),
         (401, "The token has expired", 'Bearer error="invalid_token"'),
     ]
+
+
+def test_restxs_default_handler_still_takes_crashes(setup):
+    app, finish = setup
+    api = flask_restx.Api(app)
+    api.errorhandler(lambda error: ({"mine": True}, 503))
+    api.add_resource(type("Crash", (flask_restx.Resource,), {"get": lambda self: 1 / 0}), "/crash")
+    assert finish().get("/crash").json["mine"]

@@ -8,10 +8,12 @@ import jsonschema
 import openapi_spec_validator
 import pydantic
 import pytest
+from fastapi.openapi.utils import get_openapi
 from fastapi.responses import PlainTextResponse, StreamingResponse
 from fastapi.testclient import TestClient
 from starlette.applications import Starlette
 from starlette.middleware.cors import CORSMiddleware
+from starlette.middleware.gzip import GZipMiddleware
 from starlette.websockets import WebSocketDisconnect
 
 import errcore
@@ -251,3 +253,25 @@ def test_real_responses_fit_the_openapi_document(dialect):
         response = TestClient(app).get(f"/{path}")
         assert fits(key, response)
         assert fits("403", response) == (key == "403")
+
+
+def test_a_stream_that_fails_while_middleware_holds_its_start_is_a_whole_500(app, serve):
+    app.add_middleware(GZipMiddleware)
+    app.get("/")(lambda: StreamingResponse(1 / number for number in [0]))
+    assert serve(app)("/").json["status"] == 500
+
+
+def test_a_hand_raised_validation_error_may_hold_plain_text(app):
+    app.get("/")(lambda: throw(fastapi.exceptions.RequestValidationError(["is odd"])))
+    assert TestClient(app).get("/").json()["detail"] == "body is odd"
+
+
+def test_a_custom_openapi_function_is_described_too(app):
+    app.get("/", responses=errcore_starlette.raises(OutOfCredit))(lambda page: page)
+    app.openapi = lambda: get_openapi(title="Mine", version="1", routes=app.routes)
+    text = TestClient(app).get("/openapi.json").text
+    assert ("Mine" in text, "no_credit" in text, "HTTPValidationError" in text) == (
+        True,
+        True,
+        False,
+    )

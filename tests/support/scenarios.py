@@ -7,7 +7,7 @@ import errcore
 from .shorthand import OutOfCredit, throw
 
 CRASH_TEXT = "the disk " + "is on fire"
-BODY_LIMIT = 1000
+BODY_LIMIT = 30_000
 ORDER = {
     "type": "object",
     "properties": {"age": {"type": "integer"}, "colour": {"format": "colour"}},

@@ -11,7 +11,6 @@ import errcore
 from errcore import adapter
 
 _UNREADABLE = (ValueError, LookupError, RecursionError, HttpProcessingError)
-_BODY_READERS = ("aiohttp.web_request", "aiohttp.multipart")
 
 
 @errcore.hookimpl(trylast=True)
@@ -22,7 +21,7 @@ def classify(
         return _from_http_exception(error) if 400 <= error.status < 600 else None
     if isinstance(error, web.RequestPayloadError):
         return adapter.malformed_body()
-    if isinstance(error, _UNREADABLE) and _came_from_reading_the_body(error):
+    if isinstance(error, _UNREADABLE) and _came_from_reading_the_body(error, request):
         return adapter.malformed_body()
     if isinstance(error, TimeoutError):
         return errcore.ErrorEnvelope(504, expose=False)
@@ -31,10 +30,12 @@ def classify(
     return None
 
 
-def _came_from_reading_the_body(error: BaseException) -> bool:
-    # A KeyError is `request["name"]`, which lives in the same module and is the view's mistake.
-    return not isinstance(error, KeyError) and any(
-        adapter.passed_through(error, module) for module in _BODY_READERS
+def _came_from_reading_the_body(error: BaseException, request: errcore.RequestInfo) -> bool:
+    if isinstance(error, KeyError):  # `request["name"]`, from the same module, is a view's mistake
+        return False
+    is_multipart = (request.header("Content-Type") or "").lower().startswith("multipart/")
+    return adapter.passed_through(error, "aiohttp.web_request") or (
+        is_multipart and adapter.passed_through(error, "aiohttp.multipart")
     )
 
 
@@ -59,6 +60,8 @@ def _own_text(error: web.HTTPException) -> str | None:
     if text == f"{error.status}: {error.reason}":
         return None if error.reason == _PHRASES.get(error.status) else error.reason
     if error.status == 413 and text and text.startswith("Maximum "):
+        return None
+    if error.status == 400 and adapter.raised_in(error).startswith("aiohttp."):
         return None
     return text
 

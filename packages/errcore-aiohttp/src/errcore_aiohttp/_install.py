@@ -44,6 +44,7 @@ class _Request(adapter.NativeRequest):
 def _middleware(pipeline: errcore.Pipeline) -> Any:
     @web.middleware
     async def errcore_middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
+        interim = request.writer.output_size  # a "100 Continue" does not start the response
         token = adapter.current_pipeline.set(pipeline)
         try:
             response: object = await handler(request)
@@ -51,6 +52,8 @@ def _middleware(pipeline: errcore.Pipeline) -> Any:
                 raise TypeError(f"the handler returned {type(response).__name__}, not a response")
             return response
         except Exception as error:
+            if request.writer.output_size > interim:
+                return _abort(pipeline, request, error)
             return _answer(pipeline, request, adapter.sole_leaf(error))
         finally:
             adapter.current_pipeline.reset(token)
@@ -58,14 +61,14 @@ def _middleware(pipeline: errcore.Pipeline) -> Any:
     return errcore_middleware
 
 
-def _answer(
-    pipeline: errcore.Pipeline, request: web.Request, error: BaseException
-) -> web.StreamResponse:
-    if request.writer.output_size > 0:
-        adapter.report_late(pipeline, error, _Request(request))
-        if request.transport is not None:
-            request.transport.close()
-        return web.Response(status=500)  # for the access log: it can no longer be written
+def _abort(pipeline: errcore.Pipeline, request: web.Request, error: Exception) -> web.Response:
+    adapter.report_late(pipeline, error, _Request(request))
+    if request.transport is not None:
+        request.transport.close()
+    return web.Response(status=500)  # for the access log: it can no longer be written
+
+
+def _answer(pipeline: errcore.Pipeline, request: web.Request, error: BaseException) -> web.Response:
     if isinstance(error, web.HTTPException) and _is_left_alone(error, request, pipeline.policy):
         raise error
     answer = pipeline.handle(error, _Request(request))

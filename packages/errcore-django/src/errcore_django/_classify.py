@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
+import traceback
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
@@ -70,9 +71,13 @@ def _own_text(error: BaseException) -> object:
 
 def _is_about_the_body(error: BaseException, request: object) -> bool:
     """Django has no JSON parser: views call `json.loads(request.body)`, or parse something else."""
-    body = vars(request).get("_body") if request is not None else None  # set once it has been read
+    body = getattr(request, "_body", None)  # set once it has been read
+    if body is None or not isinstance(error, ValueError | RecursionError):
+        return False
+    if not body and getattr(request, "method", None) not in ("POST", "PUT", "PATCH"):
+        return False
     if isinstance(error, UnicodeDecodeError):
-        return error.object == body
-    if isinstance(error, json.JSONDecodeError) and body is not None:
-        return bool(error.doc == body.decode(json.detect_encoding(body), "replace"))
-    return False
+        return bool(error.object) and bool(body.endswith(error.object))  # without its BOM
+    frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
+    parsed = next((f.f_locals.get("s") for f in frames if f.f_code is json.loads.__code__), None)
+    return bool(parsed == body.decode(json.detect_encoding(body), "replace"))

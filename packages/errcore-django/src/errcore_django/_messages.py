@@ -7,9 +7,13 @@ message is the application's own, and is kept.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any
 
+from django import forms
+from django.core import validators
 from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
+from django.db import models
 from django.utils import translation
 
 import errcore
@@ -71,6 +75,16 @@ def in_english(message: object) -> str:
         return str(message)
 
 
+@cache
+def _stock_messages() -> dict[int, object]:
+    """Django's own messages by identity: an application's may be lazy and read alike."""
+    owners = [*vars(forms).values(), *vars(models).values(), *vars(validators).values()]
+    messages = [getattr(owner, "message", None) for owner in owners]
+    for owner in owners:
+        messages += getattr(owner, "default_error_messages", {}).values()
+    return {id(message): message for message in messages if message is not None}
+
+
 def django_violations(error: ValidationError, location: str) -> Iterator[errcore.Violation]:
     by_field: Mapping[str, Any] = getattr(error, "error_dict", None) or {
         NON_FIELD_ERRORS: error.error_list
@@ -82,11 +96,13 @@ def django_violations(error: ValidationError, location: str) -> Iterator[errcore
 
 def _violation(path: tuple[str, ...], error: Any, location: str) -> errcore.Violation:
     given = error.params if isinstance(error.params, Mapping) else {}
-    is_lazy = not isinstance(error.message, str)  # as all of Django's own are
-    english = in_english(error.message) if is_lazy else ""
-    kind, params = kind_of(error.code, english)
+    is_stock = id(error.message) in _stock_messages()
+    is_lazy = not isinstance(error.message, str)
+    english = in_english(error.message) if is_lazy and error.code not in KINDS else ""
+    kind, params = kind_of(error.code, english if is_stock else "")
     if "limit_value" in given and kind != "invalid":
         params = params | {"limit": given["limit_value"]}
-    reworded = is_lazy and (kind != "invalid" or "%(value)" in english or "%(pk)" in english)
+    quotes_the_value = any(f"%({name})" in english for name in ("value", "pk", "extension"))
+    reworded = quotes_the_value or (is_stock and kind != "invalid")
     detail = None if reworded else next(iter(error))
     return errcore.Violation(path, kind, detail, location=location, params=params)

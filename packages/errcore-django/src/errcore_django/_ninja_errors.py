@@ -23,7 +23,7 @@ def classify(
 ) -> errcore.ErrorEnvelope | None:
     if isinstance(error, errors.ValidationError):
         arguments = getattr(error, BODY_ARGUMENTS, ())
-        faults = [{**fault, "loc": _on_the_wire(fault, arguments)} for fault in error.errors]
+        faults = [_on_the_wire(fault, arguments) for fault in error.errors]
         violations = adapter.read_pydantic_errors(faults, *_parsed_body(request.native))
         return adapter.validation_envelope(violations, policy)
     if isinstance(error, pydantic.ValidationError) and adapter.passed_through(
@@ -40,11 +40,13 @@ def classify(
     return adapter.http_envelope(error.status_code, None if is_stock else error.message, headers)
 
 
-def _on_the_wire(fault: Any, body_arguments: Any) -> tuple[Any, ...]:
+def _on_the_wire(fault: object, body_arguments: Any) -> object:
+    if not isinstance(fault, dict):
+        return fault
     part, *path = fault.get("loc") or ("body",)
     if part == "body" and path and path[0] in body_arguments:
         del path[0]
-    return _LOCATIONS.get(part, part), *path
+    return fault | {"loc": (_LOCATIONS.get(part, part), *path)}
 
 
 def _parsed_body(request: Any) -> tuple[object, ...]:

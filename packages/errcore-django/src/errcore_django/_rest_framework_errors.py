@@ -28,18 +28,26 @@ _STOCK_CODES = {exceptions.APIException.default_code} | {
 def classify(
     error: Any, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope | None:
+    if isinstance(error, RecursionError) and adapter.passed_through(
+        error, "rest_framework.parsers"
+    ):
+        return adapter.malformed_body()
     if not isinstance(error, exceptions.APIException) or not 400 <= error.status_code < 600:
         return None
     if isinstance(error, exceptions.ValidationError):
         location = adapter.client_location(error, policy) or "body"
-        return adapter.validation_envelope(_violations(error.detail, (), location), policy)
+        envelope = adapter.validation_envelope(_violations(error.detail, (), location), policy)
+        if error.status_code != 400:  # a subclass has chosen its own
+            envelope.status = error.status_code
+        return envelope
     module = adapter.raised_in(error)
     if isinstance(error, exceptions.ParseError) and module == "rest_framework.parsers":
         return adapter.malformed_body()
     # A permission class's `message` is the application's, though REST framework raises it.
-    from_framework = module.startswith("rest_framework.") and not isinstance(
-        error, exceptions.PermissionDenied
+    is_permission = (
+        isinstance(error, exceptions.PermissionDenied) and module == "rest_framework.views"
     )
+    from_framework = module.startswith("rest_framework.") and not is_permission
     is_default = type(error).__module__ == exceptions.__name__ and _has_default_text(error)
     headers = {}
     if challenge := getattr(error, "auth_header", None):

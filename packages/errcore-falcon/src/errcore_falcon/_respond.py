@@ -38,7 +38,7 @@ def respond(pipeline: errcore.Pipeline, req: Any, resp: Any, error: BaseExceptio
         resp.append_header(name, value)
     setattr(resp, _ANSWERED, answer.headers)
     resp.status = answer.status
-    resp.data = answer.body
+    resp.text, resp.data = None, answer.body
     if resp.stream is not None or getattr(resp, "sse", None) is not None:
         abandon_streams(resp)
 

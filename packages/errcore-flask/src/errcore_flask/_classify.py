@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,7 @@ from errcore import adapter
 
 _PARSERS = ("flask.wrappers", "werkzeug.wrappers.request")
 _ABORTERS = ("werkzeug.exceptions", "flask.helpers")
+_RESTX_MISSING = re.compile(r".* is a required property|.*Missing required parameter in [\w ]+")
 _LOCATIONS = {
     "query": "query",
     "querystring": "query",
@@ -26,6 +28,8 @@ _LOCATIONS = {
 def classify(
     error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope | None:
+    if isinstance(error, RecursionError) and adapter.passed_through(error, _PARSERS[-1]):
+        return adapter.malformed_body()
     if not isinstance(error, HTTPException) or not 400 <= (status := error.code or 0) < 600:
         return None
     if status == 400 and adapter.raised_in(error) in _PARSERS:
@@ -100,7 +104,7 @@ def _from_restx(
     violations = [
         errcore.Violation(
             [int(step) if step.isdecimal() else step for step in name.split(".") if step],
-            "missing" if "required" in message else "invalid",
+            "missing" if _RESTX_MISSING.fullmatch(message) else "invalid",
         )
         for name, message in messages.items()
     ]

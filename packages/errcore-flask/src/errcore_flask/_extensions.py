@@ -35,7 +35,10 @@ def reclaim(app: flask.Flask, on_error: Callable[..., Any], *, jwt: bool) -> Non
 
 
 def _restx_error(api: Any, error: Exception) -> Any:
-    if isinstance(error, tuple(api._own_and_child_error_handlers)):
+    has_status = isinstance(error, HTTPException | errcore.HTTPError)
+    if isinstance(error, tuple(api._own_and_child_error_handlers)) or (
+        api._default_error_handler and not has_status
+    ):
         return type(api).handle_error(api, error)
     raise error  # RESTX then falls back on Flask's handlers
 

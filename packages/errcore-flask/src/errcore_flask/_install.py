@@ -144,7 +144,8 @@ class _Hooks:
     def _is_left_alone(self, error: BaseException, request: errcore.RequestInfo) -> bool:
         if not isinstance(error, HTTPException):
             return False
-        if error.response is not None or (error.code or 0) < 400:
+        has_own_response = type(error).get_response is not HTTPException.get_response
+        if error.response is not None or has_own_response or (error.code or 0) < 400:
             return True
         is_unknown_route = error.code == 404 and error is request.native.routing_exception
         return is_unknown_route and not self._pipeline.policy.handle_404
@@ -169,8 +170,10 @@ class _Hooks:
 
         def restore(final: Any) -> Any:
             # The view's own callbacks have run by now, and took this response for the view's.
-            if final is response and headers._list != [*answer.headers, length]:
-                headers[:] = [*adapter.merge_headers(headers, answer), length]
+            if final is response:
+                response.response, response.status_code = [answer.body], answer.status
+                if headers._list != [*answer.headers, length]:
+                    headers[:] = [*adapter.merge_headers(headers, answer), length]
             return final
 
         if request.native.routing_exception is None:  # or else no view has run

@@ -55,6 +55,7 @@ class Catcher:
         except Exception as caught:
             error = adapter.sole_leaf(caught)
             if target is None:
+                scope.pop(_BROKEN_OFF, None)  # a middleware held that response back
                 request = StarletteRequest(scope, receive)
                 if isinstance(error, HTTPException) and is_left_alone(error, self._pipeline.policy):
                     response = plain_response(error)

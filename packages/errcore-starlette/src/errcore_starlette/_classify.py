@@ -39,9 +39,10 @@ def classify(
 
 
 def _came_from_parsing_the_body(error: BaseException) -> bool:
-    return adapter.passed_through(error, "starlette.requests") and adapter.raised_in(
-        error
-    ).partition(".")[0] in ("json", "python_multipart", "multipart")
+    parsers = ("json", "starlette.formparsers")
+    return adapter.passed_through(error, "starlette.requests") and any(
+        adapter.passed_through(error, parser) for parser in parsers
+    )
 
 
 def _from_http_exception(error: HTTPException) -> errcore.ErrorEnvelope:

@@ -49,8 +49,7 @@ def _attach(app: Starlette, pipeline: errcore.Pipeline) -> None:
             app.add_exception_handler(cls, _handler(pipeline, stock))
     # The stack is built at start-up, so middleware and mounts added after install() count too.
     vars(app)["build_middleware_stack"] = partial(_build, app, pipeline, app.build_middleware_stack)
-    if hasattr(app, "openapi"):
-        describe_errors(app, pipeline)
+    describe_errors(app, pipeline)
 
 
 def _handler(pipeline: errcore.Pipeline, stock: Any) -> Any:
@@ -65,6 +64,7 @@ def _handler(pipeline: errcore.Pipeline, stock: Any) -> Any:
 
 
 def _build(app: Starlette, pipeline: errcore.Pipeline, stock: Any) -> ASGIApp:
+    describe_errors(app, pipeline)  # again, in case the application has replaced `app.openapi`
     for mounted in _mounted(app.router, {id(app)}):
         if not hasattr(mounted.state, "errcore"):
             _attach(mounted, pipeline)

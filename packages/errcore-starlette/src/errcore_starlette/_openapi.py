@@ -14,8 +14,8 @@ _LISTED = "x-errcore-raises"
 _COMMON = "ErrcoreError"
 _STOCK_SCHEMAS = ("HTTPValidationError", "ValidationError")
 
-# FastAPI passes a route's `responses` through JSON, so a class travels there by its name.
-_classes: dict[str, type[errcore.HTTPError]] = {}
+# FastAPI passes a route's `responses` through JSON, so a class travels there as an index.
+_classes: list[type[errcore.HTTPError]] = []
 
 
 def raises(*errors: type[errcore.HTTPError]) -> dict[int | str, dict[str, Any]]:
@@ -24,14 +24,16 @@ def raises(*errors: type[errcore.HTTPError]) -> dict[int | str, dict[str, Any]]:
     for error in errors:
         if not (isinstance(error, type) and issubclass(error, errcore.HTTPError)):
             raise TypeError(f"raises() takes subclasses of errcore.HTTPError, not {error!r}")
-        name = f"{error.__module__}.{error.__qualname__}@{id(error)}"
-        _classes[name] = error
-        responses.setdefault(error.status, {_LISTED: []})[_LISTED].append(name)
+        if error not in _classes:
+            _classes.append(error)
+        responses.setdefault(error.status, {_LISTED: []})[_LISTED].append(_classes.index(error))
     return responses
 
 
 def describe_errors(app: Any, pipeline: errcore.Pipeline) -> None:
-    stock = app.openapi
+    stock: Any = getattr(app, "openapi", None)
+    if stock is None or getattr(stock, "__module__", None) == __name__:
+        return
 
     def openapi() -> dict[str, Any]:
         # FastAPI caches the document, and may make a new one when the routes change.
@@ -72,8 +74,8 @@ def _describe(
         del responses["422"]
     by_status: dict[str, list[dict[str, Any]]] = {}
     for key in [key for key in responses if _LISTED in responses[key]]:
-        for name in responses.pop(key)[_LISTED]:
-            status, response = adapter.openapi_response(pipeline, _classes[name])
+        for index in responses.pop(key)[_LISTED]:
+            status, response = adapter.openapi_response(pipeline, _classes[index])
             by_status.setdefault(str(status), []).append(response)
     if "parameters" in operation or "requestBody" in operation:
         invalid = common | {"description": "The request is not valid"}
