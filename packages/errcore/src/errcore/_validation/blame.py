@@ -71,7 +71,7 @@ def locals_in(error: BaseException, package: str) -> Iterator[dict[str, Any]]:
     entry = error.__traceback__
     while entry is not None:
         if entry.tb_frame.f_globals.get("__name__", "").partition(".")[0] == package:
-            yield entry.tb_frame.f_locals
+            yield dict(entry.tb_frame.f_locals)  # a proxy since Python 3.13
         entry = entry.tb_next
 
 
