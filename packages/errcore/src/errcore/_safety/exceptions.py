@@ -59,7 +59,10 @@ def _lines(entries: list[str], scrubber: Scrubber) -> list[str]:
         entries = [*entries[:half], f"  {limits.CUT}", *entries[-half:]]
     lines = []
     for entry in entries:
-        first, *rest = scrubber.text(entry).splitlines() or [""]
+        is_frame = entry.startswith("  File ") and len(entry) <= limits.IDENTIFIER
+        first, *rest = (scrubber.source_text if is_frame else scrubber.text)(
+            entry
+        ).splitlines() or [""]
         # Indented, a message's later lines cannot pass for log records of their own.
         indent = "" if entry.startswith("\n") else "    "
         lines += [first, *(line if line.startswith(" ") else indent + line for line in rest)]

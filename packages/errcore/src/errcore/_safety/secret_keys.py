@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Set
 
+REDACTED = "[redacted]"
+
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
 _SECRET = re.compile(
     r"(?:password|passwd|passphrase|passcode|secret|token|authorization|cookie|credential|jwt"

@@ -15,7 +15,8 @@ from itertools import islice
 from typing import Any
 
 from . import limits
-from .secrets import BUILT_IN, REDACTED, Scrubber, printable
+from .secret_keys import REDACTED
+from .secrets import BUILT_IN, Scrubber, printable
 
 _CYCLE = "[circular]"
 _COPIED = (dict, list, set, tuple)

@@ -11,6 +11,7 @@ from .._model.errors import HTTPError
 from .._model.header_errors import Unauthorized
 from .._model.request import RequestInfo
 from .._policy.policy import Policy
+from .._safety import secret_text as secret_text  # loaded now, so that no request has to
 from .._safety.exceptions import frames_of, message_of, stack_of
 from .._safety.headers import quoted
 from .._safety.values import Cleaner
