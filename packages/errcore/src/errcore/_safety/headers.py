@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import re
 from collections.abc import Iterable
 
@@ -58,6 +57,8 @@ def _percent_encoded(match: re.Match[str]) -> str:
 
 
 def _warn(message: str, argument: object) -> None:
+    import logging  # a pipeline has loaded it, and `import errcore` need not
+
     logging.getLogger("errcore").warning(message, argument)
 
 
