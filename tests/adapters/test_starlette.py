@@ -275,3 +275,17 @@ def test_a_custom_openapi_function_is_described_too(app):
         True,
         False,
     )
+
+
+def test_a_dependency_with_yield_sees_the_crash(app):
+    seen = []
+
+    def transaction():
+        try:
+            yield
+        except ZeroDivisionError:
+            seen.append("rolled back")
+            raise
+
+    app.get("/", dependencies=[fastapi.Depends(transaction)])(lambda: 1 / 0)
+    assert (TestClient(app).get("/").json()["status"], seen) == (500, ["rolled back"])

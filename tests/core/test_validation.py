@@ -8,9 +8,9 @@ from typing import Annotated, Literal
 import jsonschema
 import marshmallow as ma
 import msgspec
+import packaging.version
 import pydantic
 import pytest
-import yarl
 from werkzeug.datastructures import Headers, MultiDict
 
 import errcore
@@ -227,7 +227,7 @@ def test_the_applications_own_message_is_kept_but_not_an_accidental_one():
     for accident in (
         lambda value: int(value),
         lambda value: uuid.SafeUUID(value),
-        lambda value: yarl.URL.build(host=f"{value} /"),
+        packaging.version.Version,
     ):
         assert found(own(accident), VALUE) == [("#", "invalid", "is not valid")]
 
@@ -343,6 +343,9 @@ def test_one_query_value_can_be_a_list_and_headers_match_in_any_case():
         Model, Headers({"Tags": "1", "X-Api-Version": "2"}), location="header"
     )
     assert (parsed.tags, parsed.version) == ([1], 2)
+    headers, schema = Headers({"x-a": "1"}), ma.Schema.from_dict({"X-A": ma.fields.Int()})
+    assert errcore.validate(schema(unknown="exclude"), headers, location="header") == {"X-A": 1}
+    assert errcore.validate({"required": ["X-A"]}, headers, location="header") == {"x-a": "1"}
 
 
 def test_a_key_cannot_pose_as_a_place_in_msgspecs_message():
