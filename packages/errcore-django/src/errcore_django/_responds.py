@@ -20,12 +20,11 @@ def responds(schemas: adapter.Schemas) -> Callable[[_View], _View]:
 def _examine(response: Any, arguments: object, check: adapter.ResponseCheck) -> None:
     if not isinstance(response, HttpResponse):
         return
-    unrendered: Any = None if getattr(response, "is_rendered", True) else response
-    if unrendered is None:
+    if getattr(response, "is_rendered", True):
         check(response.status_code, response.get("Content-Type"), response.content)
-    elif hasattr(unrendered, "data"):  # REST framework renders after the view has returned
+    elif hasattr(response, "data"):  # REST framework renders after the view has returned
         from rest_framework.renderers import JSONRenderer
 
-        check(response.status_code, "application/json", JSONRenderer().render(unrendered.data))
+        check(response.status_code, "application/json", JSONRenderer().render(response.data))
     else:
         check(response.status_code, None, None)

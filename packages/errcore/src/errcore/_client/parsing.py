@@ -9,7 +9,7 @@ from typing import Any
 
 from .._dialects import DIALECTS, problem
 from .._model.envelope import ErrorEnvelope
-from .._model.headers import HeadersLike, as_headers
+from .._model.headers import HeadersLike, as_text_headers
 from .._safety import limits
 from .._validation.documents import is_deeper_than
 from . import stock
@@ -32,9 +32,7 @@ def parse(status: int, headers: HeadersLike | None, body: bytes | str | None) ->
     """
     bare = ErrorEnvelope(status)
     with suppress(Exception):
-        bare.headers = as_headers(
-            [(_text(name), _text(value)) for name, value in as_headers(_pairs(headers))]
-        )
+        bare.headers = as_text_headers(_pairs(headers))
     with suppress(Exception):
         document = _document(body)
         says_problem = "problem+" in (bare.headers.get("Content-Type") or "").lower()
@@ -48,10 +46,6 @@ def parse(status: int, headers: HeadersLike | None, body: bytes | str | None) ->
 
 def _pairs(headers: Any) -> Any:
     return headers.multi_items() if hasattr(headers, "multi_items") else headers
-
-
-def _text(value: object) -> str:
-    return value.decode("latin-1") if isinstance(value, bytes) else str(value)
 
 
 def _document(body: bytes | str | None) -> dict[str, Any]:

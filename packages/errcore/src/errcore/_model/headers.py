@@ -58,3 +58,12 @@ def as_headers(given: HeadersLike | None) -> Headers:
         else:
             headers.append((name, value))
     return headers
+
+
+def as_text_headers(given: HeadersLike | None) -> Headers:
+    """Copy headers that were received, which a server or a client may hold as bytes."""
+    return Headers((_text(name), _text(value)) for name, value in as_headers(given))
+
+
+def _text(value: object) -> str:
+    return value.decode("latin-1") if isinstance(value, bytes) else str(value)

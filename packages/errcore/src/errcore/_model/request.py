@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .headers import HeadersLike, as_headers
+from .headers import HeadersLike, as_text_headers
 
 
 class RequestInfo:
@@ -24,8 +24,8 @@ class RequestInfo:
         self._path = path
         self._headers: dict[str, str] = {}
         self.native = native
-        for name, value in as_headers(headers) if headers else ():
-            name, value = _text(name).lower(), _text(value)
+        for name, value in as_text_headers(headers) if headers else ():
+            name = name.lower()
             earlier = self._headers.get(name)
             self._headers[name] = value if earlier is None else f"{earlier}, {value}"
 
@@ -43,7 +43,3 @@ class RequestInfo:
 
     def __repr__(self) -> str:
         return f"<RequestInfo {self.method} {self.path!r}>"
-
-
-def _text(value: object) -> str:
-    return value.decode("latin-1") if isinstance(value, bytes) else str(value)

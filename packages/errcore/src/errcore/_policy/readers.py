@@ -114,7 +114,7 @@ def list_of(item: Reader) -> Reader:
 
 
 def table(
-    keys: Mapping[str, Reader], hint: Callable[[str, Any, Collection[str]], str] | None = None
+    keys: Mapping[str, Reader], hint: Callable[[str, Collection[str]], str] | None = None
 ) -> Reader:
     """Read a table with fixed keys. None stands for a key that is not set."""
 
@@ -122,7 +122,7 @@ def table(
         result = {}
         for key, item in _entries(value, place).items():
             if key not in keys:
-                advice = (hint and hint(str(key), item, keys)) or suggestion(key, keys)
+                advice = (hint and hint(str(key), keys)) or suggestion(key, keys)
                 (place / key).fail(f"unknown key{advice or '; expected one of ' + ', '.join(keys)}")
             if item is not None:
                 result[key] = keys[key](item, place / key)

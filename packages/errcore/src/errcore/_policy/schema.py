@@ -33,9 +33,18 @@ _NODE_OPTIONS = {
     "defaulttype": "default_format",
     "negotiatecontenttype": "negotiate",
 }
+
+
+def _client_status(value: object, place: Place) -> int:
+    what = "a status from 400 to 499, usually 400 or 422"
+    if (status := read.status(value, place, what)) >= 500:
+        place.expected(what, value)
+    return status
+
+
 _SECTIONS: dict[str, dict[str, read.Reader]] = {
     "validation": {
-        "status": lambda value, place: _client_status(value, place),
+        "status": _client_status,
         "convert": read.boolean,
         "require_marking": read.boolean,
         "joiner": lambda value, place: value if value in (" ", "\n") else read.text(value, place),
@@ -45,13 +54,6 @@ _SECTIONS: dict[str, dict[str, read.Reader]] = {
     "redact": {"keys": read.list_of(read.text), "patterns": read.list_of(read.pattern)},
 }
 _IN_SECTIONS = {key: f"{name}.{key}" for name, keys in _SECTIONS.items() for key in keys}
-
-
-def _client_status(value: object, place: Place) -> int:
-    what = "a status from 400 to 499, usually 400 or 422"
-    if (status := read.status(value, place, what)) >= 500:
-        place.expected(what, value)
-    return status
 
 
 def _version(value: object, place: Place) -> int:
@@ -72,12 +74,14 @@ def _exception_name(value: object, place: Place) -> str:
     name = read.text(value, place).strip().replace(":", ".").removeprefix("builtins.")
     if not all(part.isidentifier() or part == "<locals>" for part in name.split(".")):
         place.expected('a class name such as "sqlalchemy.exc.NoResultFound"', value)
+    if "." in name:
+        return name
     known = [
         key
         for key, cls in vars(builtins).items()
         if isinstance(cls, type) and issubclass(cls, Exception)
     ]
-    if "." not in name and name not in known:
+    if name not in known:
         place.fail(
             "this is not a built-in exception; give the full name in quotes, as in "
             f'[exceptions."package.module.Class"]{suggestion(name, known)}'
@@ -85,17 +89,17 @@ def _exception_name(value: object, place: Place) -> str:
     return name
 
 
-def _top_level_hint(key: str, value: object, keys: Collection[str]) -> str:
+def _top_level_hint(key: str, keys: Collection[str]) -> str:
     meant = _NODE_OPTIONS.get(re.sub(r"[\W_]", "", key).lower()) or _IN_SECTIONS.get(key)
     if meant is None and not nearest(key, keys):
         meant = _IN_SECTIONS.get(nearest(key, _IN_SECTIONS) or "")
     return f"; did you mean {meant!r}?" if meant else ""
 
 
-def _section_hint(key: str, value: object, keys: Collection[str]) -> str:
+def _section_hint(key: str, keys: Collection[str]) -> str:
     if key in _TOP_LEVEL:
         return f"; {key!r} is a top-level key, so move it above the first [table]"
-    return "" if nearest(key, keys) else _top_level_hint(key, value, keys)
+    return "" if nearest(key, keys) else _top_level_hint(key, keys)
 
 
 def _violation_messages(kind: str) -> read.Reader:

@@ -60,9 +60,8 @@ def _lines(entries: list[str], scrubber: Scrubber) -> list[str]:
     lines = []
     for entry in entries:
         is_frame = entry.startswith("  File ") and len(entry) <= limits.IDENTIFIER
-        first, *rest = (scrubber.source_text if is_frame else scrubber.text)(
-            entry
-        ).splitlines() or [""]
+        scrubbed = scrubber.source_text(entry) if is_frame else scrubber.text(entry)
+        first, *rest = scrubbed.splitlines() or [""]
         # Indented, a message's later lines cannot pass for log records of their own.
         indent = "" if entry.startswith("\n") else "    "
         lines += [first, *(line if line.startswith(" ") else indent + line for line in rest)]

@@ -62,7 +62,7 @@ _NO_VALUE = re.compile(r"(?i)(?:none|null|true|false)(?![^\s,;)}\]])")
 _PROSE = re.compile(
     r"(?i)(?:an?|the|this|it|is|was|has|not?|must|may|should|cannot|does|too|at|please|field"
     r"|required|missing|invalid|incorrect|wrong|expired|revoked|unknown|malformed|empty|expected"
-    r"|denied|failed|signature|insufficient|already|ensure|enter|bad|could|can|cannot|will"
+    r"|denied|failed|signature|insufficient|already|ensure|enter|bad|could|can|will"
     r"|user|string|value|input|length|access|unable|unauthorized|and|or|you|your)(?=[.,;]?(?:\s|$))"
 )
 

@@ -5,7 +5,7 @@ The classifiers of the framework and the validation libraries come next, then `u
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from .._hookspecs import hookimpl
@@ -20,7 +20,7 @@ from .._model.validation_errors import (
     ValidationFailed,
     unread_violations,
 )
-from .._model.violations import Violation, first_violations
+from .._model.violations import first_violations
 from .._policy.policy import Policy
 from .._safety.exceptions import attributes_of, message_of
 
@@ -62,7 +62,8 @@ def from_error(error: HTTPError, policy: Policy) -> ErrorEnvelope:
         envelope.extensions = fields | envelope.extensions | fields
         envelope._declared = tuple(fields)
     if violations := unread_violations(error):
-        add_violations(envelope, violations, policy)
+        limit = policy.validation.max_violations
+        envelope.violations, envelope.omitted = first_violations(violations, limit)
     if isinstance(error, _SPECIAL):
         _add_specifics(envelope, error, policy)
     return envelope
@@ -81,13 +82,6 @@ def _add_specifics(envelope: ErrorEnvelope, error: HTTPError, policy: Policy) ->
         envelope._summary = ("malformed_body", {})
     elif "status" not in vars(error) and error.status == ValidationFailed.status:
         envelope.status = policy.validation.status
-
-
-def add_violations(
-    envelope: ErrorEnvelope, violations: Iterable[Violation], policy: Policy
-) -> None:
-    limit = policy.validation.max_violations
-    envelope.violations, envelope.omitted = first_violations(violations, limit)
 
 
 def from_rule(error: BaseException, rule: Mapping[str, Any], policy: Policy) -> ErrorEnvelope:

@@ -86,9 +86,7 @@ class Renderer:
         self, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
     ) -> ErrorResponse:
         accept = (request.header("accept") or "") if self._negotiated else ""
-        media_type, standard = self._choose(
-            accept if len(accept) <= limits.ACCEPT else bounded(accept)
-        )
+        media_type, standard = self._choose(bounded(accept))
         body = self._body(envelope, media_type, request, policy)
         if body is None or len(body) > limits.BODY:
             media_type, body = self._second_try(envelope, media_type, request, policy, body)

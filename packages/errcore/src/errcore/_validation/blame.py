@@ -10,7 +10,7 @@ from dis import opname
 from typing import Any
 
 from .._model.envelope import ErrorEnvelope
-from .._model.tracebacks import raised_in
+from .._model.tracebacks import frames_in, last_entry, module_of
 from .._model.validation_errors import MalformedBody, ValidationFailed
 from .._model.violations import Findings, Violation
 from .._policy.policy import Policy
@@ -68,21 +68,17 @@ def locals_in(error: BaseException, package: str) -> Iterator[dict[str, Any]]:
     An error raised bare in a view names neither its schema nor its document, and some paths
     cannot be read without them.
     """
-    entry = error.__traceback__
-    while entry is not None:
-        if entry.tb_frame.f_globals.get("__name__", "").partition(".")[0] == package:
-            yield dict(entry.tb_frame.f_locals)  # a proxy since Python 3.13
-        entry = entry.tb_next
+    for frame in frames_in(error):
+        if module_of(frame).partition(".")[0] == package:
+            yield dict(frame.f_locals)  # a proxy since Python 3.13
 
 
 def raised_on_purpose(cause: BaseException, value: object) -> bool:
     """Tell a validator's own `raise` from an `int(value)` that failed and quotes the value."""
-    entry = cause.__traceback__
-    while entry is not None and entry.tb_next is not None:
-        entry = entry.tb_next
+    entry = last_entry(cause)
     if entry is None:
         return False
-    code, package = entry.tb_frame.f_code, raised_in(cause).partition(".")[0]
+    code, package = entry.tb_frame.f_code, module_of(entry.tb_frame).partition(".")[0]
     if package in LIBRARIES or package in sys.stdlib_module_names:
         return False
     # An installed package may be the application or a parser that it calls, so its words decide.
