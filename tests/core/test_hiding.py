@@ -1,7 +1,9 @@
 """What is hidden, what is logged, and exception groups."""
 
 import logging
+import pickle
 import re
+from dataclasses import dataclass
 
 import pytest
 
@@ -186,3 +188,43 @@ def test_a_rule_for_one_of_errcores_errors_keeps_its_headers():
     rules = {"errcore.TooManyRequests": {"status": 429, "code": "slow"}}
     response = handle(errcore.TooManyRequests(retry_after=5), exceptions=rules)
     assert (response.envelope.code, dict(response.headers)["Retry-After"]) == ("slow", "5")
+
+
+class Duplicate(errcore.Conflict):
+    detail = "{person.name} ({person.tax_ref}) exists"
+    person: dict
+
+
+@dataclass
+class DuplicateRecord(Duplicate):
+    person: dict
+
+
+def wrapped_twice(error):
+    return errcore.wrap(errcore.wrap(error, status=400, detail="saving"), detail="import")
+
+
+@pytest.mark.parametrize("cls", [Duplicate, DuplicateRecord])
+@pytest.mark.parametrize(
+    ("wrapping", "prefix"),
+    [
+        (lambda error: errcore.wrap(error, detail="saving {it}"), "saving {it}: "),
+        (lambda error: errcore.wrap(error, status=400), ""),
+        (lambda error: errcore.wrap(error, status=409), ""),
+        (wrapped_twice, "import: saving: "),
+        (lambda error: pickle.loads(pickle.dumps(wrapped_twice(error))), "import: saving: "),
+    ],
+)
+def test_redacted_keys_stay_out_of_a_wrapped_template(cls, wrapping, prefix):
+    wrapped = wrapping(cls(person={"name": "Ann", "tax_ref": "AB-7781"}))
+    sent = body(wrapped, redact={"keys": ["tax_ref"]})
+    assert sent["detail"] == f"{prefix}Ann ([redacted]) exists"
+    wrapped.detail = "set by hand"
+    assert body(wrapped)["detail"] == "set by hand"
+
+
+def test_redacted_keys_stay_out_of_a_template_that_a_rule_quotes():
+    rules = {f"{__name__}.Duplicate": {"status": 400, "detail": "Refused: {message}"}}
+    error = Duplicate(person={"name": "Ann", "tax_ref": "AB-7781"})
+    sent = body(error, redact={"keys": ["tax_ref"]}, exceptions=rules)
+    assert sent["detail"] == "Refused: Ann ([redacted]) exists"

@@ -60,6 +60,7 @@ class HTTPError(Declarative):
     _declared_name: ClassVar[str | None] = None
     _upstream = False
     _from_template: str | None = None
+    _quoted: tuple[str | None, HTTPError] | None = None  # a prefix, and the error that it wraps
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -111,6 +112,9 @@ class HTTPError(Declarative):
         return self.detail is not None and self.detail == self._from_template
 
     def _filled_template(self, scrubber: Scrubber) -> str | None:
+        if self._quoted is not None:
+            prefix, source = self._quoted
+            return ": ".join(filter(None, [prefix, source._filled_template(scrubber)])) or None
         values = Cleaner(scrubber).members(self._field_values(), self._fields)
         return fill(message_of(type(self).detail), values)
 

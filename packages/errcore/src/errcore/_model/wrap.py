@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 
 from .._safety.exceptions import attributes_of, message_of
+from .._safety.secrets import BUILT_IN
 from .errors import HTTPError
 from .header_errors import headers_for_another_status
 from .status_errors import for_status
@@ -36,6 +37,10 @@ def wrap(
         if detail and not wrapped.detail:
             wrapped.detail = str(error)
     wrapped.detail = ": ".join(filter(None, [detail, wrapped.detail])) or None
+    if isinstance(error, HTTPError) and error._has_template_detail():
+        # The policy's secrets are known only later, so the template must stay fillable.
+        wrapped._quoted = (detail, error)
+        wrapped.detail = wrapped._from_template = wrapped._filled_template(BUILT_IN)
     wrapped.__cause__ = error
     return wrapped
 

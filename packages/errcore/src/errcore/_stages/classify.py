@@ -89,8 +89,7 @@ def from_rule(error: BaseException, rule: Mapping[str, Any], policy: Policy) -> 
     envelope = ErrorEnvelope(
         rule["status"],
         title=rule.get("title"),
-        # Scrubbed before it is cut to size, so that a cut cannot split a secret.
-        detail=template and fill(template, {"message": policy._scrubber.text(message_of(error))}),
+        detail=template and fill(template, {"message": _scrubbed_message(error, policy)}),
         type=rule.get("type"),
         code=rule.get("code"),
         context=error.context if isinstance(error, HTTPError) else attributes_of(error),
@@ -100,6 +99,13 @@ def from_rule(error: BaseException, rule: Mapping[str, Any], policy: Policy) -> 
         is_same = error.status == envelope.status
         envelope.headers += error.headers if is_same else headers_for_another_status(error)
     return envelope
+
+
+def _scrubbed_message(error: BaseException, policy: Policy) -> str:
+    """Scrubbed before it is cut to size, so that a cut cannot split a secret."""
+    if isinstance(error, HTTPError) and error._has_template_detail():
+        return policy._scrubber.text(error._filled_template(policy._scrubber) or str(error.title))
+    return policy._scrubber.text(message_of(error))
 
 
 def _from_upstream(error: HTTPError) -> ErrorEnvelope:
