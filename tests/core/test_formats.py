@@ -90,3 +90,20 @@ def test_the_page_links_an_http_type_and_shows_the_request_id():
     )
     assert b'href="https://e.example/c"' in page.body
     assert b">r-1<" in page.body
+
+
+@pytest.mark.parametrize(
+    ("accept", "expected"),
+    [
+        ("application/vnd.shop+json, text/html;q=0.1", "application/problem+json"),
+        ("application/atom+xml, */*;q=0.1", "application/problem+xml"),
+        ("application/vnd.shop+json;q=0.1, text/html", "text/html; charset=utf-8"),
+        ("application/xhtml+xml, image/svg+xml, */*;q=0.1", "application/problem+json"),
+        (
+            "application/vnd.shop+json, application/json;q=0, text/plain;q=0.1",
+            "text/plain; charset=utf-8",
+        ),
+    ],
+)
+def test_a_vendors_type_asks_for_its_syntax(accept, expected):
+    assert dict(handle(errcore.Gone(), {"Accept": accept}).headers)["Content-Type"] == expected

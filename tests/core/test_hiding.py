@@ -88,12 +88,15 @@ def test_include_code_false_leaves_the_code_out():
         ({"x-request-id": "a" * 129}, None),
         ({"x-request-id": "a\nb"}, None),
         ({"traceparent": f"00-{'0' * 32}-00f067aa0ba902b7-01"}, None),
+        ({"traceparent": f"00-{TRACE}-00f067aa0ba902b7-01-more"}, None),
+        ({"traceparent": f"01-{TRACE}-00f067aa0ba902b7-01-more"}, TRACE),
     ],
 )
 def test_the_request_id_is_given_traced_or_new(headers, expected):
     response = handle(OSError(), headers)
     found = response.envelope.request_id
     assert found == expected or (expected is None and re.fullmatch("(?!0+$)[0-9a-f]{32}", found))
+    assert (found == TRACE) == (expected == TRACE)
     assert dict(response.headers)["X-Request-ID"] == found
 
 

@@ -20,7 +20,6 @@ from ._stages.redact import status_alone
 from ._stages.render import Renderer
 from ._stages.request_id import request_id
 from ._stages.seal import seal
-from ._stages.shortcut import Shortcut, allows_shortcut
 from ._stages.unhandled import unhandled
 from ._validation.checkers import Checkers
 
@@ -64,9 +63,6 @@ class Pipeline:
     def _refresh(self) -> None:
         self._calls = self._manager.calls()
         self._renderer = Renderer(self._manager, self._calls.render, self._policy)
-        self._shortcut = None
-        if self._calls.stock_ending and allows_shortcut(self._policy):
-            self._shortcut = Shortcut(self._renderer, self._policy)
         self._checkers = Checkers(self._manager.hook.compile_schema)
         if self._on_change is not None:
             self._on_change()
@@ -93,8 +89,6 @@ class Pipeline:
             if isinstance(error, BaseExceptionGroup):
                 error = sole_leaf(error)
             answered, envelope = self._classify(error, request, policy)
-            if self._shortcut and (response := self._shortcut.respond(envelope, request)):
-                return response
             envelope, context = self._make_public(envelope, answered, request, policy)
             response = self._renderer.respond(envelope, request, policy)
         except Exception as failure:

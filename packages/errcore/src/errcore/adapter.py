@@ -8,18 +8,21 @@ from ._adapter.openapi import openapi_components, openapi_response
 from ._adapter.request import NativeRequest
 from ._adapter.responses import ResponseCheck, Schemas, checking_responses
 from ._model.groups import sole_leaf
-from ._model.tracebacks import passed_through, raised_in
+from ._model.tracebacks import calls_in, passed_through, raised_in
 from ._policy.policy import PolicyLike
+from ._reporters.crash_log import CrashLog
 from ._stages.unhandled import unhandled
 from ._validation.blame import client_location
 from ._validation.pydantic import read_pydantic_errors
 from ._validation.validate import current_pipeline, read_violations
 
 __all__ = [
+    "CrashLog",
     "NativeRequest",
     "PolicyLike",
     "ResponseCheck",
     "Schemas",
+    "calls_in",
     "checking_responses",
     "client_location",
     "create_pipeline",

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from .._model.request import RequestInfo
+from .._reporters.crash_log import CrashLog
 
 
 class NativeRequest(RequestInfo):
@@ -24,3 +25,7 @@ class NativeRequest(RequestInfo):
     def header(self, name: str) -> str | None:
         value: str | None = self.native.headers.get(name)
         return value
+
+    def crash_log(self, error: BaseException) -> CrashLog | None:
+        """Say where the framework would log this error, or return None if it would not."""
+        return None

@@ -16,7 +16,7 @@ class RetryAfter:
         if error is None:
             return self
         value = error.headers.get("Retry-After")
-        return None if value is None else _seconds(str(value).strip())
+        return None if value is None else seconds_until(str(value).strip())
 
     def __set__(self, error: Any, delay: Delay) -> None:
         if delay is not None:
@@ -34,7 +34,8 @@ def _header(delay: object) -> str:
     return str(max(0, math.ceil(seconds)))
 
 
-def _seconds(value: str) -> int | None:
+def seconds_until(value: str) -> int | None:
+    """Read seconds or an HTTP date. Return None for anything else."""
     from email.utils import parsedate_to_datetime
 
     try:

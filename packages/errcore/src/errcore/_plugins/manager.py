@@ -24,7 +24,7 @@ _Calls = tuple[Callable[..., Any], ...]
 class Calls:
     """For each hook, the functions to call in order, each with all of the hook's arguments."""
 
-    __slots__ = (*GUARDED, "foreign_edits", "stock_ending")
+    __slots__ = (*GUARDED, "foreign_edits")
 
     pre_handler: _Calls
     classify: _Calls
@@ -33,7 +33,6 @@ class Calls:
     render: _Calls
     report: _Calls
     foreign_edits: bool  # the built-in redaction may not have had the last word
-    stock_ending: bool  # only the built-in plugins follow classify, and nobody is watching
 
 
 class Manager(pluggy.PluginManager):
@@ -110,12 +109,6 @@ class Manager(pluggy.PluginManager):
             self._has_foreign("redact")
             or self._has_foreign("template")
             or not self.has_plugin("errcore.redact")
-        )
-        calls.stock_ending = not (
-            calls.foreign_edits
-            or self._has_foreign("report")
-            or self._has_foreign("render")
-            or self._monitors
         )
         return calls
 

@@ -14,7 +14,7 @@ from .._policy.policy import Policy
 from .._safety import limits
 from .._safety.exceptions import stack_of
 from .._safety.values import Cleaner
-from .records import LOGGER, contained, emit
+from .records import LOGGER, contained, new_record
 
 
 @hookimpl(trylast=True)
@@ -31,7 +31,10 @@ def _write(
 ) -> None:
     is_server = envelope.status >= 500
     level = logging.ERROR if is_server else logging.WARNING
-    if not LOGGER.isEnabledFor(level):
+    # An error with a status of its own never was a crash to the framework.
+    is_crash = is_server and not isinstance(error, HTTPError)
+    crash_log = getattr(request, "crash_log", lambda error: None)(error) if is_crash else None
+    if crash_log is None and not LOGGER.isEnabledFor(level):
         return
     cleaner = Cleaner(policy._scrubber, debug=policy.debug, characters=limits.TEXT)
     # The envelope of a hidden error has lost its code, and the log should not.
@@ -53,7 +56,12 @@ def _write(
     if not message.isprintable():  # a line break would let a client forge a record
         message = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
     stack = stack_of(error, policy._scrubber) if is_server else None
-    emit(level, message, error if is_server else None, stack, status=envelope.status, **fields)
+    record = new_record(level, message, error if is_server else None, stack)
+    vars(record).update(fields, status=envelope.status)
+    if crash_log is None:
+        LOGGER.handle(record)
+    else:
+        crash_log._deliver(record, policy._scrubber)
 
 
 def _target(request: RequestInfo, cleaner: Cleaner) -> str:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import sys
+from contextlib import suppress
 from typing import Any
 
 from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
+from .._model.groups import sole_leaf
 from .._model.request import RequestInfo
 from .._policy.policy import Policy
 from .._safety.exceptions import message_of, stack_of
@@ -25,16 +27,17 @@ def current_trace_id() -> str | None:
 def report(
     error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
 ) -> None:
-    if envelope.status >= 500 and (trace := sys.modules.get(_API)):
+    if trace := sys.modules.get(_API):
         with contained("The report hook of plugin 'errcore.opentelemetry'", policy):
             if (span := trace.get_current_span()).is_recording():
-                _mark(span, error, envelope, policy)
-                span.set_status(trace.StatusCode.ERROR)
+                if envelope.status >= 500:
+                    _mark(span, error, envelope, policy)
+                    span.set_status(trace.StatusCode.ERROR)
+                _ignore_later_mentions(span, error)
 
 
 def _mark(span: Any, error: BaseException, envelope: ErrorEnvelope, policy: Policy) -> None:
-    cls = type(error)
-    name = f"{cls.__module__}.{cls.__qualname__}".removeprefix("builtins.")
+    name = _public_name(type(error))
     span.set_attributes({"error.type": name, "errcore.request_id": envelope.request_id})
     # The event that record_exception would add, but with scrubbed text.
     attributes = {
@@ -43,3 +46,29 @@ def _mark(span: Any, error: BaseException, envelope: ErrorEnvelope, policy: Poli
         "exception.stacktrace": "\n".join(stack_of(error, policy._scrubber)),
     }
     span.add_event("exception", attributes)
+
+
+def _public_name(cls: type) -> str:
+    """Name a class by the package that exports it, where its own module is private."""
+    module = cls.__module__.partition("._")[0]
+    return f"{module}.{cls.__qualname__}".removeprefix("builtins.")
+
+
+def _ignore_later_mentions(span: Any, error: BaseException) -> None:
+    """An instrumentation that meets the error too would add its raw text, or fail a 4xx's span.
+
+    None of them has a setting against that, so this span's two methods are shadowed.
+    """
+    record_exception, set_status = span.record_exception, span.set_status
+    quotation = (f"{type(error).__name__}: ", "ExceptionGroup: ")
+
+    def record_others(exception: BaseException, *arguments: Any, **keywords: Any) -> None:
+        if sole_leaf(exception) is not error:
+            record_exception(exception, *arguments, **keywords)
+
+    def set_others(status: Any, description: str | None = None) -> None:
+        if not (getattr(status, "description", None) or description or "").startswith(quotation):
+            set_status(status, description)
+
+    with suppress(AttributeError):  # another SDK's span may have slots
+        span.record_exception, span.set_status = record_others, set_others

@@ -12,20 +12,15 @@ from .._safety.exceptions import stack_of
 LOGGER = logging.getLogger("errcore")
 
 
-def emit(
-    level: int,
-    message: str,
-    error: BaseException | None = None,
-    stack: list[str] | None = None,
-    **attributes: object,
-) -> None:
-    """Log a finished message. Formatters print the scrubbed `stack` in place of the raw one."""
+def new_record(
+    level: int, message: str, error: BaseException | None = None, stack: list[str] | None = None
+) -> logging.LogRecord:
+    """Hold a finished message. Formatters print the scrubbed `stack` in place of the raw one."""
     exc_info = None if error is None else (type(error), error, error.__traceback__)
     record = LOGGER.makeRecord(LOGGER.name, level, __file__, 0, message, (), exc_info)
     if stack is not None:
         record.exc_text = "\n".join(stack)
-    vars(record).update(attributes)
-    LOGGER.handle(record)
+    return record
 
 
 def log_failure(culprit: str, failure: Exception, policy: Policy) -> None:
@@ -33,7 +28,8 @@ def log_failure(culprit: str, failure: Exception, policy: Policy) -> None:
         if LOGGER.isEnabledFor(logging.ERROR):
             # Without the chain, which holds the request's error: that has its own record.
             stack = stack_of(failure, policy._scrubber, chain=False)
-            emit(logging.ERROR, f"{culprit} failed with {type(failure).__name__}", failure, stack)
+            message = f"{culprit} failed with {type(failure).__name__}"
+            LOGGER.handle(new_record(logging.ERROR, message, failure, stack))
 
 
 @contextmanager

@@ -23,6 +23,21 @@ def attributes_of(error: BaseException) -> dict[str, Any]:
         return {}
 
 
+def scrubbed_exception(
+    error: BaseException, scrubber: Scrubber, depth: int = limits.DEPTH
+) -> BaseException:
+    """Return the error, or a stand-in with its name and frames if its chain holds a secret."""
+    cause = error.__cause__ or (None if error.__suppress_context__ else error.__context__)
+    safe_cause = scrubbed_exception(cause, scrubber, depth - 1) if cause and depth else None
+    message = message_of(error)
+    if (safe := scrubber.text(message)) == message and safe_cause is cause:
+        return error
+    names = {"__module__": type(error).__module__, "__qualname__": type(error).__qualname__}
+    stand_in: BaseException = type(type(error).__name__, (Exception,), names)(safe)
+    stand_in.__cause__ = safe_cause
+    return stand_in.with_traceback(error.__traceback__)
+
+
 def stack_of(error: BaseException, scrubber: Scrubber, *, chain: bool = True) -> list[str]:
     """Return the lines of the traceback, causes included, with secrets removed."""
     try:

@@ -10,6 +10,7 @@ from .values import Cleaner
 
 _TOKEN = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]{1,256}")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
+_NOT_ASCII = re.compile("[^\x00-\x7f]+")
 _NOT_LATIN_1 = re.compile("[^\x00-\xff]+")
 
 # These describe the bytes on the wire, which only the pipeline and the server know.
@@ -21,7 +22,8 @@ def is_token(text: object) -> bool:
 
 
 def quoted(text: str) -> str:
-    """Write a quoted-string (RFC 9110, section 5.6.4)."""
+    """Write a quoted-string (RFC 9110, section 5.6.4) in ASCII, which every server sends alike."""
+    text = _NOT_ASCII.sub(_percent_encoded, text)
     return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
@@ -35,7 +37,9 @@ def clean_headers(pairs: Iterable[tuple[object, object]]) -> list[tuple[str, str
         if not is_token(name):
             _warn("Dropped a response header with the invalid name %a", Cleaner().text(name, 80))
         elif value is not None and name.lower() not in _FRAMING:
-            cleaned.append((name, _clean_value(_as_string(value))))
+            is_challenge = name.lower().endswith("-authenticate")
+            foreign = _NOT_ASCII if is_challenge else _NOT_LATIN_1
+            cleaned.append((name, _clean_value(_as_string(value), foreign)))
     return cleaned
 
 
@@ -45,10 +49,10 @@ def _as_string(value: object) -> str:
     return value.decode("latin-1") if isinstance(value, bytes) else Cleaner().text(value)
 
 
-def _clean_value(value: str) -> str:
+def _clean_value(value: str, foreign: re.Pattern[str]) -> str:
     if not (value.isascii() and value.isprintable()):
         value = _CONTROL.sub(" ", value[: limits.HEADER_VALUE + 1])
-        value = _NOT_LATIN_1.sub(_percent_encoded, value)
+        value = foreign.sub(_percent_encoded, value)
     return limits.cut(value, limits.HEADER_VALUE).strip()
 
 

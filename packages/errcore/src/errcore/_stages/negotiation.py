@@ -36,15 +36,22 @@ def format_of(media_type: str) -> str:
     return "text" if subtype == "plain" else subtype
 
 
+def _shares_syntax(wanted: str, offer: str) -> bool:
+    """Whoever reads application/vnd.shop+json reads JSON (RFC 6839). XHTML asks for a page."""
+    is_data = wanted.startswith("application/") and wanted != "application/xhtml+xml"
+    return is_data and "+" in wanted and format_of(wanted) == format_of(offer)
+
+
 def choose_media_type(header: str, offers: Sequence[str]) -> str:
     """Return the best offer, or the first. An offer without a slash matches only itself."""
     entries = _preferences(header)
-    best, best_rank = offers[0], (0.0, 0, 0)
+    best, best_rank = offers[0], (0.0, 0.0, 0)
     for offer in offers:
-        names = {offer: 3}
+        names: dict[str, float] = {offer: 3}
         if "/" in offer:
             aliases = _SUFFIXES.get(format_of(offer), ()) if "+" in offer else ()
             names |= dict.fromkeys(aliases, 2) | {offer.partition("/")[0] + "/*": 1, "*/*": 0}
+            names = {name: 1.5 for name, q in entries if q and _shares_syntax(name, offer)} | names
         matches = [(names[n], q, -place) for place, (n, q) in enumerate(entries) if n in names]
         if matches:
             closeness, quality, place = max(matches)  # the closest entry decides the quality

@@ -12,9 +12,10 @@ from .._reporters.opentelemetry import current_trace_id
 from .._safety import limits
 
 _WELL_FORMED = re.compile(rf"[A-Za-z0-9][A-Za-z0-9._:=+/@;-]{{0,{limits.REQUEST_ID - 1}}}")
-# W3C Trace Context, section 3.2: version ff and ids of all zeros are invalid.
+# W3C Trace Context, section 3.2: version ff and ids of all zeros are invalid, and only a
+# version after 00 may have further fields.
 _TRACEPARENT = re.compile(
-    r"(?!ff)[0-9a-f]{2}-(?!0{32})([0-9a-f]{32})-(?!0{16})[0-9a-f]{16}-[0-9a-f]{2}(?:-|\Z)"
+    r"(?!ff|00.{54})[0-9a-f]{2}-(?!0{32})([0-9a-f]{32})-(?!0{16})[0-9a-f]{16}-[0-9a-f]{2}(?:-|\Z)"
 )
 
 

@@ -6,11 +6,10 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dis import opname
 from typing import Any
 
 from .._model.envelope import ErrorEnvelope
-from .._model.tracebacks import frames_in, last_entry, module_of
+from .._model.tracebacks import calls_in
 from .._model.validation_errors import MalformedBody, ValidationFailed
 from .._model.violations import Findings, Violation
 from .._policy.policy import Policy
@@ -35,11 +34,16 @@ def mark(error: BaseException, location: str) -> None:
         setattr(error, _MARK, getattr(error, _MARK, location))
 
 
-def client_location(error: BaseException, policy: Policy) -> str | None:
-    """Return where the input behind a library's error was, or None if it is the server's fault."""
+def client_location(
+    error: BaseException, policy: Policy, unmarked: str | None = "body"
+) -> str | None:
+    """Return where the input behind a library's error was, or None if it is the server's fault.
+
+    `unmarked` is the answer for an error from outside `validating`, where the policy converts it.
+    """
     marked: str | None = getattr(error, _MARK, None)
     if marked is None and policy.validation.convert and not policy.validation.require_marking:
-        return "body"
+        return unmarked
     return marked
 
 
@@ -68,23 +72,20 @@ def locals_in(error: BaseException, package: str) -> Iterator[dict[str, Any]]:
     An error raised bare in a view names neither its schema nor its document, and some paths
     cannot be read without them.
     """
-    for frame in frames_in(error):
-        if module_of(frame).partition(".")[0] == package:
-            yield dict(frame.f_locals)  # a proxy since Python 3.13
+    return (c.variables for c in calls_in(error) if c.module.partition(".")[0] == package)
 
 
 def raised_on_purpose(cause: BaseException, value: object) -> bool:
     """Tell a validator's own `raise` from an `int(value)` that failed and quotes the value."""
-    entry = last_entry(cause)
-    if entry is None:
+    if not (calls := calls_in(cause)):
         return False
-    code, package = entry.tb_frame.f_code, module_of(entry.tb_frame).partition(".")[0]
+    package = calls[-1].module.partition(".")[0]
     if package in LIBRARIES or package in sys.stdlib_module_names:
         return False
     # An installed package may be the application or a parser that it calls, so its words decide.
-    if "-packages" in code.co_filename and _quotes(message_of(cause), value):
+    if "-packages" in calls[-1].file and _quotes(message_of(cause), value):
         return False
-    return opname[code.co_code[entry.tb_lasti]] in ("RAISE_VARARGS", "RERAISE")
+    return calls[-1].is_raise_statement
 
 
 def _quotes(message: str, value: object) -> bool:

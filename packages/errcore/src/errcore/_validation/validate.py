@@ -10,7 +10,7 @@ from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .._model.tracebacks import raised_in
+from .._model.tracebacks import passed_through
 from .._model.validation_errors import ValidationFailed, unread_violations
 from .._model.violations import Findings, Violation, checked_location, first_violations
 from .._safety import limits
@@ -76,7 +76,7 @@ def validating(location: str = "body") -> Iterator[None]:
         yield
     except Exception as error:
         is_unparsable = isinstance(error, json.JSONDecodeError | UnicodeDecodeError) or (
-            isinstance(error, ValueError | RecursionError) and raised_in(error) == "json.decoder"
+            isinstance(error, ValueError | RecursionError) and passed_through(error, "json.decoder")
         )
         found = NOT_JSON if is_unparsable else read_violations(error)
         if found is not None:

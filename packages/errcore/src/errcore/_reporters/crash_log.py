@@ -1,0 +1,81 @@
+"""Gives a crash's record to the handlers that the framework would have given its own to.
+
+Alerts hang on the framework's logger. Logging there as well would repeat the crash in every
+handler that both loggers reach, so each handler is served directly, and only once.
+"""
+
+from __future__ import annotations
+
+import copy
+import logging
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from .._safety.exceptions import scrubbed_exception
+from .._safety.secrets import Scrubber
+from .records import LOGGER
+
+
+class CrashLog:
+    """Where a framework logs a crash.
+
+    `attributes` are what its handlers expect on a record. `terminal` is a stream that stands for
+    the terminal besides the standard ones, as `wsgi.errors` does.
+    """
+
+    def __init__(
+        self,
+        loggers: Sequence[logging.Logger],
+        *,
+        attributes: Mapping[str, object] | None = None,
+        terminal: object = None,
+    ) -> None:
+        self._loggers = loggers
+        self._attributes = attributes or {}
+        self._terminal = terminal
+
+    def _deliver(self, record: logging.LogRecord, scrubber: Scrubber) -> None:
+        is_enabled = LOGGER.isEnabledFor(record.levelno)
+        served = list(_handlers(LOGGER, record)) if is_enabled else []
+        needs_terminal = is_enabled and not LOGGER.hasHandlers()
+        is_shown = any(map(self._is_terminal, served))
+        if is_enabled and not needs_terminal:
+            LOGGER.handle(record)
+        for logger in (logger for logger in self._loggers if logger.isEnabledFor(record.levelno)):
+            needs_terminal |= not served and not logger.hasHandlers()
+            handlers = [handler for handler in _handlers(logger, record) if handler not in served]
+            if not handlers or not logger.filter(twin := self._twin(record, logger, scrubber)):
+                continue
+            for handler in handlers:
+                served.append(handler)
+                if not self._is_terminal(handler):
+                    handler.handle(twin)
+                elif not is_shown:
+                    is_shown = bool(handler.handle(twin))
+        if needs_terminal and not is_shown and logging.lastResort and LOGGER.filter(record):
+            logging.lastResort.handle(record)
+
+    def _twin(
+        self, record: logging.LogRecord, logger: logging.Logger, scrubber: Scrubber
+    ) -> logging.LogRecord:
+        twin = copy.copy(record)
+        vars(twin).update(self._attributes, name=logger.name)
+        if record.exc_info and record.exc_info[1]:
+            # Django's mail and JSON formatters print the exception for themselves.
+            cls, error, traceback = record.exc_info
+            twin.exc_info = (cls, scrubbed_exception(error, scrubber), traceback)
+        return twin
+
+    def _is_terminal(self, handler: logging.Handler) -> bool:
+        stream: Any = getattr(handler, "stream", None)
+        terminals = (sys.stderr, sys.stdout, sys.__stderr__, sys.__stdout__, self._terminal)
+        return stream is not None and stream in terminals  # by equality: Flask's is a proxy
+
+
+def _handlers(
+    logger: logging.Logger | None, record: logging.LogRecord
+) -> Iterator[logging.Handler]:
+    while logger is not None:
+        yield from (handler for handler in logger.handlers if handler.level <= record.levelno)
+        logger = logger.parent if logger.propagate else None
