@@ -9,7 +9,7 @@ from aiohttp import web
 import errcore
 import errcore_aiohttp
 from support.servers import eventually
-from support.shorthand import plugin, throw, tracebacks
+from support.shorthand import OutOfCredit, plugin, throw, tracebacks
 
 
 def app_with(action, plugins=()):
@@ -152,3 +152,25 @@ def test_an_interim_response_does_not_count_as_started(serve):
     errcore_aiohttp.install(app)
     app.router.add_post("/", handler, expect_handler=expect)
     assert serve(app)("/", {}, {"Expect": "100-continue"}).json["status"] == 410
+
+
+def test_middleware_may_catch_an_error_as_errcores_or_as_aiohttps(serve):
+    @web.middleware
+    async def middleware(request, handler):
+        try:
+            return await handler(request)
+        except OutOfCredit as error:
+            assert isinstance(error, web.HTTPForbidden)
+            error.headers["X-Missing"] = str(error.cost - error.balance)
+            raise
+
+    shared = OutOfCredit(balance=1, cost=3)
+    app = app_with(lambda _: throw(shared))
+    app.middlewares.append(middleware)
+    reply = serve(app)("/")
+    assert (reply.json["code"], reply.headers["X-Missing"]) == ("no_credit", "2")
+    assert shared.headers == []
+
+
+def test_a_mistake_with_the_request_object_is_not_a_malformed_body(serve):
+    assert serve(app_with(lambda request: request.clone(rel_url="http://[")))("/").status == 500

@@ -232,3 +232,8 @@ def test_the_contract_holds_under_production_servers(framework, tmp_path):
         server.terminate()
         server.wait()
     assert log.read_text().count(f"RuntimeError: {CRASH_TEXT}") == 3  # two cases, and the stream
+
+
+def test_a_challenge_is_the_same_ascii_everywhere(start):
+    challenge = start()("/fail/challenge").headers["WWW-Authenticate"]
+    assert challenge == 'Bearer error="Sesi%C3%B3n caducada"'

@@ -1,13 +1,18 @@
 import json
+import logging
 
+import django
 import pytest
 from django import forms
-from django.core import exceptions, signals, validators
+from django.core import exceptions, mail, signals, validators
 from django.core.files import File
-from django.db import connection, connections
+from django.db import connection, connections, models
 from django.http import Http404, HttpResponse, JsonResponse
+from django.test import Client
 from django.urls import path
+from django.utils.log import AdminEmailHandler
 from django.utils.translation import gettext_lazy
+from django.views.decorators.cache import never_cache
 
 import errcore
 import errcore_django
@@ -263,3 +268,118 @@ def test_a_rest_framework_validation_error_may_choose_its_status(serve):
 
     error = type("Duplicate", (ValidationError,), {"status_code": 409})("is taken")
     assert serve(build(rest_view(lambda request: throw(error))))("/").json["status"] == 409
+
+
+def test_mail_admins_gets_one_scrubbed_mail_with_the_request(serve, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("django"), "handlers", [AdminEmailHandler()])
+    monkeypatch.setattr(mail, "outbox", [], raising=False)
+    text = "password=" + "hunter2"
+    site = build(
+        root(lambda request: throw(OSError(text))),
+        ADMINS=[("", "admin@example.com")] if django.VERSION < (6,) else ["admin@example.com"],
+        EMAIL_BACKEND="django.core.mail.backends.locmem.EmailBackend",
+    )
+    request_id = serve(site)("/?page=7").json["request_id"]
+    [sent] = mail.outbox
+    assert request_id in sent.subject
+    assert all(part in sent.body for part in ("OSError at /", "Traceback", "page = '7'"))
+    assert "hunter2" not in sent.body
+
+
+class Member(models.Model):
+    joined = models.DateTimeField()
+    key = models.UUIDField(null=True, blank=True)
+
+    class Meta:
+        app_label = "tests"
+
+
+@pytest.mark.parametrize(
+    ("action", "status"),
+    [
+        (lambda: Member.objects.filter(joined="yesterday"), 500),
+        (lambda: Member.objects.get(key="7"), 500),
+        (lambda: Member(joined="yesterday").save(), 500),
+        (lambda: Member._meta.get_field("joined").to_python("yesterday"), 500),
+        (lambda: Member(joined="yesterday").full_clean(), 422),
+        (lambda: Member._meta.get_field("joined").clean("yesterday", None), 422),
+        (errcore.validating("query")(lambda: Member.objects.filter(joined="yesterday")), 422),
+    ],
+)
+def test_the_orms_complaint_about_a_value_is_the_servers_fault(serve, caplog, action, status):
+    assert serve(build(root(lambda request: action())))("/").json["status"] == status
+    assert len(tracebacks(caplog)) == (status == 500)
+
+
+@pytest.mark.parametrize(
+    ("content_type", "parse", "status"),
+    [
+        ("application/x-www-form-urlencoded", lambda request: json.loads(b""), 500),
+        ("application/json", lambda request: json.loads(b""), 500),
+        ("application/json", lambda request: json.loads(request.body), 400),
+    ],
+)
+def test_only_the_requests_own_empty_body_is_the_clients_fault(serve, content_type, parse, status):
+    token = "a" * 32
+    headers = {"Content-Type": content_type, "Cookie": f"csrftoken={token}", "X-CSRFToken": token}
+    assert serve(build(root(parse), middleware=[CSRF]))("/", b"", headers).json["status"] == status
+
+
+def test_rest_frameworks_response_has_data_that_may_be_changed(serve):
+    from rest_framework.views import APIView
+
+    def finalize_response(view, request, response):
+        response.data = {"wrapped": response.data["detail"]}
+        return APIView.finalize_response(view, request, response)
+
+    urls = rest_view(lambda request: throw(Http404("mine")), finalize_response=finalize_response)
+    reply = serve(build(urls))("/")
+    assert (reply.status, reply.json) == (404, {"wrapped": "mine"})
+
+
+def never_cached(get_response):
+    return never_cache(get_response)
+
+
+def test_an_unknown_route_keeps_what_forbids_caching(serve):
+    headers = serve(build([], middleware=[f"{__name__}.never_cached"]))("/").headers
+    assert headers["Cache-Control"] == "max-age=0, no-cache, no-store, must-revalidate, private"
+
+
+def test_an_errors_cookies_are_in_the_responses_jar():
+    cookie = 'sid="a b"; HttpOnly; Priority=High; Path=/; SameSite=Lax'
+    build(root(lambda request: throw(errcore.Gone(headers={"Set-Cookie": cookie}))))
+    cookies = Client().get("/").cookies
+    assert (list(cookies), cookies["sid"].value) == (["sid"], "a b")
+    assert cookies["sid"].OutputString() == 'sid="a b"; HttpOnly; Path=/; SameSite=Lax'
+
+
+@pytest.mark.parametrize(
+    ("error", "names"), [(errcore.Gone(), ["sid", "new"]), (OSError(), ["sid"])]
+)
+def test_ninjas_cookies_set_before_a_raise_are_sent(serve, error, names):
+    api = ninja_api()
+
+    @api.get("/")
+    def view(request, response: HttpResponse):
+        response.delete_cookie("sid")
+        response.set_cookie("new", "1")
+        raise error
+
+    cookies = serve(build(root(api.urls)))("/").headers.get_all("Set-Cookie")
+    assert [cookie.partition("=")[0].strip() for cookie in cookies] == names
+
+
+def test_ninjas_test_client_gets_errcores_answers():
+    from ninja.testing import TestClient
+
+    build([])
+    api = ninja_api()
+    api.get("/")(lambda request: throw(errcore.Gone("left")))
+    assert TestClient(api).get("/").json()["detail"] == "left"
+
+
+def test_an_older_ninja_is_refused_by_name(monkeypatch):
+    monkeypatch.delattr("ninja.NinjaAPI.validation_error_from_error_contexts")  # new in 1.4
+    with pytest.raises(exceptions.ImproperlyConfigured, match=r"django-ninja 1\.4 or newer"):
+        ninja_api()

@@ -49,6 +49,7 @@ def answer(app, responder):
         (falcon.HTTPFound("/there"), 302),
         (ExceptionGroup("", [falcon.HTTPFound("/there")]), 302),
         (falcon.HTTPError(303), 303),
+        (falcon.HTTPError(723), 723),
         (falcon.HTTPStatus(404, text="mine"), 404),
     ],
 )
@@ -169,3 +170,48 @@ def test_a_second_install_is_harmless_and_a_late_schema_plugin_takes_effect(app)
         answer(app, lambda req, resp: setattr(resp, "media", errcore.validate("any", "a"))).json
         == "A"
     )
+
+
+@pytest.mark.parametrize(("error", "status"), [(errcore.Conflict(), 409), (OSError(), 500)])
+def test_whatever_the_applications_handler_raises_is_answered(app, error, status):
+    app.add_error_handler(KeyError, fitted(app, lambda req, resp, ex, params: throw(error)))
+    assert answer(app, lambda req, resp: {}["a"]).json["status"] == status
+
+
+def test_a_handler_may_still_pass_its_crash_on(app):
+    app.add_error_handler(KeyError, fitted(app, lambda req, resp, ex, params: throw(ex)))
+    with pytest.raises(KeyError):
+        answer(app, lambda req, resp: {}["a"])
+
+
+def test_middleware_finds_a_status_line_and_keeps_its_no_store(app):
+    def process_response(self, req, resp, resource, succeeded):
+        resp.set_header("X-Status", resp.status[:3])
+
+    hooks = {
+        "process_request": lambda self, req, resp: resp.set_header("Cache-Control", "no-store"),
+        "process_response": process_response,
+    }
+    app.add_middleware(type("Middleware", (), {n: fitted(app, f) for n, f in hooks.items()})())
+    headers = falcon.testing.simulate_get(app, "/nowhere").headers
+    assert (headers["X-Status"], headers["Cache-Control"]) == ("404", "no-store")
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "kept"),
+    [
+        ("Cache-Control", "public, max-age=60, stale-if-error=9", None),
+        ("Cache-Control", "Private, max-age=60", "Private"),
+        ("Cache-Control", "max-age=0, no-cache, must-revalidate", "same"),
+        ("CDN-Cache-Control", "max-age=60", None),
+        ("Surrogate-Control", "max-age=60, no-store", "no-store"),
+        ("X-Accel-Expires", "60", None),
+        ("X-Accel-Redirect", "/private/file", None),
+        ("Expires", "Fri, 01 Jan 2100 00:00:00 GMT", None),
+        ("Expires", "0", "same"),
+        ("Pragma", "no-cache", "same"),
+    ],
+)
+def test_nothing_that_the_view_set_lets_a_cache_keep_its_crash(app, name, value, kept):
+    result = answer(app, lambda req, resp: resp.set_header(name, value) or 1 / 0)
+    assert result.headers.get(name) == (value if kept == "same" else kept)

@@ -2,6 +2,7 @@ import io
 
 import flask
 import pytest
+import requests
 from werkzeug import exceptions
 from werkzeug.datastructures import WWWAuthenticate
 
@@ -167,3 +168,52 @@ def test_a_stream_that_fails_before_its_first_chunk_gets_the_servers_500(app, se
     app.get("/")(lambda: flask.stream_template_string("{{ 1 / 0 }}"))
     assert serve(app)("/").status == 500
     assert caplog.text.count("ZeroDivisionError: ") == 1
+
+
+@pytest.mark.parametrize(("size", "status"), [(99, 200), (100, 200), (101, 413), (500, 413)])
+@pytest.mark.parametrize("read", ["data", "json", "stream"])
+def test_a_chunked_body_over_the_limit_is_refused_and_not_cut(app, serve, size, status, read):
+    readers = {
+        "data": lambda: flask.request.get_data(),
+        "json": lambda: f'"{flask.request.get_json(force=True)}"',
+        "stream": lambda: flask.request.stream.read(),
+    }
+    app.config["MAX_CONTENT_LENGTH"] = 100
+    app.post("/")(readers[read])
+    sent = b'"' + b"x" * (size - 2) + b'"'
+    reply = requests.post(serve(app).url, data=iter([sent[:50], sent[50:]]), timeout=10)
+    assert (reply.status_code, reply.content == sent) == (status, status == 200)
+
+
+@pytest.mark.parametrize("name", ["wsgi_app", "handle_exception", "log_exception"])
+def test_a_wrapper_put_on_the_class_after_install_runs(app, monkeypatch, name):
+    stock, calls = getattr(flask.Flask, name), []
+    monkeypatch.setattr(flask.Flask, name, lambda *a: calls.append(name) or stock(*a))
+    assert (answer(app, lambda: 1 / 0).json["status"], calls) == (500, [name])
+
+
+def test_the_applications_own_record_of_a_crash_is_kept(app, caplog):
+    app.teardown_request(lambda error: app.logger.error("Rolling back", exc_info=error))
+    answer(app, lambda: 1 / 0)
+    assert [record.name for record in tracebacks(caplog)] == ["errcore", app.name]
+
+
+def test_a_broken_stream_reaches_a_test_as_it_is(app):
+    app.testing = True
+    with pytest.raises(ZeroDivisionError):
+        answer(app, lambda: (str(1 / number) for number in (1, 0))).get_data()
+
+
+@pytest.mark.parametrize("depth", range(6))
+def test_a_runaway_recursion_that_ends_in_the_parser_is_a_crash(app, depth):
+    def view(offset=depth):
+        return view(offset - 1) if offset else flask.request.get_json(cache=False) and view(0)
+
+    app.before_request(lambda: flask.request.get_data() and None)
+    assert answer(app, view, method="POST", json=[[1]]).status_code == 500
+
+
+def test_a_trapped_http_exception_reaches_the_debugger(app):
+    app.testing = app.config["TRAP_HTTP_EXCEPTIONS"] = True
+    with pytest.raises(exceptions.Gone):
+        answer(app, lambda: flask.abort(410))

@@ -6,15 +6,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pydantic
 import pytest
 from aiohttp import web
 from opentelemetry.sdk.trace import TracerProvider
 from opentelemetry.sdk.trace.export import SimpleSpanProcessor
 from opentelemetry.sdk.trace.export.in_memory_span_exporter import InMemorySpanExporter
 
+import errcore
 from support import apps
 from support.servers import eventually, is_asgi
-from support.shorthand import handle
+from support.shorthand import handle, raised
 
 
 @pytest.fixture(scope="module")
@@ -84,3 +86,41 @@ def test_a_spans_event_is_scrubbed_and_the_plugin_can_be_disabled(tracing):
         assert span.events == ()
         assert handle(OSError("password=hunter2"), {"X-Request-ID": "r"}).envelope.request_id == "r"
     assert span.events[0].attributes["exception.message"] == "password=[redacted]"
+
+
+@pytest.mark.parametrize("order", ["instrumented first", "errcore first"])
+@pytest.mark.parametrize("name", ["flask", "aiohttp", "falcon", "starlette", "fastapi", "django"])
+def test_under_the_real_instrumentation_only_a_crash_fails_its_span(name, order):
+    command = [sys.executable, "-m", "support.under_opentelemetry", name, order]
+    if order == "instrumented first":
+        command.insert(0, Path(sys.executable).with_name("opentelemetry-instrument"))
+    settings = {f"OTEL_{kind}_EXPORTER": "none" for kind in ("TRACES", "METRICS", "LOGS")}
+    settings |= {"PYTHONPATH": str(Path(__file__).parents[1])}
+    settings |= {"OTEL_PYTHON_DISABLED_INSTRUMENTATIONS": "django"}
+    run = subprocess.run(
+        command, env=os.environ | settings, capture_output=True, text=True, check=False
+    )
+    assert run.returncode == 0, run.stderr
+    found = json.loads(run.stdout)
+    crash = found.pop("crash")
+    for path, declined in found.items():
+        assert (path, declined["span"]["status"]) == (path, {"status_code": "UNSET"})
+        assert declined["span"]["events"] == []
+    assert crash["span"]["status"]["status_code"] == "ERROR"
+    assert crash["span"]["attributes"]["errcore.request_id"] == crash["id"]
+    assert [event["name"] for event in crash["span"]["events"]] == ["exception"]
+    assert "hunter2" not in run.stdout
+
+
+@pytest.mark.parametrize(
+    ("error", "name"),
+    [
+        (errcore.BadGateway(), "errcore.BadGateway"),
+        (raised(pydantic.TypeAdapter(int).validate_python, "x"), "pydantic_core.ValidationError"),
+        (json.JSONDecodeError("", "", 0), "json.decoder.JSONDecodeError"),
+    ],
+)
+def test_a_spans_error_type_names_no_private_module(tracing, error, name):
+    with tracing[0].start_as_current_span("request") as span:
+        handle(error, validation={"require_marking": True})
+    assert span.attributes["error.type"] == name

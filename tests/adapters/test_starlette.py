@@ -289,3 +289,145 @@ def test_a_dependency_with_yield_sees_the_crash(app):
 
     app.get("/", dependencies=[fastapi.Depends(transaction)])(lambda: 1 / 0)
     assert (TestClient(app).get("/").json()["status"], seen) == (500, ["rolled back"])
+
+
+@pytest.mark.parametrize(("catch_inside", "committed"), [(False, []), (True, [500])])
+def test_a_crash_passes_through_middleware_and_still_gets_cors_headers(catch_inside, committed):
+    app, seen = fastapi.FastAPI(), []
+    errcore_starlette.install(app, catch_inside=catch_inside)
+    app.add_middleware(CORSMiddleware, allow_origins=["https://a.example"])
+
+    @app.middleware("http")
+    async def transaction(request, call_next):
+        response = await call_next(request)
+        seen.append(response.status_code)
+        return response
+
+    app.get("/")(lambda: 1 / 0)
+    response = TestClient(app).get("/", headers=ORIGIN)
+    assert (response.json()["status"], seen) == (500, committed)
+    assert response.headers.get_list("access-control-allow-origin") == [ORIGIN["Origin"]]
+    other = TestClient(app).get("/", headers={"Origin": "https://b.example"})
+    assert "access-control-allow-origin" not in other.headers
+
+
+def test_an_error_of_middleware_inside_cors_has_its_headers(app):
+    app.middleware("http")(lambda request, call_next: throw(errcore.Unauthorized()))
+    app.add_middleware(CORSMiddleware, allow_origins=["*"])
+    response = TestClient(app).get("/", headers=ORIGIN)
+    assert (response.status_code, response.headers["access-control-allow-origin"]) == (401, "*")
+
+
+def test_a_crash_that_middleware_answers_itself_is_not_reported(app, caplog):
+    @app.middleware("http")
+    async def retry_later(request, call_next):
+        try:
+            return await call_next(request)
+        except ZeroDivisionError:
+            return PlainTextResponse("later", 202)
+
+    app.get("/")(lambda: 1 / 0)
+    assert (TestClient(app).get("/").text, tracebacks(caplog)) == ("later", [])
+
+
+@pytest.mark.parametrize("catch_inside", [False, True])
+@pytest.mark.parametrize("path", ["/crash", "/stream", "/mounted/crash"])
+def test_with_reraise_a_crash_reaches_the_test_client(path, catch_inside, caplog):
+    app, mounted = fastapi.FastAPI(), fastapi.FastAPI()
+    errcore_starlette.install(app, reraise=True, catch_inside=catch_inside)
+    app.add_middleware(GZipMiddleware)
+    for each in (app, mounted):
+        each.get("/crash")(lambda: 1 / 0)
+    app.get("/stream")(lambda: StreamingResponse(str(1 / number) for number in (1, 0)))
+    app.get("/gone")(lambda: throw(errcore.Gone()))
+    app.mount("/mounted", mounted)
+    with pytest.raises(ZeroDivisionError):
+        TestClient(app).get(path)
+    assert (len(tracebacks(caplog)), TestClient(app).get("/gone").status_code) == (1, 410)
+    assert TestClient(app, raise_server_exceptions=False).get("/crash").json()["status"] == 500
+
+
+def test_the_applications_handler_for_crashes_is_called(app, caplog):
+    app.add_exception_handler(Exception, lambda request, error: PlainTextResponse("mine", 500))
+    app.get("/")(lambda: 1 / 0)
+    assert TestClient(app, raise_server_exceptions=False).get("/").text == "mine"
+    assert len(tracebacks(caplog)) == 1
+
+
+@pytest.mark.skipif(
+    "telemetry" not in inspect.signature(fastapi.FastAPI).parameters, reason="an older FastAPI"
+)
+def test_fastapis_own_telemetry_records_a_crash():
+    from opentelemetry.sdk._logs import LoggerProvider, export
+
+    exporter, provider = export.InMemoryLogRecordExporter(), LoggerProvider()
+    provider.add_log_record_processor(export.SimpleLogRecordProcessor(exporter))
+    app = fastapi.FastAPI(telemetry={"logger_provider": provider})
+    errcore_starlette.install(app)
+    app.get("/")(lambda: 1 / 0)
+    assert TestClient(app).get("/").json()["status"] == 500
+    [record] = exporter.get_finished_logs()
+    assert record.log_record.attributes["exception.type"] == "ZeroDivisionError"
+
+
+@pytest.mark.parametrize(
+    ("error", "names"),
+    [
+        (errcore.Unauthorized(), ["sid", "new"]),
+        (fastapi.HTTPException(401), ["sid", "new"]),
+        (OSError(), ["sid"]),
+    ],
+)
+@pytest.mark.parametrize("place", ["view", "dependency"])
+def test_cookies_set_before_a_raise_are_sent(app, error, names, place):
+    def fails(response: fastapi.Response):
+        response.delete_cookie("sid")
+        response.set_cookie("new", "1")
+        raise error
+
+    app.get("/view")(fails)
+    app.get("/dependency", dependencies=[fastapi.Depends(fails)])(lambda: None)
+    cookies = TestClient(app).get(f"/{place}").headers.get_list("set-cookie")
+    assert [cookie.partition("=")[0] for cookie in cookies] == names
+
+
+@pytest.mark.parametrize("prefix", ["", "/included", "/mounted"])
+def test_allow_lists_the_methods_of_every_route_at_the_path(app, prefix):
+    router, mounted = fastapi.APIRouter(), fastapi.FastAPI()
+    for each in (app, router, mounted):
+        each.get("/orders/{number}")(lambda number: None)
+        each.post("/orders/{number}")(lambda number: None)
+        each.put("/other")(lambda: None)
+    app.include_router(router, prefix="/included")
+    app.mount("/mounted", mounted)
+    assert TestClient(app).delete(f"{prefix}/orders/7").headers["allow"] == "GET, POST"
+
+
+class Span(pydantic.BaseModel):
+    low: int
+    high: int
+
+    @pydantic.field_validator("low")
+    @classmethod
+    def is_even(cls, low):
+        return throw(ValueError("must be even")) if low % 2 else low
+
+    @pydantic.model_validator(mode="after")
+    def is_ordered(self):
+        return throw(ValueError("must be in order")) if self.low > self.high else self
+
+
+def test_a_model_as_a_dependency_blames_the_query_and_one_built_by_hand_does_not(app):
+    @app.get("/")
+    def view(span: Annotated[Span, fastapi.Depends()]):
+        return Span(low=2, high=1)
+
+    app.get("/own", dependencies=[fastapi.Depends(lambda: Span(low=2, high=1))])(lambda: None)
+    client = TestClient(app)
+    assert [
+        client.get(f"/?{query}").json()["errors"] for query in ("low=2&high=1", "low=1&high=2")
+    ] == [
+        [{"detail": "must be in order", "pointer": "#", "location": "query", "kind": "invalid"}],
+        [{"detail": "must be even", "pointer": "#/low", "location": "query", "kind": "invalid"}],
+    ]
+    assert [client.get(path).status_code for path in ("/?low=0&high=1", "/own")] == [500, 500]

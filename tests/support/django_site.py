@@ -36,24 +36,25 @@ _overrides = []
 _numbers = itertools.count()
 
 
-def build(urls, *, asynchronous=False, middleware=(), **more):
+def build(urls, *, asynchronous=False, middleware=(), with_errcore=True, **more):
     """Return an application. Its settings stay in force until the next one is built."""
     while _overrides:
         _overrides.pop().disable()
     module = types.ModuleType("urls")
     module.urlpatterns = urls
-    middleware = ["errcore_django.ErrcoreMiddleware", *middleware]
+    middleware = [*["errcore_django.ErrcoreMiddleware"] * with_errcore, *middleware]
     override = override_settings(ROOT_URLCONF=module, MIDDLEWARE=middleware, **more)
     override.enable()
     _overrides.append(override)
     return ASGIHandler() if asynchronous else WSGIHandler()
 
 
-def ninja_api():
+def ninja_api(with_errcore=True):
     import ninja
 
     import errcore_django.ninja
 
     api = ninja.NinjaAPI(urls_namespace=f"api{next(_numbers)}")
-    errcore_django.ninja.install(api)
+    if with_errcore:
+        errcore_django.ninja.install(api)
     return api

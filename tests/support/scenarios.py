@@ -21,6 +21,7 @@ ERRORS = {
     "mapped": lambda: KeyError("private"),
     "crash": lambda: RuntimeError(CRASH_TEXT),
     "unauthorized": lambda: errcore.Unauthorized("wrong", scheme=["Basic", "Bearer"]),
+    "challenge": lambda: errcore.Unauthorized("Sesi\xf3n caducada", scheme="Bearer"),
     "busy": lambda: errcore.TooManyRequests(retry_after=30),
     "headers": lambda: errcore.Conflict(
         headers=[

@@ -10,7 +10,11 @@ from aiohttp.http_exceptions import HttpProcessingError
 import errcore
 from errcore import adapter
 
+from ._stand_in import headers_of
+
 _UNREADABLE = (ValueError, LookupError, RecursionError, HttpProcessingError)
+_TALKS_TO_THE_CLIENT = ("aiohttp.web_request", "aiohttp.web_response", "aiohttp.web_ws")
+_READERS = ("read", "text", "json", "post", "multipart", "http_range")
 
 
 @errcore.hookimpl(trylast=True)
@@ -25,33 +29,33 @@ def classify(
         return adapter.malformed_body()
     if isinstance(error, TimeoutError):
         return errcore.ErrorEnvelope(504, expose=False)
-    if isinstance(error, ConnectionResetError) and _client_has_gone(request.native):
+    if isinstance(error, ConnectionResetError) and _client_has_gone(error, request.native):
         return errcore.ErrorEnvelope(400)
     return None
 
 
 def _came_from_reading_the_body(error: BaseException, request: errcore.RequestInfo) -> bool:
-    if isinstance(error, KeyError):  # `request["name"]`, from the same module, is a view's mistake
+    if isinstance(error, KeyError):  # a LookupError, but never the one for an unknown charset
         return False
     is_multipart = (request.header("Content-Type") or "").lower().startswith("multipart/")
-    return adapter.passed_through(error, "aiohttp.web_request") or (
+    return adapter.passed_through(error, "aiohttp.web_request", _READERS) or (
         is_multipart and adapter.passed_through(error, "aiohttp.multipart")
     )
 
 
-def _client_has_gone(request: object) -> bool:
-    return isinstance(request, web.BaseRequest) and (
-        request.transport is None or request.transport.is_closing()
+def _client_has_gone(error: BaseException, request: object) -> bool:
+    """A database may drop its connection while the client leaves, so the error must be its own."""
+    if not isinstance(request, web.BaseRequest):
+        return False
+    is_closed = request.transport is None or request.transport.is_closing()
+    return is_closed and (
+        error is request.content.exception()
+        or any(adapter.passed_through(error, module) for module in _TALKS_TO_THE_CLIENT)
     )
 
 
 def _from_http_exception(error: web.HTTPException) -> errcore.ErrorEnvelope:
-    headers = None
-    # Reading `cookies` would build an empty jar.
-    if len(error.headers) != ("Content-Type" in error.headers) or getattr(error, "_cookies", True):
-        headers = [(name, value) for name, value in error.headers.items() if name != "Content-Type"]
-        headers += [("Set-Cookie", cookie.OutputString()) for cookie in error.cookies.values()]
-    return adapter.http_envelope(error.status, _own_text(error), headers)
+    return adapter.http_envelope(error.status, _own_text(error), headers_of(error))
 
 
 def _own_text(error: web.HTTPException) -> str | None:

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import json
 import sys
-import traceback
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 
 from django.core import exceptions
-from django.http import Http404, UnreadablePostError
+from django.http import Http404, HttpRequest, UnreadablePostError
 from django.http.multipartparser import MultiPartParserError
 from django.urls import Resolver404
 
@@ -25,6 +24,15 @@ _EXTENSIONS = (
     ("ninja.errors", "._ninja_errors"),
 )
 _WITH_TEXT = ((Http404, 404), (exceptions.PermissionDenied, 403), (exceptions.BadRequest, 400))
+_FORMS = ("application/x-www-form-urlencoded", "multipart/form-data")
+_VALIDATES = {"clean", "full_clean", "clean_fields", "run_validators", "validate"}
+_VALIDATES |= {"validate_unique", "validate_constraints"}
+_TALKS_TO_THE_DATABASE = {
+    "get_prep_value",
+    "get_db_prep_value",
+    "get_db_prep_save",
+    "from_db_value",
+}
 TOO_LARGE = (
     exceptions.RequestDataTooBig,
     exceptions.TooManyFieldsSent,
@@ -49,7 +57,7 @@ def classify(
     if isinstance(error, MultiPartParserError) or _is_about_the_body(error, request.native):
         return adapter.malformed_body()
     if isinstance(error, exceptions.ValidationError):
-        location = adapter.client_location(error, policy)
+        location = adapter.client_location(error, policy, None if _is_the_orms(error) else "body")
         if location is not None:
             return adapter.validation_envelope(django_violations(error, location), policy)
     return None
@@ -69,15 +77,33 @@ def _own_text(error: BaseException) -> object:
     return None if is_stock else error.args[0]
 
 
+def _is_the_orms(error: BaseException) -> bool:
+    """A field also raises this for a value that the application put into a query or a row."""
+    functions = {call.function for call in adapter.calls_in(error)}
+    is_bare = adapter.raised_in(error).startswith("django.db.") and not functions & _VALIDATES
+    return is_bare or bool(functions & _TALKS_TO_THE_DATABASE)
+
+
 def _is_about_the_body(error: BaseException, request: object) -> bool:
     """Django has no JSON parser: views call `json.loads(request.body)`, or parse something else."""
-    body = getattr(request, "_body", None)  # set once it has been read
-    if body is None or not isinstance(error, ValueError | RecursionError):
+    if not isinstance(error, ValueError | RecursionError) or not isinstance(request, HttpRequest):
         return False
-    if not body and getattr(request, "method", None) not in ("POST", "PUT", "PATCH"):
+    is_json = adapter.passed_through(error, "json", ["loads"])
+    if not is_json and not isinstance(error, UnicodeDecodeError):
+        return False
+    try:
+        body = request.body
+    except Exception:  # it was read as a stream, or cannot be
         return False
     if isinstance(error, UnicodeDecodeError):
-        return bool(error.object) and bool(body.endswith(error.object))  # without its BOM
-    frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
-    parsed = next((f.f_locals.get("s") for f in frames if f.f_code is json.loads.__code__), None)
-    return bool(parsed == body.decode(json.detect_encoding(body), "replace"))
+        return bool(error.object) and body.endswith(error.object)  # without its BOM
+    calls = adapter.calls_in(error)
+    place = [call.module for call in calls].index("json")
+    if calls[place].variables.get("s") != body.decode(json.detect_encoding(body), "replace"):
+        return False
+    # One empty document equals any other, so the request and the caller have to vouch for it.
+    return bool(body) or (
+        request.method in ("POST", "PUT", "PATCH")
+        and request.content_type not in _FORMS
+        and calls[place - 1].mentions("body")
+    )

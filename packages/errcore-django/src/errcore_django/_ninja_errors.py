@@ -13,7 +13,7 @@ from ninja import errors
 import errcore
 from errcore import adapter
 
-BODY_ARGUMENTS = "_errcore_body_arguments"
+BODY_ARGUMENTS = "errcore_body_arguments"
 _STOCK_TEXTS = ("Unauthorized", "Forbidden", "Too many requests.")
 _LOCATIONS = {"form": "body", "file": "body"}
 

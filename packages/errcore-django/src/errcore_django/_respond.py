@@ -1,23 +1,35 @@
-"""Turns the pipeline's answer into a Django response."""
+"""Describes Django's request to the pipeline, and turns the answer into Django's response."""
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable
-from typing import Any
+from contextlib import suppress
+from http.cookies import CookieError
 
-from django.core.exceptions import SuspiciousOperation
+from django.core import exceptions
 from django.db import connections
-from django.http import HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
 
 import errcore
 from errcore import adapter
 
 from ._settings import get_pipeline
 
-_CRASH = "_errcore_crash"
+COVERED = "errcore_covered"
+"""Set on a request that passes through the middleware."""
+
+INJECTED = "errcore_injected_response"
+"""Set on a request to the response that Ninja gives its operation."""
+
+_CRASH = "errcore_crash"
+_ANSWERED_IN_VIEWS = ("rest_framework.exceptions", "ninja.errors")
+_WITH_A_STATUS = (errcore.HTTPError, Http404, exceptions.PermissionDenied)
 
 
 class Request(adapter.NativeRequest):
+    native: HttpRequest
+
     def header(self, name: str) -> str | None:
         # Cheaper than request.headers, which copies every header.
         key, meta = name.upper().replace("-", "_"), self.native.META
@@ -26,26 +38,63 @@ class Request(adapter.NativeRequest):
         )
         return value
 
+    def crash_log(self, error: BaseException) -> adapter.CrashLog | None:
+        if any(cls.__module__ in _ANSWERED_IN_VIEWS for cls in type(error).__mro__):
+            return None  # Django logs the response in one line, as it does without errcore
+        attributes = {"request": self.native, "status_code": 500}
+        return adapter.CrashLog([logging.getLogger("django.request")], attributes=attributes)
 
-class Answer(HttpResponse):
-    """Django keeps one value for each header, so repeats are joined and cookies kept apart."""
 
-    def __init__(self, answer: errcore.ErrorResponse, pairs: Iterable[tuple[str, str]]) -> None:
-        headers = {"content-length": str(len(answer.body))}
-        self._raw_cookies = []
-        for name, value in pairs:
-            if (key := name.lower()) == "set-cookie":
-                self._raw_cookies.append((name, value))
-            else:
-                headers[key] = f"{headers[key]}, {value}" if key in headers else value
-        super().__init__(answer.body, status=answer.status, headers=headers)
+def write(
+    response: HttpResponseBase, answer: errcore.ErrorResponse, pairs: Iterable[tuple[str, str]]
+) -> None:
+    """Give a response the answer's status, and these headers in place of its own.
 
-    def items(self) -> Any:
-        return [*super().items(), *self._raw_cookies] if self._raw_cookies else super().items()
+    Django keeps one value for each header, so repeats are joined and cookies kept apart.
+    """
+    headers: dict[str, tuple[str, str]] = {}
+    for name, value in pairs:
+        if (key := name.lower()) == "set-cookie":
+            _add_cookie(response, value)
+        else:
+            headers[key] = (name, f"{headers[key][1]}, {value}" if key in headers else value)
+    for name in list(response.headers):
+        del response[name]
+    for name, value in headers.values():
+        response[name] = value
+    response.status_code = answer.status
+    vars(response)["errcore_answer"] = answer
+
+
+def _add_cookie(response: HttpResponseBase, text: str) -> None:
+    """Unlike `cookies.load`, this keeps the value as it is, and survives an unknown attribute."""
+    (name, _, value), *attributes = (part.strip().partition("=") for part in text.split(";"))
+    with suppress(CookieError):
+        response.cookies.pop(name, None)
+        response.cookies[name] = ""
+        cookie = response.cookies[name]
+        cookie.set(name, response.cookies.value_decode(value)[0], value)
+        for key, _, setting in attributes:
+            if cookie.isReservedKey(key):
+                cookie[key] = setting or True
+
+
+def answer_of(response: HttpResponseBase) -> errcore.ErrorResponse | None:
+    return getattr(response, "errcore_answer", None)
+
+
+def response_for(request: HttpRequest, answer: errcore.ErrorResponse) -> HttpResponse:
+    response = HttpResponse(answer.body)
+    # After a crash only deletions are sent: a new session may have been rolled back.
+    for name, cookie in getattr(getattr(request, INJECTED, None), "cookies", {}).items():
+        if not answer.envelope.unhandled or cookie["max-age"] == 0:
+            response.cookies[name] = cookie
+    write(response, answer, answer.headers)
+    return response
 
 
 def answer_for(request: HttpRequest, error: BaseException) -> errcore.ErrorResponse:
-    """Run the pipeline, once: a crash passes here again on its way out of the view."""
+    """Run the pipeline, once: a crash that is propagated passes here in every layer."""
     crash = getattr(request, _CRASH, None)
     if crash is None or crash[0] is not error:
         crash = (error, get_pipeline().handle(error, Request(request)))
@@ -55,15 +104,24 @@ def answer_for(request: HttpRequest, error: BaseException) -> errcore.ErrorRespo
     return answer
 
 
-def respond_inside_view(request: HttpRequest, error: BaseException) -> HttpResponse | None:
-    """Answer for REST framework or Ninja. None means: raise it, for Django to signal or log."""
-    if isinstance(error, SuspiciousOperation):
+def answer_inside_view(
+    request: HttpRequest, error: BaseException, own: tuple[type[Exception], ...]
+) -> errcore.ErrorResponse | None:
+    """Answer for REST framework or Ninja, whose exceptions are `own`. None means: raise it.
+
+    Any other exception leaves the view as it would without errcore, past atomic blocks and
+    `process_exception`. Only without the middleware, as under a test client, is it answered here.
+    """
+    if isinstance(error, exceptions.SuspiciousOperation):
+        return None
+    if hasattr(request, COVERED) and not isinstance(error, _WITH_A_STATUS + own):
         return None
     answer = answer_for(request, error)
     if answer.envelope.unhandled:
         return None
     # The view now returns normally, which would commit the failed request's writes.
-    for alias, options in connections.settings.items():
-        if options["ATOMIC_REQUESTS"] and connections[alias].in_atomic_block:
-            connections[alias].set_rollback(True)
-    return Answer(answer, answer.headers)
+    if any(options["ATOMIC_REQUESTS"] for options in connections.settings.values()):
+        for connection in connections.all(initialized_only=True):
+            if connection.settings_dict["ATOMIC_REQUESTS"] and connection.in_atomic_block:
+                connection.set_rollback(True)
+    return answer

@@ -38,7 +38,7 @@ class Installation:
         self._excluded = _prefixes(options, "exclude_paths")
 
     def covers(self, request: HttpRequest) -> bool:
-        path = request.path_info
+        path = getattr(request, "path_info", None) or request.path  # Ninja's test client has none
         return path.startswith(self._paths) and not path.startswith(self._excluded)
 
 

@@ -5,42 +5,64 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
+import ninja
+from django.core.exceptions import ImproperlyConfigured
 from django.http import Http404, HttpRequest, HttpResponse
 from ninja import NinjaAPI, errors
 
 from ._ninja_errors import BODY_ARGUMENTS
-from ._respond import respond_inside_view
+from ._private import ninja_body_argument, ninja_handlers
+from ._respond import INJECTED, answer_inside_view, response_for
 from ._settings import installation
 
 __all__ = ["install"]
 
+_OWN = (errors.HttpError, errors.ValidationError)
+
 
 def install(api: NinjaAPI) -> None:
-    """Replace the API's stock exception handlers. The policy comes from the ERRCORE setting."""
-    installed = False
-    for cls in (Exception, Http404, errors.HttpError, errors.ValidationError):
-        stock: Any = api._exception_handlers[cls]
+    """Replace the API's stock exception handlers. The policy comes from the ERRCORE setting.
+
+    Raises `ImproperlyConfigured` for a django-ninja older than 1.4.
+    """
+    if not hasattr(api, "validation_error_from_error_contexts"):
+        raise ImproperlyConfigured(
+            f"errcore needs django-ninja 1.4 or newer, and this is {ninja.__version__}; "
+            'upgrade with: pip install "django-ninja>=1.4"'
+        )
+    if "create_temporal_response" in vars(api):
+        return
+    for cls in (Exception, Http404, *_OWN):
+        stock = ninja_handlers(api)[cls]
         if getattr(stock, "func", stock).__module__ == errors.__name__:
             api.add_exception_handler(cls, partial(_on_error, stock))
-            installed = True
-    if installed:
-        make_error = api.validation_error_from_error_contexts
-        vars(api)["validation_error_from_error_contexts"] = partial(_noting_arguments, make_error)
+    vars(api).update(
+        validation_error_from_error_contexts=partial(
+            _noting_arguments, api.validation_error_from_error_contexts
+        ),
+        create_temporal_response=partial(_remembering, api.create_temporal_response),
+    )
 
 
 def _on_error(stock: Any, request: HttpRequest, error: Any) -> HttpResponse:
-    is_an_error = not isinstance(error, errors.HttpError) or error.status_code >= 400
+    is_an_error = not isinstance(error, errors.HttpError) or 400 <= error.status_code < 600
     if not (is_an_error and installation().covers(request)):
         response: HttpResponse = stock(request, error)
         return response
-    if (answered := respond_inside_view(request, error)) is None:
+    if (answer := answer_inside_view(request, error, _OWN)) is None:
         raise error
-    return answered
+    return response_for(request, answer)
 
 
 def _noting_arguments(make_error: Any, contexts: list[Any]) -> Any:
     """Ninja's `loc` has the name of the view's argument, which is no part of the body."""
     error = make_error(contexts)
-    names = [getattr(context.model, "__read_from_single_attr__", None) for context in contexts]
-    setattr(error, BODY_ARGUMENTS, [name for name in names if name])
+    setattr(
+        error, BODY_ARGUMENTS, [*filter(None, (ninja_body_argument(c.model) for c in contexts))]
+    )
     return error
+
+
+def _remembering(make_response: Any, request: HttpRequest) -> Any:
+    setattr(request, INJECTED, response := make_response(request))
+    return response

@@ -22,7 +22,9 @@ def classify(
     error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope | None:
     if not isinstance(error, falcon.HTTPError):
-        is_deep = isinstance(error, RecursionError) and adapter.raised_in(error) == "json.decoder"
+        is_deep = isinstance(error, RecursionError) and adapter.passed_through(
+            error, "json.decoder"
+        )
         is_body = is_deep and adapter.passed_through(error, "falcon.media.json")
         return adapter.malformed_body() if is_body else None
     status = falcon.http_status_to_code(error.status)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import logging
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -13,7 +14,9 @@ import falcon.asgi
 import errcore
 from errcore import adapter
 
-_ANSWERED = "_errcore_answered"
+from ._private import tell_tracing
+
+_ANSWERED = "errcore_headers"
 
 
 class Request(adapter.NativeRequest):
@@ -22,13 +25,23 @@ class Request(adapter.NativeRequest):
     def header(self, name: str) -> str | None:
         return self.native.get_header(name)
 
+    def crash_log(self, error: BaseException) -> adapter.CrashLog | None:
+        if isinstance(error, falcon.HTTPError):
+            return None
+        if isinstance(self.native, falcon.asgi.Request):
+            return adapter.CrashLog([logging.getLogger("falcon")])
+        # Under WSGI, Falcon writes to the server's error stream.
+        stream, writer = self.native.env["wsgi.errors"], logging.Logger("falcon")
+        writer.addHandler(logging.StreamHandler(stream))
+        return adapter.CrashLog([logging.getLogger("falcon"), writer], terminal=stream)
+
 
 def respond(pipeline: errcore.Pipeline, req: Any, resp: Any, error: BaseException) -> None:
     answer = pipeline.handle(error, Request(req))
     headers = answer.headers
     if earlier := resp.headers:
         # A middleware can fail after the view did, and the first answer's headers go with it.
-        stale = {(name.lower(), value) for name, value in getattr(resp, _ANSWERED, ())}
+        stale = {(name.lower(), value) for name, value in getattr(resp.context, _ANSWERED, ())}
         headers = adapter.merge_headers(
             (pair for pair in earlier.items() if pair not in stale), answer
         )
@@ -36,11 +49,19 @@ def respond(pipeline: errcore.Pipeline, req: Any, resp: Any, error: BaseExceptio
             resp.delete_header(name)
     for name, value in headers:
         resp.append_header(name, value)
-    setattr(resp, _ANSWERED, answer.headers)
-    resp.status = answer.status
+    with suppress(AttributeError):  # an application may choose a dict as its context
+        setattr(resp.context, _ANSWERED, answer.headers)
+    resp.status = _status_as_falcon_leaves_it(error, answer.status)
+    tell_tracing(req, answer.status)
     resp.text, resp.data = None, answer.body
     if resp.stream is not None or getattr(resp, "sse", None) is not None:
         abandon_streams(resp)
+
+
+def _status_as_falcon_leaves_it(error: BaseException, status: int) -> Any:
+    if isinstance(error, falcon.HTTPError) and falcon.http_status_to_code(error.status) == status:
+        return error.status
+    return falcon.code_to_http_status(status)
 
 
 def abandon_streams(resp: Any) -> None:

@@ -28,7 +28,9 @@ _LOCATIONS = {
 def classify(
     error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope | None:
-    if isinstance(error, RecursionError) and adapter.passed_through(error, _PARSERS[-1]):
+    if isinstance(error, RecursionError) and adapter.passed_through(
+        error, _PARSERS[-1], ["get_json"]
+    ):
         return adapter.malformed_body()
     if not isinstance(error, HTTPException) or not 400 <= (status := error.code or 0) < 600:
         return None

@@ -15,6 +15,8 @@ from werkzeug.exceptions import HTTPException
 
 import errcore
 
+from ._private import restx_has_handler
+
 
 def _is_from(handler: object, package: str) -> bool:
     return str(getattr(handler, "__module__", "")).partition(".")[0] == package
@@ -36,9 +38,7 @@ def reclaim(app: flask.Flask, on_error: Callable[..., Any], *, jwt: bool) -> Non
 
 def _restx_error(api: Any, error: Exception) -> Any:
     has_status = isinstance(error, HTTPException | errcore.HTTPError)
-    if isinstance(error, tuple(api._own_and_child_error_handlers)) or (
-        api._default_error_handler and not has_status
-    ):
+    if restx_has_handler(api, error, by_default=not has_status):
         return type(api).handle_error(api, error)
     raise error  # RESTX then falls back on Flask's handlers
 

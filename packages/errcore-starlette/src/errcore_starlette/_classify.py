@@ -12,6 +12,10 @@ from starlette.requests import ClientDisconnect
 import errcore
 from errcore import adapter
 
+from ._allow import allowed_methods
+from ._private import failed_dependency
+
+ROUTERS = ("starlette.routing", "fastapi.routing")
 _BODY_READERS = ("starlette.requests", "fastapi.routing")
 
 
@@ -25,12 +29,12 @@ def classify(
     error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope | None:
     if isinstance(error, HTTPException):
-        return _from_http_exception(error) if 400 <= error.status_code < 600 else None
+        return _from_http_exception(error, request) if 400 <= error.status_code < 600 else None
     if isinstance(error, loaded("fastapi.exceptions", "RequestValidationError")):
         return _from_request_validation(error, policy)
     if isinstance(error, loaded("pydantic_core", "ValidationError")):
-        # Requests have their own error here, so this one is about the server's own data.
-        return adapter.unhandled(error)
+        # Requests have their own error here, so most of these are about the server's own data.
+        return _from_dependency(error, policy) or adapter.unhandled(error)
     if isinstance(error, ClientDisconnect):
         return errcore.ErrorEnvelope(400)
     if isinstance(error, ValueError | RecursionError) and _came_from_parsing_the_body(error):
@@ -45,8 +49,39 @@ def _came_from_parsing_the_body(error: BaseException) -> bool:
     )
 
 
-def _from_http_exception(error: HTTPException) -> errcore.ErrorEnvelope:
+def _from_dependency(error: Any, policy: errcore.Policy) -> errcore.ErrorEnvelope | None:
+    """Read the error of a model that FastAPI built from parameters, as for `Depends(Model)`."""
+    dependency = failed_dependency(error)
+    model = getattr(dependency, "call", None)
+    if not hasattr(model, "__pydantic_validator__") or error.title not in _titles(model):
+        return None
+    places = {
+        name: (location, field.alias)
+        for location in ("query", "path", "header", "cookie", "body")
+        for field in getattr(dependency, f"{location}_params")
+        for name in (field.name, field.alias)
+    }
+    faults = error.errors(include_url=False)
+    if not places or any(fault["loc"] and fault["loc"][0] not in places for fault in faults):
+        return None  # a value that another dependency supplied
+    whole = next(iter(places.values()))[:1]
+    for fault in faults:
+        fault["loc"] = (*places[fault["loc"][0]], *fault["loc"][1:]) if fault["loc"] else whole
+    return adapter.validation_envelope(adapter.read_pydantic_errors(faults), policy)
+
+
+def _titles(model: Any) -> tuple[object, ...]:
+    return model.__name__, getattr(model, "model_config", {}).get("title")
+
+
+def _from_http_exception(
+    error: HTTPException, request: errcore.RequestInfo
+) -> errcore.ErrorEnvelope:
     status = error.status_code
+    is_routers = status == 405 and adapter.raised_in(error) in ROUTERS
+    if is_routers and (methods := allowed_methods(request.native.scope)):
+        methods.update((error.headers or {}).get("Allow", "").split(", "))
+        return adapter.http_envelope(status, None, {"Allow": ", ".join(methods)})
     if error.detail == _PHRASES.get(status):
         return adapter.http_envelope(status, None, error.headers)
     module = adapter.raised_in(error)

@@ -3,30 +3,46 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from starlette.applications import Starlette
+from starlette import applications
 from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
-from starlette.middleware.errors import ServerErrorMiddleware
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.types import ASGIApp
 
 import errcore
 from errcore import adapter
 
-from . import _classify
-from ._catcher import Catcher
+from . import _classify, _private
+from ._layers import Inner, Outer
 from ._openapi import describe_errors
-from ._respond import is_left_alone, plain_response, respond
+from ._respond import Installation, plain_response
 from ._responds import ResponseChecker
+
+if TYPE_CHECKING:
+    from starlette.applications import Starlette
+else:  # instrumentation rebinds the name to a subclass, even in the class's own module
+    Starlette = next(
+        cls for cls in applications.Starlette.__mro__ if cls.__module__ == applications.__name__
+    )
 
 
 def install(
-    app: Starlette, policy: adapter.PolicyLike = None, *, plugins: Iterable[object] = ()
+    app: Starlette,
+    policy: adapter.PolicyLike = None,
+    *,
+    plugins: Iterable[object] = (),
+    reraise: bool = False,
+    catch_inside: bool = False,
 ) -> errcore.Pipeline:
-    """Answer every failure of `app` through a pipeline, and return that pipeline."""
+    """Answer every failure of `app` through a pipeline, and return that pipeline.
+
+    With `reraise`, a crash is raised again once it is answered, for the test client or the server.
+    With `catch_inside`, the application's middleware sees a view's crash as a 500 response.
+    """
     if not isinstance(app, Starlette):
         raise TypeError(f"install() takes a Starlette or FastAPI app, not {type(app).__name__}")
     installed = getattr(app.state, "errcore", None)
@@ -37,57 +53,53 @@ def install(
         )
     pipeline = adapter.create_pipeline(_classify, policy, plugins, installed=installed)
     if installed is None:
-        _attach(app, pipeline)
+        _attach(Installation(app, pipeline, reraise, catch_inside))
     return pipeline
 
 
-def _attach(app: Starlette, pipeline: errcore.Pipeline) -> None:
-    app.state.errcore = pipeline
-    for cls in (HTTPException, _classify.loaded("fastapi.exceptions", "RequestValidationError")):
+def _attach(installation: Installation) -> None:
+    app = installation.app
+    app.state.errcore = installation.pipeline
+    invalid = _classify.loaded("fastapi.exceptions", "RequestValidationError")
+    for cls in (HTTPException, errcore.HTTPError, invalid):
         stock = app.exception_handlers.get(cls)
         if cls and (stock is None or getattr(stock, "__module__", "").startswith("fastapi.")):
-            app.add_exception_handler(cls, _handler(pipeline, stock))
-    # The stack is built at start-up, so middleware and mounts added after install() count too.
-    vars(app)["build_middleware_stack"] = partial(_build, app, pipeline, app.build_middleware_stack)
-    describe_errors(app, pipeline)
+            app.add_exception_handler(cls, _handler(installation, stock))
+    _private.around_the_build(app, partial(_build, installation))
+    describe_errors(app, installation.pipeline)
 
 
-def _handler(pipeline: errcore.Pipeline, stock: Any) -> Any:
-    policy = pipeline.policy
-
+def _handler(installation: Installation, stock: Any) -> Any:
     async def on_error(request: Any, error: Any) -> Any:
-        if request.scope["type"] != "http" or is_left_alone(error, policy):
-            return await stock(request, error) if stock else plain_response(error)
-        return respond(pipeline, request, error)
+        if request.scope["type"] == "http" and not installation.is_left_alone(error):
+            return installation.respond(request, error)
+        if isinstance(error, errcore.HTTPError):
+            raise error
+        return await stock(request, error) if stock else plain_response(error)
 
     return on_error
 
 
-def _build(app: Starlette, pipeline: errcore.Pipeline, stock: Any) -> ASGIApp:
-    describe_errors(app, pipeline)  # again, in case the application has replaced `app.openapi`
+def _build(installation: Installation, stock: Callable[[], ASGIApp]) -> ASGIApp:
+    app = installation.app
+    describe_errors(app, installation.pipeline)  # again, if the application replaced `app.openapi`
     for mounted in _mounted(app.router, {id(app)}):
         if not hasattr(mounted.state, "errcore"):
-            _attach(mounted, pipeline)
+            _attach(replace(installation, app=mounted))
             mounted.middleware_stack = None
-    own, catcher = app.user_middleware, Middleware(Catcher, pipeline)
-    app.user_middleware = [catcher, *own, catcher] if own else [catcher]
-    if pipeline.policy.responses.validate:
-        app.user_middleware.append(Middleware(ResponseChecker))
-    try:
-        stack: Any = stock()
-    finally:
-        app.user_middleware = own
-    if getattr(app, "max_body_size", None) is not None:
-        stack.app = Catcher(stack.app, pipeline)  # the limiter is outside all other middleware
-    built: ASGIApp = _StandsAside(stack.app) if type(stack) is ServerErrorMiddleware else stack
-    return built
+    # One assignment, since threads may build the stack at the same time.
+    layers: tuple[object, ...] = (Inner, ResponseChecker)
+    own = [item for item in app.user_middleware if item.cls not in layers]
+    app.user_middleware = [*own, *_innermost(installation, own)]
+    return _private.insert_at_the_top(stock(), partial(Outer, installation=installation))
 
 
-class _StandsAside(ServerErrorMiddleware):
-    """The catchers leave it nothing to catch. It stays because instrumentation looks for it."""
-
-    def __call__(self, scope: Scope, receive: Receive, send: Send) -> Any:
-        return self.app(scope, receive, send)
+def _innermost(installation: Installation, own: list[Middleware]) -> Iterator[Middleware]:
+    if own:
+        in_a_span = any(_private.traces(item.cls) for item in own[1:])
+        yield Middleware(Inner, installation=installation, in_a_span=in_a_span)
+    if installation.pipeline.policy.responses.validate:
+        yield Middleware(ResponseChecker)
 
 
 def _mounted(node: object, seen: set[int]) -> Iterator[Starlette]:

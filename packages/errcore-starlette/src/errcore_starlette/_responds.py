@@ -16,6 +16,7 @@ from starlette.datastructures import Headers
 from starlette.responses import FileResponse, StreamingResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+import errcore
 from errcore import adapter
 
 _Endpoint = TypeVar("_Endpoint", bound=Callable[..., Any])
@@ -42,6 +43,10 @@ def _expect(result: object, arguments: object, check: adapter.ResponseCheck) -> 
         _checks.get([]).append(check)
 
 
+class _Refused(Exception):
+    """Carries a failed check past the exception handlers, which think the response has started."""
+
+
 class ResponseChecker:
     """Holds a response's start back until its body has passed."""
 
@@ -60,12 +65,17 @@ class ResponseChecker:
                 start = held.pop()
                 if not message.get("more_body"):
                     content_type = Headers(raw=list(start["headers"])).get("content-type")
-                    checks.pop()(start["status"], content_type, bytes(message.get("body", b"")))
+                    try:
+                        checks.pop()(start["status"], content_type, bytes(message.get("body", b"")))
+                    except errcore.HTTPError as failure:
+                        raise _Refused(failure) from None
                 await send(start)
             await send(message)
 
         token = _checks.set(checks)
         try:
             await self.app(scope, receive, checked_send)
+        except _Refused as refused:
+            raise refused.args[0] from None
         finally:
             _checks.reset(token)

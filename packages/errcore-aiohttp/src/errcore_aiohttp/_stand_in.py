@@ -1,0 +1,67 @@
+"""An errcore error as aiohttp's middleware expects one: an exception that is also a response.
+
+Middleware catches `web.HTTPException` to add a header or to let it pass, and takes anything else
+for a crash. The stand-in is an instance of both that class and the error's own.
+"""
+
+from __future__ import annotations
+
+import copy
+from functools import lru_cache
+from typing import Any
+
+from aiohttp import hdrs, web
+
+import errcore
+
+_STOCK = {cls.status_code: cls for cls in vars(web).values() if hasattr(cls, "status_code")}
+
+
+class _StandIn(Exception):
+    original: errcore.HTTPError
+
+    def __init_subclass__(cls) -> None:
+        """A stand-in declares no error of its own."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(vars(self).get("original"), name)
+
+    def __str__(self) -> str:
+        return str(self.original)
+
+
+@lru_cache(512)
+def _stand_in_class(own: type, status: int) -> Any:
+    stock = _STOCK.get(status, web.HTTPServerError if status >= 500 else web.HTTPClientError)
+    members = {"status_code": status, "__module__": own.__module__, "__init__": stock.__init__}
+    return type(own.__name__, (_StandIn, stock, own), members)
+
+
+def stand_in_for(error: errcore.HTTPError) -> Exception:
+    try:
+        headers = [(name, str(value)) for name, value in error.headers]
+        status = 502 if error.is_upstream else error.status
+        own: type = type(error)
+        stand_in: _StandIn = _stand_in_class(own, status)(headers=headers)
+    except Exception:  # its class cannot be combined, so middleware sees it as it is
+        return error
+    vars(stand_in).update(vars(error) | vars(stand_in), original=error)
+    return stand_in
+
+
+def original_of(raised: BaseException) -> BaseException:
+    """Return the error behind a stand-in, with the headers and cookies that middleware gave it."""
+    if not (isinstance(raised, _StandIn) and isinstance(raised, web.HTTPException)):
+        return raised
+    error, headers = raised.original, headers_of(raised)
+    if headers != error.headers and not error.is_upstream:
+        # A copy, since the application may raise the same error object again.
+        error = copy.copy(error).with_traceback(error.__traceback__)
+        error.__cause__ = raised.original.__cause__
+        error.headers[:] = headers
+    return error
+
+
+def headers_of(response: web.StreamResponse) -> list[tuple[str, str]]:
+    headers = [pair for pair in response.headers.items() if pair[0] != hdrs.CONTENT_TYPE]
+    return headers + [("Set-Cookie", item.OutputString()) for item in response.cookies.values()]

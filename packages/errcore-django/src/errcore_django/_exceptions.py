@@ -1,0 +1,81 @@
+"""Answers an exception that leaves a view or middleware, with Django's own signals and logs."""
+
+from __future__ import annotations
+
+import logging
+from typing import Any
+
+from django.conf import settings
+from django.core import exceptions, signals
+from django.http import HttpRequest, HttpResponse
+from django.urls import Resolver404
+from django.utils.log import log_response
+from django.views import csrf
+
+import errcore
+from errcore import adapter
+
+from . import _private
+from ._classify import TOO_LARGE
+from ._respond import COVERED, Request, answer_for, response_for
+from ._settings import get_pipeline
+
+
+class Undecided(HttpResponse):
+    """Not yet an error: APPEND_SLASH, locale prefixes and flat pages may still replace it."""
+
+    def __init__(self, error: Exception, status: int) -> None:
+        super().__init__(status=status)
+        self.error = error
+
+
+def response_for_exception(stock: Any, request: HttpRequest, error: Exception) -> Any:
+    if not hasattr(request, COVERED):
+        return stock(request, error)
+    policy = get_pipeline().policy
+    if isinstance(error, Resolver404) and request.resolver_match is None:
+        return Undecided(error, 404) if policy.handle_404 else stock(request, error)
+    answer = answer_for(request, error)
+    response = response_for(request, answer)
+    if isinstance(error, exceptions.SuspiciousOperation):
+        _log_suspicious(request, error, response)
+    elif answer.status >= 500 and policy.log != "none" and _has_reached_the_log(request, error):
+        _private.mark_logged(response)
+    if answer.envelope.unhandled:
+        try:
+            raise adapter.sole_leaf(error)
+        except Exception:  # receivers read sys.exc_info(), and must see what was reported
+            signals.got_request_exception.send(sender=None, request=request)
+        if settings.DEBUG_PROPAGATE_EXCEPTIONS:
+            raise error
+    return response
+
+
+def _has_reached_the_log(request: HttpRequest, error: Exception) -> bool:
+    return (
+        not isinstance(adapter.sole_leaf(error), errcore.HTTPError)
+        and Request(request).crash_log(error) is not None
+        and get_pipeline().plugin_manager.has_plugin("errcore.log")
+    )
+
+
+def _log_suspicious(request: HttpRequest, error: Exception, response: HttpResponse) -> None:
+    is_too_large = isinstance(error, TOO_LARGE)
+    if is_too_large:
+        _private.forget_unparsable_form(request)
+    log_response(
+        "%s",
+        str(error),
+        response=response,
+        request=request,
+        logger=logging.getLogger(f"django.security.{type(error).__name__}"),
+        level="error",
+        exception=None if is_too_large else error,
+    )
+
+
+def csrf_failure(request: HttpRequest, reason: str = "") -> HttpResponse:
+    """The CSRF_FAILURE_VIEW of a project that has not chosen one."""
+    if not hasattr(request, COVERED):
+        return csrf.csrf_failure(request, reason)
+    return Undecided(errcore.Forbidden(), 403)

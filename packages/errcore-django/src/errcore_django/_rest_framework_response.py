@@ -1,0 +1,49 @@
+"""An answer as REST framework's own kind of response."""
+
+from __future__ import annotations
+
+import json
+from functools import cached_property
+from typing import Any
+
+from rest_framework.exceptions import ErrorDetail
+from rest_framework.renderers import JSONRenderer
+from rest_framework.response import Response
+
+import errcore
+
+from ._respond import write
+
+
+class Answer(Response):
+    """Sends the pipeline's bytes, unless code around the view has changed `data`."""
+
+    def __init__(self, answer: errcore.ErrorResponse, error: Exception) -> None:
+        super().__init__(exception=True)
+        del self.data
+        self._body = answer.body
+        self._message = answer.envelope.detail or answer.envelope.title
+        self._code = getattr(getattr(error, "detail", None), "code", None)
+        write(self, answer, answer.headers)
+        self.content_type = self["Content-Type"]
+
+    @cached_property
+    def data(self) -> Any:
+        data = self._as_sent()
+        if isinstance(data, dict) and isinstance(data.get("detail"), str):
+            data["detail"] = ErrorDetail(data["detail"], self._code)
+        return data
+
+    def _as_sent(self) -> Any:
+        try:
+            return json.loads(self._body)
+        except ValueError:  # the client asked for another format
+            return {"detail": self._message}
+
+    @property
+    def rendered_content(self) -> Any:
+        if "data" not in vars(self) or self.data == self._as_sent():
+            return self._body
+        if "json" not in self["Content-Type"]:
+            self["Content-Type"] = JSONRenderer.media_type
+        return JSONRenderer().render(self.data)

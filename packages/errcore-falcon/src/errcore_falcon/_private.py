@@ -1,0 +1,47 @@
+"""Everything that errcore uses of Falcon and its instrumentation beyond their public seams.
+
+Falcon has no public way to read its middleware, its handlers or its serializer, or to go first
+among its middleware. A test fails by name when a release removes one of these.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import falcon
+
+TRACED_ERROR = "opentelemetry-falcon.exc"
+
+
+def middleware_of(app: Any) -> list[object]:
+    return list(app._unprepared_middleware)
+
+
+def put_first(app: Any, middleware: object) -> None:
+    app._unprepared_middleware = [middleware, *app._unprepared_middleware]
+    app.add_middleware([])
+
+
+def serializer_of(app: Any) -> Any:
+    return app._serialize_error
+
+
+def has_stock_handler(app: Any, cls: type) -> bool:
+    return getattr(app._error_handlers[cls], "__self__", None) is app
+
+
+def wrap_handlers(app: Any, wrap: Callable[[Any], Any]) -> None:
+    """Pass each error handler through `wrap` when Falcon looks it up, whenever it was added."""
+
+    class Handlers(dict[type, Any]):
+        def get(self, cls: type, default: Any = None) -> Any:
+            return wrap(self[cls]) if cls in self else default
+
+    app._error_handlers = Handlers(app._error_handlers)
+
+
+def tell_tracing(req: falcon.Request, status: int) -> None:
+    """OpenTelemetry gives a span the status 500 for any exception that is not Falcon's own."""
+    if TRACED_ERROR in getattr(req, "env", ()):
+        req.env[TRACED_ERROR] = falcon.HTTPError(status)

@@ -1,0 +1,124 @@
+"""What errcore does at each of Flask's hooks.
+
+An HTTP exception, errcore's or Werkzeug's, is answered by an error handler. Any other exception
+goes through the pipeline once and is then raised again, so that teardown functions see it. Only
+for a crash do Flask's signal, its debugger and test propagation follow.
+"""
+
+from __future__ import annotations
+
+import logging
+from typing import Any
+
+import flask
+from werkzeug.exceptions import HTTPException, InternalServerError
+
+import errcore
+from errcore import adapter
+
+from ._body_limit import enforce_body_limit
+from ._extensions import JWTErrors, reclaim
+from ._private import answer_escaped_errors, wrap_method
+from ._respond import Request, propagates_crashes, response_for
+
+_ESCAPED = "errcore.escaped"
+
+
+class Hooks:
+    def __init__(self, app: flask.Flask, pipeline: errcore.Pipeline) -> None:
+        self._app = app
+        self._pipeline = pipeline
+        self._has_served = False
+
+    def attach(self) -> None:
+        app = self._app
+        try:
+            app.register_error_handler(Exception, self._on_error)
+        except AssertionError:
+            raise RuntimeError(
+                "errcore is installed too late: the application has already handled a request; "
+                "call install() where the application is created"
+            ) from None
+        wrap_method(app, "wsgi_app", self._wsgi_app)
+        answer_escaped_errors(app, self._on_escaped)
+        flask.request_finished.connect(self._on_finished, app)
+
+    def _wsgi_app(self, stock: Any, environ: dict[str, Any], start_response: Any) -> Any:
+        if not self._has_served:
+            jwt = self._pipeline.plugin_manager.has_plugin(JWTErrors.__name__)
+            reclaim(self._app, self._on_error, jwt=jwt)
+            self._has_served = True
+        if "wsgi.input_terminated" in environ:
+            enforce_body_limit(environ)
+        token = adapter.current_pipeline.set(self._pipeline)
+        try:
+            return stock(environ, start_response)
+        finally:
+            adapter.current_pipeline.reset(token)
+
+    def _on_error(self, raised: BaseException) -> Any:
+        request = Request(self._app)
+        if isinstance(raised, InternalServerError) and raised.original_exception is not None:
+            answer = self._answer_once(adapter.sole_leaf(raised.original_exception), request)
+            return response_for(self._app, answer, request)
+        if not isinstance(raised, HTTPException | errcore.HTTPError):
+            raise raised
+        if self._is_for_the_debugger(raised):
+            raise raised
+        if self._is_left_alone(raised, request):
+            return raised
+        return response_for(self._app, self._pipeline.handle(raised, request), request)
+
+    def _on_escaped(self, raised: Exception) -> Any:
+        """Also reached by what no error handler sees, such as abort(403) in after_request."""
+        request, error = Request(self._app), adapter.sole_leaf(raised)
+        if self._is_for_the_debugger(error):
+            return None
+        if self._is_left_alone(error, request):
+            return error
+        answer = self._answer_once(error, request)
+        self._app.logger.addFilter(self._is_news)
+        return None if answer.envelope.unhandled else response_for(self._app, answer, request)
+
+    def _answer_once(self, error: BaseException, request: Request) -> errcore.ErrorResponse:
+        environ = request.native.environ
+        if environ.get(_ESCAPED, (None,))[0] is not error:
+            environ[_ESCAPED] = (error, self._pipeline.handle(error, request))
+        answer: errcore.ErrorResponse = environ[_ESCAPED][1]
+        return answer
+
+    def _is_news(self, record: logging.LogRecord) -> bool:
+        """Drop Flask's own records of a crash, since their handlers get errcore's."""
+        escaped = flask.has_request_context() and flask.request.environ.get(_ESCAPED)
+        error = record.exc_info and record.exc_info[1]
+        if not escaped or not error:
+            return True
+        if str(record.msg).startswith("Request finalizing failed"):
+            # An after_request function that failed runs again, for the error's response.
+            if (type(error), error.args) != (type(escaped[0]), escaped[0].args):
+                adapter.report_late(self._pipeline, error, Request(self._app))
+            return False
+        return not str(record.msg).startswith("Exception on ")
+
+    def _on_finished(self, app: flask.Flask, response: flask.Response) -> None:
+        if response.is_streamed and not response.direct_passthrough and not propagates_crashes(app):
+            chunks: Any = response.response
+            response.response = adapter.watch_stream(chunks, self._pipeline, Request(app))
+
+    def _is_for_the_debugger(self, error: BaseException) -> bool:
+        app = self._app
+        if not (app.config["TRAP_HTTP_EXCEPTIONS"] or app.config["TRAP_BAD_REQUEST_ERRORS"]):
+            return False
+        is_trapped = isinstance(
+            error, HTTPException | errcore.HTTPError
+        ) and app.trap_http_exception(error)
+        return is_trapped and propagates_crashes(app)
+
+    def _is_left_alone(self, error: BaseException, request: Request) -> bool:
+        if not isinstance(error, HTTPException):
+            return False
+        has_own_response = type(error).get_response is not HTTPException.get_response
+        if error.response is not None or has_own_response or not 400 <= (error.code or 0) < 600:
+            return True
+        is_unknown_route = error.code == 404 and error is request.native.routing_exception
+        return is_unknown_route and not self._pipeline.policy.handle_404

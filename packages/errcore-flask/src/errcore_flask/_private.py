@@ -1,0 +1,49 @@
+"""Everything that errcore uses of Flask and its extensions beyond their public seams.
+
+A test fails by name when a release removes one of these.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import flask
+
+
+def wrap_method(app: flask.Flask, name: str, wrapper: Callable[..., Any]) -> None:
+    """Make `app.name(...)` call `wrapper(stock, ...)`.
+
+    The class is asked on each call, since instrumentation may patch it after `install`.
+    """
+    earlier = vars(app).get(name)
+
+    def wrapped(*arguments: Any) -> Any:
+        return wrapper(earlier or getattr(type(app), name).__get__(app), *arguments)
+
+    setattr(app, name, wrapped)
+
+
+def answer_escaped_errors(
+    app: flask.Flask, respond: Callable[[Exception], flask.Response | None]
+) -> None:
+    """Let `respond` answer what no error handler has, before Flask takes it for a crash.
+
+    Teardown functions, which roll back, get an exception only if it escapes the handlers. Flask
+    then signals, logs and propagates it as a crash, with no seam in between.
+    """
+
+    def handle_exception(stock: Any, *arguments: Any) -> Any:
+        *context, error = arguments  # Flask 3.2 passes its context first
+        if (response := respond(error)) is None:
+            return stock(*arguments)
+        finalize: Any = app.finalize_request
+        return finalize(*context, response, from_error_handler=True)
+
+    wrap_method(app, "handle_exception", handle_exception)
+
+
+def restx_has_handler(api: Any, error: Exception, *, by_default: bool) -> bool:
+    """Say whether the application gave RESTX a handler for the error, which it does not list."""
+    has_default = by_default and api._default_error_handler is not None
+    return has_default or isinstance(error, tuple(api._own_and_child_error_handlers))

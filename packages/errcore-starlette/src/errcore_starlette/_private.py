@@ -1,0 +1,83 @@
+"""Everything that errcore uses of Starlette and FastAPI beyond their public seams.
+
+A test fails by name when a release removes one of these.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from starlette.applications import Starlette
+from starlette.middleware.errors import ServerErrorMiddleware
+from starlette.responses import Response
+from starlette.types import ASGIApp, Message, Scope
+
+from errcore import adapter
+
+_BODY_LIMIT = "starlette.max_body_size"
+_LIMITER_HEADERS = [(b"content-length", b"17"), (b"content-type", b"text/plain; charset=utf-8")]
+_SOLVER = ("fastapi.dependencies.utils", "solve_dependencies")
+
+
+def around_the_build(app: Starlette, build: Callable[[Callable[[], ASGIApp]], ASGIApp]) -> None:
+    """Have `build` make the middleware stack at start-up, when the application is complete.
+
+    `add_middleware` cannot put a layer outside the body limiter and FastAPI's telemetry.
+    """
+    earlier = vars(app).get("build_middleware_stack")
+    stock = earlier or (lambda: type(app).build_middleware_stack(app))
+    vars(app)["build_middleware_stack"] = partial(build, stock)
+
+
+def insert_at_the_top(stack: Any, layer: Callable[[ASGIApp], ASGIApp]) -> ASGIApp:
+    """Put a layer as far out as it can be while errors are unanswered and the span is open."""
+    if not _is_frame(stack):
+        return layer(stack)
+    above = stack
+    while _is_frame(above.app):
+        above = above.app
+    above.app = layer(above.app)
+    outermost: ASGIApp = stack
+    return outermost
+
+
+def _is_frame(layer: object) -> bool:
+    return isinstance(layer, ServerErrorMiddleware) or traces(type(layer))
+
+
+def traces(middleware: Any) -> bool:
+    return "opentelemetry" in getattr(middleware, "__module__", "").split(".")
+
+
+def is_limiters_refusal(scope: Scope, start: Message) -> bool:
+    """Starlette's body limiter swaps any response for plain text, and raises nothing outwards."""
+    return _BODY_LIMIT in scope and list(start.get("headers", ())) == _LIMITER_HEADERS
+
+
+def is_limiters_signal(error: BaseException) -> bool:
+    return type(error).__module__.endswith("body_limit")
+
+
+def injected_response(error: BaseException) -> Response | None:
+    """Return the `response` that FastAPI gave the view and its dependencies.
+
+    FastAPI keeps it in a local variable. A dependency could fetch it, but only for the routes
+    that are added after `install`.
+    """
+    for call in adapter.calls_in(error):
+        found = None
+        if (call.module, call.function) == _SOLVER:
+            found = call.variables.get("response")
+        elif call.module == "fastapi.routing" and call.mentions("solve_dependencies"):
+            found = getattr(call.variables.get("solved_result"), "response", None)
+        if isinstance(found, Response):
+            return found
+    return None
+
+
+def failed_dependency(error: BaseException) -> Any:
+    """Return FastAPI's description of the dependency whose own call raised the error, if any."""
+    solvers = [call for call in adapter.calls_in(error) if (call.module, call.function) == _SOLVER]
+    return solvers[-1].variables.get("use_sub_dependant") if solvers else None
