@@ -14,7 +14,14 @@ nox.options.sessions = ["tests", "lint", "types"]
 ROOT = Path(__file__).parent
 PROJECT = nox.project.load_toml(ROOT / "pyproject.toml")
 ADAPTERS = ("flask", "aiohttp", "falcon", "starlette", "django")
-OLDEST = ("flask==2.3.*", "werkzeug==2.3.*", "aiohttp==3.9.*", "falcon==3.1.*", "fastapi==0.115.*")
+# The floors that no package of ours declares, since none depends on these. The docs state them.
+OLDEST = ("werkzeug==2.3.0", "fastapi==0.115.2", "django-ninja==1.4.0")
+UPSTREAM = {
+    "flask": "flask",
+    "falcon": "falcon",
+    "fastapi": "starlette",
+    "djangorestframework": "django",
+}
 
 
 def install(session: nox.Session, *groups: str, adapters=ADAPTERS, also=()) -> None:
@@ -69,12 +76,51 @@ def pythons(session: nox.Session) -> None:
     tests(session)
 
 
+@nox.session(python="3.12")
+@nox.parametrize("django", ["6.0", "6.1"])
+def django6(session: nox.Session, django: str) -> None:
+    """The test suite on Django 6, which needs Python 3.12."""
+    install(session, "tests", also=[f"django=={django}.*"])
+    session.run("pytest", *session.posargs)
+
+
+def declared_floors() -> dict[str, str]:
+    manifests = map(nox.project.load_toml, ROOT.glob("packages/*/pyproject.toml"))
+    wanted = [item for manifest in manifests for item in manifest["project"]["dependencies"]]
+    floors = [item.partition(",")[0].split(">=") for item in wanted if ">=" in item]
+    return {name: f"{name}=={version}" for name, version in floors}
+
+
 @nox.session
 def oldest(session: nox.Session) -> None:
-    """The test suite on the oldest supported frameworks, with Sentry 2 and marshmallow 3."""
-    libraries = ["pluggy==1.5.*", "sentry-sdk<3", "marshmallow<4"]
-    install(session, "tests", also=[*OLDEST, *libraries, "yarl<1.10"])  # newer breaks aiohttp 3.9
+    """The test suite on each declared floor exactly, with Sentry 2 and marshmallow 3."""
+    floors = declared_floors()
+    # The libraries under test need a newer typing-extensions, so the core meets its floor alone.
+    core = [ROOT / "packages/errcore", floors["pluggy"], floors.pop("typing-extensions")]
+    with tempfile.TemporaryDirectory() as folder, session.chdir(folder):
+        try_installed(session, core, ())
+    libraries = ["sentry-sdk<3", "marshmallow<4", "yarl<1.10"]  # a newer yarl breaks aiohttp 3.9
+    install(session, "tests", also=[*sorted(floors.values()), *OLDEST, *libraries])
     session.run("pytest", *session.posargs)
+
+
+@nox.session
+@nox.parametrize("framework", list(UPSTREAM))
+def upstream(session: nox.Session, framework: str) -> None:
+    """The frameworks' own tests, with errcore on every application. Takes a name and --policy."""
+    if (named := UPSTREAM.keys() & session.posargs) and framework not in named:
+        session.skip()
+    install(session, f"upstream-{framework}", adapters=[UPSTREAM[framework]])
+    options = [argument for argument in session.posargs if argument != framework]
+    session.run("python", "tests/upstream/run.py", framework, session.create_tmp(), *options)
+
+
+def try_installed(session: nox.Session, requirements: list, adapters: tuple[str, ...]) -> None:
+    """Install into a clean environment in the current folder, and use what was installed."""
+    session.run("python", "-m", "venv", "--clear", "clean")
+    python = Path("clean", "Scripts" if sys.platform == "win32" else "bin", "python")
+    session.run(python, "-m", "pip", "install", "--quiet", *requirements, external=True)
+    session.run(python, ROOT / "tests" / "installed.py", *adapters, external=True)
 
 
 @nox.session
@@ -90,10 +136,7 @@ def wheels(session: nox.Session) -> None:
         members = [f"{url}#subdirectory=packages/{name}" for name in ("errcore", "errcore-flask")]
         trials.append((members, ("flask",)))
         for requirements, adapters in trials:
-            session.run("python", "-m", "venv", "--clear", "clean")
-            python = Path("clean", "Scripts" if sys.platform == "win32" else "bin", "python")
-            session.run(python, "-m", "pip", "install", "--quiet", *requirements, external=True)
-            session.run(python, ROOT / "tests" / "installed.py", *adapters, external=True)
+            try_installed(session, requirements, adapters)
 
 
 @nox.session
