@@ -11,9 +11,9 @@ import atheris
 with atheris.instrument_imports(include=["errcore"]):
     import errcore
     import errcore.client
-    from errcore._model.templates import fill, placeholders
     from errcore._policy import extends  # noqa: F401 (imported here to be instrumented)
     from errcore._safety.secrets import BUILT_IN
+    from errcore._wording.templates import fill, placeholders
 
     PIPELINE = errcore.Pipeline({"log": "none", "messages": {"de": {}, "de-CH": {}}})
 

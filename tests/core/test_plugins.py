@@ -1,3 +1,6 @@
+import collections
+import decimal
+
 import pluggy
 import pytest
 
@@ -243,3 +246,52 @@ def test_a_renderer_cannot_spoil_the_envelope_for_the_next(edit):
         fails()
 
     assert body(errcore.Gone(), plugins=[plugin(render=render)]) == body(errcore.Gone())
+
+
+@pytest.mark.parametrize(
+    ("edit", "member", "expected"),
+    [
+        (lambda envelope: envelope.extensions.update(count=True), "count", True),
+        (lambda envelope: envelope.extensions.update(count=decimal.Decimal(1)), "count", "1"),
+        (
+            lambda envelope: envelope.extensions["user"].update(token="a"),
+            "user",
+            {"token": "[redacted]"},
+        ),
+        (
+            lambda envelope: setattr(envelope, "detail", collections.UserString("left")),
+            "detail",
+            "left",
+        ),
+        (
+            lambda envelope: setattr(envelope, "instance", "/?token=a"),
+            "instance",
+            "/?token=[redacted]",
+        ),
+    ],
+)
+def test_every_edit_of_a_template_hook_is_noticed_and_sealed(edit, member, expected):
+    error = errcore.Gone("left", extensions={"count": 1, "user": {}})
+    found = body(error, plugins=[plugin(template=edit)])[member]
+    assert (found, type(found)) == (expected, type(expected))
+
+
+def test_a_template_hook_sees_an_earlier_ones_value_as_it_was_given():
+    first = plugin(template=lambda envelope: envelope.extensions.update(at=decimal.Decimal(2)))
+    second = plugin(
+        template=lambda envelope: envelope.extensions.update(at=envelope.extensions["at"] * 2)
+    )
+    assert body(errcore.Gone(), plugins=[second, first])["at"] == "4"
+
+
+def test_a_failed_templates_edit_of_a_violations_params_is_undone():
+    def template(envelope):
+        envelope.violations[0].params["limit"] = 9
+        fails()
+
+    violation = errcore.Violation(["a"], "too_small", params={"limit": 1})
+    messages = {"en": {"violations": {"too_small": {"detail": "from {limit}"}}}}
+    error = errcore.ValidationFailed(violations=[violation])
+    assert (
+        body(error, plugins=[plugin(template=template)], messages=messages)["detail"] == "a from 1"
+    )

@@ -9,8 +9,8 @@ import pytest
 
 import errcore
 import errcore.adapter
-from errcore._model.wording import KINDS
 from errcore._plugins.manager import HOOKS
+from errcore._wording.english import KINDS
 from support.shorthand import ROOT
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("packages/*/README.md")])

@@ -3,6 +3,7 @@
 import ast
 import importlib
 import inspect
+import re
 from pathlib import Path
 
 import errcore
@@ -14,8 +15,20 @@ MODULES = (
     *("errcore_django.rest_framework", "errcore_django.ninja"),
 )
 LAYERS = (
-    *("_safety", "_model", "_policy", "_hookspecs", "_formats", "_dialects", "_reporters"),
-    *("_stages", "_validation", "_plugins", "_pipeline", "_catalog", "_client", "_adapter"),
+    *("_safety", "_tracebacks", "_negotiation", "_wording", "_model", "_policy", "_hookspecs"),
+    *(
+        "_seal",
+        "_formats",
+        "_dialects",
+        "_reporters",
+        "_stages",
+        "_validation",
+        "_plugins",
+        "_pipeline",
+        "_catalog",
+        "_client",
+        "_adapter",
+    ),
     *("adapter", "client", "__init__", "_cli", "__main__"),
 )
 
@@ -83,14 +96,8 @@ def test_nothing_else_in_a_package_looks_public():
 
 
 def imports(path):
-    """Yield the level and the dotted name of each import, except those for type checkers alone."""
-    tree = ast.parse(path.read_text())
-    tree.body = [
-        node
-        for node in tree.body
-        if "TYPE_CHECKING" not in ast.dump(getattr(node, "test", ast.Pass()))
-    ]
-    for node in ast.walk(tree):
+    """Yield the level and the dotted name of each import, also those for type checkers alone."""
+    for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.ImportFrom):
             yield from (
                 (node.level, ".".join(filter(None, [node.module, a.name]))) for a in node.names
@@ -107,6 +114,18 @@ def test_imports_in_the_core_run_one_way():
         targets = {name.partition(".")[0] for level, name in imports(path) if level == len(parts)}
         upwards += [(parts, t) for t in targets if LAYERS.index(t) > LAYERS.index(parts[0])]
     assert upwards == []
+
+
+def test_an_underscore_attribute_stays_in_the_module_that_defines_it():
+    strays = []
+    for path in (ROOT / "packages/errcore/src").rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text())))
+        read = [n for n in nodes if isinstance(n, ast.Attribute) and re.match("_[a-z]", n.attr)]
+        defined = {n.attr for n in read if getattr(n.value, "id", None) in ("self", "cls")}
+        defined |= {getattr(n, "name", None) or getattr(n, "id", None) for n in nodes}
+        named_tuples = {"_replace", "_fields"}
+        strays += [(path.name, n.attr) for n in read if n.attr not in defined | named_tuples]
+    assert strays == []
 
 
 def test_adapters_import_only_public_names_of_the_core():

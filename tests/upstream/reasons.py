@@ -30,7 +30,10 @@ REASONS = {
         (BODY, r"\.(json|content|text|content_type)\b.*=>|parsed_body|_exercise_app"),
         (BODY, r"headers\['[Cc]ontent-([Tt]ype|Length)'\]|expected_body"),
     ],
-    "fastapi": [],
+    "fastapi": [
+        ("the OpenAPI document describes errcore's errors", r"openapi|schema"),
+        (BODY, r"\.(json\(\)|text|content)( ==|\[).*=>|in \w+\.(text|json)"),
+    ],
     "djangorestframework": [
         (STATUS, r"422 (==|!=) 400"),
         ("errcore writes the body, not a renderer", r"rendered_content|htmlrenderer|in_renderer"),

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import takewhile
 
 from aiohttp import web, web_app
+from aiohttp.typedefs import Middleware
 
 import errcore
 from errcore import adapter
@@ -48,9 +49,11 @@ def _traces(middleware: object) -> bool:
     return getattr(middleware, "__module__", "").startswith("opentelemetry.")
 
 
-async def _add_translators(own: object, pipeline: errcore.Pipeline, app: web.Application) -> None:
+async def _add_translators(
+    own: Middleware, pipeline: errcore.Pipeline, app: web.Application
+) -> None:
     """This runs at start-up, so middleware that was added after `install` counts too."""
     chain = app.middlewares
     if not chain.frozen and own in chain:
-        for index in range(len(chain), list(chain).index(own) + 1, -1):  # type: ignore[arg-type]
+        for index in range(len(chain), list(chain).index(own) + 1, -1):
             chain.insert(index, translating(pipeline, ends_a_span=_traces(chain[index - 1])))

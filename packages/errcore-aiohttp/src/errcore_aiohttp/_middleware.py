@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from contextvars import ContextVar
-from typing import Any
 
 from aiohttp import hdrs, web
-from aiohttp.typedefs import Handler
+from aiohttp.typedefs import Handler, Middleware
 
 import errcore
 from errcore import adapter
@@ -42,7 +41,7 @@ async def note_start(request: web.Request, response: web.StreamResponse) -> None
         exchange.started = response
 
 
-def answering(pipeline: errcore.Pipeline) -> Any:
+def answering(pipeline: errcore.Pipeline) -> Middleware:
     @web.middleware
     async def errcore_middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
         exchange = _Exchange()
@@ -63,7 +62,7 @@ def answering(pipeline: errcore.Pipeline) -> Any:
     return errcore_middleware
 
 
-def translating(pipeline: errcore.Pipeline, *, ends_a_span: bool) -> Any:
+def translating(pipeline: errcore.Pipeline, *, ends_a_span: bool) -> Middleware:
     """Return middleware that shows errcore's errors to the one above it as aiohttp's own.
 
     If the one above ends a span, a crash is reported here, while that span is open.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from typing import Any
+from collections.abc import Callable
 
 from django.conf import settings
 from django.core import exceptions, signals
@@ -29,7 +29,9 @@ class Undecided(HttpResponse):
         self.error = error
 
 
-def response_for_exception(stock: Any, request: HttpRequest, error: Exception) -> Any:
+def response_for_exception(
+    stock: Callable[[HttpRequest, Exception], HttpResponse], request: HttpRequest, error: Exception
+) -> HttpResponse:
     if not hasattr(request, COVERED):
         return stock(request, error)
     policy = get_pipeline().policy

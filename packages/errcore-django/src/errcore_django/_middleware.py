@@ -8,7 +8,14 @@ from typing import Any
 
 from asgiref.sync import iscoroutinefunction, markcoroutinefunction
 from django.conf import global_settings, settings
-from django.http import FileResponse, HttpRequest, HttpResponseNotAllowed
+from django.http import (
+    FileResponse,
+    HttpRequest,
+    HttpResponse,
+    HttpResponseBase,
+    HttpResponseNotAllowed,
+    StreamingHttpResponse,
+)
 
 import errcore
 from errcore import adapter
@@ -52,7 +59,9 @@ class ErrcoreMiddleware:
         finally:
             adapter.current_pipeline.reset(token)
 
-    async def _call_async(self, request: HttpRequest, pipeline: errcore.Pipeline) -> Any:
+    async def _call_async(
+        self, request: HttpRequest, pipeline: errcore.Pipeline
+    ) -> HttpResponseBase:
         token = adapter.current_pipeline.set(pipeline)
         try:
             return _finish(request, await self._get_response(request), pipeline)
@@ -72,13 +81,15 @@ def _accepting_problem_types(stock: Any, view: Any, request: Any, force: bool = 
         raise
 
 
-def _finish(request: HttpRequest, response: Any, pipeline: errcore.Pipeline) -> Any:
-    if response.streaming:
+def _finish(
+    request: HttpRequest, response: HttpResponseBase, pipeline: errcore.Pipeline
+) -> HttpResponseBase:
+    if isinstance(response, StreamingHttpResponse):
         if not isinstance(response, FileResponse) and not settings.DEBUG_PROPAGATE_EXCEPTIONS:
             watch: Any = adapter.watch_async_stream if response.is_async else adapter.watch_stream
             chunks = response.streaming_content
             response.streaming_content = watch(chunks, pipeline, Request(request))
-    elif response.status_code >= 400:
+    elif response.status_code >= 400 and isinstance(response, HttpResponse):
         if (error := _error_behind(response)) is not None:
             answer = answer_for(request, error)
             write(response, answer, adapter.merge_headers(response.items(), answer))
@@ -88,7 +99,7 @@ def _finish(request: HttpRequest, response: Any, pipeline: errcore.Pipeline) -> 
     return response
 
 
-def _error_behind(response: Any) -> Exception | None:
+def _error_behind(response: HttpResponse) -> Exception | None:
     """Recognise the failures that Django returns rather than raises."""
     if isinstance(response, Undecided):
         return response.error

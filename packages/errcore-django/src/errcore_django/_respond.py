@@ -58,10 +58,10 @@ def write(
             _add_cookie(response, value)
         else:
             headers[key] = (name, f"{headers[key][1]}, {value}" if key in headers else value)
-    for name in list(response.headers):
+    for name in [name for name in response.headers if name.lower() not in headers]:
         del response[name]
     for name, value in headers.values():
-        response[name] = value
+        response.headers[name] = value
     response.status_code = answer.status
     vars(response)["errcore_answer"] = answer
 

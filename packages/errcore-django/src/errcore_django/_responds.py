@@ -17,7 +17,7 @@ def responds(schemas: adapter.Schemas) -> Callable[[_View], _View]:
     return adapter.checking_responses(schemas, _examine)
 
 
-def _examine(response: Any, arguments: object, check: adapter.ResponseCheck) -> None:
+def _examine(response: object, arguments: object, check: adapter.ResponseCheck) -> None:
     if not isinstance(response, HttpResponse):
         return
     if getattr(response, "is_rendered", True):

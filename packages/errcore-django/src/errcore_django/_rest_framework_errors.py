@@ -26,7 +26,7 @@ _STOCK_CODES = {exceptions.APIException.default_code} | {
 
 
 def classify(
-    error: Any, request: errcore.RequestInfo, policy: errcore.Policy
+    error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope | None:
     if isinstance(error, RecursionError) and adapter.passed_through(
         error, "rest_framework.parsers"
@@ -62,7 +62,7 @@ def classify(
     return envelope
 
 
-def _has_default_text(error: Any) -> bool:
+def _has_default_text(error: exceptions.APIException) -> bool:
     if isinstance(error, exceptions.Throttled):  # which appends the wait
         return str(error.detail).startswith(str(error.default_detail))
     if error.args and error.args[0] == str(error.detail):

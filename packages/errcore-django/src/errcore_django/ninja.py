@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -44,11 +45,12 @@ def install(api: NinjaAPI) -> None:
     )
 
 
-def _on_error(stock: Any, request: HttpRequest, error: Any) -> HttpResponse:
+def _on_error(
+    stock: Callable[..., HttpResponse], request: HttpRequest, error: Exception
+) -> HttpResponse:
     is_an_error = not isinstance(error, errors.HttpError) or 400 <= error.status_code < 600
     if not (is_an_error and installation().covers(request)):
-        response: HttpResponse = stock(request, error)
-        return response
+        return stock(request, error)
     if (answer := answer_inside_view(request, error, _OWN)) is None:
         raise error
     return response_for(request, answer)
@@ -63,6 +65,8 @@ def _noting_arguments(make_error: Any, contexts: list[Any]) -> Any:
     return error
 
 
-def _remembering(make_response: Any, request: HttpRequest) -> Any:
+def _remembering(
+    make_response: Callable[[HttpRequest], HttpResponse], request: HttpRequest
+) -> HttpResponse:
     setattr(request, INJECTED, response := make_response(request))
     return response

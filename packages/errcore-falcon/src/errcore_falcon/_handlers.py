@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -26,7 +27,9 @@ class Handlers:
         self._stock_serializer = serializer_of(app)
         self.on_error = self._on_error_async if self._is_async else self._on_error
 
-    def _on_error(self, req: Any, resp: Any, error: BaseException, params: object) -> None:
+    def _on_error(
+        self, req: falcon.Request, resp: falcon.Response, error: BaseException, params: object
+    ) -> None:
         if isinstance(error, ExceptionGroup):
             error = adapter.sole_leaf(error)
             if isinstance(error, falcon.HTTPStatus):
@@ -36,7 +39,12 @@ class Handlers:
         respond(self._pipeline, req, resp, error)
 
     async def _on_error_async(
-        self, req: Any, resp: Any, error: BaseException, params: object, ws: Any = None
+        self,
+        req: falcon.Request,
+        resp: falcon.Response | None,
+        error: BaseException,
+        params: object,
+        ws: Any = None,
     ) -> None:
         if resp is not None:
             return self._on_error(req, resp, error, params)
@@ -51,20 +59,29 @@ class Handlers:
         )
         return None
 
-    def serialize(self, req: Any, resp: Any, error: falcon.HTTPError) -> None:
+    def serialize(
+        self, req: falcon.Request, resp: falcon.Response, error: falcon.HTTPError
+    ) -> None:
         """Falcon comes straight here with an HTTPError that another error handler raised."""
         if self._is_left_alone(error):
             self._stock_serializer(req, resp, error)
         else:
             respond(self._pipeline, req, resp, error)
 
-    def guarded(self, handler: Any) -> Any:
+    def guarded(self, handler: Callable[..., Any]) -> Any:
         """Answer what the application's own handler raises, which Falcon passes to the server."""
         if handler is self.on_error:
             return handler
         return partial(self._guard_async if self._is_async else self._guard, handler)
 
-    def _guard(self, handler: Any, req: Any, resp: Any, error: Exception, params: object) -> None:
+    def _guard(
+        self,
+        handler: Callable[..., Any],
+        req: falcon.Request,
+        resp: falcon.Response,
+        error: Exception,
+        params: object,
+    ) -> None:
         try:
             handler(req, resp, error, params)
         except Exception as raised:
@@ -73,7 +90,13 @@ class Handlers:
             self._on_error(req, resp, raised, params)
 
     async def _guard_async(
-        self, handler: Any, req: Any, resp: Any, error: Exception, params: object, ws: Any = None
+        self,
+        handler: Callable[..., Any],
+        req: falcon.Request,
+        resp: falcon.Response | None,
+        error: Exception,
+        params: object,
+        ws: Any = None,
     ) -> None:
         takes_ws = ws is not None and "ws" in inspect.signature(handler).parameters
         try:

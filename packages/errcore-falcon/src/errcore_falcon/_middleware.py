@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import AsyncIterable
 from typing import Any
+
+import falcon
+import falcon.asgi
 
 import errcore
 from errcore import adapter
@@ -16,21 +20,31 @@ class Finisher:
     def __init__(self, pipeline: errcore.Pipeline) -> None:
         self.pipeline = pipeline
 
-    def process_response(self, req: Any, resp: Any, resource: object, succeeded: bool) -> None:
+    def process_response(
+        self, req: falcon.Request, resp: falcon.Response, resource: object, succeeded: bool
+    ) -> None:
         if resp.media is not None:
             resp.render_body()  # Falcon keeps the result
         elif resp.stream is not None and not hasattr(resp.stream, "read"):
             resp.stream = adapter.watch_stream(resp.stream, self.pipeline, Request(req))
 
     async def process_response_async(
-        self, req: Any, resp: Any, resource: object, succeeded: bool
+        self,
+        req: falcon.asgi.Request,
+        resp: falcon.asgi.Response,
+        resource: object,
+        succeeded: bool,
     ) -> None:
         if resp.media is not None:
             await resp.render_body()
-        elif hasattr(resp.sse, "__aiter__"):
-            resp.sse = adapter.watch_async_stream(resp.sse, self.pipeline, Request(req))
-        elif hasattr(resp.stream, "__aiter__") and not hasattr(resp.stream, "read"):
-            resp.stream = adapter.watch_async_stream(resp.stream, self.pipeline, Request(req))
+        elif isinstance(resp.sse, AsyncIterable):
+            resp.sse = self._watched(resp.sse, req)
+        elif isinstance(resp.stream, AsyncIterable) and not hasattr(resp.stream, "read"):
+            resp.stream = self._watched(resp.stream, req)
+
+    def _watched(self, chunks: AsyncIterable[Any], req: falcon.asgi.Request) -> Any:
+        """Falcon's annotation asks for an iterator, and its code for any iterable."""
+        return adapter.watch_async_stream(chunks, self.pipeline, Request(req))
 
 
 class Binder:

@@ -36,7 +36,9 @@ class Request(adapter.NativeRequest):
         return adapter.CrashLog([logging.getLogger("falcon"), writer], terminal=stream)
 
 
-def respond(pipeline: errcore.Pipeline, req: Any, resp: Any, error: BaseException) -> None:
+def respond(
+    pipeline: errcore.Pipeline, req: falcon.Request, resp: falcon.Response, error: BaseException
+) -> None:
     answer = pipeline.handle(error, Request(req))
     headers = answer.headers
     if earlier := resp.headers:
@@ -58,20 +60,21 @@ def respond(pipeline: errcore.Pipeline, req: Any, resp: Any, error: BaseExceptio
         abandon_streams(resp)
 
 
-def _status_as_falcon_leaves_it(error: BaseException, status: int) -> Any:
+def _status_as_falcon_leaves_it(error: BaseException, status: int) -> str | int:
+    line: str | int = falcon.code_to_http_status(status)
     if isinstance(error, falcon.HTTPError) and falcon.http_status_to_code(error.status) == status:
-        return error.status
-    return falcon.code_to_http_status(status)
+        line = error.status
+    return line
 
 
-def abandon_streams(resp: Any) -> None:
+def abandon_streams(resp: falcon.Response) -> None:
     """Falcon would leave a stream open, and would send server-sent events in place of the error."""
     if isinstance(resp, falcon.asgi.Response):
         resp.schedule(partial(_close_async, (resp.stream, resp.sse)))
         resp.sse = None
     else:
         with suppress(Exception):  # a failure to close must not replace the error
-            resp.stream.close()
+            resp.stream.close()  # type: ignore[union-attr]
     resp.stream = None
 
 

@@ -8,7 +8,9 @@ for a crash do Flask's signal, its debugger and test propagation follow.
 from __future__ import annotations
 
 import logging
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, TypeGuard
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 import flask
 from werkzeug.exceptions import HTTPException, InternalServerError
@@ -41,9 +43,12 @@ class Hooks:
             ) from None
         wrap_method(app, "wsgi_app", self._wsgi_app)
         answer_escaped_errors(app, self._on_escaped)
-        flask.request_finished.connect(self._on_finished, app)
+        # Flask calls these from the last to the first, so this one sees the finished response.
+        app.after_request_funcs.setdefault(None, []).insert(0, self._on_finished)
 
-    def _wsgi_app(self, stock: Any, environ: dict[str, Any], start_response: Any) -> Any:
+    def _wsgi_app(
+        self, stock: WSGIApplication, environ: WSGIEnvironment, start_response: StartResponse
+    ) -> Iterable[bytes]:
         if not self._has_served:
             jwt = self._pipeline.plugin_manager.has_plugin(JWTErrors.__name__)
             reclaim(self._app, self._on_error, jwt=jwt)
@@ -56,7 +61,7 @@ class Hooks:
         finally:
             adapter.current_pipeline.reset(token)
 
-    def _on_error(self, raised: BaseException) -> Any:
+    def _on_error(self, raised: Exception) -> flask.Response | HTTPException:
         request = Request(self._app)
         if isinstance(raised, InternalServerError) and raised.original_exception is not None:
             answer = self._answer_once(adapter.sole_leaf(raised.original_exception), request)
@@ -69,7 +74,7 @@ class Hooks:
             return raised
         return response_for(self._app, self._pipeline.handle(raised, request), request)
 
-    def _on_escaped(self, raised: Exception) -> Any:
+    def _on_escaped(self, raised: Exception) -> flask.Response | HTTPException | None:
         """Also reached by what no error handler sees, such as abort(403) in after_request."""
         request, error = Request(self._app), adapter.sole_leaf(raised)
         if self._is_for_the_debugger(error):
@@ -100,10 +105,12 @@ class Hooks:
             return False
         return not str(record.msg).startswith("Exception on ")
 
-    def _on_finished(self, app: flask.Flask, response: flask.Response) -> None:
+    def _on_finished(self, response: flask.Response) -> flask.Response:
+        app = self._app
         if response.is_streamed and not response.direct_passthrough and not propagates_crashes(app):
             chunks: Any = response.response
             response.response = adapter.watch_stream(chunks, self._pipeline, Request(app))
+        return response
 
     def _is_for_the_debugger(self, error: BaseException) -> bool:
         app = self._app
@@ -114,7 +121,7 @@ class Hooks:
         ) and app.trap_http_exception(error)
         return is_trapped and propagates_crashes(app)
 
-    def _is_left_alone(self, error: BaseException, request: Request) -> bool:
+    def _is_left_alone(self, error: BaseException, request: Request) -> TypeGuard[HTTPException]:
         if not isinstance(error, HTTPException):
             return False
         has_own_response = type(error).get_response is not HTTPException.get_response

@@ -24,9 +24,7 @@ def wrap_method(app: flask.Flask, name: str, wrapper: Callable[..., Any]) -> Non
     setattr(app, name, wrapped)
 
 
-def answer_escaped_errors(
-    app: flask.Flask, respond: Callable[[Exception], flask.Response | None]
-) -> None:
+def answer_escaped_errors(app: flask.Flask, respond: Callable[[Exception], object]) -> None:
     """Let `respond` answer what no error handler has, before Flask takes it for a crash.
 
     Teardown functions, which roll back, get an exception only if it escapes the handlers. Flask

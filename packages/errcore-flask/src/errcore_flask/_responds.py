@@ -17,7 +17,9 @@ def responds(schemas: adapter.Schemas) -> Callable[[_View], _View]:
     return adapter.checking_responses(schemas, _examine)
 
 
-def _examine(result: Any, arguments: object, check: adapter.ResponseCheck) -> None:
+def _examine(
+    result: flask.typing.ResponseReturnValue, arguments: object, check: adapter.ResponseCheck
+) -> None:
     response = flask.current_app.make_response(result)
     if not response.is_streamed and not response.direct_passthrough:
         check(response.status_code, response.content_type, response.get_data())

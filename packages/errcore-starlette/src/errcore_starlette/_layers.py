@@ -16,7 +16,7 @@ from errcore import adapter
 
 from ._cors import with_cors
 from ._private import is_limiters_refusal, is_limiters_signal
-from ._respond import Answer, Installation, Request
+from ._respond import ANSWERED, Answer, Installation, Request
 
 _OUTERMOST = "errcore.outermost"
 _BROKEN_OFF = "errcore.broken_off"
@@ -69,6 +69,8 @@ class Outer:
                 raise
         finally:
             adapter.current_pipeline.reset(token)
+            if is_outermost:
+                scope.pop(ANSWERED, None)  # the error's traceback refers to the scope
 
     async def _refuse_body(self, scope: Scope, receive: Receive, send: Send) -> None:
         installation = self._installation

@@ -66,7 +66,7 @@ def injected_response(error: BaseException) -> Response | None:
     FastAPI keeps it in a local variable. A dependency could fetch it, but only for the routes
     that are added after `install`.
     """
-    for call in adapter.calls_in(error):
+    for call in adapter.calls_in(error, (_SOLVER[0], "fastapi.routing")):
         found = None
         if (call.module, call.function) == _SOLVER:
             found = call.variables.get("response")

@@ -20,7 +20,7 @@ from errcore import adapter
 from ._classify import ROUTERS
 from ._private import injected_response
 
-_ANSWERED = "errcore.answered"
+ANSWERED = "errcore.answered"
 _SERVER_LOGGERS = {
     "uvicorn": "uvicorn.error",
     "hypercorn": "hypercorn.error",
@@ -83,10 +83,10 @@ class Installation:
         return not 400 <= error.status_code < 600
 
     def respond(self, request: StarletteRequest, error: BaseException) -> Answer:
-        known, answer = request.scope.get(_ANSWERED, (None, None))
+        known, answer = request.scope.get(ANSWERED, (None, None))
         if known is not error or answer is None:
             answer = self.pipeline.handle(error, self._describe(request))
-            request.scope[_ANSWERED] = (None, answer)  # the body limiter may ask for it again
+            request.scope[ANSWERED] = (None, answer)  # the body limiter may ask for it again
         return Answer(answer, [*_cookies_set_before(error, answer), *answer.headers])
 
     def respond_to_escaped(
@@ -96,16 +96,16 @@ class Installation:
         if isinstance(error, HTTPException) and self.is_left_alone(error):
             return plain_response(error)
         response = self.respond(request, error)
-        request.scope[_ANSWERED] = (error, request.scope[_ANSWERED][1])  # further layers see it
+        request.scope[ANSWERED] = (error, request.scope[ANSWERED][1])  # further layers see it
         return None if response.is_crash and self._has_own_crash_handler() else response
 
     def report_late(self, request: StarletteRequest, error: BaseException) -> None:
-        if request.scope.get(_ANSWERED, (None,))[0] is not error:
+        if request.scope.get(ANSWERED, (None,))[0] is not error:
             adapter.report_late(self.pipeline, error, self._describe(request))
-            request.scope[_ANSWERED] = (error, None)
+            request.scope[ANSWERED] = (error, None)
 
     def earlier_answer(self, scope: Scope, status: int) -> errcore.ErrorResponse | None:
-        answer: errcore.ErrorResponse | None = scope.get(_ANSWERED, (None, None))[1]
+        answer: errcore.ErrorResponse | None = scope.get(ANSWERED, (None, None))[1]
         return answer if answer and answer.status == status else None
 
     def _describe(self, request: StarletteRequest) -> Request:

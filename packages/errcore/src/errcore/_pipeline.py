@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Any, Self
+from typing import Any
 
 import pluggy
 
 from ._model.envelope import ErrorEnvelope, ErrorResponse
-from ._model.groups import sole_leaf
 from ._model.request import RequestInfo
 from ._plugins.loading import as_plugin, built_in_plugins, register_plugins
 from ._plugins.manager import Manager
 from ._policy.policy import Policy, PolicyLike, as_policy
 from ._reporters.records import LOGGER, log_failure
-from ._stages.groups import Groups
-from ._stages.pre_handler import swapped
-from ._stages.redact import status_alone
+from ._reporters.request_id import request_id
+from ._safety.groups import sole_leaf
+from ._stages import classify, pre_handler, redact, report, template
+from ._stages.classify.groups import Groups
 from ._stages.render import Renderer
-from ._stages.request_id import request_id
-from ._stages.seal import seal
-from ._stages.unhandled import unhandled
 from ._validation.checkers import Checkers
 
 
@@ -28,44 +25,12 @@ class Pipeline:
     """Turns exceptions into responses under one policy. Safe to share between threads and tasks.
 
     `policy` is a `Policy`, a path, a mapping, or None for the file that ERRCORE_POLICY names,
-    else the defaults.
+    else the defaults. A bad policy raises `PolicyError`, and a bad plugin
+    `pluggy.PluginValidationError`.
     """
-
-    _on_change: Callable[[], None] | None = None
 
     def __init__(self, policy: PolicyLike = None, *, plugins: Iterable[object] = ()) -> None:
         self._set_up(policy, plugins, None)
-
-    @classmethod
-    def _with_framework(
-        cls,
-        framework: object,
-        policy: PolicyLike,
-        plugins: Iterable[object],
-        on_change: Callable[[], None] | None,
-    ) -> Self:
-        pipeline = cls.__new__(cls)
-        pipeline._set_up(policy, plugins, framework)
-        pipeline._on_change = on_change
-        return pipeline
-
-    def _set_up(self, given: PolicyLike, plugins: Iterable[object], framework: object) -> None:
-        policy = self._policy = as_policy(given)
-        manager = self._manager = Manager(policy)
-        manager.register_built_in(built_in_plugins(policy, Groups(self._prepare), framework))
-        register_plugins(manager, policy, plugins)
-        manager.on_change = self._refresh
-        self._refresh()
-        self._renderer.check(policy)
-        if policy.debug:
-            LOGGER.warning("errcore's debug mode is on: responses show messages and tracebacks")
-
-    def _refresh(self) -> None:
-        self._calls = self._manager.calls()
-        self._renderer = Renderer(self._manager, self._calls.render, self._policy)
-        self._checkers = Checkers(self._manager.hook.compile_schema)
-        if self._on_change is not None:
-            self._on_change()
 
     @property
     def policy(self) -> Policy:
@@ -76,94 +41,91 @@ class Pipeline:
         return self._manager
 
     def register(self, plugin: object) -> None:
-        """Add a plugin, ahead of those that are already there."""
+        """Add a plugin, ahead of those already there, or raise `pluggy.PluginValidationError`."""
         self._manager.register(as_plugin(plugin))
 
     def handle(self, error: BaseException, request: RequestInfo | None = None) -> ErrorResponse:
         """Return the response for an error, and report the error. Never raises."""
-        if request is None:
-            request = RequestInfo()
-        policy, calls = self._policy, self._calls
-        context = None
+        request = RequestInfo() if request is None else request
+        error, hooks, policy = sole_leaf(error), self._hooks, self._policy
+        context: dict[str, Any] = {}
         try:
-            if isinstance(error, BaseExceptionGroup):
-                error = sole_leaf(error)
-            answered, envelope = self._classify(error, request, policy)
-            envelope, context = self._make_public(envelope, answered, request, policy)
-            response = self._renderer.respond(envelope, request, policy)
+            answered = pre_handler.run(hooks.pre_handler, error, request, policy)
+            envelope = classify.run(hooks.classify, answered, request, policy)
+            context = redact.run(hooks.redact, envelope, answered, request, policy)
+            template.run(hooks.template, envelope, request, policy)
+            response = self._renderer.run(envelope, request, policy)
         except Exception as failure:
-            envelope = self._last_resort(failure, request)
-            response = self._renderer.respond_at_any_cost(envelope, policy)
-        try:
-            if context:
-                envelope = envelope._copy()
-                envelope.context = context
-            for report in calls.report:
-                report(error, envelope, request, policy)
-        except Exception as failure:
-            log_failure("Reporting an error", failure, policy)
+            envelope = _last_resort(failure, request, policy)
+            response = self._renderer.run_at_any_cost(envelope, policy)
+        report.run(hooks.report, error, envelope, context, request, policy)
         return response
 
     def normalize(self, error: BaseException, request: RequestInfo | None = None) -> ErrorEnvelope:
         """Return the public envelope for an error, neither rendered nor reported. Never raises."""
-        if request is None:
-            request = RequestInfo()
+        request = RequestInfo() if request is None else request
         try:
-            return self._prepare(sole_leaf(error), request, self._policy)[0]
+            return self._up_to_render(error, request, self._policy)[0]
         except Exception as failure:
-            return self._last_resort(failure, request)
+            return _last_resort(failure, request, self._policy)
 
-    def _prepare(
+    def _up_to_render(
         self, error: BaseException, request: RequestInfo, policy: Policy
     ) -> tuple[ErrorEnvelope, dict[str, Any]]:
-        """Run the stages up to template. Return the public envelope and the private context."""
-        answered, envelope = self._classify(error, request, policy)
-        return self._make_public(envelope, answered, request, policy)
-
-    def _classify(
-        self, error: BaseException, request: RequestInfo, policy: Policy
-    ) -> tuple[BaseException, ErrorEnvelope]:
-        """Run pre_handler and classify. Return the error to answer, and what it is."""
-        calls = self._calls
-        if calls.pre_handler:
-            error = swapped(calls.pre_handler, error, request, policy)
-        for classify in calls.classify:
-            if (envelope := classify(error, request, policy)) is not None:
-                return error, envelope
-        return error, unhandled(error)
-
-    def _make_public(
-        self, envelope: ErrorEnvelope, error: BaseException, request: RequestInfo, policy: Policy
-    ) -> tuple[ErrorEnvelope, dict[str, Any]]:
-        """Run redact and template. What other plugins add in either is sealed as well."""
-        calls = self._calls
-        if calls.foreign_edits:
-            envelope = envelope._copy()  # its nested values are still the exception's own
-        for redact in calls.redact:
-            redact(envelope, error, request, policy)
-        context, envelope.context = envelope.context, {}
-        if calls.foreign_edits:
-            if envelope._unredacted:
-                envelope = status_alone(envelope, policy)
-            seal(envelope, policy)
-        if envelope.status >= 500 and not envelope.request_id:
-            envelope.request_id = request_id(request, policy)
-        for template in calls.template:
-            template(envelope, request, policy)
-        if calls.foreign_edits:
-            envelope.context = {}
-            if envelope.status >= 500 and not envelope.request_id:
-                envelope.request_id = request_id(request, policy)
-            seal(envelope, policy)
+        hooks = self._hooks
+        answered = pre_handler.run(hooks.pre_handler, sole_leaf(error), request, policy)
+        envelope = classify.run(hooks.classify, answered, request, policy)
+        context = redact.run(hooks.redact, envelope, answered, request, policy)
+        template.run(hooks.template, envelope, request, policy)
         return envelope, context
 
-    def _last_resort(self, failure: Exception, request: RequestInfo) -> ErrorEnvelope:
-        log_failure("Handling an error", failure, self._policy)
-        envelope = status_alone(ErrorEnvelope(500, unhandled=True), self._policy)
-        envelope.request_id = request_id(request, self._policy)
-        return envelope
+    def _set_up(self, given: PolicyLike, plugins: Iterable[object], framework: object) -> None:
+        policy = self._policy = as_policy(given)
+        manager = self._manager = Manager()
+        manager.register_built_in(built_in_plugins(policy, Groups(self._up_to_render), framework))
+        register_plugins(manager, policy, plugins)
+        manager.on_change = self._refresh
+        self._refresh()
+        self._renderer.check(policy)
+        if policy.debug:
+            LOGGER.warning("errcore's debug mode is on: responses show messages and tracebacks")
 
-    def _preview(self, error: BaseException, request: RequestInfo, policy: Policy) -> ErrorResponse:
-        """Return the response for documentation: like `handle`, but nothing is reported."""
-        envelope, _ = self._prepare(sole_leaf(error), request, policy)
-        return self._renderer.respond(envelope, request, policy)
+    def _refresh(self) -> None:
+        manager = self._manager
+        self._hooks = manager.calls()
+        self._renderer = Renderer(manager, self._hooks.render, self._policy)
+        manager.checkers = Checkers(manager.hook.compile_schema)
+
+
+def _last_resort(failure: Exception, request: RequestInfo, policy: Policy) -> ErrorEnvelope:
+    log_failure("Handling an error", failure, policy)
+    envelope = redact.status_alone(ErrorEnvelope(500, unhandled=True), policy)
+    envelope.request_id = request_id(request, policy)
+    return envelope
+
+
+def for_framework(
+    framework: object,
+    policy: PolicyLike,
+    plugins: Iterable[object],
+    on_change: Callable[[], None] | None,
+) -> Pipeline:
+    """Return a pipeline that has a framework's plugin among the built-in ones."""
+    pipeline = Pipeline.__new__(Pipeline)
+    pipeline._set_up(policy, plugins, framework)
+
+    def refresh() -> None:
+        pipeline._refresh()
+        if on_change is not None:
+            on_change()
+
+    pipeline._manager.on_change = refresh
+    return pipeline
+
+
+def preview(
+    pipeline: Pipeline, error: BaseException, request: RequestInfo, policy: Policy
+) -> ErrorResponse:
+    """Return the response for documentation: like `handle`, but nothing is reported."""
+    envelope, _ = pipeline._up_to_render(error, request, policy)
+    return pipeline._renderer.run(envelope, request, policy)

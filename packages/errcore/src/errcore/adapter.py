@@ -1,5 +1,7 @@
 """What an adapter for a framework is built from. docs/writing-an-adapter.md shows how."""
 
+from contextvars import ContextVar as _ContextVar
+
 from ._adapter.envelopes import http_envelope, malformed_body, validation_envelope
 from ._adapter.headers import merge_headers
 from ._adapter.installing import create_pipeline
@@ -7,14 +9,19 @@ from ._adapter.late import report_late, watch_async_stream, watch_stream
 from ._adapter.openapi import openapi_components, openapi_response
 from ._adapter.request import NativeRequest
 from ._adapter.responses import ResponseCheck, Schemas, checking_responses
-from ._model.groups import sole_leaf
-from ._model.tracebacks import calls_in, passed_through, raised_in
+from ._pipeline import Pipeline as _Pipeline
 from ._policy.policy import PolicyLike
 from ._reporters.crash_log import CrashLog
-from ._stages.unhandled import unhandled
+from ._safety.groups import sole_leaf
+from ._stages.classify.rules import unhandled
+from ._tracebacks import calls_in, passed_through, raised_in
 from ._validation.blame import client_location
 from ._validation.pydantic import read_pydantic_errors
-from ._validation.validate import current_pipeline, read_violations
+from ._validation.validate import current_pipeline as _current_pipeline
+from ._validation.validate import read_violations
+
+current_pipeline: "_ContextVar[_Pipeline | None]" = _current_pipeline
+"""The pipeline of the request being served, for `validate`. Each adapter sets it."""
 
 __all__ = [
     "CrashLog",

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from .._model.envelope import ErrorEnvelope
+from .._model.envelope import ErrorEnvelope, Notes, set_notes
 from .._model.headers import HeadersLike
 from .._model.violations import Violation
 from .._policy.policy import Policy
 from .._safety.exceptions import message_of
-from .._stages.classify import from_error
+from .._stages.classify.errors import from_error
 from .._validation.blame import as_error
 
 
@@ -36,9 +36,7 @@ def http_envelope(
 
 def malformed_body() -> ErrorEnvelope:
     """Describe a request whose body cannot be parsed. Parsers quote the body, so it has no text."""
-    envelope = ErrorEnvelope(400)
-    envelope._summary = ("malformed_body", {})
-    return envelope
+    return set_notes(ErrorEnvelope(400), Notes(summary=("malformed_body", {})))
 
 
 def validation_envelope(

@@ -6,9 +6,9 @@ from collections.abc import AsyncIterable, AsyncIterator, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from .._model.aborted import ResponseAborted, ResponseFailed
 from .._model.request import RequestInfo
 from .._pipeline import Pipeline
+from .._reporters.aborted import ResponseAborted, ResponseFailed
 from .._reporters.records import LOGGER
 
 _Chunk = TypeVar("_Chunk")

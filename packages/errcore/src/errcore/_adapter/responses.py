@@ -14,10 +14,11 @@ from .._model.validation_errors import (
     MalformedBody,
     ValidationFailed,
     unread_violations,
+    with_findings,
 )
 from .._model.violations import Violation
+from .._negotiation import format_of
 from .._pipeline import Pipeline
-from .._stages.negotiation import format_of
 from .._validation.validate import current_pipeline, validate
 
 _View = TypeVar("_View", bound=Callable[..., Any])
@@ -95,7 +96,7 @@ def _check(
             return
         except (ValidationFailed, MalformedBody) as error:
             detail = f"The view's {status} response does not match its schema"
-            failure = InvalidResponse._found(unread_violations(error), detail)
+            failure = with_findings(InvalidResponse(detail), unread_violations(error))
     failure.response_status = int(status)
     raise failure from None  # a library's message would put the body in the log
 

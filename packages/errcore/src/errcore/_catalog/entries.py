@@ -11,7 +11,7 @@ from typing import Any
 
 from .._model.annotations import field_types
 from .._model.envelope import BLANK
-from .._model.errors import HTTPError, subclasses_of
+from .._model.errors import HTTPError, declaration_of, subclasses_of
 from .._model.fields import is_stock
 from .._model.statuses import TITLES
 from .._pipeline import Pipeline
@@ -102,16 +102,19 @@ def _is_an_error_of_its_own(cls: type[HTTPError]) -> bool:
     if cls.code is None:
         return not cls.__subclasses__()
     parent = next(base for base in cls.__mro__[1:] if issubclass(base, HTTPError))
-    return "code" in vars(cls) or (cls.code, cls.status, cls._fields.keys()) != (
+    return "code" in vars(cls) or (cls.code, cls.status, declaration_of(cls).fields.keys()) != (
         parent.code,
         parent.status,
-        parent._fields.keys(),
+        declaration_of(parent).fields.keys(),
     )
 
 
 def class_entry(pipeline: Pipeline, cls: type[HTTPError]) -> Entry:
     hints = field_types(cls)
-    markers = {name: Marker(i, describe(hints.get(name))[0]) for i, name in enumerate(cls._fields)}
+    markers = {
+        name: Marker(i, describe(hints.get(name))[0])
+        for i, name in enumerate(declaration_of(cls).fields)
+    }
     marked = instance_of(cls, {name: marker.value for name, marker in markers.items()})
     entry = _entry(
         pipeline,

@@ -10,15 +10,16 @@ from typing import Any
 from .._model.envelope import ErrorResponse
 from .._model.errors import HTTPError, restore
 from .._model.request import RequestInfo
-from .._pipeline import Pipeline
+from .._pipeline import Pipeline, preview
+from .._policy.policy import variant
 
 _REQUEST_ID = "4bf92f3577b34da6a3ce929d0e0e4736"
 
 
 def respond(pipeline: Pipeline, error: BaseException) -> ErrorResponse:
-    policy = pipeline.policy._with_debug(False)
+    policy = variant(pipeline.policy, debug=False)
     headers = {"Accept": "application/json", policy.request_id_header: _REQUEST_ID}
-    return pipeline._preview(error, RequestInfo(headers=headers), policy)
+    return preview(pipeline, error, RequestInfo(headers=headers), policy)
 
 
 def media_type_of(response: ErrorResponse) -> str:

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal, get_args, get_origin
 
 from .._model.annotations import field_types, is_union, member_names, unwrapped
-from .._model.errors import HTTPError
+from .._model.errors import HTTPError, declaration_of
 from .._model.fields import REQUIRED
 from .._safety.secrets import BUILT_IN
 from .._safety.values import Cleaner
@@ -44,7 +44,7 @@ def example_fields(cls: type[HTTPError]) -> dict[str, Any]:
     hints = field_types(cls)
     return {
         name: describe(hints.get(name))[1] if default is REQUIRED or default is None else default
-        for name, default in cls._fields.items()
+        for name, default in declaration_of(cls).fields.items()
     }
 
 

@@ -9,11 +9,11 @@ import argparse
 from collections.abc import Iterator
 
 from .._catalog.entries import CatalogError, collect
-from .._model.errors import HTTPError, subclasses_of
-from .._model.templates import placeholders
+from .._model.errors import HTTPError, declaration_of, subclasses_of
 from .._pipeline import Pipeline
 from .._policy.policy import Policy
 from .._policy.problems import suggestion
+from .._wording.templates import placeholders
 from .importing import UsageError, add_policy_and_modules, import_exception, import_modules
 
 
@@ -56,7 +56,7 @@ def _message_warnings(policy: Policy) -> Iterator[str]:
                 advice = suggestion(code, codes) or "; if a module declares it, pass --module"
                 yield f"{place}: no rule or imported error has this code{advice}"
                 continue
-            known = {"status", *(classes[code]._fields if code in classes else ())}
+            known = {"status", *(declaration_of(classes[code]).fields if code in classes else ())}
             owner = classes[code].__name__ if code in classes else "the rule"
             for name in (
                 n for text in texts.values() for n in placeholders(text) if n not in known

@@ -9,7 +9,7 @@ import argparse
 from collections.abc import Callable, Iterator
 from functools import partial
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 import errcore
 
@@ -20,8 +20,9 @@ from .._model.errors import HTTPError
 from .._model.request import RequestInfo
 from .._model.status_errors import for_status
 from .._model.statuses import TITLES
-from .._pipeline import Pipeline
-from .._policy.policy import Policy
+from .._pipeline import Pipeline, preview
+from .._plugins.manager import Manager
+from .._policy.policy import Policy, compiled
 from .._policy.problems import suggestion
 from .._safety.exceptions import message_of
 from .importing import UsageError, add_policy_and_modules, import_exception, import_modules
@@ -46,7 +47,7 @@ def run(options: argparse.Namespace) -> int:
     error = _example(options.exception, import_modules(options.module), pipeline.policy)
     request = RequestInfo(headers={"Accept": options.accept, "Accept-Language": options.language})
     steps = _trace(pipeline)
-    response = pipeline._preview(error, request, pipeline.policy)
+    response = preview(pipeline, error, request, pipeline.policy)
     print(f"{'error':<12} {type(error).__name__}: {message_of(error)}")
     for stage, lines in steps.items():
         for line in lines or ["nothing changed"]:
@@ -94,7 +95,7 @@ def _trace(pipeline: Pipeline) -> dict[str, list[str]]:
                 steps[stage].append(f"{impl.plugin_name}: wraps this stage")
             else:
                 impl.function = partial(_noted, impl.function, impl.plugin_name, steps[stage])
-    pipeline._refresh()
+    cast(Manager, pipeline.plugin_manager).on_change()
     return steps
 
 
@@ -115,7 +116,7 @@ def _noted(function: Callable[..., Any], plugin: str, lines: list[str], *argumen
 
 def _verdict(plugin: str, error: BaseException, envelope: ErrorEnvelope, policy: Policy) -> str:
     verdict = f"status {envelope.status}" + (f", code {envelope.code}" if envelope.code else "")
-    match = policy._rules.match(type(error))
+    match = compiled(policy).rules.match(type(error))
     if match and plugin in ("errcore.classify", "errcore.unhandled"):
         return f'{verdict}, by the rule [exceptions."{match[0]}"]'
     return (

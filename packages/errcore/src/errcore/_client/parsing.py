@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import Any
 
 from .._dialects import DIALECTS, problem
-from .._model.envelope import ErrorEnvelope
+from .._model.envelope import ErrorEnvelope, copy_of
 from .._model.headers import HeadersLike, as_text_headers
 from .._safety import limits
 from .._validation.documents import is_deeper_than
@@ -37,7 +37,7 @@ def parse(status: int, headers: HeadersLike | None, body: bytes | str | None) ->
         document = _document(body)
         says_problem = "problem+" in (bare.headers.get("Content-Type") or "").lower()
         for read in [problem.read] if says_problem else _READERS:
-            envelope = bare._copy()
+            envelope = copy_of(bare)
             if read(document, envelope):
                 envelope.extensions.pop(stock.NO_FIELD, None)
                 return envelope

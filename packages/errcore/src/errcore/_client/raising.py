@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import Any
 
 from .._model.annotations import field_types
-from .._model.envelope import BLANK, ErrorEnvelope
-from .._model.errors import HTTPError, restore, subclasses_of
+from .._model.envelope import BLANK, ErrorEnvelope, own_title
+from .._model.errors import HTTPError, declaration_of, restore, set_upstream, subclasses_of
 from .._model.fields import REQUIRED
 from .._model.status_errors import for_status
 from .._model.statuses import TITLES
@@ -53,8 +53,11 @@ def _error_for(status: int, headers: Any, body: bytes) -> HTTPError:
     envelope = parse(status if status in TITLES else 502, headers, body)
     cls = _class_for(envelope)
     extensions = dict(envelope.extensions)
-    types = field_types(cls) if cls._fields else {}
-    fields = {name: None if value is REQUIRED else value for name, value in cls._fields.items()}
+    types = field_types(cls) if declaration_of(cls).fields else {}
+    fields = {
+        name: None if value is REQUIRED else value
+        for name, value in declaration_of(cls).fields.items()
+    }
     fields |= {
         name: revived(extensions.pop(name), types[name]) for name in fields if name in extensions
     }
@@ -70,9 +73,9 @@ def _error_for(status: int, headers: Any, body: bytes) -> HTTPError:
         context={"upstream_request_id": envelope.request_id} if envelope.request_id else {},
         violations=envelope.violations,
         headers=envelope.headers,
-        _upstream=True,
     )
-    if envelope._title is not None:
+    set_upstream(error, True)
+    if own_title(envelope) is not None:
         vars(error)["title"] = envelope.title
     if envelope.type != BLANK:
         vars(error)["type"] = envelope.type
@@ -84,12 +87,14 @@ def _class_for(envelope: ErrorEnvelope) -> type[HTTPError]:
     found = [
         cls
         for cls in subclasses_of(HTTPError)
-        if cls._declared_name is not None
+        if declaration_of(cls).name is not None
         and _is_named(cls, envelope)
         and (cls.status == envelope.status or issubclass(cls, ValidationFailed))
     ]
     found = [cls for cls in found if not any(base in found for base in cls.__mro__[1:])]
-    complete = [cls for cls in found if cls._fields.keys() <= envelope.extensions.keys()]
+    complete = [
+        cls for cls in found if declaration_of(cls).fields.keys() <= envelope.extensions.keys()
+    ]
     return (complete or found or [for_status(envelope.status)])[-1]
 
 
@@ -98,4 +103,4 @@ def _is_named(cls: type[HTTPError], envelope: ErrorEnvelope) -> bool:
         return cls.code == envelope.code
     if cls.type is None and cls.code and envelope.type.endswith(f"/{cls.code}"):
         return True
-    return cls._declared_name == envelope.name or (cls.type or "") == envelope.type
+    return declaration_of(cls).name == envelope.name or (cls.type or "") == envelope.type

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._model.envelope import ErrorEnvelope
+from .._model.envelope import ErrorEnvelope, own_title
 from .json_only import json_hooks
 from .members import extended, group, others, present, text_at
 from .phrases import boom_phrase
@@ -15,7 +15,7 @@ def _shape(envelope: ErrorEnvelope) -> dict[str, Any]:
     body = present(
         statusCode=envelope.status,
         error=phrase,
-        message=envelope.detail or envelope._title or phrase,
+        message=envelope.detail or own_title(envelope) or phrase,
         attributes=envelope.challenge,
         code=envelope.code,
     )

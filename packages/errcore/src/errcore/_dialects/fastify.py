@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._model.envelope import ErrorEnvelope
+from .._model.envelope import ErrorEnvelope, own_title
 from . import boom
 from .json_only import json_hooks
 from .members import extended, group, present, read_violation
@@ -19,7 +19,7 @@ _STOCK_CODE = "HTTP_ERROR_"
 def _shape(envelope: ErrorEnvelope) -> dict[str, Any]:
     phrase = NODE.get(envelope.status)
     hidden = envelope.expose is False
-    message = envelope.detail or envelope._title or (envelope.title if hidden else "")
+    message = envelope.detail or own_title(envelope) or (envelope.title if hidden else "")
     revealed = envelope.unhandled and envelope.stack is not None
     body = present(
         statusCode=envelope.status,

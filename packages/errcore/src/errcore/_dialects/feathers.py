@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from .._model.envelope import ErrorEnvelope
+from .._model.envelope import ErrorEnvelope, own_title
 from .._model.status_errors import for_status
 from .._model.violations import dotted
 from .json_only import json_hooks
@@ -39,7 +39,7 @@ def _shape(envelope: ErrorEnvelope) -> dict[str, Any]:
             errors.setdefault(dotted(violation), violation.detail)
     body = present(
         name=name,
-        message=envelope.detail or envelope._title or _NO_MESSAGE,
+        message=envelope.detail or own_title(envelope) or _NO_MESSAGE,
         code=envelope.status,
         className=_WORD_BREAK.sub("-", name.strip("_")).lower(),
         data=data if data or errors is not None else None,

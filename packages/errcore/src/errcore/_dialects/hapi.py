@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._model.envelope import ErrorEnvelope
+from .._model.envelope import ErrorEnvelope, own_title
 from .._policy.policy import Policy
 from .json_only import json_hooks
 from .members import extended, group, only, others, present, text_at
@@ -13,7 +13,7 @@ from .phrases import boom_phrase
 
 def _shape(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
     body = present(
-        message=envelope.detail or envelope._title or boom_phrase(envelope.status),
+        message=envelope.detail or own_title(envelope) or boom_phrase(envelope.status),
         status_code=envelope.status,
         code=envelope.code,
     )

@@ -8,7 +8,7 @@ from .._formats.html import write_html
 from .._formats.json import write_json
 from .._formats.xml import write_xml
 from .._hookspecs import hookimpl
-from .._model.envelope import ErrorEnvelope
+from .._model.envelope import ErrorEnvelope, own_title
 from .._model.request import RequestInfo
 from .._model.violations import pointer_to
 from .._policy.policy import Policy
@@ -44,7 +44,7 @@ def _extensions(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
 
 
 def _shape(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
-    title = envelope._title or _PHRASES.get(envelope.status, "Unknown Error")
+    title = own_title(envelope) or _PHRASES.get(envelope.status, "Unknown Error")
     if envelope.members:
         members = group(envelope, lambda member: _shape(member, policy), "details")
         return {"statusCode": envelope.status, "message": _SEVERAL, **members}

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 
 from .._model.envelope import ErrorEnvelope
 from .._model.violations import LOCATIONS, Violation
-from .._model.wording import KINDS
+from .._wording.english import KINDS
 
 
 def present(**members: Any) -> dict[str, Any]:

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import json
+from functools import lru_cache
 from typing import Any
 
 from .._formats.html import write_html
-from .._formats.json import write_json
+from .._formats.json import as_json_text, string
 from .._formats.text import write_text
 from .._formats.xml import write_xml
 from .._hookspecs import hookimpl
-from .._model.envelope import BLANK, ErrorEnvelope
+from .._model.envelope import BLANK, ErrorEnvelope, own_title
 from .._model.request import RequestInfo
 from .._model.statuses import TITLES
+from .._model.violations import Violation
 from .._policy.policy import Policy
+from .._safety import limits
 from .members import extended, group, others, present, read_violation, steps_of, text_at
 
 JSON = "application/problem+json"
@@ -42,27 +46,51 @@ def render(
 
 
 def as_json(envelope: ErrorEnvelope) -> bytes:
-    return write_json(shape(envelope))
+    return _written(envelope).encode()
 
 
 def shape(envelope: ErrorEnvelope) -> dict[str, Any]:
-    body = present(
-        type=envelope.type,
-        title=envelope.title,
-        status=envelope.status,
-        detail=envelope.detail or None,
-        instance=envelope.instance,
-        code=envelope.code,
-        request_id=envelope.request_id,
-    )
-    if envelope.violations:
-        body["errors"] = [
-            {"detail": v.detail, "pointer": v.pointer, "location": v.location, "kind": v.kind}
-            for v in envelope.violations
-        ]
-        body |= present(errors_omitted=envelope.omitted or None)
-    body |= group(envelope, shape) | present(exception=envelope.exception, stack=envelope.stack)
-    return extended(body, others(envelope.extensions, _STANDARD))
+    """The members as data, for the other formats."""
+    members: dict[str, Any] = json.loads(_written(envelope))
+    return members
+
+
+def _written(envelope: ErrorEnvelope) -> str:
+    """Written by hand, since setting up json's encoder costs as much as a whole stage."""
+    text = _opening(envelope.type, own_title(envelope), envelope.status)
+    taken: tuple[str, ...] = _STANDARD
+    if envelope.detail:
+        text += f',"detail":{string(envelope.detail)}'
+    if envelope.instance is not None:
+        text += f',"instance":{string(envelope.instance)}'
+    if envelope.code is not None:
+        text += f',"code":{string(envelope.code)}'
+        taken += ("code",)
+    members = envelope.extensions
+    if envelope.request_id is not None:
+        text += f',"request_id":{string(envelope.request_id)}'
+        taken += ("request_id",)
+    if envelope.violations and not envelope.members:
+        text += f',"errors":[{",".join(map(_written_violation, envelope.violations))}]'
+        taken += ("errors",)
+    if envelope.omitted or envelope.members or envelope.exception or envelope.stack is not None:
+        rare = present(errors_omitted=(envelope.violations and envelope.omitted) or None)
+        rare |= group(envelope, shape) | present(exception=envelope.exception, stack=envelope.stack)
+        members = extended(rare, members)
+    for name, value in members.items():
+        if name not in taken:
+            text += f",{string(name)}:{as_json_text(value)}"
+    return text + "}"
+
+
+@lru_cache(limits.CACHE)
+def _opening(uri: str, title: str | None, status: int) -> str:
+    return f'{{"type":{string(uri)},"title":{string(title or TITLES[status])},"status":{status}'
+
+
+def _written_violation(item: Violation) -> str:
+    place = f'"pointer":"{item.pointer}","location":"{item.location}"'
+    return f'{{"detail":{string(item.detail)},{place},"kind":"{item.kind}"}}'
 
 
 def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from html import escape
 from typing import Any
 
-from .._model.envelope import BLANK, ErrorEnvelope
+from .._model.envelope import BLANK, ErrorEnvelope, own_title
 from .._model.violations import dotted
 from .json import write_json
 from .page import code, heading, link, page, table
@@ -26,7 +26,7 @@ def write_html(envelope: ErrorEnvelope, extensions: Mapping[str, Any]) -> bytes:
     language = envelope.headers.get("Content-Language") or "en"
     in_english = language.partition("-")[0] == "en"
     lead = envelope.detail
-    if not lead and in_english and envelope._title is None:
+    if not lead and in_english and own_title(envelope) is None:
         lead = _ADVICE.get(envelope.status) or _ADVICE[envelope.status // 100]
     parts = [
         heading(envelope.status, envelope.title),

@@ -1,1 +1,1 @@
-"""Statuses, errors, the envelope and the request: plain data, with no policy and no I/O."""
+"""Statuses, errors, violations, the envelope and the request: data, with no policy and no I/O."""

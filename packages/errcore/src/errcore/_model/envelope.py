@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from operator import attrgetter, is_
+from typing import Any, NamedTuple
 
 from .._safety.values import detached
 from .headers import Headers, HeadersLike, as_headers
 from .statuses import TITLES, checked_status
-from .violations import Violation, checked_violations
+from .violations import Violation, checked_violations, revised
 
 BLANK = "about:blank"
 _FORMAT_VERSION = 1
@@ -20,6 +20,22 @@ _OPTIONAL = (
 _FIELDS = ("status", "title", "type", *_OPTIONAL)
 
 
+class Notes(NamedTuple):
+    """What one stage tells a later one about an envelope, beyond its public fields."""
+
+    declared: tuple[str, ...] = ()
+    """The extensions that are declared fields, and so public whatever their name."""
+    summary: tuple[str, dict[str, Any]] | None = None
+    """The key under messages.<locale>.summaries that words this failure, with its values."""
+    unredacted: bool = False
+    """A redact hook has failed, and nothing in the envelope can be trusted."""
+    before_plugins: ErrorEnvelope | None = None
+    """The envelope as it was last sealed, if a plugin has had it since."""
+
+
+NO_NOTES = Notes()
+
+
 class ErrorEnvelope:
     """What a failure is, apart from any framework and any body shape.
 
@@ -27,7 +43,7 @@ class ErrorEnvelope:
     describes every field.
     """
 
-    __slots__ = ("_declared", "_summary", "_title", "_unredacted", "status", "type", *_OPTIONAL)
+    __slots__ = ("_notes", "_title", "status", "type", *_OPTIONAL)
 
     def __init__(
         self,
@@ -73,12 +89,7 @@ class ErrorEnvelope:
         self.challenge = challenge
         self.exception = exception
         self.stack = None if stack is None else list(stack)
-        # The extensions that are declared fields, and so public whatever their name.
-        self._declared: tuple[str, ...] = ()
-        # The key under messages.<locale>.summaries that words this failure, with its values.
-        self._summary: tuple[str, dict[str, Any]] | None = None
-        # Set when a redact hook fails: nothing in the envelope can be trusted after that.
-        self._unredacted = False
+        self._notes = NO_NOTES
 
     @property
     def title(self) -> str:
@@ -125,50 +136,6 @@ class ErrorEnvelope:
                 f"this is not the result of ErrorEnvelope.to_dict(): {error}"
             ) from None
 
-    def _is_plain(self) -> bool:
-        """Say whether there is nothing here but a status, and perhaps a detail that is text."""
-        return not (
-            self.extensions
-            or self.violations
-            or self.headers
-            or self.context
-            or self.members
-            or self.unhandled
-            or self.expose is False
-            or self.type is not BLANK
-            or self._title is not None
-            or self.code is not None
-            or self.instance is not None
-            or self.name is not None
-            or self.request_id is not None
-            or self.challenge is not None
-            or self.exception is not None
-            or self.stack is not None
-        ) and (self.detail is None or type(self.detail) is str)
-
-    def _copy(self) -> ErrorEnvelope:
-        """Copy the envelope. A field that a plugin left with the wrong type raises here."""
-        twin = ErrorEnvelope(
-            self.status,
-            title=self._title,
-            type=self.type,
-            **{field: getattr(self, field) for field in _OPTIONAL},
-        )
-        twin.extensions = detached(twin.extensions)
-        twin.context = detached(twin.context)
-        twin.violations = [
-            replace(v, params=detached(v.params)) if v.params else v for v in twin.violations
-        ]
-        twin.members = [member._copy() for member in twin.members]
-        twin.omitted = int(twin.omitted)
-        twin._declared, twin._summary = self._declared, self._summary
-        twin._unredacted = self._unredacted
-        return twin
-
-    def _become(self, other: ErrorEnvelope) -> None:
-        for slot in ErrorEnvelope.__slots__:
-            setattr(self, slot, getattr(other, slot))
-
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ErrorEnvelope):
             return NotImplemented
@@ -176,6 +143,87 @@ class ErrorEnvelope:
 
     def __repr__(self) -> str:
         return f"<ErrorEnvelope {self.status} code={self.code!r} detail={self.detail!r}>"
+
+
+notes_of: Callable[[ErrorEnvelope], Notes] = attrgetter("_notes")
+own_title: Callable[[ErrorEnvelope], str | None] = attrgetter("_title")
+"""The title, unless it is the status's stock one."""
+
+
+def set_notes(envelope: ErrorEnvelope, notes: Notes) -> ErrorEnvelope:
+    envelope._notes = notes
+    return envelope
+
+
+def become(envelope: ErrorEnvelope, other: ErrorEnvelope) -> ErrorEnvelope:
+    """Give the envelope the other's fields, containers and all."""
+    for slot in ErrorEnvelope.__slots__:
+        setattr(envelope, slot, getattr(other, slot))
+    return envelope
+
+
+def copy_of(envelope: ErrorEnvelope) -> ErrorEnvelope:
+    """Copy an envelope at every depth. Spelt out, since a loop takes four times as long."""
+    twin = object.__new__(ErrorEnvelope)
+    twin.status, twin._title, twin.type = envelope.status, envelope._title, envelope.type
+    twin.detail, twin.code, twin.instance = envelope.detail, envelope.code, envelope.instance
+    twin.expose, twin.name, twin.omitted = envelope.expose, envelope.name, envelope.omitted
+    twin.request_id, twin.unhandled = envelope.request_id, envelope.unhandled
+    twin.exception, twin._notes = envelope.exception, envelope._notes
+    twin.headers = Headers(envelope.headers)
+    twin.extensions = detached(envelope.extensions) if envelope.extensions else {}
+    twin.context = detached(envelope.context) if envelope.context else {}
+    twin.violations = [*map(_own_violation, envelope.violations)] if envelope.violations else []
+    twin.members = [*map(copy_of, envelope.members)] if envelope.members else []
+    twin.challenge = envelope.challenge and detached(envelope.challenge)
+    twin.stack = envelope.stack and list(envelope.stack)
+    return twin
+
+
+def _own_violation(violation: Violation) -> Violation:
+    return revised(violation, params=detached(violation.params)) if violation.params else violation
+
+
+def is_untouched(envelope: ErrorEnvelope, copy: ErrorEnvelope) -> bool:
+    """Say for certain that an envelope has not been edited since it was copied.
+
+    Equal is not enough, since True equals 1 and a lazy string its text.
+    """
+    return (
+        envelope.status is copy.status
+        and envelope._title is copy._title
+        and envelope.detail is copy.detail
+        and envelope.type is copy.type
+        and envelope.code is copy.code
+        and envelope.instance is copy.instance
+        and envelope.name is copy.name
+        and envelope.request_id is copy.request_id
+        and envelope.omitted is copy.omitted
+        and (envelope.challenge, envelope.exception, envelope.stack) == (None, None, None)
+        and envelope.context == {}
+        and envelope.members == []
+        and envelope.violations == copy.violations
+        and type(envelope.headers) is Headers
+        and envelope.headers == copy.headers
+        and (not copy.headers or all(map(is_, envelope.headers, copy.headers)))
+        and (extensions := envelope.extensions) == copy.extensions
+        and (not extensions or all(map(is_, extensions.values(), copy.extensions.values())))
+    )
+
+
+def conform(envelope: ErrorEnvelope) -> ErrorEnvelope:
+    """Convert what a plugin has left in the envelope as the constructor would, or raise."""
+    if type(envelope.status) is not int or envelope.status not in TITLES:
+        envelope.status = checked_status(envelope.status)
+    if type(envelope.extensions) is not dict or type(envelope.context) is not dict:
+        envelope.extensions = dict(envelope.extensions or ())
+        envelope.context = dict(envelope.context or ())
+    envelope.headers = as_headers(envelope.headers) if envelope.headers else Headers()
+    envelope.violations = checked_violations(envelope.violations) if envelope.violations else []
+    envelope.members = [*map(conform, envelope.members)] if envelope.members else []
+    envelope.omitted = int(envelope.omitted)
+    envelope.stack = None if envelope.stack is None else list(envelope.stack)
+    return envelope
 
 
 class ErrorResponse:

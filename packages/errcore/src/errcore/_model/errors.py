@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from .._safety.exceptions import message_of
 from .._safety.secrets import BUILT_IN, Scrubber
 from .._safety.values import Cleaner
+from .._wording.templates import fill
 from . import retry
+from .envelope import NO_NOTES, Notes
 from .fields import (
     Converted,
     Declarative,
@@ -20,10 +23,19 @@ from .fields import (
 )
 from .headers import Headers, HeadersLike, as_headers
 from .statuses import TITLES, checked_status
-from .templates import fill
 from .violations import Violation, checked_violations
 
-_CONTAINERS = {"extensions": dict, "context": dict, "violations": list, "headers": Headers}
+
+class _Container:
+    """For a dataclass, or any other subclass whose constructor does not call HTTPError's."""
+
+    def __init__(self, name: str, kind: Callable[[], object]) -> None:
+        self._name, self._kind = name, kind
+
+    def __get__(self, error: HTTPError | None, owner: type[HTTPError]) -> object:
+        if error is None:
+            raise AttributeError(f"{owner.__name__} has {self._name!r} only on its instances")
+        return vars(error).setdefault(self._name, self._kind())
 
 
 class _StockTitle:
@@ -33,15 +45,37 @@ class _StockTitle:
         return TITLES[owner.status if error is None else error.status]
 
 
+class _TemplateDetail:
+    """A template on the class. On an error without a detail of its own, that template filled."""
+
+    def __init__(self, template: str | None) -> None:
+        self._template = template
+
+    def __get__(self, error: HTTPError | None, owner: type[HTTPError]) -> str | None:
+        return self._template if error is None else detail_under(error, BUILT_IN)
+
+
+class Declaration(NamedTuple):
+    """What a subclass declares, read once when it is defined. A stock class declares nothing."""
+
+    name: str | None
+    fields: Mapping[str, Any]
+    """Each field's default, or REQUIRED."""
+    notes: Notes
+
+
 class HTTPError(Declarative):
     """An error with a status.
 
     Subclass it, or a status's class, to declare an error: set `code`, `title` and a `detail`
     template, and annotate fields. The fields become keyword arguments, attributes and public
     members of the body. A `detail` passed to the constructor is plain text.
+
+    The constructor raises `TypeError` for a missing or unknown field, and `ValueError` for a
+    status outside 400 to 599.
     """
 
-    detail: str | None = argument(default=None, kw_only=False)
+    detail: str | None = argument(default=_TemplateDetail(None), kw_only=False)
     status: int = 500
     code: str | None = None
     instance: str | None = None
@@ -54,23 +88,25 @@ class HTTPError(Declarative):
         title: ClassVar[str]
     else:
         title = _StockTitle()
+        extensions, context = _Container("extensions", dict), _Container("context", dict)
+        violations, headers = _Container("violations", list), _Container("headers", Headers)
     type: ClassVar[str | None] = None
 
-    _fields: ClassVar[Mapping[str, Any]] = {}
-    _declared_name: ClassVar[str | None] = None
+    _declaration: ClassVar[Declaration] = Declaration(None, {}, NO_NOTES)
     _upstream = False
-    _from_template: str | None = None
     _quoted: tuple[str | None, HTTPError] | None = None  # a prefix, and the error that it wraps
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         if is_stock(cls):
             return
-        cls._fields = collect_fields(cls)
+        fields = collect_fields(cls, cls._declaration.fields)
+        cls._declaration = Declaration(cls.__name__, fields, Notes(declared=tuple(fields)))
         cls.status = checked_status(cls.status)
-        cls._declared_name = cls.__name__
         if isinstance(cls.detail, str):
-            check_template(cls, cls.detail, cls._fields)
+            check_template(cls, cls.detail, fields)
+        if not hasattr(type(cls.detail), "__get__"):  # a property has the last word
+            cls.detail = _TemplateDetail(cls.detail)  # type: ignore[assignment]
 
     def __init__(
         self,
@@ -98,42 +134,18 @@ class HTTPError(Declarative):
         self.context = {} if context is None else self._as_context(context)
         self.violations = checked_violations(violations) if violations else []
         self.headers = as_headers(headers) if headers else Headers()
-        if fields or self._fields:
-            for name, value in bind_fields(type(self), self._fields, fields).items():
+        declared = self._declaration.fields
+        if fields or declared:
+            for name, value in bind_fields(type(self), declared, fields).items():
                 setattr(self, name, value)
         if detail is not None:
             self.detail = detail if isinstance(detail, str) else _as_detail(detail)
-        elif self._has_template_detail():
-            self.detail = self._from_template = self._filled_template(BUILT_IN)
-
-    def _has_template_detail(self) -> bool:
-        if "detail" not in vars(self):
-            return self.detail is not None and self.detail is type(self).detail
-        return self.detail is not None and self.detail == self._from_template
-
-    def _filled_template(self, scrubber: Scrubber) -> str | None:
-        if self._quoted is not None:
-            prefix, source = self._quoted
-            return ": ".join(filter(None, [prefix, source._filled_template(scrubber)])) or None
-        values = Cleaner(scrubber).members(self._field_values(), self._fields)
-        return fill(message_of(type(self).detail), values)
-
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> Any:
-            # For a dataclass, or any other subclass whose constructor does not call this one.
-            if name not in _CONTAINERS:
-                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-            return vars(self).setdefault(name, _CONTAINERS[name]())
 
     def _as_context(self, context: object) -> dict[str, Any]:
         if isinstance(context, BaseException):
             self.__cause__ = context
             return {}
         return dict(context) if isinstance(context, Mapping) else {"data": context}
-
-    def _field_values(self) -> dict[str, Any]:
-        return {name: getattr(self, name, None) for name in self._fields}
 
     @property
     def is_server(self) -> bool:
@@ -154,10 +166,7 @@ class HTTPError(Declarative):
         retry_after = retry.RetryAfter()
 
     def __str__(self) -> str:
-        is_unfilled = "detail" not in vars(self) and self._has_template_detail()
-        return message_of(
-            (self._filled_template(BUILT_IN) if is_unfilled else self.detail) or self.title
-        )
+        return message_of(self.detail or self.title)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({str(self)!r})"
@@ -172,6 +181,49 @@ class HTTPError(Declarative):
             name: type(value)(value) if type(value) in (dict, list, Headers) else value
             for name, value in vars(self).items()
         }
+
+
+declaration_of: Callable[[HTTPError | type[HTTPError]], Declaration] = attrgetter("_declaration")
+
+
+def field_values(error: HTTPError) -> dict[str, Any]:
+    return {name: getattr(error, name, None) for name in error._declaration.fields}
+
+
+def has_template_detail(error: HTTPError) -> bool:
+    template = type(error).detail
+    has_template = template is not None and not hasattr(template, "__get__")
+    return "detail" not in vars(error) and (has_template or error._quoted is not None)
+
+
+def detail_under(error: HTTPError, scrubber: Scrubber) -> str | None:
+    """Return the error's detail. A policy's scrubber knows more secrets than the error did."""
+    if "detail" in error.__dict__:
+        return error.detail
+    template = type(error).detail
+    if template is not None and type(template) is not str and hasattr(template, "__get__"):
+        return error.detail  # a subclass's property
+    if error._quoted is not None:
+        prefix, source = error._quoted
+        return ": ".join(filter(None, [prefix, detail_under(source, scrubber)])) or None
+    if template is None:
+        return None
+    values = {}
+    for name in error._declaration.fields:
+        value = getattr(error, name, None)
+        is_safe = type(value) is int and abs(value) < 2**64
+        values[name] = value if is_safe else Cleaner(scrubber).value(value)
+    return fill(template if type(template) is str else message_of(template), values)
+
+
+def quote_template(error: HTTPError, prefix: str | None, source: HTTPError) -> None:
+    """Make the error's detail a prefix and the source's template, to be filled under a policy."""
+    vars(error).pop("detail", None)
+    error._quoted = (prefix, source)
+
+
+def set_upstream(error: HTTPError, is_upstream: bool) -> None:
+    error._upstream = is_upstream
 
 
 def _as_detail(value: object) -> str:

@@ -9,7 +9,7 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, dataclass_transform, overload
 
-from .templates import placeholders
+from .._wording.templates import placeholders
 
 REQUIRED: Any = object()
 
@@ -52,7 +52,7 @@ def is_stock(cls: type) -> bool:
     return cls.__module__.partition(".")[0] == "errcore"
 
 
-def collect_fields(cls: type) -> dict[str, Any]:
+def collect_fields(cls: type, inherited: Mapping[str, Any]) -> dict[str, Any]:
     """Map the class's fields, inherited ones first, to their defaults."""
     fields = {}
     for base in reversed(cls.__mro__):
@@ -68,9 +68,7 @@ def collect_fields(cls: type) -> dict[str, Any]:
                     f"{cls.__name__} cannot have a field named {name!r}, which every error "
                     "already uses; choose another name"
                 )
-            fields[name] = _default(
-                getattr(cls, name, getattr(base, "_fields", {}).get(name, REQUIRED))
-            )
+            fields[name] = _default(getattr(cls, name, inherited.get(name, REQUIRED)))
     return fields
 
 
@@ -92,8 +90,10 @@ def check_template(cls: type, template: str, fields: Mapping[str, Any]) -> None:
         )
 
 
-def bind_fields(cls: type, fields: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+def bind_fields(cls: type, fields: Mapping[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     """Match keyword arguments to fields, as a function call would."""
+    if given.keys() == fields.keys():
+        return given
     if unknown := [name for name in given if name not in fields]:
         known = f"its fields are {', '.join(fields)}" if fields else "use extensions= for members"
         raise TypeError(f"{cls.__name__}() has no argument {unknown[0]!r}; {known}")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._safety.headers import is_token, quoted
 from .._safety.values import Cleaner
-from .errors import HTTPError
+from .errors import HTTPError, declaration_of
 from .fields import Converted, argument
 from .retry import Delay
 
@@ -93,6 +93,7 @@ class _Retryable(HTTPError):
     if TYPE_CHECKING:
         retry_after: Converted[Delay, int | None] = argument(default=None)  # type: ignore[misc]
     else:
+        _default_delay = None
 
         def __init_subclass__(cls, **kwargs: Any) -> None:
             # A default set on the class would hide the descriptor that writes the header.
@@ -105,8 +106,8 @@ class _Retryable(HTTPError):
             self, detail: str | None = None, retry_after: Delay = None, **kwargs: Any
         ) -> None:
             if retry_after is None:
-                retry_after = getattr(self, "_default_delay", None)
-            if "retry_after" in self._fields:
+                retry_after = self._default_delay
+            if "retry_after" in declaration_of(self).fields:
                 kwargs["retry_after"] = retry_after
             super().__init__(detail, **kwargs)
             self.retry_after = retry_after
@@ -122,6 +123,11 @@ class ServiceUnavailable(_Retryable):
     """503. `retry_after` is seconds, a timedelta or a datetime, for the Retry-After header."""
 
     status = 503
+
+
+def repeated_detail(error: BaseException) -> str:
+    """Return the detail that the error's challenge repeats, if there is one."""
+    return error._repeated_detail if isinstance(error, Unauthorized) else ""
 
 
 def headers_for_another_status(error: HTTPError) -> list[tuple[str, str]]:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 HeadersLike: TypeAlias = Mapping[str, Any] | Iterable[tuple[str, Any]]
+_SEQUENCES = (tuple, list)
 
 
 class Headers(list[tuple[str, str]]):
@@ -15,7 +16,10 @@ class Headers(list[tuple[str, str]]):
 
     def get(self, name: str, default: str | None = None) -> str | None:
         """Return the first value with this name."""
-        return next((pair[1] for pair in self if _is_named(pair, name)), default)
+        for pair in self:
+            if _is_named(pair, name):
+                return pair[1]
+        return default
 
     def __contains__(self, key: object) -> bool:
         return self.get(key) is not None if isinstance(key, str) else super().__contains__(key)
@@ -29,7 +33,8 @@ class Headers(list[tuple[str, str]]):
 
     def __setitem__(self, key: Any, value: Any) -> None:
         if isinstance(key, str):
-            del self[key]
+            if self:
+                del self[key]
             self.append((key, value))
         else:
             super().__setitem__(key, value)
@@ -50,10 +55,10 @@ def as_headers(given: HeadersLike | None) -> Headers:
     headers = Headers()
     pairs: Any = given.items() if given is not None and hasattr(given, "items") else given
     for pair in pairs or ():
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
+        if not isinstance(pair, _SEQUENCES) or len(pair) != 2:
             raise TypeError("headers must be a mapping, or a list of (name, value) pairs")
         name, value = pair
-        if isinstance(value, list | tuple):
+        if isinstance(value, _SEQUENCES):
             headers.extend((name, item) for item in value)
         else:
             headers.append((name, value))

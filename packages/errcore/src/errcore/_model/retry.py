@@ -24,6 +24,8 @@ class RetryAfter:
 
 
 def _header(delay: object) -> str:
+    if type(delay) is int:
+        return str(max(0, delay))
     if isinstance(delay, datetime):
         from email.utils import format_datetime
 

@@ -169,9 +169,10 @@ def for_status(status: int) -> type[HTTPError]:
 def _unregistered(status: int) -> type[HTTPError]:
     def reduce(error: HTTPError) -> Any:
         # Pickle finds classes by name, and these have none in any module.
-        if type(error) is not cls:
-            return HTTPError.__reduce__(error)
-        return _restore_unregistered, (status, error.args), error._state()
+        stock = HTTPError.__reduce__(error)
+        return (
+            (_restore_unregistered, (status, error.args), stock[2]) if type(error) is cls else stock
+        )
 
     members = {"status": status, "__module__": __name__, "__reduce__": reduce}
     cls = type(f"HTTPError{status}", (HTTPError,), members)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from .errors import HTTPError
 from .violations import Violation, dotted, first_violations
@@ -15,26 +15,14 @@ _SHOWN_IN_MESSAGE = 20
 class _WithViolations(HTTPError):
     """Converts a library's faults on first use: a response lists only the first few."""
 
-    @classmethod
-    def _found(cls, findings: Iterable[Violation], detail: str | None = None) -> Self:
-        error = cls(detail)
-        del vars(error)["violations"]
-        vars(error)["_findings"] = findings
-        return error
-
     if not TYPE_CHECKING:
 
         @cached_property
         def violations(self) -> list[Violation]:
-            return list(self._findings)
-
-    def _unread(self) -> Iterable[Violation]:
-        state = vars(self)
-        found: Iterable[Violation] = state.get("violations", state.get("_findings", ()))
-        return found
+            return list(vars(self).get("_findings", ()))
 
     def __str__(self) -> str:
-        shown, rest = first_violations(self._unread(), _SHOWN_IN_MESSAGE)
+        shown, rest = first_violations(unread_violations(self), _SHOWN_IN_MESSAGE)
         parts = [f"{dotted(item)} {item.detail}" for item in shown]
         summary = "; ".join([*parts, f"and {rest} more"] if rest else parts)
         return ": ".join(filter(None, [self.detail, summary])) or self.title
@@ -65,6 +53,20 @@ class MalformedBody(HTTPError):
     status = 400
 
 
+_Failure = TypeVar("_Failure", bound=_WithViolations)
+
+
+def with_findings(error: _Failure, findings: Iterable[Violation]) -> _Failure:
+    """Give the error violations that are converted only when they are read."""
+    state = vars(error)
+    state.pop("violations", None)
+    state["_findings"] = findings
+    return error
+
+
 def unread_violations(error: HTTPError) -> Iterable[Violation]:
     """Return the error's violations without converting more of them than are then read."""
-    return error._unread() if isinstance(error, _WithViolations) else error.violations
+    state = vars(error)
+    is_unread = "_findings" in state and "violations" not in state
+    found: Iterable[Violation] = state["_findings"] if is_unread else error.violations
+    return found

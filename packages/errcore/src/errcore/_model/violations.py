@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
-from .wording import KINDS, stock_detail
+from .._safety import limits
+from .._wording.english import KINDS, stock_detail
 
 LOCATIONS = ("body", "query", "path", "header", "cookie", "response")
 
 # What RFC 3986 allows in a fragment. Every other byte is percent-encoded.
 _IN_FRAGMENT = "-._~!$&'()*+,;=:@/?"
-_NEEDS_ESCAPES = re.compile(r"[^\w/]", re.ASCII)
 _ESCAPES = {
     byte: f"%{byte:02X}"
     for byte in range(256)
@@ -46,14 +46,12 @@ class Violation:
     ) -> None:
         if kind not in KINDS:
             raise ValueError(f"kind must be one of {', '.join(KINDS)}; not {kind!r}")
-        params = dict(params or {})
-        vars(self).update(
-            path=(path,) if isinstance(path, str) else tuple(path),
-            kind=kind,
-            detail=stock_detail(kind, params) if detail is None else detail,
-            location=checked_location(location),
-            params=params,
-        )
+        fields = self.__dict__  # it is frozen
+        fields["path"] = (path,) if isinstance(path, str) else tuple(path)
+        fields["kind"] = kind
+        fields["detail"] = stock_detail(kind, params or {}) if detail is None else detail
+        fields["location"] = checked_location(location)
+        fields["params"] = dict(params) if params else {}
 
     def __hash__(self) -> int:
         return hash((self.path, self.kind, self.location))
@@ -61,10 +59,17 @@ class Violation:
     @property
     def pointer(self) -> str:
         """The path as a JSON Pointer in URI-fragment form (RFC 6901, section 6)."""
-        pointer = pointer_to(self.path)
-        if _NEEDS_ESCAPES.search(pointer):
-            pointer = pointer.encode(errors="replace").decode("latin-1").translate(_ESCAPES)
-        return "#" + pointer
+        try:
+            return _remembered_fragment(*self.path)
+        except TypeError:  # a step that cannot be hashed
+            return _fragment(*self.path)
+
+
+def _fragment(*path: str | int) -> str:
+    return "#" + pointer_to(path).encode(errors="replace").decode("latin-1").translate(_ESCAPES)
+
+
+_remembered_fragment = lru_cache(limits.CACHE, typed=True)(_fragment)
 
 
 def pointer_to(path: Iterable[str | int]) -> str:
@@ -90,68 +95,17 @@ def dotted(violation: Violation) -> str:
     return ".".join(map(str, violation.path)) if violation.path else violation.location
 
 
-class Findings:
-    """A library's faults, turned into violations only as far as someone asks for them."""
-
-    def __init__(
-        self,
-        faults: Sequence[Any],
-        convert: Callable[[Any], Violation],
-        location: str | None = None,
-    ) -> None:
-        self._faults = faults
-        self._convert = convert
-        self._location = location
-
-    def __iter__(self) -> Iterator[Violation]:
-        return iter(self.first(len(self._faults))[0])
-
-    def at(self, location: str) -> Findings:
-        return Findings(self._faults, self._convert, location)
-
-    def first(self, count: int) -> tuple[list[Violation], int]:
-        """Return up to `count` violations, and the number of faults left over."""
-        read = self._faults[: max(2 * count, 50)]  # several faults may become one violation
-        violations: list[Violation] = []
-        for violation in map(self._convert, read):
-            if self._location not in (None, violation.location):
-                violation = replace(violation, location=self._location or "body")
-            if violations and (both := _either_type(violations[-1], violation)):
-                violations[-1] = both
-            else:
-                violations.append(violation)
-        violations = _without_other_types(list(dict.fromkeys(violations)))
-        return violations[:count], len(self._faults) - len(read) + len(violations[count:])
-
-
-def _without_other_types(violations: list[Violation]) -> list[Violation]:
-    """A value with any other fault had the right type, for some branch of its union."""
-    fitting = {
-        (item.location, item.path[:length])
-        for item in violations
-        for length in range(len(item.path) + (item.kind != "type"))
-    }
-    return [
-        v
-        for v in violations
-        if not (v.kind == "type" and v.params and (v.location, v.path) in fitting)
-    ]
-
-
-def _either_type(first: Violation, second: Violation) -> Violation | None:
-    """Join what the branches of a union each say about one value."""
-    if first.kind != "type" or second.kind != "type":
-        return None
-    if (first.path, first.location) != (second.path, second.location):
-        return None
-    names = [name for v in (first, second) for name in v.params.get("expected", "").split(" or ")]
-    expected = " or ".join(dict.fromkeys(filter(None, names)))
-    params = {"expected": expected} if expected else None
-    return Violation(first.path, "type", location=first.location, params=params)
+def revised(violation: Violation, **changes: Any) -> Violation:
+    """Like `dataclasses.replace`, for changes that need no checking."""
+    twin = object.__new__(Violation)
+    twin.__dict__.update(violation.__dict__, **changes)
+    return twin
 
 
 def first_violations(violations: Iterable[Violation], count: int) -> tuple[list[Violation], int]:
-    if isinstance(violations, Findings):
-        return violations.first(count)
+    """Return up to `count` violations, and the number left over, without converting those."""
+    if first := getattr(violations, "first", None):
+        found: tuple[list[Violation], int] = first(count)
+        return found
     rest = iter(violations)
     return list(islice(rest, count)), sum(1 for _ in rest)

@@ -5,8 +5,7 @@ from __future__ import annotations
 import copy
 
 from .._safety.exceptions import attributes_of, message_of
-from .._safety.secrets import BUILT_IN
-from .errors import HTTPError
+from .errors import HTTPError, field_values, has_template_detail, quote_template, set_upstream
 from .header_errors import headers_for_another_status
 from .status_errors import for_status
 from .statuses import checked_status
@@ -37,10 +36,9 @@ def wrap(
         if detail and not wrapped.detail:
             wrapped.detail = str(error)
     wrapped.detail = ": ".join(filter(None, [detail, wrapped.detail])) or None
-    if isinstance(error, HTTPError) and error._has_template_detail():
+    if isinstance(error, HTTPError) and has_template_detail(error):
         # The policy's secrets are known only later, so the template must stay fillable.
-        wrapped._quoted = (detail, error)
-        wrapped.detail = wrapped._from_template = wrapped._filled_template(BUILT_IN)
+        quote_template(wrapped, detail, error)
     wrapped.__cause__ = error
     return wrapped
 
@@ -56,7 +54,7 @@ def _with_status(error: HTTPError, status: int | None) -> HTTPError:
             error.detail,
             code=error.code,
             instance=error.instance,
-            extensions=error.extensions | error._field_values(),
+            extensions=error.extensions | field_values(error),
             context=error.context,
             violations=error.violations,
             headers=headers_for_another_status(error),
@@ -64,6 +62,6 @@ def _with_status(error: HTTPError, status: int | None) -> HTTPError:
         )
     if error.is_upstream:
         # The other service's cookies and challenges were meant for this one, not for its client.
-        wrapped._upstream = False
+        set_upstream(wrapped, False)
         wrapped.headers[:] = [pair for pair in error.headers if pair[0].lower() == "retry-after"]
     return wrapped

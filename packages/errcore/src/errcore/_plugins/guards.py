@@ -7,13 +7,22 @@ envelope in a state that later stages cannot handle.
 from __future__ import annotations
 
 from collections.abc import Callable, Generator
-from functools import wraps
+from functools import partial, wraps
+from operator import itemgetter
 from typing import Any
 
 import pluggy
 
-from .._model.envelope import ErrorEnvelope
-from .._policy.policy import Policy
+from .._model.envelope import (
+    ErrorEnvelope,
+    Notes,
+    become,
+    conform,
+    copy_of,
+    is_untouched,
+    notes_of,
+    set_notes,
+)
 from .._reporters.records import log_failure
 
 _RESULTS: dict[str, tuple[type, str]] = {
@@ -22,117 +31,128 @@ _RESULTS: dict[str, tuple[type, str]] = {
     "render": (bytes, "bytes"),
 }
 _IN_PLACE = ("redact", "template")
-_READ_ONLY = ("render", "report")  # they get a copy, since nothing seals the envelope after them
 GUARDED = (*_RESULTS, *_IN_PLACE, "report")
 
 
-class _Attempt:
-    """One run of a plugin's code, with what is needed to undo it."""
+def guard(hook: str, impl: pluggy.HookImpl, names: tuple[str, ...]) -> None:
+    """Put a guard in the implementation's place, for pluggy's own calls too.
 
-    def __init__(self, guard: Guard, envelope: ErrorEnvelope | None) -> None:
-        self._guard = guard
-        self._envelope = envelope
-        self._before = envelope and envelope._copy()
-
-    def accept(self, result: Any) -> Any:
-        """Check what the plugin returned and left behind."""
-        hook = self._guard.hook
-        if self._envelope is not None:
-            self._envelope._become(self._envelope._copy())
-        if result is None or result is self._envelope or hook == "report":
-            return None
-        if hook in _IN_PLACE:
-            raise TypeError(
-                f"{hook} must edit the envelope in place and return None, "
-                f"not {type(result).__name__}"
-            )
-        expected, name = _RESULTS[hook]
-        if not isinstance(result, expected):
-            raise TypeError(f"{hook} must return {name} or None, not {type(result).__name__}")
-        # Later stages edit the envelope, and the plugin may hand out the same one again.
-        return result._copy() if isinstance(result, ErrorEnvelope) else result
-
-    def undo(self, failure: Exception) -> None:
-        self._guard.log(failure)
-        if self._envelope is not None and self._before is not None:
-            self._envelope._become(self._before)
-            self._envelope._unredacted |= self._guard.hook == "redact"
+    The guard takes all of the hook's arguments, so that the pipeline can call every
+    implementation alike.
+    """
+    guarded = _Guard(hook, impl, names)
+    run: Any = guarded.edit if hook in _IN_PLACE else guarded.ask
+    function = partial(guarded.around if impl.wrapper or impl.hookwrapper else run)
+    replacements = {"function": wraps(impl.function)(function), "argnames": names, "kwargnames": ()}
+    for name, value in replacements.items():
+        setattr(impl, name, value)
 
 
-class Guard:
-    def __init__(self, hook: str, impl: pluggy.HookImpl, policy: Policy) -> None:
-        self.hook = hook
+class _Guard:
+    def __init__(self, hook: str, impl: pluggy.HookImpl, names: tuple[str, ...]) -> None:
+        self._hook = hook
         self._impl = impl
-        self._function: Callable[..., Any] = impl.function
-        self._policy = policy
+        taken = [*impl.argnames, *(name for name in impl.kwargnames if name in names)]
+        self._function = _by_position(impl.function, taken) if impl.kwargnames else impl.function
+        self._taken = _getter([*map(names.index, taken)])
+        # Nothing seals the envelope after render and report, so they get a copy.
+        is_copied = hook not in _IN_PLACE and "envelope" in taken
+        self._copied = taken.index("envelope") if is_copied else None
 
-    def install(self, spec_arguments: tuple[str, ...]) -> None:
-        """Put the guard in the implementation's place, for pluggy's own calls too.
-
-        The guard takes all of the hook's arguments, so that the pipeline can call every
-        implementation alike.
-        """
-        impl = self._impl
-        self._positions = [spec_arguments.index(name) for name in impl.argnames]
-        self._keywords = {
-            name: spec_arguments.index(name) for name in impl.kwargnames if name in spec_arguments
-        }
-        run = self._around if impl.wrapper or impl.hookwrapper else self._call
-        guarded = wraps(self._function)(lambda *arguments: run(arguments))
-        for name, value in (
-            ("function", guarded),
-            ("argnames", spec_arguments),
-            ("kwargnames", ()),
-        ):
-            setattr(impl, name, value)
-
-    def log(self, failure: Exception) -> None:
-        log_failure(
-            f"The {self.hook} hook of plugin {self._impl.plugin_name!r}", failure, self._policy
-        )
-
-    def _start(self, arguments: tuple[Any, ...]) -> Any:
-        if self.hook in _READ_ONLY:
-            arguments = tuple(a._copy() if isinstance(a, ErrorEnvelope) else a for a in arguments)
-        keywords = {name: arguments[index] for name, index in self._keywords.items()}
-        return self._function(*[arguments[index] for index in self._positions], **keywords)
-
-    def _attempt(self, arguments: tuple[Any, ...]) -> _Attempt:
-        return _Attempt(self, arguments[0] if self.hook in _IN_PLACE else None)
-
-    def _call(self, arguments: tuple[Any, ...]) -> Any:
-        attempt = self._attempt(arguments)
+    def edit(self, *arguments: Any) -> None:
+        before = self._checkpoint(arguments[0])
         try:
-            return attempt.accept(self._start(arguments))
+            result = self._function(*self._taken(arguments))
+            if result is not None and result is not arguments[0]:
+                raise TypeError(
+                    f"{self._hook} must edit the envelope in place and return None, "
+                    f"not {type(result).__name__}"
+                )
+            if not is_untouched(arguments[0], before):
+                _note_edits(arguments[0], before)
         except Exception as failure:
-            attempt.undo(failure)
-        return None
+            self._undo(failure, arguments, before)
 
-    def _around(self, arguments: tuple[Any, ...]) -> Generator[None, Any, Any]:
+    def ask(self, *arguments: Any) -> Any:
+        try:
+            result = self._start(arguments)
+            return None if result is None else self._checked(result)
+        except Exception as failure:
+            return self._undo(failure, arguments, None)
+
+    def around(self, *arguments: Any) -> Generator[None, Any, Any]:
         """Run a wrapper. If it fails, the result is what it would be without the wrapper."""
-        attempt = self._attempt(arguments)
+        before = self._checkpoint(arguments[0]) if self._hook in _IN_PLACE else None
         try:
-            steps = self._start(arguments)
-            next(steps)
-            attempt.accept(None)
+            next(steps := self._start(arguments))
+            if before is not None:
+                _note_edits(arguments[0], before)
         except Exception as failure:
-            attempt.undo(failure)
+            self._undo(failure, arguments, before)
             return (yield)
         received = yield
         old_style = self._impl.hookwrapper
         result = received.get_result() if old_style else received
-        attempt = self._attempt(arguments)
+        before = before and self._checkpoint(arguments[0])
         try:
             returned = _finish(steps, received)
-            if self.hook in _RESULTS:
-                result = attempt.accept(received.get_result() if old_style else returned)
-            else:
-                attempt.accept(None)
+            if before is not None:
+                _note_edits(arguments[0], before)
+            elif self._hook in _RESULTS:
+                result = self._checked(received.get_result() if old_style else returned)
         except Exception as failure:
-            attempt.undo(failure)
+            self._undo(failure, arguments, before)
         if old_style:
             received.force_result(result)
         return result
+
+    def _start(self, arguments: tuple[Any, ...]) -> Any:
+        taken = [*self._taken(arguments)]
+        if self._copied is not None:
+            taken[self._copied] = copy_of(taken[self._copied])
+        return self._function(*taken)
+
+    def _checkpoint(self, envelope: ErrorEnvelope) -> ErrorEnvelope:
+        if self._hook == "redact":  # its nested values are still the exception's own
+            become(envelope, copy_of(envelope))
+        return copy_of(envelope)
+
+    def _checked(self, result: Any) -> Any:
+        if result is None or self._hook == "report":
+            return None
+        expected, name = _RESULTS[self._hook]
+        if not isinstance(result, expected):
+            raise TypeError(f"{self._hook} must return {name} or None, not {type(result).__name__}")
+        # Later stages edit the envelope, and the plugin may hand out the same one again.
+        return copy_of(conform(result)) if isinstance(result, ErrorEnvelope) else result
+
+    def _undo(
+        self, failure: Exception, arguments: tuple[Any, ...], before: ErrorEnvelope | None
+    ) -> None:
+        culprit = f"The {self._hook} hook of plugin {self._impl.plugin_name!r}"
+        log_failure(culprit, failure, arguments[-1])
+        if before is not None:
+            notes = notes_of(before)
+            unredacted = notes.unredacted or self._hook == "redact"
+            set_notes(become(arguments[0], before), notes._replace(unredacted=unredacted))
+
+
+def _note_edits(envelope: ErrorEnvelope, before: ErrorEnvelope) -> None:
+    """Check what a plugin has changed, and leave word that it needs sealing."""
+    notes = notes_of(conform(envelope))
+    if notes.before_plugins is None:
+        set_notes(envelope, Notes(notes.declared, notes.summary, notes.unredacted, before))
+
+
+def _by_position(function: Callable[..., Any], names: list[str]) -> Callable[..., Any]:
+    return lambda *values: function(**dict(zip(names, values, strict=True)))
+
+
+def _getter(places: list[int]) -> Callable[[Any], Any]:
+    """Like itemgetter, but for one item or none it gives a sequence too."""
+    if len(places) > 1:
+        return itemgetter(*places)
+    return itemgetter(slice(places[0], places[0] + 1) if places else slice(0))
 
 
 def _finish(steps: Generator[None, Any, Any], received: object) -> Any:

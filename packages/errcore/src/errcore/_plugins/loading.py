@@ -11,7 +11,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from .._dialects import DIALECTS
-from .._policy.policy import Policy
+from .._policy.policy import Policy, compiled
 from .._policy.problems import Place, suggestion
 from .._validation import LIBRARIES
 from .manager import Manager
@@ -33,8 +33,9 @@ def built_in_plugins(policy: Policy, groups: object, framework: object) -> dict[
         plugins["errcore.framework"] = framework
     plugins["errcore.groups"] = groups
     modules = {name: path for name, path in _OPTIONAL.items() if name not in policy.disable_plugins}
-    for stage in ("unhandled", "redact", "template"):
-        modules[f"errcore.{stage}"] = f"errcore._stages.{stage}"
+    modules["errcore.unhandled"] = "errcore._stages.classify.rules"
+    modules["errcore.redact"] = "errcore._stages.redact"
+    modules["errcore.template"] = "errcore._stages.template"
     if policy.dialect in DIALECTS:
         modules[f"errcore.{policy.dialect}"] = f"errcore._dialects.{policy.dialect}"
     return plugins | {name: import_module(path) for name, path in modules.items()}
@@ -46,14 +47,16 @@ def register_plugins(manager: Manager, policy: Policy, given: Iterable[object]) 
         raise TypeError("plugins= takes a list; write plugins=[plugin]")
     for name in policy.disable_plugins:
         if name not in _OPTIONAL and manager.has_plugin(name):
-            (policy._place / "disable_plugins").fail(f"{name!r} is a stage, and cannot be disabled")
+            (compiled(policy).place / "disable_plugins").fail(
+                f"{name!r} is a stage, and cannot be disabled"
+            )
         manager.set_blocked(name)
     points = {}
     if policy.autoload_plugins or policy.plugins:
         points = {point.name: point.value for point in entry_points(group="errcore")}
     discovered = sorted(points.keys() - set(policy.plugins)) if policy.autoload_plugins else []
     found: list[tuple[str | None, object]] = [
-        (name, _load(name, points, policy._place / "plugins"))
+        (name, _load(name, points, compiled(policy).place / "plugins"))
         for name in (*discovered, *policy.plugins)
         if name not in policy.disable_plugins
     ]

@@ -8,39 +8,37 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import pluggy
 
 from .. import _hookspecs
-from .._policy.policy import Policy
 from .._policy.problems import suggestion
-from .guards import GUARDED, Guard
+from .._seal import seal
+from .._stages import Hooks
+from .._validation.checkers import Checkers
+from .guards import GUARDED, guard
 
 HOOKS = (*GUARDED, "media_types", "compile_schema")
-_Calls = tuple[Callable[..., Any], ...]
 
 
-class Calls:
-    """For each hook, the functions to call in order, each with all of the hook's arguments."""
+class Calls(NamedTuple):
+    """For each hook, the functions to call in order."""
 
-    __slots__ = (*GUARDED, "foreign_edits")
-
-    pre_handler: _Calls
-    classify: _Calls
-    redact: _Calls
-    template: _Calls
-    render: _Calls
-    report: _Calls
-    foreign_edits: bool  # the built-in redaction may not have had the last word
+    pre_handler: Hooks
+    classify: Hooks
+    redact: Hooks
+    template: Hooks
+    render: Hooks
+    report: Hooks
 
 
 class Manager(pluggy.PluginManager):
-    def __init__(self, policy: Policy) -> None:
+    def __init__(self) -> None:
         super().__init__("errcore")
         self.add_hookspecs(_hookspecs)
         self.on_change: Callable[[], None] = lambda: None
-        self._policy = policy
+        self.checkers = Checkers(self.hook.compile_schema)
         self._built_in: dict[str, object] = {}
         self._monitors = 0
 
@@ -59,7 +57,7 @@ class Manager(pluggy.PluginManager):
         impls = [(hook, i) for hook in HOOKS for i in self._impls(hook) if i.plugin is plugin]
         for hook, impl in impls:
             if hook in GUARDED:
-                Guard(hook, impl, self._policy).install(getattr(self.hook, hook).spec.argnames)
+                guard(hook, impl, getattr(self.hook, hook).spec.argnames)
         if any(impl.trylast for _, impl in impls):
             self._move_built_in_last()
         try:
@@ -98,26 +96,20 @@ class Manager(pluggy.PluginManager):
         return name
 
     def calls(self) -> Calls:
-        calls = Calls()
-        for hook in GUARDED:
-            impls = self._impls(hook)
-            if self._monitors or any(impl.wrapper or impl.hookwrapper for impl in impls):
-                setattr(calls, hook, (_through_pluggy(getattr(self.hook, hook)),))
-            else:
-                setattr(calls, hook, tuple(impl.function for impl in impls))
-        calls.foreign_edits = (
-            self._has_foreign("redact")
-            or self._has_foreign("template")
-            or not self.has_plugin("errcore.redact")
-        )
-        return calls
+        calls = Calls(*map(self._functions, Calls._fields))
+        if self.has_plugin("errcore.redact"):
+            return calls
+        return calls._replace(redact=(*calls.redact, _seal_anyway))
+
+    def _functions(self, hook: str) -> Hooks:
+        impls = self._impls(hook)
+        if self._monitors or any(impl.wrapper or impl.hookwrapper for impl in impls):
+            return (_through_pluggy(getattr(self.hook, hook)),)
+        return tuple(impl.function for impl in impls)
 
     def _impls(self, hook: str) -> list[pluggy.HookImpl]:
         caller: pluggy.HookCaller = getattr(self.hook, hook)
         return caller.get_hookimpls()[::-1]
-
-    def _has_foreign(self, hook: str) -> bool:
-        return any(self._built_in.get(i.plugin_name) is not i.plugin for i in self._impls(hook))
 
     def _move_built_in_last(self) -> None:
         # Among `trylast` implementations, pluggy runs the newest last.
@@ -160,6 +152,11 @@ def _problem(function: Callable[..., Any], arguments: tuple[str, ...]) -> str | 
         if parameter.kind < parameter.VAR_POSITIONAL and name not in arguments:
             return f"has no argument {name!r} ({', '.join(arguments)}){suggestion(name, arguments)}"
     return None
+
+
+def _seal_anyway(envelope: Any, error: object, request: object, policy: Any) -> None:
+    """Whoever unregisters the built-in redaction still gets bodies that can be written."""
+    seal(envelope, policy)
 
 
 def _through_pluggy(caller: pluggy.HookCaller) -> Callable[..., Any]:

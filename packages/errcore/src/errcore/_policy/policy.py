@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from operator import attrgetter
 from types import MappingProxyType
 from typing import Any, NoReturn, Self, TypeAlias
 
 from .._model.statuses import TITLES
 from .._safety.secrets import Scrubber
+from .._wording.messages import Messages
 from .problems import Place
 from .rules import RuleIndex
 
@@ -31,6 +33,13 @@ _DEFAULTS: dict[str, Any] = {
     "autoload_plugins": True,
     "exceptions": {},
     "messages": {},
+}
+_VALIDATION = {
+    "status": 422,
+    "convert": True,
+    "require_marking": False,
+    "joiner": "; ",
+    "max_violations": 100,
 }
 _SWITCH = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(
     ("0", "false", "no", "off"), False
@@ -110,23 +119,22 @@ class Policy(_Frozen):
     exceptions: Mapping[str, Mapping[str, Any]]
     messages: Mapping[str, Mapping[str, Any]]
 
-    _settings: dict[str, Any]
-    _place: Place
-    _hidden: frozenset[int]
-    _scrubber: Scrubber
-    _rules: RuleIndex
+    _compiled: Compiled
 
     def __init__(self, **keys: Any) -> None:
         self._set_up(_resolve(keys), _NO_FILE, _debug_override())
 
     @classmethod
     def from_dict(cls, mapping: Mapping[str, Any]) -> Self:
-        """Make a policy from a mapping with the keys of a policy file."""
+        """Make a policy from a mapping with the keys of a policy file, or raise `PolicyError`."""
         return cls._build(_resolve(mapping), _NO_FILE, _debug_override())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read TOML, JSON, a pyproject.toml's [tool.errcore], or whatever `extends` can name."""
+        """Read TOML, JSON, a pyproject.toml's [tool.errcore], or whatever `extends` can name.
+
+        Raises `PolicyError`, which names the file and the key.
+        """
         from .extends import load_settings
 
         settings, source = load_settings(os.fspath(path), Place(""))
@@ -138,11 +146,6 @@ class Policy(_Frozen):
         policy._set_up(settings, source, debug)
         return policy
 
-    def _with_debug(self, debug: bool | None) -> Self:
-        if debug is None or debug == self.debug:
-            return self
-        return self._build(self._settings, self._place.source, debug)
-
     def _set_up(self, settings: dict[str, Any], source: str, debug: bool | None) -> None:
         values = {key: _read_only(settings.get(key, value)) for key, value in _DEFAULTS.items()}
         if debug is not None:
@@ -150,30 +153,39 @@ class Policy(_Frozen):
         for name, rule in values["exceptions"].items():
             if "status" not in rule:
                 (Place(source) / "exceptions" / name).fail("a rule needs a status from 400 to 599")
-        validation = {
-            "status": 422,
-            "convert": True,
-            "require_marking": False,
-            "joiner": "; ",
-            "max_violations": 100,
-        }
         responses = {"validate": values["debug"], "allow_undeclared": False}
-        redact = _Redact({"keys": (), "patterns": ()} | settings.get("redact", {}))
-        hide = values["hide_statuses"]
-        derived = {
-            "validation": _Validation(validation | settings.get("validation", {})),
-            "responses": _Responses(responses | settings.get("responses", {})),
-            "redact": redact,
-            "_settings": settings,
-            "_place": Place(source),
-            "_hidden": frozenset(s for s in TITLES if s in hide or f"{s // 100}xx" in hide),
-            "_scrubber": Scrubber(redact.keys, redact.patterns),
-            "_rules": RuleIndex(values["exceptions"]),
-        }
-        _Frozen.__init__(self, values | derived)
+        values["validation"] = _Validation(_VALIDATION | settings.get("validation", {}))
+        values["responses"] = _Responses(responses | settings.get("responses", {}))
+        values["redact"] = _Redact({"keys": (), "patterns": ()} | settings.get("redact", {}))
+        _Frozen.__init__(self, values)
+        _Frozen.__init__(self, {"_compiled": Compiled(self, settings, Place(source))})
 
     def __reduce__(self) -> Any:
-        return self._build, (self._settings, self._place.source, self.debug)
+        return self._build, (self._compiled.settings, self._compiled.place.source, self.debug)
+
+
+class Compiled:
+    """What the stages need of a policy, worked out once."""
+
+    def __init__(self, policy: Policy, settings: dict[str, Any], place: Place) -> None:
+        hide = policy.hide_statuses
+        self.settings = settings
+        self.place = place
+        self.hidden = frozenset(s for s in TITLES if s in hide or f"{s // 100}xx" in hide)
+        self.scrubber = Scrubber(policy.redact.keys, policy.redact.patterns)
+        self.rules = RuleIndex(policy.exceptions)
+        self.messages = Messages(policy.messages, policy.default_locale)
+
+
+compiled: Callable[[Policy], Compiled] = attrgetter("_compiled")
+
+
+def variant(policy: Policy, debug: bool | None = None, **keys: Any) -> Policy:
+    """Return the policy with another `debug`, or other keys in their normal form."""
+    debug = policy.debug if debug is None else debug
+    if debug == policy.debug and not keys:
+        return policy
+    return policy._build(policy._compiled.settings | keys, policy._compiled.place.source, debug)
 
 
 PolicyLike: TypeAlias = Policy | Mapping[str, Any] | str | os.PathLike[str] | None
@@ -184,7 +196,7 @@ def as_policy(given: PolicyLike) -> Policy:
     if given is None:
         given = os.environ.get("ERRCORE_POLICY", "").strip() or Policy()
     if isinstance(given, Policy):
-        return given._with_debug(_debug_override())
+        return variant(given, _debug_override())
     if isinstance(given, Mapping):
         return Policy.from_dict(given)
     if not isinstance(given, str | os.PathLike):

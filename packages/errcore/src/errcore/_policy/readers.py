@@ -7,8 +7,8 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeAlias
 
 from .._model.statuses import TITLES
-from .._model.templates import placeholders
 from .._safety.secrets import printable
+from .._wording.templates import placeholders
 from .problems import Place, nearest, suggestion
 
 Reader: TypeAlias = Callable[[Any, Place], Any]

@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from .._model.wording import KINDS
+from .._wording.english import KINDS
 from . import readers as read
 from .problems import Place, nearest, suggestion
 

@@ -73,6 +73,10 @@ class CrashLog:
         return stream is not None and stream in terminals  # by equality: Flask's is a proxy
 
 
+deliver = CrashLog._deliver
+"""Hands a record to errcore's handlers and the framework's. It is no part of the public class."""
+
+
 def _handlers(
     logger: logging.Logger | None, record: logging.LogRecord
 ) -> Iterator[logging.Handler]:

@@ -5,38 +5,32 @@ from __future__ import annotations
 import logging
 
 from .._formats.json import write_json
-from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
 from .._model.errors import HTTPError
 from .._model.request import RequestInfo
 from .._model.statuses import TITLES
-from .._policy.policy import Policy
+from .._policy.policy import Policy, compiled
 from .._safety import limits
 from .._safety.exceptions import stack_of
 from .._safety.values import Cleaner
-from .records import LOGGER, contained, new_record
+from .crash_log import deliver
+from .records import LOGGER, new_record, reporter
 
 
-@hookimpl(trylast=True)
+@reporter("errcore.log")
 def report(
     error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
 ) -> None:
-    if policy.log == "all" or (envelope.status >= 500 and policy.log == "server"):
-        with contained("The report hook of plugin 'errcore.log'", policy):
-            _write(error, envelope, request, policy)
-
-
-def _write(
-    error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
-) -> None:
     is_server = envelope.status >= 500
+    if policy.log != "all" and not (is_server and policy.log == "server"):
+        return
     level = logging.ERROR if is_server else logging.WARNING
     # An error with a status of its own never was a crash to the framework.
     is_crash = is_server and not isinstance(error, HTTPError)
     crash_log = getattr(request, "crash_log", lambda error: None)(error) if is_crash else None
     if crash_log is None and not LOGGER.isEnabledFor(level):
         return
-    cleaner = Cleaner(policy._scrubber, debug=policy.debug, characters=limits.TEXT)
+    cleaner = Cleaner(compiled(policy).scrubber, debug=policy.debug, characters=limits.TEXT)
     # The envelope of a hidden error has lost its code, and the log should not.
     code = error.code if isinstance(error, HTTPError) and envelope.code is None else envelope.code
     fields = {
@@ -55,13 +49,13 @@ def _write(
     message = " ".join(parts)
     if not message.isprintable():  # a line break would let a client forge a record
         message = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
-    stack = stack_of(error, policy._scrubber) if is_server else None
+    stack = stack_of(error, compiled(policy).scrubber) if is_server else None
     record = new_record(level, message, error if is_server else None, stack)
     vars(record).update(fields, status=envelope.status)
     if crash_log is None:
         LOGGER.handle(record)
     else:
-        crash_log._deliver(record, policy._scrubber)
+        deliver(crash_log, record, compiled(policy).scrubber)
 
 
 def _target(request: RequestInfo, cleaner: Cleaner) -> str:

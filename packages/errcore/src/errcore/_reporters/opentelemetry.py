@@ -6,13 +6,12 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
-from .._model.groups import sole_leaf
 from .._model.request import RequestInfo
-from .._policy.policy import Policy
+from .._policy.policy import Policy, compiled
 from .._safety.exceptions import message_of, stack_of
-from .records import contained
+from .._safety.groups import sole_leaf
+from .records import reporter
 
 _API = "opentelemetry.trace"
 
@@ -23,17 +22,17 @@ def current_trace_id() -> str | None:
     return f"{context.trace_id:032x}" if context and context.is_valid else None
 
 
-@hookimpl(trylast=True)
+@reporter("errcore.opentelemetry")
 def report(
     error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
 ) -> None:
-    if trace := sys.modules.get(_API):
-        with contained("The report hook of plugin 'errcore.opentelemetry'", policy):
-            if (span := trace.get_current_span()).is_recording():
-                if envelope.status >= 500:
-                    _mark(span, error, envelope, policy)
-                    span.set_status(trace.StatusCode.ERROR)
-                _ignore_later_mentions(span, error)
+    trace = sys.modules.get(_API)
+    if trace is None or not (span := trace.get_current_span()).is_recording():
+        return
+    if envelope.status >= 500:
+        _mark(span, error, envelope, policy)
+        span.set_status(trace.StatusCode.ERROR)
+    _ignore_later_mentions(span, error)
 
 
 def _mark(span: Any, error: BaseException, envelope: ErrorEnvelope, policy: Policy) -> None:
@@ -42,8 +41,8 @@ def _mark(span: Any, error: BaseException, envelope: ErrorEnvelope, policy: Poli
     # The event that record_exception would add, but with scrubbed text.
     attributes = {
         "exception.type": name,
-        "exception.message": policy._scrubber.text(message_of(error)),
-        "exception.stacktrace": "\n".join(stack_of(error, policy._scrubber)),
+        "exception.message": compiled(policy).scrubber.text(message_of(error)),
+        "exception.stacktrace": "\n".join(stack_of(error, compiled(policy).scrubber)),
     }
     span.add_event("exception", attributes)
 
@@ -61,9 +60,10 @@ def _ignore_later_mentions(span: Any, error: BaseException) -> None:
     """
     record_exception, set_status = span.record_exception, span.set_status
     quotation = (f"{type(error).__name__}: ", "ExceptionGroup: ")
+    identity = id(error)  # the error itself would keep its request alive as long as the span
 
     def record_others(exception: BaseException, *arguments: Any, **keywords: Any) -> None:
-        if sole_leaf(exception) is not error:
+        if id(sole_leaf(exception)) != identity:
             record_exception(exception, *arguments, **keywords)
 
     def set_others(status: Any, description: str | None = None) -> None:

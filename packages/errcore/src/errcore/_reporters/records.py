@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 
-from .._policy.policy import Policy
+from .._hookspecs import hookimpl
+from .._model.envelope import ErrorEnvelope
+from .._model.request import RequestInfo
+from .._policy.policy import Policy, compiled
 from .._safety.exceptions import stack_of
 
 LOGGER = logging.getLogger("errcore")
+_Report = Callable[[BaseException, ErrorEnvelope, RequestInfo, Policy], None]
 
 
 def new_record(
@@ -27,14 +31,24 @@ def log_failure(culprit: str, failure: Exception, policy: Policy) -> None:
     with suppress(Exception):  # a broken log handler has nowhere to be reported
         if LOGGER.isEnabledFor(logging.ERROR):
             # Without the chain, which holds the request's error: that has its own record.
-            stack = stack_of(failure, policy._scrubber, chain=False)
+            stack = stack_of(failure, compiled(policy).scrubber, chain=False)
             message = f"{culprit} failed with {type(failure).__name__}"
             LOGGER.handle(new_record(logging.ERROR, message, failure, stack))
 
 
-@contextmanager
-def contained(culprit: str, policy: Policy) -> Iterator[None]:
-    try:
-        yield
-    except Exception as failure:
-        log_failure(culprit, failure, policy)
+def reporter(name: str) -> Callable[[_Report], _Report]:
+    """Make a function a built-in `report` hook whose failure is logged, as a plugin's would be."""
+
+    def decorate(function: _Report) -> _Report:
+        @hookimpl(trylast=True)
+        def report(
+            error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
+        ) -> None:
+            try:
+                function(error, envelope, request, policy)
+            except Exception as failure:
+                log_failure(f"The report hook of plugin {name!r}", failure, policy)
+
+        return report
+
+    return decorate

@@ -10,29 +10,24 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
-from .._hookspecs import hookimpl
-from .._model.aborted import ResponseFailed
 from .._model.envelope import ErrorEnvelope
-from .._model.groups import sole_leaf
 from .._model.request import RequestInfo
-from .._policy.policy import Policy
+from .._policy.policy import Policy, compiled
+from .._safety.groups import sole_leaf
 from .._safety.values import Cleaner
-from .records import contained
+from .aborted import ResponseFailed
+from .records import reporter
 
 _reported: ContextVar[BaseException | None] = ContextVar("errcore.sentry", default=None)
 
 
-@hookimpl(trylast=True)
+@reporter("errcore.sentry")
 def report(
     error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
 ) -> None:
-    if envelope.status >= 500 and (sdk := sys.modules.get("sentry_sdk")):
-        with contained("The report hook of plugin 'errcore.sentry'", policy):
-            if sdk.get_client().is_active():
-                _capture(sdk, error, envelope, policy)
-
-
-def _capture(sdk: Any, error: BaseException, envelope: ErrorEnvelope, policy: Policy) -> None:
+    sdk = sys.modules.get("sentry_sdk") if envelope.status >= 500 else None
+    if sdk is None or not sdk.get_client().is_active():
+        return
     _ignore_stand_ins(sdk)
     _reported.set(error)
     options = sdk.get_client().options
@@ -45,7 +40,9 @@ def _capture(sdk: Any, error: BaseException, envelope: ErrorEnvelope, policy: Po
     with sdk.new_scope() as scope:
         scope.set_tag("request_id", envelope.request_id)
         if envelope.context:
-            scope.set_context("errcore", Cleaner(policy._scrubber).members(envelope.context))
+            scope.set_context(
+                "errcore", Cleaner(compiled(policy).scrubber).members(envelope.context)
+            )
         sdk.capture_event(event, hint=hint)
 
 

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from . import limits
 from .values import Cleaner
 
 _TOKEN = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]{1,256}")
+_FIT_VALUE = re.compile("[!-~]([ -~]{0,999}[!-~])?")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 _NOT_ASCII = re.compile("[^\x00-\x7f]+")
 _NOT_LATIN_1 = re.compile("[^\x00-\xff]+")
 
 # These describe the bytes on the wire, which only the pipeline and the server know.
 _FRAMING = frozenset({"content-length", "transfer-encoding", "content-type", "content-encoding"})
+_FRAMING |= {"x-content-type-options"}
 
 
 def is_token(text: object) -> bool:
@@ -30,16 +33,15 @@ def quoted(text: str) -> str:
 def clean_headers(pairs: Iterable[tuple[object, object]]) -> list[tuple[str, str]]:
     cleaned: list[tuple[str, str]] = []
     for name, value in pairs:
-        name = _as_string(name)
         if len(cleaned) == limits.HEADERS:
             _warn("Dropped the response headers after the first %s", limits.HEADERS)
             break
-        if not is_token(name):
+        name = name if type(name) is str else _as_string(name)
+        if not _TOKEN.fullmatch(name):
             _warn("Dropped a response header with the invalid name %a", Cleaner().text(name, 80))
         elif value is not None and name.lower() not in _FRAMING:
-            is_challenge = name.lower().endswith("-authenticate")
-            foreign = _NOT_ASCII if is_challenge else _NOT_LATIN_1
-            cleaned.append((name, _clean_value(_as_string(value), foreign)))
+            is_fit = type(value) is str and _FIT_VALUE.fullmatch(value)
+            cleaned.append((name, str(value) if is_fit else _clean_value(name, _as_string(value))))
     return cleaned
 
 
@@ -49,10 +51,9 @@ def _as_string(value: object) -> str:
     return value.decode("latin-1") if isinstance(value, bytes) else Cleaner().text(value)
 
 
-def _clean_value(value: str, foreign: re.Pattern[str]) -> str:
-    if not (value.isascii() and value.isprintable()):
-        value = _CONTROL.sub(" ", value[: limits.HEADER_VALUE + 1])
-        value = foreign.sub(_percent_encoded, value)
+def _clean_value(name: str, value: str) -> str:
+    foreign = _NOT_ASCII if name.lower().endswith("-authenticate") else _NOT_LATIN_1
+    value = foreign.sub(_percent_encoded, _CONTROL.sub(" ", value[: limits.HEADER_VALUE + 1]))
     return limits.cut(value, limits.HEADER_VALUE).strip()
 
 
@@ -66,16 +67,24 @@ def _warn(message: str, argument: object) -> None:
     logging.getLogger("errcore").warning(message, argument)
 
 
-def with_one_vary(pairs: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
-    """Merge the Vary headers into one that names each field once."""
-    headers = []
-    fields: dict[str, str] = {}
-    for name, value in pairs:
-        if name.lower() != "vary":
-            headers.append((name, value))
-            continue
-        for field in filter(None, map(str.strip, value.split(","))):
-            fields.setdefault(field.lower(), field)
-    if fields:
-        headers.append(("Vary", "*" if "*" in fields else ", ".join(fields.values())))
+def with_one_vary(
+    pairs: Iterable[tuple[str, str]], first: Iterable[tuple[str, str]] = (), varies: str = ""
+) -> list[tuple[str, str]]:
+    """Return the pairs after `first`, with one Vary header that names each field once."""
+    headers = [*first]
+    for pair in pairs:
+        if pair[0].lower() == "vary":
+            varies += f",{pair[1]}"
+        else:
+            headers.append(pair)
+    if varies and (fields := _each_field_once(varies)):
+        headers.append(("Vary", fields))
     return headers
+
+
+@lru_cache(limits.CACHE)
+def _each_field_once(varies: str) -> str:
+    fields: dict[str, str] = {}
+    for field in filter(None, map(str.strip, varies.split(","))):
+        fields.setdefault(field.lower(), field)
+    return "*" if "*" in fields else ", ".join(fields.values())

@@ -15,56 +15,10 @@ _SECRET = re.compile(
 )
 _SECRET_AT_THE_END = frozenset({"pwd", "pass", "auth"})
 # A last word that makes the name a fact about a secret, as in token_type and password_min_length.
-_ABOUT = frozenset(
-    [
-        "type",
-        "types",
-        "kind",
-        "name",
-        "names",
-        "id",
-        "ids",
-        "count",
-        "length",
-        "size",
-        "limit",
-        "usage",
-        "policy",
-        "rule",
-        "rules",
-        "strength",
-        "hint",
-        "field",
-        "format",
-        "scope",
-        "scopes",
-        "url",
-        "uri",
-        "endpoint",
-        "path",
-        "at",
-        "in",
-        "on",
-        "ttl",
-        "age",
-        "expires",
-        "expiry",
-        "expiration",
-        "lifetime",
-        "required",
-        "missing",
-        "valid",
-        "invalid",
-        "expired",
-        "enabled",
-        "status",
-        "error",
-        "errors",
-        "exception",
-        "warning",
-        "denied",
-        "failed",
-    ]
+_ABOUT = re.compile(
+    "types?|kind|names?|ids?|count|length|size|limit|usage|policy|rules?|strength|hint|field|format"
+    "|scopes?|url|uri|endpoint|path|at|in|on|ttl|age|expires|expiry|expiration|lifetime|required"
+    "|missing|valid|invalid|expired|enabled|status|errors?|exception|warning|denied|failed"
 )
 _TOKEN_COUNT = re.compile(
     r"(?:max|min|num|total|used|remaining|input|output|prompt|completion)tokens$"
@@ -86,4 +40,4 @@ def is_secret_key(key: str, own_keys: Set[str]) -> bool:
     if words[-1] in _SECRET_AT_THE_END or _SECRET.search(joined):
         return True
     starts = ("".join(words[:end]) for end in range(1, len(words)))
-    return words[-1] not in _ABOUT and any(map(_SECRET.search, starts))
+    return not _ABOUT.fullmatch(words[-1]) and any(map(_SECRET.search, starts))

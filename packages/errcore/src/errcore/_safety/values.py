@@ -19,7 +19,7 @@ from .secret_keys import REDACTED
 from .secrets import BUILT_IN, Scrubber, printable
 
 _CYCLE = "[circular]"
-_COPIED = (dict, list, set, tuple)
+_COPIED = frozenset({dict, list, set, tuple})
 
 # Looked up in sys.modules: a value of one of these types proves that its module is loaded.
 _SCALARS: tuple[tuple[str, str, Callable[[Any], object]], ...] = (
@@ -41,10 +41,11 @@ _PRINTABLE_BITS = 2_000  # below the lowest limit that sys.set_int_max_str_digit
 class Cleaner:
     """Cleans the values of one response or log record, which share one budget."""
 
+    __slots__ = ("_ancestors", "_characters", "_debug", "_scrubber", "_values")
+
     def __init__(
         self,
         scrubber: Scrubber = BUILT_IN,
-        *,
         debug: bool = False,
         values: int = limits.VALUES,
         characters: int = limits.TOTAL_TEXT,
@@ -53,63 +54,71 @@ class Cleaner:
         self._debug = debug
         self._values = values
         self._characters = characters
-        self._ancestors: list[int] = []
+        self._ancestors: tuple[int, ...] = ()
 
     @property
     def spent(self) -> bool:
         return self._values <= 0 or self._characters <= 0
 
-    def aside(self) -> Cleaner:
-        """Return a cleaner with a small budget of its own, for values that feed templates."""
-        return Cleaner(self._scrubber, values=limits.PARAMS, characters=limits.TEXT)
-
     def text(self, value: object, limit: int = limits.TEXT) -> str:
         """Clean a value that must end up as a string."""
         if type(value) is not str:
             return limits.cut(as_text(self.value(value)), limit)
-        text = self._scrubber.text(value, min(limit, max(self._characters, limits.NAME)))
+        if self._characters < limit:
+            limit = min(limit, max(self._characters, limits.NAME))
+        text = self._scrubber.text(value, limit)
         self._characters -= len(text)
         return text
 
     def identifier(self, value: object) -> str:
         """Clean a code or a URI that clients compare, where "token:reused" is no secret."""
-        value = value.value if isinstance(value, Enum) else value
-        return (
-            printable(limits.cut(value, limits.IDENTIFIER))
-            if type(value) is str
-            else self.text(value)
-        )
+        if type(value) is not str:
+            return self.identifier(value.value) if isinstance(value, Enum) else self.text(value)
+        is_fit = len(value) <= limits.IDENTIFIER and value.isprintable()
+        return value if is_fit else printable(limits.cut(value, limits.IDENTIFIER))
 
-    def members(self, mapping: Mapping[Any, Any], allowed: Container[str] = ()) -> dict[str, Any]:
+    def members(
+        self,
+        mapping: Mapping[Any, Any],
+        allowed: Container[str] = (),
+        cleaned_before: Mapping[str, Any] | None = None,
+    ) -> dict[str, Any]:
         """Clean a mapping. Its `allowed` keys are public even if they look secret."""
         cleaned: dict[str, Any] = {}
         for key, value in mapping.items():
-            if self.spent:
+            if self._values <= 0 or self._characters <= 0:
                 cleaned[limits.CUT] = limits.CUT
                 break
-            name = self.text(key, limits.NAME)
-            if name not in allowed and self._scrubber.is_secret(key if type(key) is str else name):
-                value = REDACTED
-            cleaned[name] = self.value(value)
+            if cleaned_before and key in cleaned_before and cleaned_before[key] is value:
+                cleaned[key] = value
+                continue
+            if type(key) is not str or len(key) > limits.NAME:
+                name = self.text(key, limits.NAME)
+                is_secret = self._scrubber.is_secret(key if type(key) is str else name)
+            else:
+                self._characters -= len(key)
+                name, is_secret = self._scrubber.key(key)
+            cleaned[name] = self.value(REDACTED if is_secret and name not in allowed else value)
         return cleaned
 
     def value(self, value: object) -> Any:
         self._values -= 1
         if type(value) is str:
             return self.text(value)
-        if value is None or value is True or value is False:
+        if value is None or type(value) is bool or (type(value) is int and abs(value) < 2**64):
             return value
-        if id(value) in self._ancestors:
+        ancestors = self._ancestors
+        if id(value) in ancestors:
             return _CYCLE
-        if len(self._ancestors) >= limits.DEPTH and not isinstance(value, int | float):
+        if len(ancestors) >= limits.DEPTH and not isinstance(value, int | float):
             return limits.CUT
-        self._ancestors.append(id(value))
+        self._ancestors = (*ancestors, id(value))
         try:
-            return self._convert(value)
+            return self._items(value) if type(value) is list else self._convert(value)
         except Exception:
             return self._label(value)
         finally:
-            self._ancestors.pop()
+            self._ancestors = ancestors
 
     def _convert(self, value: object) -> Any:
         if isinstance(value, Enum):
@@ -164,6 +173,11 @@ class Cleaner:
         return self.text(f"<{type(value).__name__}>", limits.NAME)
 
 
+def clean_params(params: Mapping[str, Any], scrubber: Scrubber = BUILT_IN) -> dict[str, Any]:
+    """Clean values that feed a template, on a small budget of their own."""
+    return Cleaner(scrubber, False, limits.PARAMS, limits.TEXT).members(params)
+
+
 def _integer(number: int) -> int | str:
     if number.bit_length() <= _FLOAT_BITS:
         return number
@@ -193,6 +207,12 @@ def as_text(value: object) -> str:
 
 def detached(value: Any) -> Any:
     """Copy nested containers, so that editing the copy leaves the original alone."""
+    if type(value) is dict and _COPIED.isdisjoint(map(type, value.values())):
+        return value.copy()
+    return _deep_copy(value)
+
+
+def _deep_copy(value: Any) -> Any:
     copies: dict[int, Any] = {}
 
     def copy(item: Any, depth: int) -> Any:

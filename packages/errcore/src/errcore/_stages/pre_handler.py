@@ -5,20 +5,14 @@ Unwrapping a group of one is no plugin: only one result counts, and a hook shoul
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-
-from .._model.groups import sole_leaf
 from .._model.request import RequestInfo
 from .._policy.policy import Policy
+from .._safety.groups import sole_leaf
+from . import Hooks
 
 
-def swapped(
-    hooks: Iterable[Callable[..., BaseException | None]],
-    error: BaseException,
-    request: RequestInfo,
-    policy: Policy,
-) -> BaseException:
-    for pre_handler in hooks:
-        if (other := pre_handler(error, request, policy)) is not None:
+def run(hooks: Hooks, error: BaseException, request: RequestInfo, policy: Policy) -> BaseException:
+    for hook in hooks:
+        if (other := hook(error, request, policy)) is not None:
             return sole_leaf(other)
     return error

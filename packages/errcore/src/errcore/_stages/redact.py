@@ -6,19 +6,37 @@ from contextlib import suppress
 from typing import Any
 
 from .._hookspecs import hookimpl
-from .._model.envelope import ErrorEnvelope
+from .._model.envelope import ErrorEnvelope, Notes, become, notes_of, set_notes
 from .._model.errors import HTTPError
-from .._model.header_errors import Unauthorized
+from .._model.header_errors import repeated_detail
 from .._model.request import RequestInfo
-from .._policy.policy import Policy
+from .._policy.policy import Policy, compiled
 from .._safety import secret_text as secret_text  # loaded now, so that no request has to
 from .._safety.exceptions import frames_of, message_of, stack_of
 from .._safety.headers import quoted
 from .._safety.values import Cleaner
-from .seal import seal
+from .._seal import reseal, seal
+from . import Hooks
 
 # They follow from the status, and can hold nothing that a redact hook was meant to remove.
 _HARMLESS_HEADERS = ("allow", "retry-after", "content-range")
+
+
+def run(
+    hooks: Hooks,
+    envelope: ErrorEnvelope,
+    error: BaseException,
+    request: RequestInfo,
+    policy: Policy,
+) -> dict[str, Any]:
+    """Make the envelope public, and return the private context that was taken out of it."""
+    for hook in hooks:
+        hook(envelope, error, request, policy)
+    context, envelope.context = envelope.context, {}
+    if notes_of(envelope).unredacted:
+        seal(become(envelope, status_alone(envelope, policy)), policy)
+    reseal(envelope, policy)
+    return context
 
 
 @hookimpl(trylast=True)
@@ -31,13 +49,13 @@ def redact(
     elif (
         envelope.unhandled
         or envelope.expose is False
-        or (envelope.status in policy._hidden and envelope.expose is not True)
+        or (envelope.status in compiled(policy).hidden and envelope.expose is not True)
     ):
         _hide(envelope, policy)
     if safe:
         envelope.extensions.update(safe)
-    if envelope.headers and isinstance(error, Unauthorized) and error._repeated_detail:
-        _redact_challenge(envelope, error._repeated_detail, policy)
+    if envelope.headers and (detail := repeated_detail(error)):
+        _redact_challenge(envelope, detail, policy)
     seal(envelope, policy)
 
 
@@ -67,8 +85,7 @@ def _hide(envelope: ErrorEnvelope, policy: Policy) -> None:
     )
     if envelope.expose is not False and envelope.members:  # each is already redacted
         hidden.members, hidden.omitted = envelope.members, envelope.omitted
-    hidden._unredacted = envelope._unredacted
-    envelope._become(hidden)
+    become(envelope, set_notes(hidden, Notes(unredacted=notes_of(envelope).unredacted)))
 
 
 def status_alone(envelope: ErrorEnvelope, policy: Policy) -> ErrorEnvelope:
@@ -83,18 +100,18 @@ def _reveal(envelope: ErrorEnvelope, error: BaseException, policy: Policy) -> No
     envelope.expose = True
     envelope.exception = type(error).__name__
     envelope.extensions = envelope.context | envelope.extensions
-    if envelope.violations or envelope.members or envelope._summary:
+    if envelope.violations or envelope.members or notes_of(envelope).summary:
         # A library's message quotes the submitted values, and those are never echoed.
-        envelope.stack = frames_of(error, policy._scrubber)
+        envelope.stack = frames_of(error, compiled(policy).scrubber)
         return
-    envelope.stack = stack_of(error, policy._scrubber)
+    envelope.stack = stack_of(error, compiled(policy).scrubber)
     if envelope.detail is None and envelope.status >= 500 and not isinstance(error, HTTPError):
         envelope.detail = message_of(error)
 
 
 def _redact_challenge(envelope: ErrorEnvelope, detail: str, policy: Policy) -> None:
     """Unauthorized repeats its detail in WWW-Authenticate, so the header must follow the body."""
-    shown = Cleaner(policy._scrubber).text(envelope.detail or envelope.title)
+    shown = Cleaner(compiled(policy).scrubber).text(envelope.detail or envelope.title)
     old, new = f"error={quoted(detail)}", f"error={quoted(shown)}"
     envelope.headers[:] = [
         (name, value.replace(old, new) if isinstance(value, str) else value)

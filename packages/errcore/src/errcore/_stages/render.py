@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 
@@ -11,16 +10,17 @@ import pluggy
 
 from .._dialects import DIALECTS, problem
 from .._formats.page import content_security_policy
-from .._model.envelope import ErrorEnvelope, ErrorResponse
+from .._model.envelope import ErrorEnvelope, ErrorResponse, copy_of
 from .._model.request import RequestInfo
-from .._policy.policy import Policy
+from .._negotiation import bounded, choose_media_type, format_of
+from .._policy.policy import Policy, compiled, variant
 from .._policy.problems import suggestion
 from .._reporters.records import LOGGER
 from .._safety import limits
 from .._safety.headers import clean_headers, with_one_vary
 from .._safety.values import Cleaner
-from .negotiation import bounded, choose_media_type, format_of
-from .seal import seal_with
+from .._seal import seal
+from . import Hooks
 
 _OFFER = re.compile(r"[\w.+-]+(/[\w.+-]+)?", re.ASCII)
 _Pairs = tuple[tuple[str, str], ...]
@@ -29,12 +29,7 @@ _Pairs = tuple[tuple[str, str], ...]
 class Renderer:
     """Made at start-up, and again whenever the plugins change."""
 
-    def __init__(
-        self,
-        manager: pluggy.PluginManager,
-        hooks: Sequence[Callable[..., bytes | None]],
-        policy: Policy,
-    ) -> None:
+    def __init__(self, manager: pluggy.PluginManager, hooks: Hooks, policy: Policy) -> None:
         self._manager = manager
         self._hooks = hooks
         self._offers = _offers(manager, policy) or ["application/json"]
@@ -46,12 +41,12 @@ class Renderer:
     def check(self, policy: Policy) -> None:
         """Fail at start-up if no plugin writes the policy's dialect or its default format."""
         if policy.dialect not in DIALECTS and not self._a_plugin_claims(policy):
-            (policy._place / "dialect").fail(
+            (compiled(policy).place / "dialect").fail(
                 f"no plugin renders the dialect {policy.dialect!r}; expected one of "
                 f"{', '.join(DIALECTS)}, or a plugin's{suggestion(policy.dialect, DIALECTS)}"
             )
-        if "default_format" in policy._settings and not self._find(policy.default_format):
-            (policy._place / "default_format").expected(
+        if "default_format" in compiled(policy).settings and not self._find(policy.default_format):
+            (compiled(policy).place / "default_format").expected(
                 f"a format that the dialect {policy.dialect!r} or a plugin offers "
                 f"({', '.join(self._offers)})",
                 policy.default_format,
@@ -59,7 +54,7 @@ class Renderer:
             )
 
     def _a_plugin_claims(self, policy: Policy) -> bool:
-        other = Policy._build(policy._settings | {"dialect": "?"}, "", policy.debug)
+        other = variant(policy, dialect="?")
         if set(_offers(self._manager, policy)) != set(_offers(self._manager, other)):
             return True
         sample = ErrorEnvelope(404)
@@ -79,29 +74,26 @@ class Renderer:
 
     def _headers(self, media_type: str) -> _Pairs:
         charset = "; charset=utf-8" if media_type.startswith("text/") else ""
-        headers = (("Content-Type", media_type + charset), ("X-Content-Type-Options", "nosniff"))
-        return (*headers, ("Vary", "Accept")) if self._negotiated else headers
+        return ("Content-Type", media_type + charset), ("X-Content-Type-Options", "nosniff")
 
-    def respond(
-        self, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
-    ) -> ErrorResponse:
+    def run(self, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> ErrorResponse:
         accept = (request.header("accept") or "") if self._negotiated else ""
         media_type, standard = self._choose(bounded(accept))
         body = self._body(envelope, media_type, request, policy)
         if body is None or len(body) > limits.BODY:
             media_type, body = self._second_try(envelope, media_type, request, policy, body)
             standard = self._headers(media_type)
-        headers = _joined(standard, envelope.headers) if envelope.headers else list(standard)
+        headers = with_one_vary(envelope.headers, standard, "Accept" if self._negotiated else "")
         if envelope.request_id is not None:
             _set_default(headers, policy.request_id_header, envelope.request_id)
         if media_type == "text/html":
             _set_default(headers, "Content-Security-Policy", content_security_policy(body))
         return ErrorResponse(envelope.status, headers, body, envelope)
 
-    def respond_at_any_cost(self, envelope: ErrorEnvelope, policy: Policy) -> ErrorResponse:
+    def run_at_any_cost(self, envelope: ErrorEnvelope, policy: Policy) -> ErrorResponse:
         """Render a bare envelope, relying on neither the request nor, in the end, any plugin."""
         with suppress(Exception):
-            return self.respond(envelope, RequestInfo(), policy)
+            return self.run(envelope, RequestInfo(), policy)
         headers = list(self._headers(problem.JSON))
         return ErrorResponse(envelope.status, headers, problem.as_json(envelope), envelope)
 
@@ -109,7 +101,8 @@ class Renderer:
         self, envelope: ErrorEnvelope, media_type: str, request: RequestInfo, policy: Policy
     ) -> bytes | None:
         for render in self._hooks:
-            if (body := render(envelope, media_type, request, policy)) is not None:
+            body: bytes | None = render(envelope, media_type, request, policy)
+            if body is not None:
                 return body
         return None
 
@@ -122,13 +115,12 @@ class Renderer:
         oversized: bytes | None,
     ) -> tuple[str, bytes]:
         """Find a body after the first was missing or too large."""
-        envelope = envelope._copy()
+        envelope = copy_of(envelope)
         if oversized is None:
             LOGGER.warning("No plugin rendered %s, so the default format is sent", media_type)
         # Escapes and tags can multiply the size, so this budget leaves room for the worst.
-        seal_with(
-            Cleaner(policy._scrubber, values=500, characters=limits.BODY // 20), envelope, policy
-        )
+        cleaner = Cleaner(compiled(policy).scrubber, values=500, characters=limits.BODY // 20)
+        seal(envelope, policy, cleaner=cleaner)
         for candidate in dict.fromkeys((media_type, self.default)):
             if oversized is not None or candidate != media_type:
                 body = self._body(envelope, candidate, request, policy)
@@ -153,11 +145,6 @@ def _offers(manager: pluggy.PluginManager, policy: Policy) -> list[str]:
             )
         offers |= dict.fromkeys(offer.lower() for offer in listed)
     return list(offers)
-
-
-def _joined(standard: _Pairs, own: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
-    others = (pair for pair in own if pair[0].lower() != "x-content-type-options")
-    return with_one_vary([*standard, *others])
 
 
 def _set_default(headers: list[tuple[str, str]], name: str, value: str) -> None:

@@ -5,105 +5,87 @@ It reads a sealed envelope and the policy, so what it writes needs no scrubbing.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 from urllib.parse import quote
 
 from .._hookspecs import hookimpl
-from .._model.envelope import BLANK, ErrorEnvelope
+from .._model.envelope import BLANK, ErrorEnvelope, notes_of, own_title
 from .._model.request import RequestInfo
-from .._model.templates import fill
-from .._model.violations import Violation, dotted
-from .._model.wording import cases_of, stock_detail
-from .._policy.policy import Policy
+from .._model.violations import Violation, dotted, revised
+from .._policy.policy import Policy, compiled
+from .._reporters.request_id import request_id
 from .._safety import limits
-from .._safety.values import Cleaner, as_text
-from .negotiation import bounded, choose_locales
+from .._safety.values import as_text
+from .._seal import reseal
+from .._wording.english import cases_of, stock_detail
+from .._wording.messages import Messages, Speaker
+from . import Hooks
+
+
+def run(hooks: Hooks, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> None:
+    if envelope.status >= 500:
+        _identify(envelope, request, policy)
+    for hook in hooks:
+        hook(envelope, request, policy)
+    if envelope.status >= 500:  # again, since a hook may have changed the status or the id
+        _identify(envelope, request, policy)
+    envelope.context = {}
+    reseal(envelope, policy)
+
+
+def _identify(envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> None:
+    envelope.request_id = envelope.request_id or request_id(request, policy)
 
 
 @hookimpl(trylast=True)
 def template(envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> None:
+    reseal(envelope, policy)
     if policy.messages or envelope.violations:
-        messages = _Messages(request, policy)
-        _word(envelope, messages, policy)
-        envelope.headers += messages.headers(envelope)
+        messages = compiled(policy).messages
+        wanted = request.header("accept-language") if messages.is_negotiated else None
+        speaker = messages.speaker(wanted or "")
+        if speaker.knows_any or envelope.violations:
+            _word(envelope, messages, speaker, policy)
+        _name_the_language(envelope, messages, speaker.language or messages.own_language)
     if envelope.code is not None:
-        if policy.type_base_uri and envelope.type in (BLANK, None):
-            envelope.type = type_uri(str(envelope.code), policy.type_base_uri)
+        if policy.type_base_uri and envelope.type == BLANK:
+            envelope.type = type_uri(envelope.code, policy.type_base_uri)
         if not policy.include_code:
             envelope.code = None
 
 
+@lru_cache(limits.CACHE)
 def type_uri(code: str, base: str) -> str:
     return base + quote(code, safe="/:", errors="replace")
 
 
-class _Messages:
-    """The policy's messages for one request, and the languages that they turned out to be in."""
-
-    def __init__(self, request: RequestInfo, policy: Policy) -> None:
-        self._policy = policy
-        self._negotiated = any(tag != policy.default_locale for tag in policy.messages)
-        header = bounded(request.header("accept-language") or "") if self._negotiated else ""
-        self._locales = choose_locales(header, tuple(policy.messages), policy.default_locale)
-        self._used: set[str] = set()
-
-    def say(self, values: Mapping[str, Any], *paths: tuple[Any, ...]) -> str | None:
-        """Fill the first template that exists and has its values. The language comes first."""
-        for locale, source in self._templates(paths):
-            if (text := fill(source, values)) is not None:
-                self._used.add(locale)
-                return text
-        return None
-
-    def _templates(self, paths: tuple[tuple[Any, ...], ...]) -> Iterator[tuple[str, str]]:
-        for locale in self._locales:
-            for path in paths:
-                found: Any = self._policy.messages.get(locale)
-                for key in path:
-                    found = found and found.get(key)
-                if found:
-                    yield locale, found
-
-    def plural_applies(self, kind: str) -> bool:
-        """A plural in the default language must not replace singulars in the client's."""
-        for locale in self._locales:
-            if templates := self._policy.messages.get(locale, {}).get("violations", {}).get(kind):
-                return "plural" in templates
-        return False
-
-    def headers(self, envelope: ErrorEnvelope) -> list[tuple[str, str]]:
-        headers = [("Vary", "Accept-Language")] if self._negotiated else []
-        language = next((locale for locale in self._locales if locale in self._used), None)
-        default = self._policy.default_locale
-        if language is None and self._negotiated and default.partition("-")[0] == "en":
-            language = default  # errcore's own wording is English
-        if language and envelope.headers.get("Content-Language") is None:
-            headers.append(("Content-Language", language))
-        return headers
+def _name_the_language(envelope: ErrorEnvelope, messages: Messages, language: str | None) -> None:
+    if envelope.headers and envelope.headers.get("Content-Language") is not None:
+        language = None
+    if messages.is_negotiated:
+        envelope.headers.append(("Vary", "Accept-Language"))
+    if language:
+        envelope.headers.append(("Content-Language", language))
 
 
-def _word(envelope: ErrorEnvelope, messages: _Messages, policy: Policy) -> None:
+def _word(envelope: ErrorEnvelope, messages: Messages, speaker: Speaker, policy: Policy) -> None:
     status = {"status": envelope.status}
     title = detail = None
     if envelope.code is not None:
-        # Cleaned again, since an earlier template hook may have added to the extensions.
-        cleaner = Cleaner(policy._scrubber)
-        public = (*envelope._declared, *policy.safe_fields)
-        values = status | cleaner.members(envelope.extensions, public)
-        title = messages.say(values, ("errors", str(envelope.code), "title"))
-        detail = messages.say(values, ("errors", str(envelope.code), "detail"))
-    if title is None and envelope._title is None:
-        title = messages.say(status, ("statuses", envelope.status, "title"))
-    if policy.messages:
-        envelope.violations = [_reworded(violation, messages) for violation in envelope.violations]
-    if detail is None and envelope._summary is not None:
-        detail = messages.say(envelope._summary[1], ("summaries", envelope._summary[0]))
+        values = status | envelope.extensions
+        title = speaker.say(values, ("errors", envelope.code, "title"))
+        detail = speaker.say(values, ("errors", envelope.code, "detail"))
+    if title is None and own_title(envelope) is None:
+        title = speaker.say(status, ("statuses", envelope.status, "title"))
+    if envelope.violations and "violations" in messages.sections:
+        envelope.violations = [_reworded(violation, speaker) for violation in envelope.violations]
+    if detail is None and (summary := notes_of(envelope).summary):
+        detail = speaker.say(summary[1], ("summaries", summary[0]))
     if detail is None and not envelope.detail and envelope.violations:
-        detail = _summary(envelope, messages, policy.validation.joiner)
+        detail = _summary(envelope, messages, speaker, policy.validation.joiner)
     if detail is None and (not envelope.detail or envelope.expose is False):
-        detail = messages.say(status, ("statuses", envelope.status, "detail"))
+        detail = speaker.say(status, ("statuses", envelope.status, "detail"))
     if title is not None:
         envelope.title = title
     if detail is not None:
@@ -123,39 +105,43 @@ def _values(violation: Violation) -> dict[str, Any]:
     return {**violation.params, **values}
 
 
-def _reworded(violation: Violation, messages: _Messages) -> Violation:
+def _reworded(violation: Violation, speaker: Speaker) -> Violation:
     kind, params = violation.kind, violation.params
     if kind == "invalid" and violation.detail != stock_detail(kind, params):
         return violation  # the application's own message
     cases = [("violations", kind, "cases", case) for case in cases_of(params)]
-    detail = messages.say(_values(violation), *cases, ("violations", kind, "detail"))
-    return violation if detail is None else replace(violation, detail=detail)
+    detail = speaker.say(_values(violation), *cases, ("violations", kind, "detail"))
+    return violation if detail is None else revised(violation, detail=detail)
 
 
-def _summary(envelope: ErrorEnvelope, messages: _Messages, joiner: str) -> str:
+def _summary(envelope: ErrorEnvelope, messages: Messages, speaker: Speaker, joiner: str) -> str:
     total = {"count": len(envelope.violations) + envelope.omitted}
-    if whole := messages.say(total, ("summaries", "invalid_request")):
+    if whole := speaker.say(total, ("summaries", "invalid_request")):
         return whole
     by_kind: dict[str, list[Violation]] = {}
     for violation in envelope.violations:
         by_kind.setdefault(violation.kind, []).append(violation)
-    parts = [part for kind, group in by_kind.items() for part in _parts(kind, group, messages)]
+    if "violations" in messages.sections:
+        parts = [part for kind, group in by_kind.items() for part in _parts(kind, group, speaker)]
+    else:
+        parts = [_sentence(violation) for group in by_kind.values() for violation in group]
     if not envelope.omitted:
         return limits.cut(joiner.join(parts))
-    rest = messages.say({"count": envelope.omitted}, ("summaries", "omitted"))
+    rest = speaker.say({"count": envelope.omitted}, ("summaries", "omitted"))
     ending = joiner + (rest or f"{envelope.omitted} more not listed")
     return limits.cut(joiner.join(parts), limits.TEXT - len(ending)) + ending
 
 
-def _parts(kind: str, group: list[Violation], messages: _Messages) -> list[str]:
-    if len(group) > 1 and messages.plural_applies(kind):
+def _parts(kind: str, group: list[Violation], speaker: Speaker) -> list[str]:
+    if len(group) > 1 and speaker.has_plural(kind):
         paths = [dotted(violation) for violation in group]
         details = [violation.detail for violation in group]
         values = {"paths": paths, "paths_str": paths, "details": details, "count": len(group)}
-        if plural := messages.say(values, ("violations", kind, "plural")):
+        if plural := speaker.say(values, ("violations", kind, "plural")):
             return [plural]
-    return [
-        messages.say(_values(violation), ("violations", kind, "singular"))
-        or f"{dotted(violation)} {violation.detail}"
-        for violation in group
-    ]
+    key = ("violations", kind, "singular")
+    return [speaker.say(_values(violation), key) or _sentence(violation) for violation in group]
+
+
+def _sentence(violation: Violation) -> str:
+    return f"{dotted(violation)} {violation.detail}"

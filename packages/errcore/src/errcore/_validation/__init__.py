@@ -1,7 +1,8 @@
 """Turns the errors of validation libraries into violations.
 
 Each library's module is a plugin, and has `read(error)`, which returns `Findings`, or None for
-any other exception. None of them imports its library before the application has.
+any other exception. None of them imports its library before the application has. A checker may
+have a `read(error, document)` of its own, since it knows the schema.
 """
 
 LIBRARIES = ("pydantic", "marshmallow", "jsonschema", "msgspec")

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any
 
 from .._model.envelope import ErrorEnvelope
-from .._model.tracebacks import calls_in
-from .._model.validation_errors import MalformedBody, ValidationFailed
-from .._model.violations import Findings, Violation
+from .._model.validation_errors import MalformedBody, ValidationFailed, with_findings
+from .._model.violations import Violation
 from .._policy.policy import Policy
 from .._safety import limits
 from .._safety.exceptions import message_of
-from .._stages.classify import from_error
+from .._stages.classify.errors import from_error
+from .._tracebacks import raised_in, raising_file
 from . import LIBRARIES
+from .findings import Findings
 
 _MARK = "_errcore_location"
 
@@ -52,9 +52,8 @@ def as_error(
 ) -> ValidationFailed | MalformedBody:
     if found is NOT_JSON and location in ("body", None):
         return MalformedBody()
-    return ValidationFailed._found(
-        found.at(location) if location and isinstance(found, Findings) else found
-    )
+    located = found.at(location) if location and isinstance(found, Findings) else found
+    return with_findings(ValidationFailed(), located)
 
 
 def classify_with(
@@ -66,26 +65,13 @@ def classify_with(
     return from_error(as_error(found, location), policy)
 
 
-def locals_in(error: BaseException, package: str) -> Iterator[dict[str, Any]]:
-    """Yield the variables of the package's frames in the traceback, the outermost first.
-
-    An error raised bare in a view names neither its schema nor its document, and some paths
-    cannot be read without them.
-    """
-    return (c.variables for c in calls_in(error) if c.module.partition(".")[0] == package)
-
-
 def raised_on_purpose(cause: BaseException, value: object) -> bool:
     """Tell a validator's own `raise` from an `int(value)` that failed and quotes the value."""
-    if not (calls := calls_in(cause)):
-        return False
-    package = calls[-1].module.partition(".")[0]
-    if package in LIBRARIES or package in sys.stdlib_module_names:
+    file, package = raising_file(cause), raised_in(cause).partition(".")[0]
+    if file is None or package in LIBRARIES or package in sys.stdlib_module_names:
         return False
     # An installed package may be the application or a parser that it calls, so its words decide.
-    if "-packages" in calls[-1].file and _quotes(message_of(cause), value):
-        return False
-    return calls[-1].is_raise_statement
+    return "-packages" not in file or not _quotes(message_of(cause), value)
 
 
 def _quotes(message: str, value: object) -> bool:

@@ -8,6 +8,17 @@ from typing import Any
 from .._safety import limits
 
 
+class Checker:
+    """A library's own function, with a reader for its errors that is given the document."""
+
+    def __init__(self, check: Callable[[Any], Any], read: Callable[[Any, Any], Any]) -> None:
+        self._check = check
+        self.read = read
+
+    def __call__(self, data: object) -> Any:
+        return self._check(data)
+
+
 class Checkers:
     """A bounded cache in front of a `compile_schema` hook."""
 
@@ -35,6 +46,8 @@ class Checkers:
 
 
 def _key(schema: object) -> Hashable:
+    if isinstance(schema, type):
+        return schema
     if isinstance(schema, Mapping):
         return repr(schema)  # a literal in a view is a new object on every request
     try:

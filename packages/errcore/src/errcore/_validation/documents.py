@@ -10,7 +10,7 @@ ABSENT: Any = object()
 
 def child(node: object, step: object) -> Any:
     """Return what is under a key or an index, or ABSENT."""
-    if isinstance(node, Mapping):
+    if type(node) is dict or isinstance(node, Mapping):
         return node.get(step, ABSENT)
     if isinstance(node, list | tuple) and isinstance(step, int) and 0 <= step < len(node):
         return node[step]

@@ -12,10 +12,11 @@ from typing import Any
 from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
 from .._model.request import RequestInfo
-from .._model.violations import Findings, Violation
+from .._model.violations import Violation
 from .._policy.policy import Policy
 from .blame import as_error, classify_with, is_from
 from .documents import ABSENT, whole
+from .findings import Findings
 
 # A keyword: the kind, the param that takes the keyword's value, and fixed params.
 _KEYWORDS: dict[str, tuple[str, str | None, dict[str, Any]]] = {

@@ -10,10 +10,13 @@ from typing import Any, NamedTuple
 from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
 from .._model.request import RequestInfo
-from .._model.violations import Findings, Violation
+from .._model.violations import Violation
 from .._policy.policy import Policy
-from .blame import classify_with, is_from, locals_in
+from .._tracebacks import variables_in
+from .blame import classify_with, is_from
+from .checkers import Checker
 from .documents import ABSENT, child, number, unit_of
+from .findings import Findings
 
 _TYPES = {
     "string": ("Not a valid string.", "Not a valid utf-8 string."),
@@ -88,14 +91,17 @@ def compile_schema(schema: Any) -> Callable[[Any], Any] | None:
     base = getattr(sys.modules.get("marshmallow"), "Schema", ())
     if isinstance(schema, type) and issubclass(schema, base):
         schema = schema()
-    return schema.load if isinstance(schema, base) else None
+    if not isinstance(schema, base):
+        return None
+    return Checker(schema.load, lambda error, document: read(error, schema))
 
 
-def read(error: Any) -> Findings | None:
+def read(error: Any, schema: object = None) -> Findings | None:
     if not is_from(error, "marshmallow"):
         return None
-    frames = (variables.get("self") for variables in locals_in(error, "marshmallow"))
-    schema = next((item for item in frames if is_from(item, "marshmallow", "Schema")), None)
+    if schema is None:  # an error raised bare in a view does not name it
+        owners = (variables.get("self") for variables in variables_in(error, "marshmallow"))
+        schema = next((item for item in owners if is_from(item, "marshmallow", "Schema")), None)
     data = ABSENT if error.data is None else error.data
     return Findings(list(_faults(error.normalized_messages(), (), schema, data)), _violation)
 

@@ -14,11 +14,12 @@ from typing import Any, get_origin
 from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
 from .._model.request import RequestInfo
-from .._model.violations import Findings, Violation
+from .._model.violations import Violation
 from .._policy.policy import Policy
 from .._safety import limits
 from .blame import NOT_JSON, as_error, classify_with, is_from, raised_on_purpose
 from .documents import ABSENT, child, number
+from .findings import Findings
 
 _STEP = re.compile(r"\[(\d+|\.\.\.)\]|\.((?:(?!\[(?:\d+|\.\.\.)\])[^.])*)", re.DOTALL)
 _KEY = re.compile(r"Object (missing required|contains unknown) field `(.*)`", re.DOTALL)

@@ -12,10 +12,13 @@ from typing import Any, get_args
 from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
 from .._model.request import RequestInfo
-from .._model.violations import LOCATIONS, Findings, Violation
+from .._model.violations import LOCATIONS, Violation
 from .._policy.policy import Policy
-from .blame import NOT_JSON, classify_with, is_from, locals_in, raised_on_purpose
+from .._tracebacks import variables_in
+from .blame import NOT_JSON, classify_with, is_from, raised_on_purpose
+from .checkers import Checker
 from .documents import ABSENT, unit_of, whole
+from .findings import Findings
 from .pydantic_paths import wire_path, without_other_branches
 
 _TYPES = {
@@ -102,9 +105,10 @@ def compile_schema(schema: Any) -> Callable[[Any], Any] | None:
         return None
     from pydantic import TypeAdapter
 
-    if isinstance(schema, TypeAdapter):
-        return schema.validate_python
-    return TypeAdapter(schema).validate_python if _has_model(schema) else None
+    if not isinstance(schema, TypeAdapter) and not _has_model(schema):
+        return None
+    adapter = schema if isinstance(schema, TypeAdapter) else TypeAdapter(schema)
+    return Checker(adapter.validate_python, read)
 
 
 def _has_model(schema: object) -> bool:
@@ -113,13 +117,13 @@ def _has_model(schema: object) -> bool:
     return any(map(_has_model, get_args(schema)))
 
 
-def read(error: Any) -> Findings | None:
+def read(error: Any, document: object = ABSENT) -> Findings | None:
     if not is_from(error, "pydantic_core"):
         return None
     faults = error.errors(include_url=False)
     if len(faults) == 1 and faults[0]["type"] == "json_invalid" and not faults[0]["loc"]:
         return NOT_JSON
-    document = _document(error)
+    document = _document(error) if document is ABSENT else document
     faults = without_other_branches(faults, document)
     return Findings(faults, lambda fault: _violation(fault, fault["loc"], document, "body"))
 
@@ -144,8 +148,9 @@ def read_pydantic_errors(errors: Sequence[Any], body: object = ABSENT) -> Iterab
 
 
 def _document(error: BaseException) -> object:
-    for variables in locals_in(error, "pydantic"):
-        is_json = "json_data" in variables or {"data", "context"} <= variables.keys()
+    """An error raised bare in a view does not hold its document."""
+    for variables in variables_in(error, "pydantic"):
+        is_json = "json_data" in variables or ("data" in variables and "context" in variables)
         for name in ("obj", "object", "json_data", "data"):
             if name in variables:
                 with suppress(ValueError, TypeError, RecursionError):
@@ -157,10 +162,13 @@ def _violation(
     fault: Mapping[str, Any], loc: tuple[Any, ...], document: object, location: str
 ) -> Violation:
     name, context = str(fault.get("type")), fault.get("ctx") or {}
-    kind, fixed, taken = _KINDS.get(name, ("invalid", {}, {}))
+    kind, fixed, taken = _KINDS.get(name) or ("invalid", {}, {})
     value = fault.get("input", ABSENT)
     path = wire_path(loc, document, value, missing=name.startswith("missing"))
-    params = fixed | {param: whole(context[key]) for param, key in taken.items() if key in context}
+    params = fixed.copy()
+    for param, key in taken.items():
+        if key in context:
+            params[param] = whole(context[key])
     if "allowed" in params and not isinstance(params["allowed"], list):
         params["allowed"] = _choices(str(params["allowed"]))
         params = params if params["allowed"] else {}
@@ -172,11 +180,11 @@ def _violation(
         # It reads "'name' | 'alias'", or "function()" for a tag that is no key.
         tag = str(context.get("discriminator")).rpartition(" | ")[2]
         path += (tag.strip("'"),) if tag.startswith("'") else ()
-    message = str(fault.get("msg", ""))
-    if message.startswith(_BAD_EMAIL):
+    if name in _KINDS:
+        return Violation(path, kind, location=location, params=params)
+    if (message := str(fault.get("msg", ""))).startswith(_BAD_EMAIL):
         return Violation(path, "format", location=location, params={"format": "email"})
-    detail = None if name in _KINDS else _own_message(name, message, context, value)
-    return Violation(path, kind, detail, location=location, params=params)
+    return Violation(path, kind, _own_message(name, message, context, value), location=location)
 
 
 def _own_message(name: str, message: str, context: Mapping[str, Any], value: object) -> str | None:

@@ -22,7 +22,9 @@ _MAX_FAULTS = 200
 def wire_path(loc: _Path, document: object, value: object, *, missing: bool) -> _Path:
     """`value` is the error's input: for a missing key, that is the key's parent."""
     steps, last = (loc[:-1], loc[-1:]) if missing else (loc, ())
-    if steps and steps[-1] == "[key]":
+    if not steps or (len(steps) == 1 and child(document, steps[0]) is value):
+        return loc
+    if steps[-1] == "[key]":
         return _by_appearance(steps[:-1], document)
     found = None
     if document is not ABSENT and len(steps) <= _MAX_STEPS:
@@ -81,7 +83,10 @@ def without_other_branches(faults: Sequence[Any], document: object, skip: int = 
 
     `skip` is the number of steps in each `loc` that come before the document.
     """
-    if len(faults) > _MAX_FAULTS or not all(isinstance(fault, Mapping) for fault in faults):
+    if len(faults) > _MAX_FAULTS:
+        return faults
+    types = [fault.get("type") if isinstance(fault, dict) else None for fault in faults]
+    if None in types or "literal_error" not in types:
         return faults
     locs = [tuple(fault.get("loc", ())) for fault in faults]
     wrong = {

@@ -8,39 +8,45 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
-from .._model.tracebacks import passed_through
-from .._model.validation_errors import ValidationFailed, unread_violations
-from .._model.violations import Findings, Violation, checked_location, first_violations
+from .._model.validation_errors import ValidationFailed, unread_violations, with_findings
+from .._model.violations import Violation, checked_location, first_violations
 from .._safety import limits
+from .._tracebacks import passed_through
 from . import LIBRARIES
 from .blame import NOT_JSON, as_error, mark
-from .checkers import Checkers
+from .checkers import Checker, Checkers
 from .documents import is_deeper_than
+from .findings import Findings
 from .parameters import flattened, with_lists
-
-if TYPE_CHECKING:
-    from .._pipeline import Pipeline
 
 _AS_TEXT = ("query", "path", "header", "cookie")
 _MAX_RETRIES = 16
 
-current_pipeline: ContextVar[Pipeline | None] = ContextVar("errcore.pipeline", default=None)
-"""The pipeline of the request being served. Each adapter sets it."""
+
+class HasPlugins(Protocol):
+    """A `Pipeline`, as far as validation cares."""
+
+    @property
+    def plugin_manager(self) -> Any: ...
+
+
+current_pipeline: ContextVar[Any] = ContextVar("errcore.pipeline", default=None)
 
 
 def validate(
-    schema: Any, data: object, *, location: str = "body", pipeline: Pipeline | None = None
+    schema: Any, data: object, *, location: str = "body", pipeline: HasPlugins | None = None
 ) -> Any:
     """Return `data` parsed by `schema`, or raise `ValidationFailed`.
 
     `schema` is a pydantic model, a marshmallow schema, a msgspec type, a JSON Schema mapping, or
     whatever a `compile_schema` plugin knows. The plugins are those of the request's pipeline;
-    outside a request, pass `pipeline`.
+    outside a request, pass `pipeline`. An unknown schema is a `TypeError`, and an unknown
+    `location` a `ValueError`.
     """
     pipeline = pipeline or current_pipeline.get()
-    checker = (pipeline._checkers if pipeline else _built_in_checkers()).get(schema)
+    checker = (pipeline.plugin_manager.checkers if pipeline else _built_in_checkers()).get(schema)
     if checked_location(location) not in _AS_TEXT:
         return _checked(checker, data, location)
     checker, data = getattr(checker, "from_text", checker), flattened(data, location)
@@ -58,9 +64,10 @@ def _checked(checker: Callable[[Any], Any], data: object, location: str) -> Any:
     try:
         return checker(data)
     except Exception as error:
+        found: Any = checker.read(error, data) if isinstance(checker, Checker) else None
         if isinstance(error, ValidationFailed):
             _relocate(error, location)
-        elif (found := read_violations(error)) is not None:
+        elif (found := found or read_violations(error)) is not None:
             raise as_error(found, location) from error
         elif isinstance(error, RecursionError) and is_deeper_than(data, 2 * limits.DEPTH):
             too_deep = Violation((), "invalid", "is nested too deeply", location=location)
@@ -108,5 +115,4 @@ def _relocate(error: ValidationFailed, location: str) -> None:
     """A checker does not know which part of the request it was given."""
     found = unread_violations(error)
     findings = found if isinstance(found, Findings) else Findings(list(found), lambda item: item)
-    vars(error).pop("violations", None)
-    vars(error)["_findings"] = findings.at(location)
+    with_findings(error, findings.at(location))

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
-from .._safety.values import Cleaner
+from .._safety import limits
+from .._safety.values import clean_params
 from .templates import fill
 
 # For each kind: the params that errcore supplies, and the wording to use without them.
@@ -79,9 +81,17 @@ def cases_of(params: Mapping[str, Any]) -> list[str]:
 
 
 def stock_detail(kind: str, params: Mapping[str, Any]) -> str:
-    if params and (templates := _WITH_PARAMS.get(kind)):
-        values = Cleaner().aside().members(params)
-        case = next((case for case in cases_of(values) if case in templates), "")
-        if detail := fill(templates[case], values):
-            return detail
-    return KINDS[kind][1]
+    if not params or kind not in _WITH_PARAMS:
+        return KINDS[kind][1]
+    is_plain = _PLAIN.issuperset(map(type, params.values()))
+    return (_remembered if is_plain else _worded)(kind, tuple(params), *params.values())
+
+
+def _worded(kind: str, names: tuple[str, ...], *given: Any) -> str:
+    templates, values = _WITH_PARAMS[kind], clean_params(dict(zip(names, given, strict=True)))
+    case = next((case for case in cases_of(values) if case in templates), "")
+    return fill(templates[case], values) or KINDS[kind][1]
+
+
+_PLAIN = frozenset({str, int, bool})  # of other types, equal values may be written differently
+_remembered = lru_cache(limits.CACHE, typed=True)(_worded)

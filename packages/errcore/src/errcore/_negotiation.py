@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from functools import lru_cache
 
-from .._safety import limits
+from ._safety import limits
 
 _QUALITY = re.compile(r"0(?:\.[0-9]*)?|1(?:\.0*)?|\.[0-9]+")
 _QUOTED = re.compile(r'"(?:[^"\\]|\\.)*+"?')
@@ -62,7 +61,6 @@ def choose_media_type(header: str, offers: Sequence[str]) -> str:
     return best
 
 
-@lru_cache(limits.CACHE)
 def choose_locales(header: str, available: tuple[str, ...], default: str) -> tuple[str, ...]:
     """Return the locales to try in order: the best match, its parents, then the default's."""
     by_tag = {tag.lower(): tag for tag in (*available, default)}

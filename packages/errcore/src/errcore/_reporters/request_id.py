@@ -8,8 +8,8 @@ from contextlib import suppress
 
 from .._model.request import RequestInfo
 from .._policy.policy import Policy
-from .._reporters.opentelemetry import current_trace_id
 from .._safety import limits
+from .opentelemetry import current_trace_id
 
 _WELL_FORMED = re.compile(rf"[A-Za-z0-9][A-Za-z0-9._:=+/@;-]{{0,{limits.REQUEST_ID - 1}}}")
 # W3C Trace Context, section 3.2: version ff and ids of all zeros are invalid, and only a

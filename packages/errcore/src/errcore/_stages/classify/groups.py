@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from itertools import islice
 
-from .._hookspecs import hookimpl
-from .._model.envelope import ErrorEnvelope
-from .._model.errors import HTTPError
-from .._model.groups import leaves
-from .._model.request import RequestInfo
-from .._policy.policy import Policy
-from .._safety import limits
+from ..._hookspecs import hookimpl
+from ..._model.envelope import ErrorEnvelope
+from ..._model.errors import HTTPError
+from ..._model.request import RequestInfo
+from ..._policy.policy import Policy
+from ..._safety import limits
+from ..._safety.groups import leaves
 
 _Prepare = Callable[[BaseException, RequestInfo, Policy], tuple[ErrorEnvelope, object]]
 

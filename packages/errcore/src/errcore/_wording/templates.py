@@ -18,36 +18,40 @@ _PIECE = re.compile(r"\{\{|\}\}|\{([^\W\d]\w*(?:\.[\w-]+)*)\}|[{}]")
 
 
 @lru_cache(limits.CACHE)
-def _parse(template: str) -> tuple[str | tuple[str, ...], ...]:
-    pieces: list[str | tuple[str, ...]] = []
-    done = 0
-    for match in _PIECE.finditer(template):
+def _parse(template: str) -> tuple[str, tuple[tuple[str, ...], ...]]:
+    """Return a format string with plain `{}` slots, and the path of the value for each."""
+    paths = []
+
+    def slot(match: re.Match[str]) -> str:
         if len(match[0]) == 1:
             raise ValueError(
                 f"the {match[0]!r} at character {match.start() + 1} of {template!r} is not part of "
                 "a placeholder; write {name} or {name.0}, and double a brace to show it"
             )
-        placeholder = tuple(match[1].split(".")) if match[1] else match[0][0]
-        pieces += [template[done : match.start()], placeholder]
-        done = match.end()
-    return (*pieces, template[done:])
+        if match[1] is None:
+            return match[0]
+        paths.append(tuple(match[1].split(".")))
+        return "{}"
+
+    return _PIECE.sub(slot, template), tuple(paths)
 
 
 def placeholders(template: str) -> list[str]:
     """Return the names that a template needs. Bad braces are a ValueError."""
-    return [piece[0] for piece in _parse(template) if isinstance(piece, tuple)]
+    return [path[0] for path in _parse(template)[1]]
 
 
 def fill(template: str, values: Mapping[str, Any]) -> str | None:
     """Substitute cleaned values, or return None if one that the template needs is absent."""
+    form, paths = _parse(template)
+    texts: list[object] = []
     try:
-        text = "".join(
-            piece if isinstance(piece, str) else as_text(_look_up(piece, values))
-            for piece in _parse(template)
-        )
+        for path in paths:
+            value = values[path[0]] if len(path) == 1 else _look_up(path, values)
+            texts.append(value if type(value) is int else as_text(value))
     except LookupError:
         return None
-    return limits.cut(text)
+    return limits.cut(form.format(*texts))
 
 
 def _look_up(path: tuple[str, ...], value: Any) -> Any:
