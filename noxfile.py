@@ -100,6 +100,10 @@ def oldest(session: nox.Session) -> None:
     with tempfile.TemporaryDirectory() as folder, session.chdir(folder):
         try_installed(session, core, ())
     libraries = ["sentry-sdk<3", "marshmallow<4", "yarl<1.10"]  # a newer yarl breaks aiohttp 3.9
+    libraries += [
+        "flask-smorest<0.43",
+        "pytest<9.2",
+    ]  # the newest that fit, to spare pip the search
     install(session, "tests", also=[*sorted(floors.values()), *OLDEST, *libraries])
     session.run("pytest", *session.posargs)
 

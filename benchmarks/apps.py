@@ -1,10 +1,8 @@
-"""The same four routes in each framework, with errcore or without.
+"""The same five routes in each framework, under a policy ("shared" or "default") or a baseline.
 
-Both sides raise the framework's own 404. Without errcore, a view answers a validation failure
-the way that framework's users do.
+Both sides raise the framework's own 404. Without errcore, a view raises the framework's 403 in
+place of the declared error, and answers a validation failure as that framework's users do.
 """
-
-import itertools
 
 import django
 import falcon
@@ -15,39 +13,42 @@ import pydantic
 from aiohttp import web
 from django.conf import settings
 from django.core.handlers.wsgi import WSGIHandler
+from django.core.signals import setting_changed
 from django.urls import path
 from fastapi_problem.handler import add_exception_handler, new_exception_handler
+from shared import Order, OutOfCredit, message, numbers, options
+from werkzeug.exceptions import Forbidden
 
 import errcore_aiohttp
 import errcore_falcon
 import errcore_flask
 import errcore_starlette
 
-_numbers = itertools.count()
+POLICIES = ("shared", "default")
 urlpatterns = []
 
 
-class Order(pydantic.BaseModel):
-    item: str
-    quantity: int = pydantic.Field(ge=1)
-
-
-def message():
-    return f"Order {next(_numbers)} does not exist"
+def decline(handling, stock):
+    """Raise the declared error, or what `stock` makes of the same facts."""
+    balance, cost = next(numbers), next(numbers)
+    if handling in POLICIES:
+        raise OutOfCredit(balance=balance, cost=cost)
+    raise stock(f"Your balance is {balance}, but that costs {cost}.")
 
 
 def crash():
     raise RuntimeError(message())
 
 
-def flask_app(with_errcore):
+def flask_app(handling):
     app = flask.Flask(__name__)
-    if with_errcore:
-        errcore_flask.install(app)
+    if handling in POLICIES:
+        errcore_flask.install(app, **options(handling == "shared"))
     else:
         app.errorhandler(pydantic.ValidationError)(lambda error: (error.json(), 422))
     app.get("/ok", endpoint="ok")(lambda: {"id": 7})
     app.get("/missing", endpoint="missing")(lambda: flask.abort(404, message()))
+    app.get("/declared", endpoint="declared")(lambda: decline(handling, Forbidden))
     app.get("/crash")(crash)
     app.post("/orders")(lambda: Order.model_validate(flask.request.json))
     return app
@@ -59,6 +60,9 @@ class FalconRoutes:
 
     def on_get_missing(self, req, resp):
         raise falcon.HTTPNotFound(description=message())
+
+    def on_get_declared(self, req, resp):
+        decline(self.handling, lambda text: falcon.HTTPForbidden(description=text))
 
     def on_get_crash(self, req, resp):
         crash()
@@ -78,6 +82,9 @@ class AsyncFalconRoutes:
     async def on_get_missing(self, req, resp):
         raise falcon.HTTPNotFound(description=message())
 
+    async def on_get_declared(self, req, resp):
+        decline(self.handling, lambda text: falcon.HTTPForbidden(description=text))
+
     async def on_get_crash(self, req, resp):
         crash()
 
@@ -89,22 +96,23 @@ class AsyncFalconRoutes:
         resp.status, resp.text = 422, error.json()
 
 
-def falcon_app(with_errcore, *, asynchronous):
+def falcon_app(handling, *, asynchronous):
     app = falcon.asgi.App() if asynchronous else falcon.App()
     routes = AsyncFalconRoutes() if asynchronous else FalconRoutes()
-    if with_errcore:
-        errcore_falcon.install(app)
+    routes.handling = handling
+    if handling in POLICIES:
+        errcore_falcon.install(app, **options(handling == "shared"))
     else:
         app.add_error_handler(pydantic.ValidationError, routes.invalid)
-    for name in ("ok", "missing", "crash", "orders"):
+    for name in ("ok", "missing", "declared", "crash", "orders"):
         app.add_route(f"/{name}", routes, suffix=name)
     return app
 
 
 def fastapi_app(handling):
     app = fastapi.FastAPI()
-    if handling == "errcore":
-        errcore_starlette.install(app)
+    if handling in POLICIES:
+        errcore_starlette.install(app, **options(handling == "shared"))
     elif handling == "fastapi-problem":
         add_exception_handler(app, new_exception_handler())
 
@@ -115,6 +123,10 @@ def fastapi_app(handling):
     @app.get("/missing")
     async def missing():
         raise fastapi.HTTPException(404, message())
+
+    @app.get("/declared")
+    async def declared():
+        decline(handling, lambda text: fastapi.HTTPException(403, text))
 
     @app.get("/crash")
     async def crashing():
@@ -138,6 +150,9 @@ def aiohttp_app(handling):
     async def missing(request):
         raise web.HTTPNotFound(text=message())
 
+    async def declared(request):
+        decline(handling, lambda text: web.HTTPForbidden(text=text))
+
     async def crashing(request):
         crash()
 
@@ -145,46 +160,53 @@ def aiohttp_app(handling):
         try:
             Order.model_validate(await request.json())
         except pydantic.ValidationError as error:
-            if handling == "errcore":
+            if handling in POLICIES:
                 raise
             return web.json_response(text=error.json(), status=422)
 
     app = web.Application(middlewares=[empty] if handling == "empty middleware" else [])
-    if handling == "errcore":
-        errcore_aiohttp.install(app)
-    routes = {"/ok": ok, "/missing": missing, "/crash": crashing}
+    if handling in POLICIES:
+        errcore_aiohttp.install(app, **options(handling == "shared"))
+    routes = {"/ok": ok, "/missing": missing, "/declared": declared, "/crash": crashing}
     app.add_routes([*map(web.get, routes, routes.values()), web.post("/orders", orders)])
     return app
 
 
-def rest_framework_app(with_errcore):
+def rest_framework_app(handling, policy):
+    """Django's settings are global, so both sides of a pair are built under one policy."""
     if not settings.configured:
         no_users = {"UNAUTHENTICATED_USER": None, "DEFAULT_AUTHENTICATION_CLASSES": []}
         settings.configure(ROOT_URLCONF=__name__, REST_FRAMEWORK=no_users, LOGGING_CONFIG=None)
         django.setup()
+    from drf_standardized_errors.handler import exception_handler as standardized
     from rest_framework import exceptions, response, serializers, views
 
     from errcore_django.rest_framework import exception_handler
+
+    handlers = {"stock": views.exception_handler, "drf-standardized-errors": standardized}
 
     class OrderSerializer(serializers.Serializer):
         item = serializers.CharField()
         quantity = serializers.IntegerField(min_value=1)
 
     class View(views.APIView):
-        def get_exception_handler(self):  # the setting is global, and both sides share a process
-            is_covered = self.request.META["benchmark.errcore"]
-            return exception_handler if is_covered else views.exception_handler
+        def get_exception_handler(self):
+            return handlers.get(self.request.META["benchmark.handling"], exception_handler)
 
         def get(self, request, name):
             if name == "missing":
                 raise exceptions.NotFound(message())
+            if name == "declared":
+                decline(request.META["benchmark.handling"], exceptions.PermissionDenied)
             return crash() if name == "crash" else response.Response({"id": 7})
 
         def post(self, request, name):
             OrderSerializer(data=request.data).is_valid(raise_exception=True)
 
-    names = ("ok", "missing", "crash", "orders")
+    names = ("ok", "missing", "declared", "crash", "orders")
     urlpatterns[:] = [path(name, View.as_view(), {"name": name}) for name in names]
-    settings.MIDDLEWARE = ["errcore_django.ErrcoreMiddleware"] if with_errcore else []
+    settings.ERRCORE = options(policy == "shared")
+    setting_changed.send(None, setting="ERRCORE", value=settings.ERRCORE, enter=True)
+    settings.MIDDLEWARE = ["errcore_django.ErrcoreMiddleware"] * (handling in POLICIES)
     handler = WSGIHandler()
-    return lambda environ, start: handler(environ | {"benchmark.errcore": with_errcore}, start)
+    return lambda environ, start: handler(environ | {"benchmark.handling": handling}, start)
