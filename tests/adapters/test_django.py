@@ -57,7 +57,12 @@ def test_debug_pages_are_replaced_and_a_crash_is_signalled_once(serve, caplog, d
 
 def test_a_csrf_rejection_is_answered_but_a_views_own_403_is_not(serve):
     client = serve(build(root(lambda request: HttpResponse("mine", status=403)), middleware=[CSRF]))
-    assert client("/", {}).json == {"type": "about:blank", "title": "Forbidden", "status": 403}
+    assert client("/", {}).json == {
+        "type": "about:blank",
+        "title": "Forbidden",
+        "status": 403,
+        "detail": "CSRF Failed: CSRF cookie not set.",
+    }
     assert client("/").body == b"mine"
 
 
@@ -254,7 +259,7 @@ def test_a_translated_message_is_the_applications_and_a_stock_one_never_quotes(s
         serve(build(root(lambda request: throw(exceptions.ValidationError(errors)))))("/")
     ) == [
         ("#/a", "invalid", "This number is taken"),
-        ("#/b", "invalid", "is not valid"),
+        ("#/b", "invalid", "File extension “…” is not allowed. Allowed extensions are: csv."),
         ("#/c", "too_long", "must have at most 2 characters"),
     ]
 

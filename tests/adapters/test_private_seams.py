@@ -18,6 +18,8 @@ MENTIONED = [
     ("flask:Flask.finalize_request", "Request finalizing failed"),
     ("flask_restx:Api", "_own_and_child_error_handlers"),
     ("flask_restx:Api", "_default_error_handler"),
+    ("flask_restx.model:ModelBase.validate", "validator.validate(data)"),
+    ("flask_restx.reqparse:RequestParser", "self.args"),
     ("starlette.applications:Starlette.__call__", "build_middleware_stack"),
     ("starlette.middleware.errors:ServerErrorMiddleware", "self.app"),
     ("fastapi.dependencies.utils:solve_dependencies", "use_sub_dependant"),

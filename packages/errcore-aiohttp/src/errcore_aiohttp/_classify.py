@@ -65,8 +65,8 @@ def _own_text(error: web.HTTPException) -> str | None:
         return None if error.reason == _PHRASES.get(error.status) else error.reason
     if error.status == 413 and text and text.startswith("Maximum "):
         return None
-    if error.status == 400 and adapter.raised_in(error).startswith("aiohttp."):
-        return None
+    if error.status == 400 and text and adapter.raised_in(error).startswith("aiohttp."):
+        return text.partition(":")[0]  # a websocket's handshake: the header's value follows
     return text
 
 

@@ -16,7 +16,7 @@ from django.urls import Resolver404
 import errcore
 from errcore import adapter
 
-from ._messages import django_violations
+from ._messages import django_violations, translated_into
 
 # Each module imports its library, so it is loaded only where the application has done so.
 _EXTENSIONS = (
@@ -24,6 +24,9 @@ _EXTENSIONS = (
     ("ninja.errors", "._ninja_errors"),
 )
 _WITH_TEXT = ((Http404, 404), (exceptions.PermissionDenied, 403), (exceptions.BadRequest, 400))
+IN_REST_FRAMEWORK = "errcore_in_rest_framework"
+"""Set on a request whose view is REST framework's."""
+
 _FORMS = ("application/x-www-form-urlencoded", "multipart/form-data")
 _VALIDATES = {"clean", "full_clean", "clean_fields", "run_validators", "validate"}
 _VALIDATES |= {"validate_unique", "validate_constraints"}
@@ -49,7 +52,7 @@ def classify(
             return envelope
     for cls, status in _WITH_TEXT:
         if isinstance(error, cls):
-            return adapter.http_envelope(status, _own_text(error))
+            return adapter.http_envelope(status, _own_text(error, request.native))
     if isinstance(error, TOO_LARGE):
         return errcore.ErrorEnvelope(413)
     if isinstance(error, exceptions.SuspiciousOperation | UnreadablePostError):
@@ -59,7 +62,8 @@ def classify(
     if isinstance(error, exceptions.ValidationError):
         location = adapter.client_location(error, policy, None if _is_the_orms(error) else "body")
         if location is not None:
-            return adapter.validation_envelope(django_violations(error, location), policy)
+            violations = django_violations(error, location, translated_into(request.native))
+            return adapter.validation_envelope(violations, policy)
     return None
 
 
@@ -69,12 +73,13 @@ def _classifier(module: str) -> Callable[..., errcore.ErrorEnvelope | None]:
     return found
 
 
-def _own_text(error: BaseException) -> object:
-    """Django's own texts name models and list URL patterns."""
+def _own_text(error: BaseException, request: object) -> object:
+    """Django's own texts name models and list URL patterns, and only REST framework sends them."""
     if not error.args or isinstance(error, Resolver404):
         return None
-    is_stock = adapter.raised_in(error).startswith(("django.", "rest_framework.", "ninja."))
-    return None if is_stock else error.args[0]
+    if isinstance(error, exceptions.PermissionDenied) or hasattr(request, IN_REST_FRAMEWORK):
+        return error.args[0]
+    return None if adapter.raised_in(error).startswith(("django.", "ninja.")) else error.args[0]
 
 
 def _is_the_orms(error: BaseException) -> bool:

@@ -17,6 +17,7 @@ from errcore import adapter
 
 from . import _private
 from ._classify import TOO_LARGE
+from ._reasons import without_the_origin
 from ._respond import COVERED, Request, answer_for, response_for
 from ._settings import get_pipeline
 
@@ -80,4 +81,4 @@ def csrf_failure(request: HttpRequest, reason: str = "") -> HttpResponse:
     """The CSRF_FAILURE_VIEW of a project that has not chosen one."""
     if not hasattr(request, COVERED):
         return csrf.csrf_failure(request, reason)
-    return Undecided(errcore.Forbidden(), 403)
+    return Undecided(errcore.Forbidden(f"CSRF Failed: {without_the_origin(reason)}"), 403)

@@ -1,27 +1,28 @@
 """Turns the coded messages of Django and REST framework into violations.
 
-A stock message is replaced by errcore's wording, since some quote the submitted value. Any other
-message is the application's own, and is kept.
+A library's message gets errcore's wording where that says as much. Otherwise it is kept, without
+what it quotes of the input. The application's own message is kept as it is.
 """
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
-from functools import cache
 from typing import Any
 
-from django import forms
-from django.core import validators
+from django.conf import settings
 from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
-from django.db import models
 from django.utils import translation
 
 import errcore
+from errcore import adapter
+
+from ._catalog import OMITTED, Recognised, catalog
 
 # A code: the kind, and its fixed params.
 KINDS: dict[str | None, tuple[str, dict[str, Any]]] = {
     "required": ("missing", {}),
-    "null": ("type", {}),
+    "null": ("type", {"rule": "not_null"}),
     "blank": ("too_short", {"limit": 1, "unit": "characters"}),
     "empty": ("too_short", {"limit": 1, "unit": "items"}),
     "min_length": ("too_short", {"unit": "characters"}),
@@ -58,9 +59,56 @@ _INVALID: tuple[tuple[str, str, dict[str, Any]], ...] = (
     ("valid string", "type", {"expected": "string"}),
     ("dictionary", "type", {"expected": "object"}),
 )
+# The English templates that say no more than errcore's wording of their kind.
+_SAYS_NO_MORE = re.compile(
+    r"This field is required|This \w+ (may not|cannot) be (null|blank|empty)"
+    r"|Ensure this (value|field) (is (less|greater)|has (no more|at least))"
+    r"|(\S+|Value \S+) is not a valid (choice|UUID)|Select a valid choice"
+    r"|Enter a (whole number|number|list of values)\."
+    r"|Enter a valid (email|URL|UUID|date|time|duration|integer|IPv4 or IPv6)"
+    r"|A valid \w+ is required|Must be a valid (boolean|UUID)|Not a valid string"
+    r"|(Invalid data. )?Expected a (list|dictionary)|This value does not match the required pattern"
+    r"|\S+ value must be (an integer|a decimal number|either True or False)"
+)
+_LIMITS = ("min_value", "max_value", "min_length", "max_length", "limit_value")
+_INPUT = ("value", "pk", "extension")
 
 
-def kind_of(code: str | None, english: str) -> tuple[str, dict[str, Any]]:
+def translated_into(request: object) -> str | None:
+    """Return the language that the request has activated, unless that is English."""
+    language = translation.get_language() or "en"
+    is_chosen = hasattr(request, "LANGUAGE_CODE") or language != settings.LANGUAGE_CODE.lower()
+    return language if is_chosen and language.partition("-")[0] != "en" else None
+
+
+def violation_for(
+    path: tuple[Any, ...],
+    message: str,
+    code: str | None,
+    location: str,
+    language: str | None,
+    known: Recognised | None = None,
+) -> errcore.Violation:
+    """Make a violation of a finished message. `known` is what is already known of it."""
+    library = catalog()
+    own_code = None if code in library.codes else str(code)
+    if (known := known or library.recognise(message)) is None:
+        kind = _kind_of(code, "")[0]
+        return errcore.Violation(path, kind, message, location=location, code=own_code)
+    kind, params = _kind_of(code, known.english)
+    for name in known.facts.keys() & _LIMITS if kind.startswith("too_") else ():
+        limit = known.facts[name]
+        params = params | {"limit": int(limit) if limit.lstrip("-").isdecimal() else limit}
+        params |= {"unit": "items"} if "elements" in known.english else {}
+    is_reworded = not language and kind != "invalid" and _SAYS_NO_MORE.match(known.english)
+    detail = None if is_reworded else known.text
+    violation = errcore.Violation(
+        path, kind, detail, location=location, params=params, code=own_code
+    )
+    return adapter.found_by(violation, "django", known.text, language=language)
+
+
+def _kind_of(code: str | None, english: str) -> tuple[str, dict[str, Any]]:
     if code in KINDS:
         return KINDS[code]
     if code == "invalid":
@@ -70,39 +118,30 @@ def kind_of(code: str | None, english: str) -> tuple[str, dict[str, Any]]:
     return "invalid", {}
 
 
-def in_english(message: object) -> str:
-    with translation.override(None):
-        return str(message)
-
-
-@cache
-def _stock_messages() -> dict[int, object]:
-    """Django's own messages by identity: an application's may be lazy and read alike."""
-    owners = [*vars(forms).values(), *vars(models).values(), *vars(validators).values()]
-    messages = [getattr(owner, "message", None) for owner in owners]
-    for owner in owners:
-        messages += getattr(owner, "default_error_messages", {}).values()
-    return {id(message): message for message in messages if message is not None}
-
-
-def django_violations(error: ValidationError, location: str) -> Iterator[errcore.Violation]:
-    by_field: Mapping[str, Any] = getattr(error, "error_dict", None) or {
+def django_violations(
+    error: ValidationError, location: str, language: str | None
+) -> Iterator[errcore.Violation]:
+    by_field: Mapping[str, list[ValidationError]] = getattr(error, "error_dict", None) or {
         NON_FIELD_ERRORS: error.error_list
     }
     for field, errors in by_field.items():
+        path = () if field == NON_FIELD_ERRORS else (field,)
         for item in errors:
-            yield _violation(() if field == NON_FIELD_ERRORS else (field,), item, location)
+            text, known = _read(item)
+            yield violation_for(path, text, item.code, location, language, known)
 
 
-def _violation(path: tuple[str, ...], error: Any, location: str) -> errcore.Violation:
-    given = error.params if isinstance(error.params, Mapping) else {}
-    is_stock = id(error.message) in _stock_messages()
-    is_lazy = not isinstance(error.message, str)
-    english = in_english(error.message) if is_lazy and error.code not in KINDS else ""
-    kind, params = kind_of(error.code, english if is_stock else "")
-    if "limit_value" in given and kind != "invalid":
-        params = params | {"limit": given["limit_value"]}
-    quotes_the_value = any(f"%({name})" in english for name in ("value", "pk", "extension"))
-    reworded = quotes_the_value or (is_stock and kind != "invalid")
-    detail = None if reworded else next(iter(error))
-    return errcore.Violation(path, kind, detail, location=location, params=params)
+def _read(error: ValidationError) -> tuple[str, Recognised | None]:
+    """Unlike REST framework's, Django's error still has its template and its params."""
+    params = dict(error.params) if isinstance(error.params, Mapping) else {}
+    text = str(next(iter(error)))
+    if isinstance(error.message, str) or catalog().recognise(text):
+        return text, None
+    if params:  # a lazy message may be that of a library that has no field or validator class
+        omitted = {name: OMITTED for name in _INPUT if name in params}
+        text = str(error.message % (params | omitted))
+    if id(error.message) not in catalog().identities:
+        return text, None
+    # A plural has no template to recognise it by. The lengths are the ones to reword.
+    facts = {name: str(params[name]) for name in _LIMITS if name in params}
+    return text, Recognised("Ensure this value has at least" if facts else "", text, facts)

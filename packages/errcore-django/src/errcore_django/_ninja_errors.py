@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Container
 from contextlib import suppress
 from typing import Any
 
@@ -14,6 +15,7 @@ import errcore
 from errcore import adapter
 
 BODY_ARGUMENTS = "errcore_body_arguments"
+PYDANTIC_FAULTS = "errcore_pydantic_faults"
 _STOCK_TEXTS = ("Unauthorized", "Forbidden", "Too many requests.")
 _LOCATIONS = {"form": "body", "file": "body"}
 
@@ -23,7 +25,11 @@ def classify(
 ) -> errcore.ErrorEnvelope | None:
     if isinstance(error, errors.ValidationError):
         arguments = getattr(error, BODY_ARGUMENTS, ())
-        faults = [_on_the_wire(fault, arguments) for fault in error.errors]
+        originals = getattr(error, PYDANTIC_FAULTS, None) or [{}] * len(error.errors)
+        faults = [
+            _on_the_wire(fault, original, arguments)
+            for fault, original in zip(error.errors, originals, strict=False)
+        ]
         violations = adapter.read_pydantic_errors(faults, *_parsed_body(request.native))
         return adapter.validation_envelope(violations, policy)
     if isinstance(error, pydantic.ValidationError) and adapter.passed_through(
@@ -34,18 +40,20 @@ def classify(
         return None
     if error.status_code == 400 and adapter.raised_in(error).startswith("ninja."):
         return adapter.malformed_body()
-    is_stock = error.message in _STOCK_TEXTS or adapter.raised_in(error).startswith("ninja.")
+    is_stock = error.message in _STOCK_TEXTS
     wait = getattr(error, "wait", None)
     headers = {"Retry-After": str(math.ceil(wait))} if wait else None
     return adapter.http_envelope(error.status_code, None if is_stock else error.message, headers)
 
 
-def _on_the_wire(fault: object, body_arguments: Any) -> object:
+def _on_the_wire(fault: object, original: dict[str, Any], body_arguments: Container[str]) -> object:
     if not isinstance(fault, dict):
         return fault
     part, *path = fault.get("loc") or ("body",)
     if part == "body" and path and path[0] in body_arguments:
         del path[0]
+    if isinstance(original.get("ctx", {}).get("error"), BaseException):
+        fault = fault | {"ctx": original["ctx"], "input": original["input"]}
     return fault | {"loc": (_LOCATIONS.get(part, part), *path)}
 
 

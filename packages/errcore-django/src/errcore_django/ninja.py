@@ -11,7 +11,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.http import Http404, HttpRequest, HttpResponse
 from ninja import NinjaAPI, errors
 
-from ._ninja_errors import BODY_ARGUMENTS
+from ._ninja_errors import BODY_ARGUMENTS, PYDANTIC_FAULTS
 from ._private import ninja_body_argument, ninja_handlers
 from ._respond import INJECTED, answer_inside_view, response_for
 from ._settings import installation
@@ -57,8 +57,10 @@ def _on_error(
 
 
 def _noting_arguments(make_error: Any, contexts: list[Any]) -> Any:
-    """Ninja's `loc` has the name of the view's argument, which is no part of the body."""
+    """Keep what Ninja's error lacks: the names of body arguments, and validators' exceptions."""
     error = make_error(contexts)
+    faults = [fault for c in contexts for fault in c.pydantic_validation_error.errors()]
+    setattr(error, PYDANTIC_FAULTS, faults if len(faults) == len(error.errors) else None)
     setattr(
         error, BODY_ARGUMENTS, [*filter(None, (ninja_body_argument(c.model) for c in contexts))]
     )

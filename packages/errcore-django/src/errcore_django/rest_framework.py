@@ -10,6 +10,7 @@ from typing import Any
 from django.http import HttpResponse
 from rest_framework.exceptions import APIException
 
+from ._classify import IN_REST_FRAMEWORK
 from ._private import django_request
 from ._respond import answer_inside_view
 from ._rest_framework_response import Answer
@@ -25,6 +26,7 @@ def exception_handler(exc: Exception, context: dict[str, Any]) -> HttpResponse |
     """
     request = django_request(context.get("request"))
     if request is not None and installation().covers(request) and _is_an_error(exc):
+        setattr(request, IN_REST_FRAMEWORK, True)
         answer = answer_inside_view(request, exc, (APIException,))
         return None if answer is None else Answer(answer, exc)
     from rest_framework.views import exception_handler as stock  # it reads this very setting

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
-from werkzeug.exceptions import BadRequestKeyError, HTTPException
+from werkzeug.exceptions import BadRequestKeyError, HTTPException, SecurityError
 
 import errcore
 from errcore import adapter
 
+from ._restful import from_restful
+
 _PARSERS = ("flask.wrappers", "werkzeug.wrappers.request")
-_ABORTERS = ("werkzeug.exceptions", "flask.helpers")
-_RESTX_MISSING = re.compile(r".* is a required property|.*Missing required parameter in [\w ]+")
 _LOCATIONS = {
     "query": "query",
     "querystring": "query",
@@ -43,18 +42,15 @@ def classify(
 
 
 def _own_description(error: HTTPException) -> object:
-    """Return the description if the application wrote it, on the instance or in a subclass."""
+    """Return the description, unless it is a stock class's, which only spells out the status."""
     if isinstance(error, BadRequestKeyError):
         return None
+    if isinstance(error, SecurityError) and adapter.raised_in(error).startswith("werkzeug."):
+        return "The host is not trusted."  # Werkzeug quotes it
     if "description" in vars(error):
-        module = adapter.raised_in(error)
-        is_stock = module.startswith(("werkzeug.", "flask.")) and module not in _ABORTERS
-    elif type(error).__module__ == HTTPException.__module__:
-        is_stock = True
-    else:
-        owner = next(cls for cls in type(error).__mro__ if "description" in vars(cls))
-        is_stock = owner.__module__.startswith("werkzeug.")
-    return None if is_stock else error.description
+        return error.description
+    owner = next(cls for cls in type(error).__mro__ if "description" in vars(cls))
+    return None if owner.__module__.startswith("werkzeug.") else error.description
 
 
 def _with_data(
@@ -68,7 +64,7 @@ def _with_data(
     if isinstance(cause, ValueError) and messages == {"json": ["Invalid JSON body."]}:
         return adapter.malformed_body()
     status, headers = envelope.status, envelope.headers
-    if invalid := _from_webargs(cause, messages, policy) or _from_restx(error, data, policy):
+    if invalid := _from_webargs(cause, messages, policy) or from_restful(error, policy):
         envelope = invalid
         envelope.status = invalid.status if status in (400, 422) else status
     else:
@@ -92,22 +88,3 @@ def _from_webargs(
     plain = type(cause)(inner, data=cause.data).with_traceback(cause.__traceback__)
     violations = adapter.read_violations(plain) or ()
     return adapter.validation_envelope(violations, policy, _LOCATIONS.get(part, "body"))
-
-
-def _from_restx(
-    error: HTTPException, data: Mapping[str, Any], policy: errcore.Policy
-) -> errcore.ErrorEnvelope | None:
-    """RESTX's own messages quote the submitted values, so only their places are kept."""
-    is_model = adapter.passed_through(error, "flask_restx.model")
-    if not is_model and not adapter.passed_through(error, "flask_restx.reqparse"):
-        return None
-    if not isinstance(messages := data.get("errors"), Mapping):
-        return None
-    violations = [
-        errcore.Violation(
-            [int(step) if step.isdecimal() else step for step in name.split(".") if step],
-            "missing" if _RESTX_MISSING.fullmatch(message) else "invalid",
-        )
-        for name, message in messages.items()
-    ]
-    return adapter.validation_envelope(violations, policy)

@@ -10,6 +10,8 @@ from typing import Any
 
 import flask
 
+from errcore import adapter
+
 
 def wrap_method(app: flask.Flask, name: str, wrapper: Callable[..., Any]) -> None:
     """Make `app.name(...)` call `wrapper(stock, ...)`.
@@ -45,3 +47,17 @@ def restx_has_handler(api: Any, error: Exception, *, by_default: bool) -> bool:
     """Say whether the application gave RESTX a handler for the error, which it does not list."""
     has_default = by_default and api._default_error_handler is not None
     return has_default or isinstance(error, tuple(api._own_and_child_error_handlers))
+
+
+def failed_model(error: BaseException) -> tuple[Any, object] | None:
+    """Return the validator and the document that RESTX rejected, which its error does not hold."""
+    for call in adapter.calls_in(error, ["flask_restx.model"]):
+        return call.variables["validator"], call.variables["data"]
+    return None
+
+
+def failed_arguments(error: BaseException) -> list[Any]:
+    """Return the arguments of the request parser that raised the error, if one did."""
+    for call in adapter.calls_in(error, ["flask_restx.reqparse", "flask_restful.reqparse"]):
+        return list(getattr(call.variables.get("self"), "args", ()))
+    return []

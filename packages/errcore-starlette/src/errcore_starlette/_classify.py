@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from http.client import responses as _PHRASES
 from typing import Any
@@ -15,6 +16,7 @@ from errcore import adapter
 from ._allow import allowed_methods
 from ._private import failed_dependency
 
+_ABOUT_A_LIMIT = re.compile("Too many|exceed")  # a form that is well formed, and too large
 ROUTERS = ("starlette.routing", "fastapi.routing")
 _BODY_READERS = ("starlette.requests", "fastapi.routing")
 
@@ -82,13 +84,12 @@ def _from_http_exception(
     if is_routers and (methods := allowed_methods(request.native.scope)):
         methods.update((error.headers or {}).get("Allow", "").split(", "))
         return adapter.http_envelope(status, None, {"Allow": ", ".join(methods)})
-    if error.detail == _PHRASES.get(status):
+    if error.detail in (_PHRASES.get(status), errcore.for_status(status).title):
         return adapter.http_envelope(status, None, error.headers)
-    module = adapter.raised_in(error)
-    if status == 400 and module in _BODY_READERS:
+    is_parsers = status == 400 and adapter.raised_in(error) in _BODY_READERS
+    if is_parsers and not _ABOUT_A_LIMIT.search(error.detail):
         return adapter.malformed_body()
-    is_stock = module.startswith(("starlette.", "fastapi."))
-    return adapter.http_envelope(status, None if is_stock else error.detail, error.headers)
+    return adapter.http_envelope(status, error.detail, error.headers)
 
 
 def _from_request_validation(error: Any, policy: errcore.Policy) -> errcore.ErrorEnvelope:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from ._hookspecs import hookimpl
 from ._model.envelope import ErrorEnvelope, ErrorResponse
 from ._model.errors import HTTPError
+from ._model.field_errors import violations_from
 from ._model.header_errors import (
     MethodNotAllowed,
     ServiceUnavailable,
@@ -113,6 +114,7 @@ __all__ = [
     "hookimpl",
     "validate",
     "validating",
+    "violations_from",
     "wrap",
 ]
 

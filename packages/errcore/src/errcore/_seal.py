@@ -10,7 +10,7 @@ import re
 from itertools import islice
 from operator import is_
 
-from ._model.envelope import BLANK, ErrorEnvelope, Notes, notes_of, own_title, set_notes
+from ._model.envelope import BLANK, ErrorEnvelope, notes_of, own_title, set_notes
 from ._model.headers import Headers
 from ._model.violations import Violation, revised
 from ._policy.policy import Policy, compiled
@@ -38,7 +38,7 @@ def seal(
     clean = cleaner or Cleaner(compiled(policy).scrubber, policy.debug)
     notes = notes_of(envelope)
     if notes.before_plugins is not None:
-        set_notes(envelope, Notes(notes.declared, notes.summary, notes.unredacted))
+        set_notes(envelope, notes._replace(before_plugins=None))
     if envelope.type is not sealed.type:
         envelope.type = clean.identifier(envelope.type or BLANK)
     if envelope.code is not sealed.code and envelope.code is not None:
@@ -68,7 +68,9 @@ def seal(
         _seal_members(envelope, policy, clean)
     if envelope.extensions:
         public = notes.declared + policy.safe_fields
-        envelope.extensions = clean.members(envelope.extensions, public, sealed.extensions)
+        envelope.extensions = clean.members(
+            envelope.extensions, public, sealed.extensions, notes.with_messages
+        )
 
 
 def _seal_violations(
@@ -83,10 +85,16 @@ def _seal_violations(
     kept: list[Violation] = []
     for given in envelope.violations[:limit]:
         path, detail = _sealed_path(given.path, clean), clean.text(given.detail)
+        code = given.code and clean.identifier(given.code)
         violation = given
-        if given.params or detail is not given.detail or not all(map(is_, path, given.path)):
+        if (
+            given.params
+            or code
+            or detail is not given.detail
+            or not all(map(is_, path, given.path))
+        ):
             params = clean_params(given.params, compiled(policy).scrubber)
-            violation = revised(given, path=path, detail=detail, params=params)
+            violation = revised(given, path=path, detail=detail, params=params, code=code)
         written = violation.pointer + detail
         room -= len(written.encode()) + 5 * len(_MARKUP.findall(written))
         if kept and (room < 0 or clean.spent):

@@ -2,7 +2,7 @@
 
 from contextvars import ContextVar as _ContextVar
 
-from ._adapter.envelopes import http_envelope, malformed_body, validation_envelope
+from ._adapter.envelopes import found_by, http_envelope, malformed_body, validation_envelope
 from ._adapter.headers import merge_headers
 from ._adapter.installing import create_pipeline
 from ._adapter.late import report_late, watch_async_stream, watch_stream
@@ -34,6 +34,7 @@ __all__ = [
     "client_location",
     "create_pipeline",
     "current_pipeline",
+    "found_by",
     "http_envelope",
     "malformed_body",
     "merge_headers",

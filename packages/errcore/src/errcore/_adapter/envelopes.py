@@ -3,35 +3,60 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from enum import Enum
 
 from .._model.envelope import ErrorEnvelope, Notes, set_notes
-from .._model.headers import HeadersLike
-from .._model.violations import Violation
+from .._model.headers import HeadersLike, as_headers
+from .._model.violations import Origin, Violation, with_origin
 from .._policy.policy import Policy
 from .._safety.exceptions import message_of
 from .._stages.classify.errors import from_error
 from .._validation.blame import as_error
 
+_DESCRIBED = Notes(with_messages=("details", "errors"))
+
 
 def http_envelope(
     status: int, description: object = None, headers: HeadersLike | None = None
 ) -> ErrorEnvelope:
-    """Describe a framework's HTTP exception. Pass only a description that the application wrote.
+    """Describe a framework's HTTP exception, with a description that says more than the status.
 
-    Text becomes the detail, and a mapping or a list becomes the member `details`.
+    Text becomes the detail. A mapping or a list becomes the member `details`, and a mapping's
+    `detail` or `message`, and its `code`, are lifted too. A status outside 400 to 599 is a
+    `ValueError`.
     """
-    envelope = ErrorEnvelope(status, headers=headers)
+    envelope = ErrorEnvelope(status)
+    if headers:
+        envelope.headers = as_headers(headers)
     if description is None or isinstance(description, str):
         envelope.detail = str.__str__(description) if description else None
     elif isinstance(description, Mapping | list | tuple):
         envelope.extensions["details"] = description
-    elif type(description).__str__ is not object.__str__:  # a lazy string, or an exception
-        envelope.detail = message_of(description)
+        if isinstance(description, Mapping):
+            _lift(description, envelope)
+    else:
+        envelope.detail = _text(description)
+    set_notes(envelope, _DESCRIBED)
     if headers and isinstance(allow := envelope.headers.get("Allow"), str):
         envelope.headers["Allow"] = ", ".join(
             sorted(filter(None, map(str.strip, allow.split(","))))
         )
     return envelope
+
+
+def _lift(description: Mapping[object, object], envelope: ErrorEnvelope) -> None:
+    envelope.detail = _text(description.get("detail")) or _text(description.get("message"))
+    code = description.get("code")
+    code = code.value if isinstance(code, Enum) else code
+    # With a space in it, it is a message about a field of that name.
+    if isinstance(code, str | int) and not isinstance(code, bool) and len(str(code).split()) == 1:
+        envelope.code = str.__str__(str(code))
+
+
+def _text(value: object) -> str | None:
+    """Word a string, a lazy one or an exception, but not a container or an object's repr."""
+    has_own_text = type(value).__str__ is not object.__str__
+    return message_of(value) or None if has_own_text else None
 
 
 def malformed_body() -> ErrorEnvelope:
@@ -47,3 +72,14 @@ def validation_envelope(
     `location` replaces that of violations which came from `read_violations`.
     """
     return from_error(as_error(violations, location), policy)
+
+
+def found_by(
+    violation: Violation, library: str, message: str, *, language: str | None = None
+) -> Violation:
+    """Note on a new violation what its library said, for a dialect in that library's shape.
+
+    `message` must not quote the input. Give its `language` if it is a translation and also the
+    violation's detail: the policy's messages in other languages then leave it alone.
+    """
+    return with_origin(violation, Origin(library, None, message, language=language))

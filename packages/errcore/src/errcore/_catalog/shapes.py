@@ -12,7 +12,7 @@ from typing import Any
 from .._model.envelope import ErrorResponse
 from .._model.errors import HTTPError
 from .._model.validation_errors import ValidationFailed
-from .._model.violations import LOCATIONS, Violation, pointer_to
+from .._model.violations import LOCATIONS, Violation, pointer_to, revised
 from .._pipeline import Pipeline
 from .samples import body_of, respond
 
@@ -69,6 +69,7 @@ def places_of(
 def common_schema(pipeline: Pipeline) -> tuple[dict[str, Any], ErrorResponse]:
     """Return the schema that fits every error, and an example."""
     violations = [Violation([_ANY_KEY], "missing", location=location) for location in LOCATIONS]
+    violations[0] = revised(violations[0], code="code", params={_ANY_KEY: _ANY_VALUE})
     too_many = violations * (pipeline.policy.validation.max_violations // len(violations) + 1)
     errors: list[Exception] = [
         HTTPError("Order 7 does not exist", status=404),

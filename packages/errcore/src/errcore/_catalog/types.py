@@ -72,7 +72,9 @@ def describe(hint: Any, depth: int = 0) -> tuple[dict[str, Any], Any]:
             return dict(schema), example
     if names := member_names(cls):
         hints = field_types(cls)
-        hints |= {name: str for name in names if BUILT_IN.is_secret(name)}  # it is redacted
+        for name in filter(BUILT_IN.secrecy, names):  # it is redacted, unless a flag or a count
+            hint = hints.get(name)
+            hints[name] = hint if hint is bool else (hint | str) if hint in (int, float) else str
         members = {name: describe(hints.get(name), depth + 1) for name in names}
         properties = {name: schema for name, (schema, _) in members.items()}
         return {"type": "object", "properties": properties}, {n: m[1] for n, m in members.items()}

@@ -12,10 +12,12 @@ from .._model.envelope import ErrorEnvelope, own_title
 from .._model.request import RequestInfo
 from .._model.violations import pointer_to
 from .._policy.policy import Policy
+from .._wording.english import KINDS
 from .members import extended, group, only, others, present, read_violation, steps_of, text_at
 from .phrases import NODE
 
-_PHRASES = NODE | {505: "HTTP Version not Supported"}
+_PHRASES = NODE | {504: "Gateway Time-out", 505: "HTTP Version not Supported"}
+del _PHRASES[509]
 _SEVERAL = "Failed with multiple errors, see `details` for more information."
 
 
@@ -50,7 +52,13 @@ def _shape(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
         return {"statusCode": envelope.status, "message": _SEVERAL, **members}
     name = envelope.exception if envelope.unhandled else title
     details = [
-        {"path": pointer_to(v.path), "code": v.kind, "message": v.detail, "location": v.location}
+        present(
+            path=pointer_to(v.path),
+            code=v.code or v.kind,
+            message=v.detail,
+            location=v.location,
+            info=(policy.validation.send_params and v.params) or None,
+        )
         for v in envelope.violations
     ]
     body = present(
@@ -69,7 +77,7 @@ def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
     if not isinstance(error, dict) or "statusCode" not in error:
         return False
     name, message = (
-        None if text == _PHRASES.get(envelope.status) else text
+        None if text in (_PHRASES.get(envelope.status), NODE.get(envelope.status)) else text
         for text in (text_at(error, "name"), text_at(error, "message"))
     )
     envelope.title, envelope.detail, envelope.code = name, message, text_at(error, "code")
@@ -80,7 +88,12 @@ def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
         del envelope.extensions["details"]
         envelope.violations = [
             read_violation(
-                steps_of(item["path"]), item["message"], item.get("code"), item.get("location")
+                steps_of(item["path"]),
+                item["message"],
+                item.get("code"),
+                item.get("location"),
+                None if str(item.get("code")) in KINDS else item.get("code"),
+                item.get("info"),
             )
             for item in details
         ]

@@ -51,7 +51,14 @@ def steps_of(pointer: str) -> list[str]:
     return [step.replace("~1", "/").replace("~0", "~") for step in steps]
 
 
-def read_violation(steps: Any, detail: Any, kind: Any = None, location: Any = None) -> Violation:
+def read_violation(
+    steps: Any,
+    detail: Any,
+    kind: Any = None,
+    location: Any = None,
+    code: Any = None,
+    params: Any = None,
+) -> Violation:
     """Make a violation from members of any type. Steps that are all digits are indexes."""
     return Violation(
         [
@@ -62,4 +69,6 @@ def read_violation(steps: Any, detail: Any, kind: Any = None, location: Any = No
         kind if isinstance(kind, str) and kind in KINDS else "invalid",
         detail if isinstance(detail, str) else None,
         location=location if location in LOCATIONS else "body",
+        code=code if isinstance(code, str) and code else None,
+        params=params if isinstance(params, dict) else None,
     )

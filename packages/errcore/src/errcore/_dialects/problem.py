@@ -34,28 +34,32 @@ def render(
     envelope: ErrorEnvelope, media_type: str, request: RequestInfo, policy: Policy
 ) -> bytes | None:
     if media_type == JSON:
-        return as_json(envelope)
+        return as_json(envelope, policy.validation.send_params)
     if media_type == _XML:
-        return write_xml("problem", shape(envelope), namespace="urn:ietf:rfc:7807", item="i")
+        members = shape(envelope, policy.validation.send_params)
+        return write_xml("problem", members, namespace="urn:ietf:rfc:7807", item="i")
     if media_type == "text/html":
         return write_html(envelope, others(envelope.extensions, _STANDARD))
     if media_type == "text/plain":
-        members = others(shape(envelope), ("status", "title", *["type"] * (envelope.type == BLANK)))
+        members = others(
+            shape(envelope, policy.validation.send_params),
+            ("status", "title", *["type"] * (envelope.type == BLANK)),
+        )
         return write_text(f"{envelope.status} {envelope.title}", members)
     return None
 
 
-def as_json(envelope: ErrorEnvelope) -> bytes:
-    return _written(envelope).encode()
+def as_json(envelope: ErrorEnvelope, with_params: bool = False) -> bytes:
+    return _written(envelope, with_params).encode()
 
 
-def shape(envelope: ErrorEnvelope) -> dict[str, Any]:
+def shape(envelope: ErrorEnvelope, with_params: bool) -> dict[str, Any]:
     """The members as data, for the other formats."""
-    members: dict[str, Any] = json.loads(_written(envelope))
+    members: dict[str, Any] = json.loads(_written(envelope, with_params))
     return members
 
 
-def _written(envelope: ErrorEnvelope) -> str:
+def _written(envelope: ErrorEnvelope, with_params: bool) -> str:
     """Written by hand, since setting up json's encoder costs as much as a whole stage."""
     text = _opening(envelope.type, own_title(envelope), envelope.status)
     taken: tuple[str, ...] = _STANDARD
@@ -71,11 +75,13 @@ def _written(envelope: ErrorEnvelope) -> str:
         text += f',"request_id":{string(envelope.request_id)}'
         taken += ("request_id",)
     if envelope.violations and not envelope.members:
-        text += f',"errors":[{",".join(map(_written_violation, envelope.violations))}]'
+        items = [_written_violation(item, with_params) for item in envelope.violations]
+        text += f',"errors":[{",".join(items)}]'
         taken += ("errors",)
     if envelope.omitted or envelope.members or envelope.exception or envelope.stack is not None:
         rare = present(errors_omitted=(envelope.violations and envelope.omitted) or None)
-        rare |= group(envelope, shape) | present(exception=envelope.exception, stack=envelope.stack)
+        rare |= group(envelope, lambda member: shape(member, with_params))
+        rare |= present(exception=envelope.exception, stack=envelope.stack)
         members = extended(rare, members)
     for name, value in members.items():
         if name not in taken:
@@ -88,9 +94,14 @@ def _opening(uri: str, title: str | None, status: int) -> str:
     return f'{{"type":{string(uri)},"title":{string(title or TITLES[status])},"status":{status}'
 
 
-def _written_violation(item: Violation) -> str:
+def _written_violation(item: Violation, with_params: bool) -> str:
     place = f'"pointer":"{item.pointer}","location":"{item.location}"'
-    return f'{{"detail":{string(item.detail)},{place},"kind":"{item.kind}"}}'
+    text = f'{{"detail":{string(item.detail)},{place},"kind":"{item.kind}"'
+    if item.code:
+        text += f',"code":{string(item.code)}'
+    if with_params and item.params:
+        text += f',"params":{as_json_text(item.params)}'
+    return text + "}"
 
 
 def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
@@ -109,6 +120,8 @@ def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
                     item.get("detail"),
                     item.get("kind"),
                     item.get("location"),
+                    item.get("code"),
+                    item.get("params"),
                 )
                 for item in errors
             ]

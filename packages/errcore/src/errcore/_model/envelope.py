@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from .._safety.values import detached
 from .headers import Headers, HeadersLike, as_headers
 from .statuses import TITLES, checked_status
-from .violations import Violation, checked_violations, revised
+from .violations import Violation, as_data, checked_violations, revised
 
 BLANK = "about:blank"
 _FORMAT_VERSION = 1
@@ -29,6 +29,10 @@ class Notes(NamedTuple):
     """The key under messages.<locale>.summaries that words this failure, with its values."""
     unredacted: bool = False
     """A redact hook has failed, and nothing in the envelope can be trusted."""
+    attributes: tuple[str, ...] = ()
+    """The names in the context that are an exception's attributes, and not for the log."""
+    with_messages: tuple[str, ...] = ()
+    """The extensions that file messages under fields' names, such as "password"."""
     before_plugins: ErrorEnvelope | None = None
     """The envelope as it was last sealed, if a plugin has had it since."""
 
@@ -108,10 +112,7 @@ class ErrorEnvelope:
             if value or (value is not None and field in ("expose", "detail", "code", "instance")):
                 data[field] = detached(value)
         if self.violations:
-            data["violations"] = [
-                {**vars(item), "path": list(item.path), "params": detached(item.params)}
-                for item in self.violations
-            ]
+            data["violations"] = [*map(as_data, self.violations)]
         if self.headers:
             data["headers"] = [list(pair) for pair in as_headers(self.headers)]
         if self.members:

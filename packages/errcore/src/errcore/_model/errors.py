@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
-from .._safety.exceptions import message_of
+from .._safety.exceptions import attributes_of, message_of
 from .._safety.secrets import BUILT_IN, Scrubber
 from .._safety.values import Cleaner
 from .._wording.templates import fill
@@ -94,6 +94,7 @@ class HTTPError(Declarative):
 
     _declaration: ClassVar[Declaration] = Declaration(None, {}, NO_NOTES)
     _upstream = False
+    _borrowed: tuple[str, ...] = ()
     _quoted: tuple[str | None, HTTPError] | None = None  # a prefix, and the error that it wraps
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -220,6 +221,17 @@ def quote_template(error: HTTPError, prefix: str | None, source: HTTPError) -> N
     """Make the error's detail a prefix and the source's template, to be filled under a policy."""
     vars(error).pop("detail", None)
     error._quoted = (prefix, source)
+
+
+def borrow_context(error: HTTPError, source: BaseException) -> None:
+    """Give the error another one's context, or a foreign exception's attributes in its place."""
+    error.context.update(source.context if isinstance(source, HTTPError) else attributes_of(source))
+    error._borrowed = source._borrowed if isinstance(source, HTTPError) else tuple(error.context)
+
+
+def borrowed_context(error: HTTPError) -> tuple[str, ...]:
+    """Name the part of the context that the application did not give."""
+    return error._borrowed
 
 
 def set_upstream(error: HTTPError, is_upstream: bool) -> None:

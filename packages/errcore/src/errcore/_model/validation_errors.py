@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .errors import HTTPError
-from .violations import Violation, dotted, first_violations
+from .violations import Violation, first_violations, sentence
 
 _SHOWN_IN_MESSAGE = 20
 
@@ -23,7 +23,7 @@ class _WithViolations(HTTPError):
 
     def __str__(self) -> str:
         shown, rest = first_violations(unread_violations(self), _SHOWN_IN_MESSAGE)
-        parts = [f"{dotted(item)} {item.detail}" for item in shown]
+        parts = [*map(sentence, shown)]
         summary = "; ".join([*parts, f"and {rest} more"] if rest else parts)
         return ": ".join(filter(None, [self.detail, summary])) or self.title
 

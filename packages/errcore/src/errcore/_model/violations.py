@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
-from typing import Any
+from operator import attrgetter
+from typing import Any, ClassVar, NamedTuple
 
 from .._safety import limits
+from .._safety.values import detached
 from .._wording.english import KINDS, stock_detail
 
 LOCATIONS = ("body", "query", "path", "header", "cookie", "response")
@@ -22,11 +24,27 @@ _ESCAPES = {
 }
 
 
+class Origin(NamedTuple):
+    """What the library that found a fault called it."""
+
+    library: str
+    name: str | None
+    """Its own name for the fault, such as "int_parsing"."""
+    message: str | None
+    """Its own message, with nothing of the input in it."""
+    place: tuple[str | int, ...] | None = None
+    """Its own path, where that differs."""
+    language: str | None = None
+    """The language of the violation's detail, if that is the library's translation."""
+
+
 @dataclass(frozen=True, init=False)
 class Violation:
     """A fault at `path`, a tuple of wire names and indexes.
 
-    `detail` is a predicate such as "is required". Without one, errcore words the kind itself.
+    `detail` is a predicate such as "is required", or a sentence. Without one, errcore words the
+    kind itself. `code` is the application's own name for the fault. An unknown `kind` or
+    `location` is a `ValueError`.
     """
 
     path: tuple[str | int, ...]
@@ -34,6 +52,8 @@ class Violation:
     detail: str
     location: str
     params: Mapping[str, Any]
+    code: str | None = None
+    _origin: ClassVar[Origin | None] = None
 
     def __init__(
         self,
@@ -43,6 +63,7 @@ class Violation:
         *,
         location: str = "body",
         params: Mapping[str, Any] | None = None,
+        code: str | None = None,
     ) -> None:
         if kind not in KINDS:
             raise ValueError(f"kind must be one of {', '.join(KINDS)}; not {kind!r}")
@@ -52,6 +73,7 @@ class Violation:
         fields["detail"] = stock_detail(kind, params or {}) if detail is None else detail
         fields["location"] = checked_location(location)
         fields["params"] = dict(params) if params else {}
+        fields["code"] = code
 
     def __hash__(self) -> int:
         return hash((self.path, self.kind, self.location))
@@ -93,6 +115,31 @@ def checked_violations(violations: Iterable[Violation]) -> list[Violation]:
 def dotted(violation: Violation) -> str:
     """Name the place for a sentence. The root goes by its location: "body must be an object"."""
     return ".".join(map(str, violation.path)) if violation.path else violation.location
+
+
+def sentence(violation: Violation) -> str:
+    """Say where the fault is and what it is, without running a path into a whole sentence."""
+    detail = str(violation.detail)
+    if detail[:1].islower() and not detail.endswith("."):
+        is_named = violation.path and detail.startswith(f"{violation.path[-1]} ")
+        return f"{dotted(violation)}: {detail}" if is_named else f"{dotted(violation)} {detail}"
+    return f"{dotted(violation)}: {detail}" if violation.path else detail
+
+
+origin_of: Callable[[Violation], Origin | None] = attrgetter("_origin")
+
+
+def with_origin(violation: Violation, origin: Origin) -> Violation:
+    """Note the origin on a violation that has just been made."""
+    violation.__dict__["_origin"] = origin
+    return violation
+
+
+def as_data(violation: Violation) -> dict[str, Any]:
+    """Return the constructor's arguments as JSON data."""
+    names = ("kind", "detail", "location", *(["code"] if violation.code else []))
+    plain = {name: getattr(violation, name) for name in names}
+    return {"path": list(violation.path), **plain, "params": detached(violation.params)}
 
 
 def revised(violation: Violation, **changes: Any) -> Violation:

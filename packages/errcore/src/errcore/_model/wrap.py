@@ -4,8 +4,15 @@ from __future__ import annotations
 
 import copy
 
-from .._safety.exceptions import attributes_of, message_of
-from .errors import HTTPError, field_values, has_template_detail, quote_template, set_upstream
+from .._safety.exceptions import message_of
+from .errors import (
+    HTTPError,
+    borrow_context,
+    field_values,
+    has_template_detail,
+    quote_template,
+    set_upstream,
+)
 from .header_errors import headers_for_another_status
 from .status_errors import for_status
 from .statuses import checked_status
@@ -28,7 +35,7 @@ def wrap(
     if status is not None:
         status = checked_status(status)
     if not isinstance(error, HTTPError):
-        wrapped = for_status(status or 500)(message_of(error), context=attributes_of(error))
+        wrapped = for_status(status or 500)(message_of(error))
     elif not override or (status is None and detail is None):
         return error
     else:
@@ -39,6 +46,7 @@ def wrap(
     if isinstance(error, HTTPError) and has_template_detail(error):
         # The policy's secrets are known only later, so the template must stay fillable.
         quote_template(wrapped, detail, error)
+    borrow_context(wrapped, error)
     wrapped.__cause__ = error
     return wrapped
 
@@ -55,7 +63,6 @@ def _with_status(error: HTTPError, status: int | None) -> HTTPError:
             code=error.code,
             instance=error.instance,
             extensions=error.extensions | field_values(error),
-            context=error.context,
             violations=error.violations,
             headers=headers_for_another_status(error),
             expose=error.expose,

@@ -15,7 +15,6 @@ import pluggy
 
 from .._model.envelope import (
     ErrorEnvelope,
-    Notes,
     become,
     conform,
     copy_of,
@@ -141,7 +140,7 @@ def _note_edits(envelope: ErrorEnvelope, before: ErrorEnvelope) -> None:
     """Check what a plugin has changed, and leave word that it needs sealing."""
     notes = notes_of(conform(envelope))
     if notes.before_plugins is None:
-        set_notes(envelope, Notes(notes.declared, notes.summary, notes.unredacted, before))
+        set_notes(envelope, notes._replace(before_plugins=before))
 
 
 def _by_position(function: Callable[..., Any], names: list[str]) -> Callable[..., Any]:

@@ -40,6 +40,7 @@ _VALIDATION = {
     "require_marking": False,
     "joiner": "; ",
     "max_violations": 100,
+    "send_params": False,
 }
 _SWITCH = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(
     ("0", "false", "no", "off"), False
@@ -78,6 +79,7 @@ class _Validation(_Frozen):
     require_marking: bool
     joiner: str
     max_violations: int
+    send_params: bool
 
 
 class _Responses(_Frozen):
@@ -88,6 +90,7 @@ class _Responses(_Frozen):
 class _Redact(_Frozen):
     keys: tuple[str, ...]
     patterns: tuple[str, ...]
+    allow_keys: tuple[str, ...]
 
 
 class Policy(_Frozen):
@@ -156,7 +159,9 @@ class Policy(_Frozen):
         responses = {"validate": values["debug"], "allow_undeclared": False}
         values["validation"] = _Validation(_VALIDATION | settings.get("validation", {}))
         values["responses"] = _Responses(responses | settings.get("responses", {}))
-        values["redact"] = _Redact({"keys": (), "patterns": ()} | settings.get("redact", {}))
+        values["redact"] = _Redact(
+            {"keys": (), "patterns": (), "allow_keys": ()} | settings.get("redact", {})
+        )
         _Frozen.__init__(self, values)
         _Frozen.__init__(self, {"_compiled": Compiled(self, settings, Place(source))})
 
@@ -172,7 +177,9 @@ class Compiled:
         self.settings = settings
         self.place = place
         self.hidden = frozenset(s for s in TITLES if s in hide or f"{s // 100}xx" in hide)
-        self.scrubber = Scrubber(policy.redact.keys, policy.redact.patterns)
+        self.scrubber = Scrubber(
+            policy.redact.keys, policy.redact.patterns, policy.redact.allow_keys
+        )
         self.rules = RuleIndex(policy.exceptions)
         self.messages = Messages(policy.messages, policy.default_locale)
 

@@ -49,9 +49,14 @@ _SECTIONS: dict[str, dict[str, read.Reader]] = {
         "require_marking": read.boolean,
         "joiner": lambda value, place: value if value in (" ", "\n") else read.text(value, place),
         "max_violations": read.count,
+        "send_params": read.boolean,
     },
     "responses": {"validate": read.boolean, "allow_undeclared": read.boolean},
-    "redact": {"keys": read.list_of(read.text), "patterns": read.list_of(read.pattern)},
+    "redact": {
+        "keys": read.list_of(read.text),
+        "patterns": read.list_of(read.pattern),
+        "allow_keys": read.list_of(read.text),
+    },
 }
 _IN_SECTIONS = {key: f"{name}.{key}" for name, keys in _SECTIONS.items() for key in keys}
 

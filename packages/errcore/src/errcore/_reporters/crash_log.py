@@ -12,9 +12,9 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from .._safety.exceptions import scrubbed_exception
 from .._safety.secrets import Scrubber
 from .records import LOGGER
+from .stacks import scrubbed_exception
 
 
 class CrashLog:

@@ -11,10 +11,10 @@ from .._model.request import RequestInfo
 from .._model.statuses import TITLES
 from .._policy.policy import Policy, compiled
 from .._safety import limits
-from .._safety.exceptions import stack_of
 from .._safety.values import Cleaner
 from .crash_log import deliver
-from .records import LOGGER, new_record, reporter
+from .records import LOGGER, loggable, new_record, reporter
+from .stacks import stack_of
 
 
 @reporter("errcore.log")
@@ -36,7 +36,7 @@ def report(
     fields = {
         "request_id": envelope.request_id,
         "code": None if code is None else cleaner.identifier(code),
-        "context": cleaner.members(envelope.context),
+        "context": cleaner.members(loggable(envelope.context, envelope, policy)),
     }
     parts = [f"{envelope.status} {TITLES[envelope.status]} on {_target(request, cleaner)}"]
     if not is_server and envelope.detail:

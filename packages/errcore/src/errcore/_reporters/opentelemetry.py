@@ -9,9 +9,10 @@ from typing import Any
 from .._model.envelope import ErrorEnvelope
 from .._model.request import RequestInfo
 from .._policy.policy import Policy, compiled
-from .._safety.exceptions import message_of, stack_of
 from .._safety.groups import sole_leaf
+from .messages import safe_message
 from .records import reporter
+from .stacks import stack_of
 
 _API = "opentelemetry.trace"
 
@@ -41,7 +42,9 @@ def _mark(span: Any, error: BaseException, envelope: ErrorEnvelope, policy: Poli
     # The event that record_exception would add, but with scrubbed text.
     attributes = {
         "exception.type": name,
-        "exception.message": compiled(policy).scrubber.text(message_of(error)),
+        "exception.message": compiled(policy).scrubber.text(
+            safe_message(error, compiled(policy).scrubber)
+        ),
         "exception.stacktrace": "\n".join(stack_of(error, compiled(policy).scrubber)),
     }
     span.add_event("exception", attributes)

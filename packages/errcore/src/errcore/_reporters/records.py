@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from typing import Any
 
 from .._hookspecs import hookimpl
-from .._model.envelope import ErrorEnvelope
+from .._model.envelope import ErrorEnvelope, notes_of
 from .._model.request import RequestInfo
 from .._policy.policy import Policy, compiled
-from .._safety.exceptions import stack_of
+from .stacks import stack_of
 
 LOGGER = logging.getLogger("errcore")
 _Report = Callable[[BaseException, ErrorEnvelope, RequestInfo, Policy], None]
@@ -52,3 +53,9 @@ def reporter(name: str) -> Callable[[_Report], _Report]:
         return report
 
     return decorate
+
+
+def loggable(context: Mapping[str, Any], envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
+    """Leave out of a context the exception's attributes, which a plain traceback lacks too."""
+    private = set(notes_of(envelope).attributes).difference(policy.safe_fields)
+    return {name: value for name, value in context.items() if name not in private}

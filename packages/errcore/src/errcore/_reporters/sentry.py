@@ -16,7 +16,7 @@ from .._policy.policy import Policy, compiled
 from .._safety.groups import sole_leaf
 from .._safety.values import Cleaner
 from .aborted import ResponseFailed
-from .records import reporter
+from .records import loggable, reporter
 
 _reported: ContextVar[BaseException | None] = ContextVar("errcore.sentry", default=None)
 
@@ -39,10 +39,8 @@ def report(
     )
     with sdk.new_scope() as scope:
         scope.set_tag("request_id", envelope.request_id)
-        if envelope.context:
-            scope.set_context(
-                "errcore", Cleaner(compiled(policy).scrubber).members(envelope.context)
-            )
+        if context := loggable(envelope.context, envelope, policy):
+            scope.set_context("errcore", Cleaner(compiled(policy).scrubber).members(context))
         sdk.capture_event(event, hint=hint)
 
 

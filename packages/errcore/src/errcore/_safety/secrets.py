@@ -7,15 +7,17 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from . import limits
-from .secret_keys import is_secret_key, words_of
+from .secret_keys import Secrecy, secrecy_of, words_of
 
-# Nearly all messages hold none of what a secret needs, and skip the search.
-_WORTH_A_LOOK = re.compile(
-    r"[=:_\-(JAGbB](?:(?<=[=:_(-])|(?<=eyJ)|(?<=A)[KSI]|(?<=SG)\.|(?<=[bB])(?i:earer|asic))"
+# Nearly all messages lack either the punctuation or the words that a secret needs.
+_PUNCTUATION = re.compile(
+    r"[=:_\-('/JAGbBtTkK](?:(?<=[=:_('/-])|(?<=eyJ)|(?<=A)[KSI]|(?<=SG)\."
+    r"|(?<=[bB])(?i:earer|asic|y )|(?<=[tT])(?i:oken)|(?<=[kK])(?i:ey ))"
 )
-_SIGNS = re.compile(
-    r"p(?:ass|wd|ypi-|at[_-])|s(?:ecret|ession|g\.|k[_-])|token|key|auth|c(?:ookie|redential)|jwt|@"
-    r"|b(?:earer|asic)|eyj|a(?:[ks]ia|iza)|g(?:ocspx|h._)|xox|rk_|whsec_|npm_"
+_WORDS = re.compile(
+    r"p(?:ass|wd|ypi-|at[_-])|s(?:ecret|ession|g\.|k[_-]|ig|ervices/)|token|key|auth|jwt|@|hook"
+    r"|c(?:ookie|redential|ode=)|b(?:earer|asic|ot\d)|eyj|a(?:[ks]ia|iza)|g(?:ocspx|h._)|xox|rk_"
+    r"|whsec_|npm_|i(?:dentified|nput_value)"
 )
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
@@ -24,23 +26,22 @@ _LOOKAHEAD = 2_048
 
 
 class Scrubber:
-    """The built-in rules, plus a policy's own keys and patterns."""
+    """The built-in rules, plus a policy's own keys and patterns, less the keys that it allows."""
 
-    def __init__(self, keys: Iterable[str] = (), patterns: Iterable[str] = ()) -> None:
-        own_keys = frozenset("".join(words_of(key)) for key in keys)
+    def __init__(
+        self, keys: Iterable[str] = (), patterns: Iterable[str] = (), allowed: Iterable[str] = ()
+    ) -> None:
+        own, exempt = (frozenset("".join(words_of(k)) for k in names) for names in (keys, allowed))
         self._patterns = tuple(re.compile(pattern) for pattern in patterns)
-        self._has_own_keys = bool(own_keys)
-        # A key as it may be shown, and whether what is stored under it is a secret.
-        self.key = lru_cache(limits.CACHE)(
-            lambda key: (self.text(key, limits.NAME), self.is_secret(key))
-        )
-        self._is_secret = lru_cache(limits.CACHE)(lambda key: is_secret_key(key, own_keys))
+        self._has_own_keys = bool(own)
+        self._secrecy = lru_cache(limits.CACHE)(lambda key: secrecy_of(key, own, exempt))
+        # A key as it may be shown, and what it says of its value.
+        self.key = lru_cache(limits.CACHE)(lambda k: (self.text(k, limits.NAME), self.secrecy(k)))
         # For a traceback's frames, which repeat from crash to crash and hold no request's data.
         self.source_text = lru_cache(limits.CACHE)(self.text)
 
-    def is_secret(self, key: str) -> bool:
-        """Say whether a value stored under this key is a secret."""
-        return self._is_secret(key[-limits.NAME :])
+    def secrecy(self, key: str) -> Secrecy:
+        return self._secrecy(key[-limits.NAME :])
 
     def text(self, text: str, limit: int = limits.TEXT) -> str:
         """Return the text without secrets, within the limit, and encodable as UTF-8 and XML."""
@@ -50,17 +51,17 @@ class Scrubber:
             if len(head) < len(text):
                 seen = seen[:-_LOOKAHEAD] + limits.CUT
             return limits.cut(seen, limit)
-        if self._patterns or (_WORTH_A_LOOK.search(text) and self._may_hold_one(text)):
+        if self._patterns or (_PUNCTUATION.search(text) and self._may_hold_one(text)):
             text = limits.cut(self._scrub(text), limit)
         return text if text.isprintable() else printable(text)
 
     def _may_hold_one(self, text: str) -> bool:
-        return self._has_own_keys or _SIGNS.search(text.lower()) is not None
+        return self._has_own_keys or _WORDS.search(text.lower()) is not None
 
     def _scrub(self, text: str) -> str:
         from .secret_text import scrub  # compiling its patterns would slow down `import errcore`
 
-        return scrub(text, self.is_secret, self._patterns)
+        return scrub(text, self.secrecy, self._patterns)
 
 
 def printable(text: str) -> str:

@@ -15,7 +15,8 @@ from itertools import islice
 from typing import Any
 
 from . import limits
-from .secret_keys import REDACTED
+from .prose import is_message
+from .secret_keys import REDACTED, Secrecy
 from .secrets import BUILT_IN, Scrubber, printable
 
 _CYCLE = "[circular]"
@@ -33,6 +34,11 @@ _SCALARS: tuple[tuple[str, str, Callable[[Any], object]], ...] = (
     ("ipaddress", "IPv4Address", str),
     ("ipaddress", "IPv6Address", str),
     ("collections", "UserString", str),
+    # Lazy translations.
+    ("django.utils.functional", "Promise", str),
+    ("flask_babel.speaklater", "LazyString", str),
+    ("speaklater", "_LazyString", str),
+    ("babel.support", "LazyProxy", str),
 )
 _FLOAT_BITS = 1_000  # beyond this, most JSON parsers read infinity
 _PRINTABLE_BITS = 2_000  # below the lowest limit that sys.set_int_max_str_digits allows
@@ -41,7 +47,7 @@ _PRINTABLE_BITS = 2_000  # below the lowest limit that sys.set_int_max_str_digit
 class Cleaner:
     """Cleans the values of one response or log record, which share one budget."""
 
-    __slots__ = ("_ancestors", "_characters", "_debug", "_scrubber", "_values")
+    __slots__ = ("_ancestors", "_characters", "_debug", "_keeps_messages", "_scrubber", "_values")
 
     def __init__(
         self,
@@ -55,6 +61,7 @@ class Cleaner:
         self._values = values
         self._characters = characters
         self._ancestors: tuple[int, ...] = ()
+        self._keeps_messages = False
 
     @property
     def spent(self) -> bool:
@@ -82,8 +89,12 @@ class Cleaner:
         mapping: Mapping[Any, Any],
         allowed: Container[str] = (),
         cleaned_before: Mapping[str, Any] | None = None,
+        with_messages: Container[str] = (),
     ) -> dict[str, Any]:
-        """Clean a mapping. Its `allowed` keys are public even if they look secret."""
+        """Clean a mapping. Its `allowed` keys are public even if they look secret.
+
+        Under the keys `with_messages`, a secret's name may have a message about it for a value.
+        """
         cleaned: dict[str, Any] = {}
         for key, value in mapping.items():
             if self._values <= 0 or self._characters <= 0:
@@ -94,12 +105,23 @@ class Cleaner:
                 continue
             if type(key) is not str or len(key) > limits.NAME:
                 name = self.text(key, limits.NAME)
-                is_secret = self._scrubber.is_secret(key if type(key) is str else name)
+                secrecy = self._scrubber.secrecy(key if type(key) is str else name)
             else:
                 self._characters -= len(key)
-                name, is_secret = self._scrubber.key(key)
-            cleaned[name] = self.value(REDACTED if is_secret and name not in allowed else value)
+                name, secrecy = self._scrubber.key(key)
+            if with_messages:
+                self._keeps_messages = name in with_messages
+            is_secret = secrecy and name not in allowed and secrecy.hides(value)
+            cleaned[name] = self._secret(value, secrecy) if is_secret else self.value(value)
+        if with_messages:
+            self._keeps_messages = False
         return cleaned
+
+    def _secret(self, value: object, secrecy: Secrecy) -> Any:
+        cleaned = self.value(value if self._keeps_messages else REDACTED)
+        # Under a key that the policy names, a lone text may be a person's name or address.
+        may_be_messages = secrecy is not Secrecy.ALWAYS or isinstance(cleaned, list)
+        return cleaned if may_be_messages and _holds_only_messages(cleaned) else REDACTED
 
     def value(self, value: object) -> Any:
         self._values -= 1
@@ -160,6 +182,7 @@ class Cleaner:
                 and isinstance(item, Sequence)
                 and len(item) == 2
                 and self._names_a_secret(item[0])
+                and not (self._keeps_messages and _holds_only_messages(item[1]))
             ):
                 item = (item[0], REDACTED)  # a header, or an entry of dict.items()
             cleaned.append(self.value(item))
@@ -167,10 +190,16 @@ class Cleaner:
 
     def _names_a_secret(self, key: object) -> bool:
         name = key.decode("latin-1") if type(key) is bytes else key
-        return type(name) is str and self._scrubber.is_secret(name)
+        return type(name) is str and bool(self._scrubber.secrecy(name))
 
     def _label(self, value: object) -> str:
         return self.text(f"<{type(value).__name__}>", limits.NAME)
+
+
+def _holds_only_messages(value: object) -> bool:
+    if isinstance(value, list | dict):
+        return all(map(_holds_only_messages, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, str) and is_message(value)
 
 
 def clean_params(params: Mapping[str, Any], scrubber: Scrubber = BUILT_IN) -> dict[str, Any]:

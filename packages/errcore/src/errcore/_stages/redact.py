@@ -11,8 +11,9 @@ from .._model.errors import HTTPError
 from .._model.header_errors import repeated_detail
 from .._model.request import RequestInfo
 from .._policy.policy import Policy, compiled
+from .._reporters.messages import safe_message
+from .._reporters.stacks import frames_of, stack_of
 from .._safety import secret_text as secret_text  # loaded now, so that no request has to
-from .._safety.exceptions import frames_of, message_of, stack_of
 from .._safety.headers import quoted
 from .._safety.values import Cleaner
 from .._seal import reseal, seal
@@ -85,14 +86,17 @@ def _hide(envelope: ErrorEnvelope, policy: Policy) -> None:
     )
     if envelope.expose is not False and envelope.members:  # each is already redacted
         hidden.members, hidden.omitted = envelope.members, envelope.omitted
-    become(envelope, set_notes(hidden, Notes(unredacted=notes_of(envelope).unredacted)))
+    notes = notes_of(envelope)
+    become(
+        envelope, set_notes(hidden, Notes(unredacted=notes.unredacted, attributes=notes.attributes))
+    )
 
 
 def status_alone(envelope: ErrorEnvelope, policy: Policy) -> ErrorEnvelope:
     """Return what is safe to send when redaction itself has failed."""
     headers = [pair for pair in envelope.headers if str(pair[0]).lower() in _HARMLESS_HEADERS]
     alone = ErrorEnvelope(envelope.status, headers=headers, unhandled=envelope.unhandled)
-    _hide(alone, policy)
+    _hide(set_notes(alone, notes_of(envelope)), policy)
     return alone
 
 
@@ -106,7 +110,7 @@ def _reveal(envelope: ErrorEnvelope, error: BaseException, policy: Policy) -> No
         return
     envelope.stack = stack_of(error, compiled(policy).scrubber)
     if envelope.detail is None and envelope.status >= 500 and not isinstance(error, HTTPError):
-        envelope.detail = message_of(error)
+        envelope.detail = safe_message(error, compiled(policy).scrubber)
 
 
 def _redact_challenge(envelope: ErrorEnvelope, detail: str, policy: Policy) -> None:

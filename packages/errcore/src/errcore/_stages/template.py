@@ -12,7 +12,7 @@ from urllib.parse import quote
 from .._hookspecs import hookimpl
 from .._model.envelope import BLANK, ErrorEnvelope, notes_of, own_title
 from .._model.request import RequestInfo
-from .._model.violations import Violation, dotted, revised
+from .._model.violations import Violation, dotted, origin_of, revised, sentence
 from .._policy.policy import Policy, compiled
 from .._reporters.request_id import request_id
 from .._safety import limits
@@ -47,7 +47,8 @@ def template(envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> N
         speaker = messages.speaker(wanted or "")
         if speaker.knows_any or envelope.violations:
             _word(envelope, messages, speaker, policy)
-        _name_the_language(envelope, messages, speaker.language or messages.own_language)
+        language = speaker.language or _translated_into(envelope) or messages.own_language
+        _name_the_language(envelope, messages, language)
     if envelope.code is not None:
         if policy.type_base_uri and envelope.type == BLANK:
             envelope.type = type_uri(envelope.code, policy.type_base_uri)
@@ -58,6 +59,13 @@ def template(envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> N
 @lru_cache(limits.CACHE)
 def type_uri(code: str, base: str) -> str:
     return base + quote(code, safe="/:", errors="replace")
+
+
+def _translated_into(envelope: ErrorEnvelope) -> str | None:
+    for violation in envelope.violations:
+        if (origin := origin_of(violation)) and origin.language:
+            return origin.language
+    return None
 
 
 def _name_the_language(envelope: ErrorEnvelope, messages: Messages, language: str | None) -> None:
@@ -109,6 +117,8 @@ def _reworded(violation: Violation, speaker: Speaker) -> Violation:
     kind, params = violation.kind, violation.params
     if kind == "invalid" and violation.detail != stock_detail(kind, params):
         return violation  # the application's own message
+    if (origin := origin_of(violation)) and origin.language:
+        speaker = speaker.only_in(origin.language)  # the library has translated it already
     cases = [("violations", kind, "cases", case) for case in cases_of(params)]
     detail = speaker.say(_values(violation), *cases, ("violations", kind, "detail"))
     return violation if detail is None else revised(violation, detail=detail)
@@ -124,7 +134,7 @@ def _summary(envelope: ErrorEnvelope, messages: Messages, speaker: Speaker, join
     if "violations" in messages.sections:
         parts = [part for kind, group in by_kind.items() for part in _parts(kind, group, speaker)]
     else:
-        parts = [_sentence(violation) for group in by_kind.values() for violation in group]
+        parts = [sentence(violation) for group in by_kind.values() for violation in group]
     if not envelope.omitted:
         return limits.cut(joiner.join(parts))
     rest = speaker.say({"count": envelope.omitted}, ("summaries", "omitted"))
@@ -140,8 +150,4 @@ def _parts(kind: str, group: list[Violation], speaker: Speaker) -> list[str]:
         if plural := speaker.say(values, ("violations", kind, "plural")):
             return [plural]
     key = ("violations", kind, "singular")
-    return [speaker.say(_values(violation), key) or _sentence(violation) for violation in group]
-
-
-def _sentence(violation: Violation) -> str:
-    return f"{dotted(violation)} {violation.detail}"
+    return [speaker.say(_values(violation), key) or sentence(violation) for violation in group]

@@ -54,4 +54,4 @@ def _key(schema: object) -> Hashable:
         hash(schema)
     except TypeError:
         return id(schema)
-    return (schema,)
+    return (type(schema), schema)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from .._model.violations import Violation, revised
+from .alternatives import joined
 
 
 class Findings:
@@ -14,7 +15,11 @@ class Findings:
         faults: Sequence[Any],
         convert: Callable[[Any], Violation],
         location: str | None = None,
+        *,
+        has_branches: bool = False,
     ) -> None:
+        """With `has_branches`, several faults at one place come from the branches of a union."""
+        self._has_branches = has_branches
         self._faults = faults
         self._convert = convert
         self._location = location
@@ -23,7 +28,7 @@ class Findings:
         return iter(self.first(len(self._faults))[0])
 
     def at(self, location: str) -> Findings:
-        return Findings(self._faults, self._convert, location)
+        return Findings(self._faults, self._convert, location, has_branches=self._has_branches)
 
     def first(self, count: int) -> tuple[list[Violation], int]:
         """Return up to `count` violations, and the number of faults left over."""
@@ -35,30 +40,14 @@ class Findings:
                 revised(violation, location=self._location) if is_elsewhere else violation
             )
         if _may_overlap(violations):
-            violations = _without_other_types(list(dict.fromkeys(_with_types_joined(violations))))
+            violations = joined(violations) if self._has_branches else violations
+            violations = _without_other_types(list(dict.fromkeys(violations)))
         return violations[:count], len(self._faults) - len(read) + len(violations[count:])
 
 
 def _may_overlap(violations: list[Violation]) -> bool:
     paths = {violation.path for violation in violations}
     return len(paths) < len(violations) or {*map(len, paths)} != {1}
-
-
-def _with_types_joined(violations: list[Violation]) -> list[Violation]:
-    """Join what the branches of a union each say about one value."""
-    joined = violations[:1]
-    for second in violations[1:]:
-        first = joined[-1]
-        if (first.kind, second.kind, first.path, first.location) != (
-            *("type", "type", second.path, second.location),
-        ):
-            joined.append(second)
-            continue
-        names = [n for v in (first, second) for n in v.params.get("expected", "").split(" or ")]
-        expected = " or ".join(dict.fromkeys(filter(None, names)))
-        params = {"expected": expected} if expected else None
-        joined[-1] = Violation(first.path, "type", location=first.location, params=params)
-    return joined
 
 
 def _without_other_types(violations: list[Violation]) -> list[Violation]:

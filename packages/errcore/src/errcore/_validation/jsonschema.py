@@ -15,30 +15,10 @@ from .._model.request import RequestInfo
 from .._model.violations import Violation
 from .._policy.policy import Policy
 from .blame import as_error, classify_with, is_from
-from .documents import ABSENT, whole
+from .documents import ABSENT
 from .findings import Findings
+from .jsonschema_keywords import MISSING, UNKNOWN, intended_branch, violation_for
 
-# A keyword: the kind, the param that takes the keyword's value, and fixed params.
-_KEYWORDS: dict[str, tuple[str, str | None, dict[str, Any]]] = {
-    "minimum": ("too_small", "limit", {}),
-    "exclusiveMinimum": ("too_small", "limit", {"exclusive": True}),
-    "maximum": ("too_large", "limit", {}),
-    "exclusiveMaximum": ("too_large", "limit", {"exclusive": True}),
-    "minLength": ("too_short", "limit", {"unit": "characters"}),
-    "maxLength": ("too_long", "limit", {"unit": "characters"}),
-    "minItems": ("too_short", "limit", {"unit": "items"}),
-    "maxItems": ("too_long", "limit", {"unit": "items"}),
-    "minProperties": ("too_short", "limit", {"unit": "properties"}),
-    "maxProperties": ("too_long", "limit", {"unit": "properties"}),
-    "items": ("too_long", None, {}),
-    "additionalItems": ("too_long", None, {}),
-    "pattern": ("pattern", "pattern", {}),
-    "format": ("format", "format", {}),
-    "enum": ("enum", "allowed", {}),
-    "multipleOf": ("invalid", "multiple_of", {}),
-}
-_MISSING = ("required", "dependentRequired", "dependencies")
-_UNKNOWN = ("additionalProperties", "unevaluatedProperties")
 _NAMED_SCHEMAS = ("properties", "patternProperties")
 _Fault = tuple[Any, Any]  # an error, and the key that it is about or ABSENT
 
@@ -50,8 +30,8 @@ def classify(error: BaseException, request: RequestInfo, policy: Policy) -> Erro
 
 @hookimpl(trylast=True)
 def compile_schema(schema: Any) -> Callable[[Any], Any] | None:
-    if isinstance(schema, Mapping):
-        validator = _validator_for(dict(schema))
+    if isinstance(schema, Mapping | bool):
+        validator = _validator_for(schema if isinstance(schema, bool) else dict(schema))
     elif "jsonschema" in sys.modules and hasattr(schema, "iter_errors"):
         validator = schema
     else:
@@ -65,7 +45,7 @@ def compile_schema(schema: Any) -> Callable[[Any], Any] | None:
     return check
 
 
-def _validator_for(schema: dict[str, Any]) -> Any:
+def _validator_for(schema: Any) -> Any:
     try:
         from jsonschema import Draft202012Validator, validators
         from referencing import Registry
@@ -101,15 +81,15 @@ def read(error: BaseException) -> Findings | None:
 def _faults(errors: Iterable[Any]) -> Iterator[_Fault]:
     expanded = None
     for error in errors:
-        if error.validator in _MISSING and isinstance(error.instance, Mapping):
+        if error.validator in MISSING and isinstance(error.instance, Mapping):
             # One error comes for each missing key, and none says which key it is about.
             place = (id(error.schema), error.validator, error.absolute_path)
             if place != expanded:
                 yield from ((error, key) for key in _missing_keys(error))
             expanded = place
-        elif error.validator in _UNKNOWN and (keys := _unknown_keys(error)):
+        elif error.validator in UNKNOWN and (keys := _unknown_keys(error)):
             yield from ((error, key) for key in keys)
-        elif error.validator in ("anyOf", "oneOf") and (branch := _intended_branch(error)):
+        elif error.validator in ("anyOf", "oneOf") and (branch := intended_branch(error)):
             yield from _faults(branch)
         elif _is_about_a_name(error):
             yield error, error.instance
@@ -151,78 +131,5 @@ def _unknown_keys(error: Any) -> list[Any]:
     ]
 
 
-def _branches(error: Any) -> list[list[Any]]:
-    branches: dict[object, list[Any]] = {}
-    for inner in error.context:
-        branches.setdefault(next(iter(inner.relative_schema_path), None), []).append(inner)
-    return list(branches.values())
-
-
-def _wrong_type(branch: list[Any]) -> Any:
-    return next((e for e in branch if e.validator == "type" and not e.relative_path), None)
-
-
-def _intended_branch(error: Any) -> list[Any] | None:
-    """Return the errors of the one branch of a union that fits the value's type and tag."""
-    fitting = [branch for branch in _branches(error) if not _wrong_type(branch)]
-    if len(fitting) > 1:
-        fitting = [branch for branch in fitting if not any(map(_is_wrong_tag, branch))]
-    return fitting[0] if len(fitting) == 1 else None
-
-
-def _is_wrong_tag(error: Any) -> bool:
-    one_value = error.validator == "const" or (
-        error.validator == "enum" and len(error.validator_value) == 1
-    )
-    return one_value and len(error.relative_path) == 1
-
-
 def _violation(fault: _Fault) -> Violation:
-    error, key = fault
-    path, keyword, value = tuple(error.absolute_path), error.validator, error.validator_value
-    if key is not ABSENT:
-        path += (key,)
-    if keyword in _MISSING:
-        return Violation(path, "missing")
-    if (keyword in _UNKNOWN and value is False) or (keyword, value) == ("not", {}):
-        return Violation(path, "unknown")
-    if keyword == "type":
-        return _type_violation(path, [error])
-    if keyword == "const":
-        return Violation(path, "enum", params={"allowed": [value]})
-    if keyword in ("anyOf", "oneOf"):
-        return _union_violation(path, error)
-    if keyword == "not" and isinstance(value, Mapping) and len(value.get("required", ())) > 1:
-        return Violation(path, "exclusive", params={"peers": list(value["required"])})
-    if not isinstance(error.schema, Mapping | bool):  # the application raised it by hand
-        return Violation(path, "invalid", error.message)
-    kind, name, fixed = _KEYWORDS.get(keyword, ("invalid", None, {}))
-    return Violation(path, kind, params={name: whole(value), **fixed} if name else None)
-
-
-def _type_violation(path: tuple[Any, ...], errors: list[Any]) -> Violation:
-    values = [error.validator_value for error in errors]
-    names = [name for value in values for name in ([value] if isinstance(value, str) else value)]
-    # Left out because the other libraries do not mention it for an optional field either.
-    expected = " or ".join(dict.fromkeys(str(name) for name in names if name != "null"))
-    return Violation(path, "type", params={"expected": expected or "null"})
-
-
-def _union_violation(path: tuple[Any, ...], error: Any) -> Violation:
-    branches = _branches(error)
-    if branches and all(map(_wrong_type, branches)):
-        return _type_violation(path, [_wrong_type(branch) for branch in branches])
-    tags = [inner for branch in branches for inner in branch if _is_wrong_tag(inner)]
-    if tags and len(tags) == len(branches) and len({tag.relative_path[0] for tag in tags}) == 1:
-        allowed = [
-            t.validator_value if t.validator == "const" else t.validator_value[0] for t in tags
-        ]
-        return Violation(tags[0].absolute_path, "enum", params={"allowed": allowed})
-    required = [
-        isinstance(item, Mapping) and item.get("required") for item in error.validator_value
-    ]
-    if all(required) and all(inner.validator == "required" for inner in error.context):
-        peers = list(dict.fromkeys(key for keys in required for key in keys or ()))
-        # A oneOf that matched more than once has no errors below it.
-        return Violation(path, "one_required" if branches else "exclusive", params={"peers": peers})
-    return Violation(path, "invalid")
+    return violation_for(*fault, lambda branch: _violation(next(_faults(branch))))

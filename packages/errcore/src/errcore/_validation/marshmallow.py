@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from .._hookspecs import hookimpl
@@ -19,12 +21,9 @@ from .documents import ABSENT, child, number, unit_of
 from .findings import Findings
 
 _TYPES = {
-    "string": ("Not a valid string.", "Not a valid utf-8 string."),
+    "string": ("Not a valid string.",),
     "integer": ("Not a valid integer.",),
-    "number": (
-        "Not a valid number.",
-        "Special numeric values (nan or infinity) are not permitted.",
-    ),
+    "number": ("Not a valid number.",),
     "boolean": ("Not a valid boolean.",),
     "array": ("Not a valid list.", "Not a valid tuple.", "Invalid type.", "Not a delimited list."),
     "object": ("Not a valid mapping type.", "Invalid input type."),
@@ -44,8 +43,13 @@ _FORMATS = {
 _FIXED: dict[str, tuple[str, dict[str, Any]]] = {
     **{text: ("type", {"expected": t}) for t, texts in _TYPES.items() for text in texts},
     **{f"Not a valid {text}.": ("format", {"format": f}) for f, text in _FORMATS.items()},
-    "Not a valid aware datetime.": ("format", {"format": "date-time"}),
-    "Not a valid naive datetime.": ("format", {"format": "date-time"}),
+    "Not a valid aware datetime.": ("format", {"format": "date-time", "rule": "aware"}),
+    "Not a valid naive datetime.": ("format", {"format": "date-time", "rule": "naive"}),
+    "Not a valid utf-8 string.": ("type", {"expected": "string", "rule": "unicode"}),
+    "Special numeric values (nan or infinity) are not permitted.": (
+        "type",
+        {"expected": "number", "rule": "finite"},
+    ),
     "Missing data for required field.": ("missing", {}),
     "Unknown field.": ("unknown", {}),
     "Number too large.": ("too_large", {}),
@@ -72,6 +76,8 @@ _LENGTH = re.compile(
 _CHOICES = re.compile(
     r"(?:Must be one of:|Must be equal to|One or more of the choices you made was not in:) (.*)\."
 )
+_FORBIDDEN = re.compile(r"One or more of the choices you made was in: (.*)\.")
+_UNFORMATTABLE = re.compile(r".* cannot be formatted as a (\w+)\.", re.DOTALL)
 
 
 class _Fault(NamedTuple):
@@ -116,6 +122,8 @@ def _faults(messages: Any, path: tuple[Any, ...], field: Any, value: Any) -> Ite
         for key, below in messages.items():
             if key == "_schema" and child(value, key) is ABSENT:
                 yield from _faults(below, path, field, value)
+            elif key == getattr(field, "field_name", None):  # Pluck wraps its value in an object
+                yield from _faults(below, path, _field_at(field, key), value)
             elif hasattr(field, "value_field") and isinstance(below, Mapping):
                 # A Dict field files each entry's errors under "key" or "value".
                 yield from _faults(below.get("key", ()), (*path, key), field.key_field, key)
@@ -149,25 +157,32 @@ def _by_pattern(message: str, fault: _Fault) -> tuple[str, dict[str, Any]] | Non
     if message == "Field may not be null.":
         names = (base.__name__ for base in type(fault.field).__mro__)
         expected = next((_FIELD_TYPES[name] for name in names if name in _FIELD_TYPES), None)
-        return "type", {"expected": expected} if expected else {}
+        return "type", {"expected": expected} if expected else {"rule": "not_null"}
     if message == "String does not match expected pattern.":
         patterns = [item.regex.pattern for item in validators if hasattr(item, "regex")]
         return "pattern", {"pattern": patterns[0]} if len(patterns) == 1 else {}
     if match := _CHOICES.fullmatch(message):
         listed = [list(item.choices) for item in validators if hasattr(item, "choices")]
-        return "enum", {"allowed": listed[0] if len(listed) == 1 else match[1].split(", ")}
+        allowed = {"allowed": listed[0] if len(listed) == 1 else match[1].split(", ")}
+        return "enum", allowed | ({"rule": "only"} if message.startswith("One or more") else {})
+    if match := _FORBIDDEN.fullmatch(message):
+        return "invalid", {"rule": "none_of", "forbidden": match[1].split(", ")}
+    if match := _UNFORMATTABLE.fullmatch(message):
+        return "invalid", {"rule": "valid", "format": match[1]}
     if match := _LENGTH.fullmatch(message):
         least, most, start, end = match.groups()
         size = len(fault.value) if hasattr(fault.value, "__len__") else 0
         short = least or (end and size < int(start or end))
         limit = int(least or most or (start or end if short else end))
-        return "too_short" if short else "too_long", {"limit": limit, "unit": unit_of(fault.value)}
+        params = {"limit": limit, "unit": unit_of(fault.value)}
+        exact = {"rule": "exact_length"} if end and not start else {}
+        return "too_short" if short else "too_long", params | exact
     if (match := _RANGE.fullmatch(message)) and (match["low"] or match["high"]):
         if fault.field is not None and not any(
             hasattr(item, "min_inclusive") for item in validators
         ):
             return None  # the application's own message, which only reads like the stock one
-        side = "low" if not match["high"] or _is_low(fault.value, match) else "high"
+        side = "low" if not match["high"] or _is_low(fault, match) else "high"
         exclusive = {} if match[f"with_{side}"] else {"exclusive": True}
         return "too_small" if side == "low" else "too_large", {
             "limit": number(match[side]),
@@ -176,10 +191,16 @@ def _by_pattern(message: str, fault: _Fault) -> tuple[str, dict[str, Any]] | Non
     return None
 
 
-def _is_low(value: object, match: re.Match[str]) -> bool:
+def _is_low(fault: _Fault, match: re.Match[str]) -> bool:
+    """The message gives both bounds, and not the one that was crossed."""
     if not match["low"]:
         return False
-    low, given = number(match["low"]), number(str(value))
+    with suppress(Exception):  # the field knows that 5 means five seconds
+        [bounds] = [item for item in fault.field.validators if hasattr(item, "min_inclusive")]
+        unchecked = copy.copy(fault.field)
+        unchecked.validators = []
+        return bool(unchecked.deserialize(fault.value) <= bounds.min)
+    low, given = number(match["low"]), number(str(fault.value))
     if isinstance(low, str) or isinstance(given, str):
         return str(given).replace("T", " ") <= str(low)  # ISO dates sort as text
     return given <= low

@@ -25,7 +25,7 @@ _STEP = re.compile(r"\[(\d+|\.\.\.)\]|\.((?:(?!\[(?:\d+|\.\.\.)\])[^.])*)", re.D
 _KEY = re.compile(r"Object (missing required|contains unknown) field `(.*)`", re.DOTALL)
 _TYPE = re.compile(r"Expected `([^`]+)`, got `\w+`")
 _BOUND = re.compile(r"Expected `(\w+)` (of length )?([<>])(=?) (\S+)")
-_EXACT_LENGTH = re.compile(r"Expected `array` of (?:at (?:least|most) )?length (\d+), got (\d+)")
+_EXACT_LENGTH = re.compile(r"Expected `array` of (at \w+ )?length (\d+)(?: to (\d+))?, got (\d+)")
 _PATTERN = re.compile(r"Expected `str` matching regex (.*)", re.DOTALL)
 _MULTIPLE = re.compile(r"Expected `\w+` that's a multiple of (\S+)")
 _TYPES = {"int": "integer", "float": "number", "decimal": "number", "bool": "boolean"}
@@ -33,12 +33,22 @@ _TYPES |= {"array": "array", "object": "object"}
 _UNITS = {"str": "characters", "bytes": "bytes", "object": "properties"}
 _FORMATS = {
     "Invalid RFC3339 encoded datetime": "date-time",
-    "Expected `datetime` with a timezone component": "date-time",
     "Invalid RFC3339 encoded date": "date",
     "Invalid RFC3339 encoded time": "time",
     "Invalid ISO8601 duration": "duration",
     "Invalid UUID": "uuid",
     "Invalid base64 encoded string": "base64",
+}
+_RULES: dict[str, tuple[str, dict[str, Any]]] = {
+    "Expected `datetime` with a timezone": ("format", {"format": "date-time", "rule": "aware"}),
+    "Expected `time` with a timezone": ("invalid", {"rule": "aware"}),
+    "Expected `datetime` with no timezone": ("invalid", {"rule": "naive"}),
+    "Expected `time` with no timezone": ("invalid", {"rule": "naive"}),
+    "Expected a hashable value": ("invalid", {"rule": "scalar_items"}),
+    "Only units ": ("invalid", {"rule": "duration_units"}),
+    "Invalid decimal string": ("type", {"expected": "number"}),
+    "Invalid enum value": ("enum", {}),
+    "Invalid value": ("enum", {}),
 }
 _ANY_KEY = "*"  # msgspec does not say which key of a dict is at fault
 
@@ -156,12 +166,12 @@ def _violation(error: BaseException, search: _Search | None = None) -> Violation
         return Violation(path, "invalid", message if is_own else None)
     if match := _KEY.fullmatch(message):
         return Violation([*path, match[2]], "missing" if "missing" in match[1] else "unknown")
-    kind, params = _kind(message)
-    is_stock = message.startswith(("Expected `", "Invalid ", "Number ", "Integer ", "Timestamp "))
-    return Violation(path, kind, None if is_stock else message, params=params)
+    if known := _kind(message):
+        return Violation(path, known[0], params=known[1])
+    return Violation(path, "invalid", message)  # msgspec's other messages quote nothing
 
 
-def _kind(message: str) -> tuple[str, dict[str, Any]]:
+def _kind(message: str) -> tuple[str, dict[str, Any]] | None:
     if match := _TYPE.fullmatch(message):
         names = [_TYPES.get(name, "string") for name in match[1].split(" | ") if name != "null"]
         return "type", {"expected": " or ".join(dict.fromkeys(names)) or "null"}
@@ -173,14 +183,15 @@ def _kind(message: str) -> tuple[str, dict[str, Any]]:
         kind = "too_small" if sign == ">" else "too_large"
         return kind, {"limit": number(limit), **({} if or_equal else {"exclusive": True})}
     if match := _EXACT_LENGTH.fullmatch(message):
-        kind = "too_short" if int(match[2]) < int(match[1]) else "too_long"
-        return kind, {"limit": int(match[1]), "unit": "items"}
+        bound, least, most, size = match.groups()
+        is_short = int(size) < int(least)
+        params = {"limit": int(least if is_short else most or least), "unit": "items"}
+        exact = {} if bound or most else {"rule": "exact_length"}
+        return "too_short" if is_short else "too_long", params | exact
     if match := _PATTERN.fullmatch(message):
         return "pattern", {"pattern": ast.literal_eval(match[1])}
     if match := _MULTIPLE.fullmatch(message):
         return "invalid", {"multiple_of": number(match[1])}
     if message in _FORMATS:
         return "format", {"format": _FORMATS[message]}
-    if message == "Invalid decimal string":
-        return "type", {"expected": "number"}
-    return "enum" if message.startswith(("Invalid enum value", "Invalid value")) else "invalid", {}
+    return next((known for start, known in _RULES.items() if message.startswith(start)), None)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import json
+import re
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -12,7 +13,7 @@ from typing import Any, get_args
 from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
 from .._model.request import RequestInfo
-from .._model.violations import LOCATIONS, Violation
+from .._model.violations import LOCATIONS, Origin, Violation, with_origin
 from .._policy.policy import Policy
 from .._tracebacks import variables_in
 from .blame import NOT_JSON, classify_with, is_from, raised_on_purpose
@@ -20,78 +21,12 @@ from .checkers import Checker
 from .documents import ABSENT, unit_of, whole
 from .findings import Findings
 from .pydantic_paths import wire_path, without_other_branches
+from .pydantic_types import MEANINGS, PYTHON_SIDE
 
-_TYPES = {
-    "string": ("string_type", "string_unicode", "bytes_type", "url_type", "uuid_type"),
-    "integer": ("int_type", "int_parsing", "int_parsing_size", "int_from_float"),
-    "number": ("float_type", "float_parsing", "finite_number", "decimal_type", "decimal_parsing"),
-    "boolean": ("bool_type", "bool_parsing"),
-    "array": (
-        "list_type",
-        "tuple_type",
-        "set_type",
-        "frozen_set_type",
-        "deque_type",
-        "iterable_type",
-    ),
-    "object": (
-        "dict_type",
-        "mapping_type",
-        "model_type",
-        "model_attributes_type",
-        "dataclass_type",
-    ),
-    "null": ("none_required",),
-}
-_TYPES["string"] += ("date_type", "time_type", "datetime_type", "time_delta_type")
-_FORMATS = {
-    "date": ("date_parsing", "date_from_datetime_parsing", "date_from_datetime_inexact"),
-    "time": ("time_parsing",),
-    "date-time": ("datetime_parsing", "datetime_from_date_parsing", "timezone_aware"),
-    "duration": ("time_delta_parsing",),
-    "uri": ("url_parsing", "url_syntax_violation", "url_scheme"),
-    "uuid": ("uuid_parsing", "uuid_version"),
-    "json": ("json_invalid",),
-    "base64": ("base64_decode",),
-    "ip": ("ip_any_address",),
-    "ipv4": ("ip_v4_address",),
-    "ipv6": ("ip_v6_address",),
-}
-# pydantic's error type: the kind, its fixed params, and the params to take from `ctx`.
-_KINDS: dict[str, tuple[str, dict[str, Any], dict[str, str]]] = {
-    **{name: ("type", {"expected": t}, {}) for t, names in _TYPES.items() for name in names},
-    **{name: ("format", {"format": f}, {}) for f, names in _FORMATS.items() for name in names},
-    **dict.fromkeys(
-        ("missing", "missing_argument", "missing_keyword_only_argument", "union_tag_not_found"),
-        ("missing", {}, {}),
-    ),
-    **dict.fromkeys(
-        ("extra_forbidden", "unexpected_keyword_argument", "invalid_key"), ("unknown", {}, {})
-    ),
-    "greater_than_equal": ("too_small", {}, {"limit": "ge"}),
-    "greater_than": ("too_small", {"exclusive": True}, {"limit": "gt"}),
-    "less_than_equal": ("too_large", {}, {"limit": "le"}),
-    "less_than": ("too_large", {"exclusive": True}, {"limit": "lt"}),
-    "date_future": ("too_small", {}, {}),
-    "datetime_future": ("too_small", {}, {}),
-    "date_past": ("too_large", {}, {}),
-    "datetime_past": ("too_large", {}, {}),
-    "string_too_short": ("too_short", {"unit": "characters"}, {"limit": "min_length"}),
-    "string_too_long": ("too_long", {"unit": "characters"}, {"limit": "max_length"}),
-    "bytes_too_short": ("too_short", {"unit": "bytes"}, {"limit": "min_length"}),
-    "bytes_too_long": ("too_long", {"unit": "bytes"}, {"limit": "max_length"}),
-    "url_too_long": ("too_long", {"unit": "characters"}, {"limit": "max_length"}),
-    "too_short": ("too_short", {"unit": "items"}, {"limit": "min_length"}),
-    "too_long": ("too_long", {"unit": "items"}, {"limit": "max_length"}),
-    "string_pattern_mismatch": ("pattern", {}, {"pattern": "pattern"}),
-    "enum": ("enum", {}, {"allowed": "expected"}),
-    "literal_error": ("enum", {}, {"allowed": "expected"}),
-    "union_tag_invalid": ("enum", {}, {"allowed": "expected_tags"}),
-    "multiple_of": ("invalid", {}, {"multiple_of": "multiple_of"}),
-}
 _BAD_EMAIL = "value is not a valid email address"
-# Errors from pydantic's Python side that quote the value. They look like an application's own.
-_QUOTE_THE_VALUE = ("import_error", "zoneinfo_str", "timezone_name", "byte_size_unit")
+_ENUM_MEMBER = re.compile(r"<[\w.]+: ((?:'[^']*'|[^>])*)>")
+# What a message has from `ctx` under these names comes from the input.
+_FROM_THE_INPUT = ("error", "tag", "reason", "value", "encoding_error", "unit", "tz_actual")
 
 
 @hookimpl(trylast=True)
@@ -125,7 +60,9 @@ def read(error: Any, document: object = ABSENT) -> Findings | None:
         return NOT_JSON
     document = _document(error) if document is ABSENT else document
     faults = without_other_branches(faults, document)
-    return Findings(faults, lambda fault: _violation(fault, fault["loc"], document, "body"))
+    return Findings(
+        faults, lambda fault: _violation(fault, fault["loc"], document, "body"), has_branches=True
+    )
 
 
 def read_pydantic_errors(errors: Sequence[Any], body: object = ABSENT) -> Iterable[Violation]:
@@ -144,6 +81,7 @@ def read_pydantic_errors(errors: Sequence[Any], body: object = ABSENT) -> Iterab
             [errors] if isinstance(errors, str | Mapping) else errors, body, skip=1
         ),
         convert,
+        has_branches=True,
     )
 
 
@@ -162,46 +100,61 @@ def _violation(
     fault: Mapping[str, Any], loc: tuple[Any, ...], document: object, location: str
 ) -> Violation:
     name, context = str(fault.get("type")), fault.get("ctx") or {}
-    kind, fixed, taken = _KINDS.get(name) or ("invalid", {}, {})
-    value = fault.get("input", ABSENT)
+    value, message = fault.get("input", ABSENT), str(fault.get("msg", ""))
     path = wire_path(loc, document, value, missing=name.startswith("missing"))
+    if name in MEANINGS:
+        if name.startswith("union_tag"):
+            # It reads "'name' | 'alias'", or "function()" for a tag that is no key.
+            tag = str(context.get("discriminator")).rpartition(" | ")[2]
+            path += (tag.strip("'"),) if tag.startswith("'") else ()
+        kind, params = _meaning(name, context, value)
+        violation = Violation(path, kind, location=location, params=params)
+        quotes = context and not context.keys().isdisjoint(_FROM_THE_INPUT)
+        said = None if quotes else message
+    elif message.startswith(_BAD_EMAIL):
+        violation = Violation(path, "format", location=location, params={"format": "email"})
+        said = _BAD_EMAIL
+    else:
+        said = None if _is_accidental(name, context, value) else message
+        detail = said and said.removeprefix("Value error, ").removeprefix("Assertion failed, ")
+        code = None if _is_pydantics(name) or "type" not in fault else name
+        violation = Violation(path, "invalid", detail or None, location=location, code=code)
+    return with_origin(violation, Origin("pydantic", name, said, loc))
+
+
+def _meaning(name: str, context: Mapping[str, Any], value: object) -> tuple[str, dict[str, Any]]:
+    kind, fixed, taken = MEANINGS[name]
     params = fixed.copy()
     for param, key in taken.items():
         if key in context:
             params[param] = whole(context[key])
     if "allowed" in params and not isinstance(params["allowed"], list):
         params["allowed"] = _choices(str(params["allowed"]))
-        params = params if params["allowed"] else {}
+    if "schemes" in params:
+        params["schemes"] = str(params["schemes"]).replace("'", "")
     if params.get("unit") == "items" and isinstance(value, str | Mapping):
         params["unit"] = unit_of(value)
-    if kind == "format" and isinstance(value, int | float):
-        kind, params = "type", {"expected": "string"}
-    if name.startswith("union_tag"):
-        # It reads "'name' | 'alias'", or "function()" for a tag that is no key.
-        tag = str(context.get("discriminator")).rpartition(" | ")[2]
-        path += (tag.strip("'"),) if tag.startswith("'") else ()
-    if name in _KINDS:
-        return Violation(path, kind, location=location, params=params)
-    if (message := str(fault.get("msg", ""))).startswith(_BAD_EMAIL):
-        return Violation(path, "format", location=location, params={"format": "email"})
-    return Violation(path, kind, _own_message(name, message, context, value), location=location)
+    if kind == "format" and "rule" not in params and isinstance(value, int | float):
+        return "type", {"expected": "string"}
+    return kind, params
 
 
-def _own_message(name: str, message: str, context: Mapping[str, Any], value: object) -> str | None:
-    """Return the message if the application wrote it. Others may quote the value."""
-    if name in ("value_error", "assertion_error"):
-        cause = context.get("error")
-        if isinstance(cause, BaseException) and not raised_on_purpose(cause, value):
-            return None
-        return message.removeprefix("Value error, ").removeprefix("Assertion failed, ") or None
+def _is_accidental(name: str, context: Mapping[str, Any], value: object) -> bool:
+    """A validator's `int(value)` fails with a message that quotes the value."""
+    cause = context.get("error") if name in ("value_error", "assertion_error") else None
+    return isinstance(cause, BaseException) and not raised_on_purpose(cause, value)
+
+
+def _is_pydantics(name: str) -> bool:
     stock = get_args(getattr(sys.modules.get("pydantic_core.core_schema"), "ErrorType", None))
-    return None if name in stock or name in _QUOTE_THE_VALUE else message or None
+    return name in (*stock, "value_error", "assertion_error") or name.startswith(PYTHON_SIDE)
 
 
 def _choices(expected: str) -> list[Any]:
-    """Read "'a', 'b' or 'c'"."""
+    """Read "'a', 'b' or 'c'", in which an enum's member is <Size.S: 's'>."""
+    expected = _ENUM_MEMBER.sub(r"\1", expected)
     head, _, last = expected.rpartition(" or ")
     for source in (f"[{expected}]", f"[{head}, {last}]"):
         with suppress(ValueError, SyntaxError):
             return list(ast.literal_eval(source))
-    return []
+    return [expected]

@@ -7,6 +7,7 @@ the path is the part of `loc` that leads to the value that the error is about.
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any
@@ -29,10 +30,35 @@ def wire_path(loc: _Path, document: object, value: object, *, missing: bool) -> 
     found = None
     if document is not ABSENT and len(steps) <= _MAX_STEPS:
         found = _leading_to(value, steps, document, set())
-        if missing and found == () and steps and not _is_tag(steps[0], document):
-            # With AliasPath("a", "b"), the input is the object above "a".
-            found = None if child(document, steps[0]) is not ABSENT else found
+        if missing and found is not None and found[-1:] != steps[-1:]:
+            found += _rest_of_an_alias_path(loc, found, value)
     return (_by_appearance(steps, document) if found is None else found) + last
+
+
+def _rest_of_an_alias_path(loc: _Path, found: _Path, parent: object) -> _Path:
+    """With AliasPath("a", "b"), the input is the object above "a", as it is for a branch "a"."""
+    start = len(loc) - loc[::-1].index(found[-1], 1) if found else 0
+    for index in range(start, len(loc) - 1):
+        step = loc[index]
+        if _is_tag(step, parent):
+            continue
+        if child(parent, step) is not ABSENT or (
+            not _is_class_name(step) and _is_alias(loc[index:])
+        ):
+            return loc[index:-1]
+    return ()
+
+
+def _is_alias(path: _Path) -> bool:
+    """The error does not name its model, so any model's path counts."""
+    models = [getattr(sys.modules.get("pydantic.main"), "BaseModel", None)]
+    for model in filter(None, models):
+        models += model.__subclasses__()
+        for field in vars(model).get("__pydantic_fields__", {}).values():
+            aliases = getattr(field.validation_alias, "choices", [field.validation_alias])
+            if any(tuple(getattr(alias, "path", ())) == path for alias in aliases):
+                return True
+    return False
 
 
 def _leading_to(

@@ -71,8 +71,51 @@ _WITH_PARAMS = {
 }
 
 
+# Rules that their kind's own wording does not tell. A violation names one in the param `rule`.
+RULES = {
+    "either": "{either}",
+    "not_null": "must not be null",
+    "finite": "must be a finite number",
+    "valid": "must be a valid {format}",
+    "in_range": "is out of the supported range",
+    "max_digits": "must have at most {digits} digits",
+    "decimal_places": "must have at most {digits} decimal places",
+    "whole_digits": "must have at most {digits} digits before the decimal point",
+    "past": "must be in the past",
+    "future": "must be in the future",
+    "aware": "must have a time zone",
+    "naive": "must not have a time zone",
+    "offset": "must have a time zone offset of {offset} seconds",
+    "exact_date": "must be a date without a time",
+    "duration_units": "must be a duration in days, hours, minutes and seconds",
+    "url_scheme": "must be a URL with the scheme {schemes}",
+    "uuid_version": "must be a version {version} UUID",
+    "ascii": "must have only ASCII characters",
+    "unicode": "must be valid Unicode text",
+    "exact_length": "must have exactly {limit} {unit}",
+    "only": "must contain only: {allowed}",
+    "none_of": "must not contain any of: {forbidden}",
+    "scalar_items": "must not have arrays or objects as items",
+    "unique_items": "must not have duplicate items",
+    "contains": "must have an item that {wanted}",
+    "min_contains": "must have at least {count} items, each of which {wanted}",
+    "max_contains": "must have at most {count} items, each of which {wanted}",
+    "no_more_items": "has items that its schema does not allow",
+    "other_properties": "does not fit the schema for other properties",
+    "not": "must not be a value that {wanted}",
+    "one_branch": "must fit exactly one of its alternatives, and fits several",
+    "nothing": "is not allowed, whatever its value",
+    "needed_by": "is required with {needed_by}",
+    "frozen": "cannot be changed",
+    "repeated": "is given more than once",
+    "too_deep": "is nested too deeply",
+}
+
+
 def cases_of(params: Mapping[str, Any]) -> list[str]:
     """Name the special cases that fit cleaned params, the most specific first."""
+    if "rule" in params:
+        return [str(params["rule"]), *cases_of({k: v for k, v in params.items() if k != "rule"})]
     if "unit" in params:
         return [f"{params['unit']}:{params.get('limit')}", str(params["unit"])]
     if params.get("exclusive"):
@@ -81,14 +124,20 @@ def cases_of(params: Mapping[str, Any]) -> list[str]:
 
 
 def stock_detail(kind: str, params: Mapping[str, Any]) -> str:
-    if not params or kind not in _WITH_PARAMS:
+    if not params:
         return KINDS[kind][1]
     is_plain = _PLAIN.issuperset(map(type, params.values()))
     return (_remembered if is_plain else _worded)(kind, tuple(params), *params.values())
 
 
 def _worded(kind: str, names: tuple[str, ...], *given: Any) -> str:
-    templates, values = _WITH_PARAMS[kind], clean_params(dict(zip(names, given, strict=True)))
+    values = clean_params(dict(zip(names, given, strict=True)))
+    if text := fill(RULES.get(str(values.get("rule")), ""), values):
+        return text
+    if kind == "type" and " or " in (expected := str(values.get("expected"))):
+        each = (stock_detail(kind, {"expected": name}) for name in expected.split(" or "))
+        return "must be " + " or ".join(text.removeprefix("must be ") for text in each)
+    templates = _WITH_PARAMS.get(kind, {"": ""})
     case = next((case for case in cases_of(values) if case in templates), "")
     return fill(templates[case], values) or KINDS[kind][1]
 

@@ -58,6 +58,11 @@ class Speaker:
                     return text
         return None
 
+    def only_in(self, language: str) -> Speaker:
+        """Return a speaker that does not fall back on another language."""
+        wanted = language.partition("-")[0].lower()
+        return Speaker(tuple(book for book in self._books if book[0].partition("-")[0] == wanted))
+
     def has_plural(self, kind: str) -> bool:
         """A plural in the default language must not replace singulars in the client's."""
         for _, book in self._books:

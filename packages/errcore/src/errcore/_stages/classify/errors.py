@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..._model.envelope import BLANK, ErrorEnvelope, notes_of, set_notes
-from ..._model.errors import HTTPError, declaration_of, detail_under, field_values
+from ..._model.errors import HTTPError, borrowed_context, declaration_of, detail_under, field_values
 from ..._model.header_errors import Unauthorized
 from ..._model.headers import as_headers
 from ..._model.statuses import TITLES
@@ -30,14 +30,15 @@ def from_error(error: HTTPError, policy: Policy) -> ErrorEnvelope:
         envelope.title = title if type(title) is str else message_of(title)  # a lazy translation
     if error.headers:
         envelope.headers = as_headers(error.headers)
-    if error.context:
-        envelope.context = dict(error.context)
     if error.extensions:
         envelope.extensions = dict(error.extensions)
     if declaration.fields:
         fields = field_values(error)
         envelope.extensions = fields | envelope.extensions | fields if error.extensions else fields
         set_notes(envelope, declaration.notes)
+    if error.context:
+        envelope.context = dict(error.context)
+        set_notes(envelope, notes_of(envelope)._replace(attributes=borrowed_context(error)))
     is_special = isinstance(error, _SPECIAL)
     if violations := unread_violations(error) if is_special else error.violations:
         limit = policy.validation.max_violations

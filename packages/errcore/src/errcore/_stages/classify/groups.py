@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from itertools import islice
+from typing import Any
 
 from ..._hookspecs import hookimpl
 from ..._model.envelope import ErrorEnvelope
 from ..._model.errors import HTTPError
 from ..._model.request import RequestInfo
 from ..._policy.policy import Policy
+from ..._reporters.records import loggable
 from ..._safety import limits
 from ..._safety.groups import leaves
 
-_Prepare = Callable[[BaseException, RequestInfo, Policy], tuple[ErrorEnvelope, object]]
+_Prepare = Callable[[BaseException, RequestInfo, Policy], tuple[ErrorEnvelope, dict[str, Any]]]
 
 
 class Groups:
@@ -37,13 +39,14 @@ class Groups:
         members, contexts = zip(
             *(self._prepare(leaf, request, policy) for leaf in judged), strict=True
         )
+        logged = [loggable(*pair, policy) for pair in zip(contexts, members, strict=True)]
         statuses = {member.status for member in members}
         agreed = len(statuses) == 1 and len(sorts) <= limits.GROUP_MEMBERS
         envelope = ErrorEnvelope(
             statuses.pop() if agreed else 500,
             members=members[: len(listed)],
             omitted=len(rest),
-            context={"members": list(contexts)} if any(contexts) else None,
+            context={"members": logged} if any(logged) else None,
             unhandled=any(member.unhandled for member in members),
         )
         for member in envelope.members:

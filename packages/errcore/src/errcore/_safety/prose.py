@@ -1,0 +1,67 @@
+"""Tells a secret from a sentence by its look: "token: 8f3kq" from "token: has been revoked"."""
+
+from __future__ import annotations
+
+import re
+
+_LETTERS = re.compile(r"[^\W\d_]{1,18}(?:[-/'\u2019][^\W\d_]{1,18}){0,3}")
+_UNPRONOUNCEABLE = re.compile(r"(?i)[b-df-hj-np-tv-xz]{6}|^[b-df-hj-np-tv-xz]{5}$")
+_CASELESS = re.compile(r"[\u0590-\u0eff\u3000-\ud7af\uff00-\uffef]+")  # scripts that no key is in
+_FIRST = re.compile(r"(?P<word>[^\s,;.:!?]++)(?P<stop>[,;.:!?]?)(?:[ \t]++(?P<next>\S++)|(?!\S))")
+_NAMED = re.compile(r"[\w.-]++[:=]")
+# Where a value would stand in a format string or in instructions.
+_PLACEHOLDER = re.compile(r"(?:<[A-Za-z_ -]{1,30}>|\.{3}|\*{3,}|%s|%\(\w+\)[sr]|\{[a-z_]*\})\W*")
+# One word alone has no grammar to judge by, and "swordfish" may well be a password. So it passes
+# only as a state, which in English is a participle or one of a few adjectives.
+_STATE = re.compile(
+    r"(?i)required|missing|invalid|incorrect|wrong|expired|revoked|unknown|malformed|empty|denied"
+    r"|failed|bad|insufficient|unauthorized|weak|mismatch|inactive|blank|null|none|true|false"
+)
+_PARTICIPLE = re.compile(r"(?i)[a-z]{3,}ed")
+# After "password: swordfish" these carry on the sentence that the pair stands in.
+_RESUMES = re.compile(r"for|was|is|on|at|in|from|with|and")
+
+
+def is_word(text: str) -> bool:
+    """Say whether this could be a word of some language, written as a word is."""
+    if _CASELESS.fullmatch(text):
+        return True
+    is_cased_so = text[1:].islower() or (text.isupper() and len(text) <= 8) or len(text) == 1
+    return (
+        is_cased_so and _LETTERS.fullmatch(text) is not None and not _UNPRONOUNCEABLE.search(text)
+    )
+
+
+def is_placeholder(text: str) -> bool:
+    return _PLACEHOLDER.fullmatch(text) is not None
+
+
+def looks_random(text: str) -> bool:
+    """Say whether this is what a machine makes: long, with digits or capitals among its letters."""
+    letters = sum(map(str.isalpha, text))
+    if len(text) < 8 or not letters:
+        return len(text) >= 16
+    has_digit = any(map(str.isdigit, text))
+    is_mixed = len(re.findall(r"[a-z][A-Z]", text)) * 5 > len(text)
+    return has_digit or is_mixed or _UNPRONOUNCEABLE.search(text) is not None
+
+
+def starts_a_sentence(text: str, start: int, *, after_password: bool) -> bool:
+    """Say whether words follow at `start`, where the value of a secret name would stand."""
+    if not (first := _FIRST.match(text, start)) or not is_word(word := first["word"]):
+        return False
+    if _STATE.fullmatch(word) or _CASELESS.fullmatch(word):
+        return True
+    following = None if first["stop"] else first["next"]
+    if following is None or _NAMED.match(following) or not following[0].isalnum():
+        is_instruction = following is not None and following[0] in "'\"`<{%" and len(word) < 9
+        return is_instruction or (not after_password and _PARTICIPLE.fullmatch(word) is not None)
+    if word.islower() and len(word) > 6 and _RESUMES.fullmatch(following) and after_password:
+        return _PARTICIPLE.fullmatch(word) is not None or word == "password"
+    return True
+
+
+def is_message(text: str) -> bool:
+    """Say whether a whole text is what an application tells a user about a field."""
+    words = text.replace("_", " ").rstrip(".!").split()
+    return bool(words) and (is_word(words[0].rstrip(",:")) or sum(map(is_word, words)) > 1)

@@ -1,0 +1,60 @@
+"""Joins what the branches of a union each say about one value."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from .._model.violations import Violation
+from .._safety.values import clean_params
+
+# With any other fault, a value has the right type for its branch, which is then the one meant.
+_MISSES = ("type", "enum", "format")
+
+
+def joined(violations: list[Violation]) -> list[Violation]:
+    """Join the misses at each place into one violation, where the first of them stood."""
+    by_place: dict[object, list[Violation]] = {}
+    for index, item in enumerate(violations):
+        place = (item.location, item.path) if item.kind in _MISSES else index
+        by_place.setdefault(place, []).append(item)
+    return [either(list(dict.fromkeys(group))) for group in by_place.values()]
+
+
+def either(branches: Sequence[Violation]) -> Violation:
+    """Return one violation for those of several branches, all about the same value."""
+    if len(branches) == 1:
+        return branches[0]
+    merged = _merged(branches)
+    if len(merged) == 1:
+        return merged[0]
+    phrases = [_phrase(violation) for violation in merged]
+    if all(phrase.startswith("must be ") for phrase in phrases):
+        phrases[1:] = [phrase.removeprefix("must be ") for phrase in phrases[1:]]
+    kind = next(violation.kind for violation in merged if violation.kind != "type")
+    params = {"rule": "either", "either": ", or ".join(phrases)}
+    return Violation(branches[0].path, kind, location=branches[0].location, params=params)
+
+
+def _merged(branches: Sequence[Violation]) -> list[Violation]:
+    """Make one violation of all the types, and one of all the lists of values."""
+    first = branches[0]
+    types = " or ".join(v.params.get("expected", "") for v in branches if v.kind == "type")
+    allowed = [value for v in branches if v.kind == "enum" for value in v.params.get("allowed", ())]
+    expected = " or ".join(dict.fromkeys(filter(None, types.split(" or "))))
+    params: dict[str, Any] = {
+        "type": expected and {"expected": expected},
+        "enum": allowed and {"allowed": allowed},
+    }
+    merged = {
+        kind: Violation(first.path, kind, location=first.location, params=given or None)
+        for kind, given in params.items()
+    }
+    return list(dict.fromkeys(merged.get(violation.kind, violation) for violation in branches))
+
+
+def _phrase(violation: Violation) -> str:
+    if violation.kind == "enum" and (allowed := clean_params(violation.params).get("allowed")):
+        return "must be " + " or ".join(json.dumps(value, ensure_ascii=False) for value in allowed)
+    return violation.detail
