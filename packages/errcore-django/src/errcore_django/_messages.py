@@ -50,7 +50,7 @@ _INVALID: tuple[tuple[str, str, dict[str, Any]], ...] = (
     ("uration", "format", {"format": "duration"}),
     ("required pattern", "pattern", {}),
     ("slug", "pattern", {}),
-    ("valid value", "pattern", {}),
+    ("a valid value", "pattern", {}),
     ("whole number", "type", {"expected": "integer"}),
     ("integer", "type", {"expected": "integer"}),
     ("number", "type", {"expected": "number"}),

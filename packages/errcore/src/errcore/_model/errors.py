@@ -197,8 +197,11 @@ def has_template_detail(error: HTTPError) -> bool:
     return "detail" not in vars(error) and (has_template or error._quoted is not None)
 
 
-def detail_under(error: HTTPError, scrubber: Scrubber) -> str | None:
-    """Return the error's detail. A policy's scrubber knows more secrets than the error did."""
+def detail_under(error: HTTPError, scrubber: Scrubber, for_a_log: bool = False) -> str | None:
+    """Return the error's detail. A policy's scrubber knows more secrets than the error did.
+
+    A declared field is meant for the client whatever its name, but not for a log.
+    """
     if "detail" in error.__dict__:
         return error.detail
     template = type(error).detail
@@ -206,7 +209,7 @@ def detail_under(error: HTTPError, scrubber: Scrubber) -> str | None:
         return error.detail  # a subclass's property
     if error._quoted is not None:
         prefix, source = error._quoted
-        return ": ".join(filter(None, [prefix, detail_under(source, scrubber)])) or None
+        return ": ".join(filter(None, [prefix, detail_under(source, scrubber, for_a_log)])) or None
     if template is None:
         return None
     values = {}
@@ -214,6 +217,8 @@ def detail_under(error: HTTPError, scrubber: Scrubber) -> str | None:
         value = getattr(error, name, None)
         is_safe = type(value) is int and abs(value) < 2**64
         values[name] = value if is_safe else Cleaner(scrubber).value(value)
+    if for_a_log:
+        values = Cleaner(scrubber).members(values)
     return fill(template if type(template) is str else message_of(template), values)
 
 

@@ -26,7 +26,7 @@ def safe_message(error: BaseException, scrubber: Scrubber) -> str:
     try:
         if isinstance(error, HTTPError):
             is_filled = has_template_detail(error) and type(error).__str__ is HTTPError.__str__
-            return (is_filled and detail_under(error, scrubber)) or message_of(error)
+            return (is_filled and detail_under(error, scrubber, True)) or message_of(error)
         if any(cls.__name__.endswith("ValidationError") for cls in type(error).__mro__):
             return _without_input(error)
     except Exception:
