@@ -10,26 +10,15 @@ import errcore
 
 ROOT = Path(__file__).parents[2]
 MODULES = (
-    *("errcore", "errcore.adapter", "errcore.client"),
+    *("errcore", "errcore.adapter", "errcore.client", "errcore.wsgi", "errcore.asgi"),
     *(f"errcore_{name}" for name in ("flask", "aiohttp", "falcon", "starlette", "django")),
     *("errcore_django.rest_framework", "errcore_django.ninja"),
 )
 LAYERS = (
     *("_safety", "_tracebacks", "_negotiation", "_wording", "_model", "_policy", "_hookspecs"),
-    *(
-        "_seal",
-        "_formats",
-        "_dialects",
-        "_reporters",
-        "_stages",
-        "_validation",
-        "_plugins",
-        "_pipeline",
-        "_catalog",
-        "_client",
-        "_adapter",
-    ),
-    *("adapter", "client", "__init__", "_cli", "__main__"),
+    *("_seal", "_formats", "_dialects", "_reporters", "_stages", "_validation", "_plugins"),
+    *("_pipeline", "_catalog", "_client", "_adapter"),
+    *("adapter", "client", "wsgi", "asgi", "__init__", "_cli", "__main__"),
 )
 
 

@@ -37,11 +37,12 @@ def _attach(app: web.Application, pipeline: errcore.Pipeline) -> None:
             "errcore is installed too late: the application has started or was added as a "
             "sub-application; call install() where the root application is created"
         )
-    middleware = answering(pipeline)
+    coverage = adapter.Coverage(pipeline)
+    middleware = answering(coverage)
     # Below the tracing middleware, whose span must be open when an error is reported.
     app.middlewares.insert(len(list(takewhile(_traces, app.middlewares))), middleware)
     app.on_response_prepare.append(note_start)
-    app.on_startup.append(partial(_add_translators, middleware, pipeline))
+    app.on_startup.append(partial(_add_translators, middleware, coverage))
     app[_PIPELINE] = pipeline
 
 
@@ -50,10 +51,14 @@ def _traces(middleware: object) -> bool:
 
 
 async def _add_translators(
-    own: Middleware, pipeline: errcore.Pipeline, app: web.Application
+    own: Middleware, coverage: adapter.Coverage, app: web.Application
 ) -> None:
     """This runs at start-up, so middleware that was added after `install` counts too."""
     chain = app.middlewares
+    for outer in takewhile(lambda middleware: middleware is not own, chain):
+        if not _traces(outer):
+            remedy = "Append it to app.middlewares, or add it before install()"
+            coverage.warn(outer, "is middleware outside errcore's", remedy)
     if not chain.frozen and own in chain:
         for index in range(len(chain), list(chain).index(own) + 1, -1):
-            chain.insert(index, translating(pipeline, ends_a_span=_traces(chain[index - 1])))
+            chain.insert(index, translating(coverage, ends_a_span=_traces(chain[index - 1])))

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from contextvars import ContextVar
+from functools import cached_property, partial
+from typing import Any
 
 from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler, Middleware
@@ -10,11 +13,23 @@ from aiohttp.typedefs import Handler, Middleware
 import errcore
 from errcore import adapter
 
-from ._stand_in import original_of, stand_in_for
+from ._stand_in import native_for, original_of, stand_in_for
 
 
 class Request(adapter.NativeRequest):
     native: web.Request
+
+    @property
+    def query(self) -> str:
+        return self.native.rel_url.raw_query_string
+
+    @property
+    def is_unrouted(self) -> bool:
+        return isinstance(self.native.match_info.http_exception, web.HTTPNotFound)
+
+    @property
+    def store(self) -> dict[str, Any] | None:
+        return None if (exchange := _exchange.get()) is None else exchange.store
 
     def header(self, name: str) -> str | None:
         values = self.native.headers.getall(name, None)
@@ -30,7 +45,12 @@ class _Exchange:
     """What is known of one request. It is not kept on the request, which middleware may clone."""
 
     started: web.StreamResponse | None = None
+    last_chunk = b"unknown"
     reported: tuple[BaseException, errcore.ErrorResponse] | None = None
+
+    @cached_property
+    def store(self) -> dict[str, Any]:
+        return {}
 
 
 _exchange: ContextVar[_Exchange | None] = ContextVar("errcore_aiohttp.exchange", default=None)
@@ -39,22 +59,45 @@ _exchange: ContextVar[_Exchange | None] = ContextVar("errcore_aiohttp.exchange",
 async def note_start(request: web.Request, response: web.StreamResponse) -> None:
     if (exchange := _exchange.get()) is not None:
         exchange.started = response
+        if not isinstance(response, web.Response) and adapter.is_event_stream(response.headers):
+            with suppress(AttributeError):  # in some releases it has slots
+                setattr(response, "write", partial(_write_noting, exchange, response.write))  # noqa: B010
+                exchange.last_chunk = b""
 
 
-def answering(pipeline: errcore.Pipeline) -> Middleware:
+async def _write_noting(exchange: _Exchange, write: Any, data: bytes) -> None:
+    await write(data)
+    exchange.last_chunk = data or exchange.last_chunk
+
+
+def answering(coverage: adapter.Coverage) -> Middleware:
+    pipeline = coverage.pipeline
+
     @web.middleware
     async def errcore_middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
-        exchange = _Exchange()
-        tokens = _exchange.set(exchange), adapter.current_pipeline.set(pipeline)
+        exchange = _exchange.get()  # a sub-application may have errcore too
+        if exchange is None or request.app is request.match_info.apps[0]:
+            exchange = _Exchange()
+        scope = coverage.pipeline_for(request.path) if pipeline.policy.paths else pipeline
+        tokens = _exchange.set(exchange), adapter.current_pipeline.set(scope)
         try:
             response: object = await handler(request)
             if not isinstance(response, web.StreamResponse):
                 raise TypeError(f"the handler returned {type(response).__name__}, not a response")
+            if coverage.takes_returned and response.status >= 400:
+                _answer_returned(coverage, request, response)
             return response
         except Exception as raised:
+            if (policy := coverage.policy_for(Request(request))) is None:
+                raise _for_aiohttp(coverage, request, raised)  # noqa: B904 (mostly the same one)
             if exchange.started is not None:
-                return _abort(pipeline, request, raised, exchange)
-            return _answer(pipeline, request, adapter.sole_leaf(raised), exchange)
+                return await _abort(pipeline, request, raised, exchange)
+            error = original_of(leaf := adapter.sole_leaf(raised))
+            if isinstance(error, web.HTTPException) and _is_left_alone(error, request, policy):
+                if coverage.takes_returned and error.status >= 400:
+                    _answer_returned(coverage, request, error)
+                raise error  # noqa: B904
+            return _answer(pipeline, request, error, leaf, exchange)
         finally:
             _exchange.reset(tokens[0])
             adapter.current_pipeline.reset(tokens[1])
@@ -62,7 +105,7 @@ def answering(pipeline: errcore.Pipeline) -> Middleware:
     return errcore_middleware
 
 
-def translating(pipeline: errcore.Pipeline, *, ends_a_span: bool) -> Middleware:
+def translating(coverage: adapter.Coverage, *, ends_a_span: bool) -> Middleware:
     """Return middleware that shows errcore's errors to the one above it as aiohttp's own.
 
     If the one above ends a span, a crash is reported here, while that span is open.
@@ -74,32 +117,66 @@ def translating(pipeline: errcore.Pipeline, *, ends_a_span: bool) -> Middleware:
             return await handler(request)
         except web.HTTPException:
             raise
-        except errcore.HTTPError as error:
-            raise stand_in_for(error) from error
         except Exception as raised:
+            if coverage.policy_for(Request(request)) is None:
+                raise _for_aiohttp(coverage, request, raised)  # noqa: B904
+            if isinstance(raised, errcore.HTTPError):
+                raise stand_in_for(raised) from raised
             if ends_a_span and (exchange := _exchange.get()) and exchange.started is None:
                 leaf = adapter.sole_leaf(raised)
-                exchange.reported = (leaf, pipeline.handle(leaf, Request(request)))
+                exchange.reported = (leaf, coverage.pipeline.handle(leaf, Request(request)))
             raise
 
     return errcore_translator
 
 
-def _abort(
+def _for_aiohttp(coverage: adapter.Coverage, request: web.Request, raised: Exception) -> Exception:
+    if isinstance(raised, web.HTTPException):
+        return raised
+    envelope = coverage.for_the_framework(raised, Request(request))
+    return raised if envelope is None else native_for(envelope)
+
+
+def _answer_returned(
+    coverage: adapter.Coverage, request: web.Request, response: web.StreamResponse
+) -> None:
+    if not isinstance(response, web.Response) or response.prepared:
+        return
+    given = response.body or b""
+    body = bytes(given) if isinstance(given, bytes | bytearray) else None
+    answer = coverage.answer_returned(Request(request), response.status, response.headers, body)
+    if answer is not None:
+        response.headers.clear()
+        response.headers.extend(answer.headers)
+        response.body = answer.body
+        if answer.status != response.status:
+            response.set_status(answer.status)
+
+
+async def _abort(
     pipeline: errcore.Pipeline, request: web.Request, raised: Exception, exchange: _Exchange
-) -> web.Response:
-    adapter.report_late(pipeline, original_of(raised), Request(request))
+) -> web.StreamResponse:
+    body = adapter.report_late(pipeline, original_of(raised), Request(request))
+    if (
+        body
+        and (started := exchange.started) is not None
+        and adapter.is_event_stream(started.headers)
+    ):
+        with suppress(ConnectionError, RuntimeError):  # the client has gone, or the stream ended
+            await started.write(adapter.error_event(body, exchange.last_chunk))
+            return started
     if request.transport is not None:
         request.transport.close()
     return web.Response(status=500)  # for the access log: it can no longer be written
 
 
 def _answer(
-    pipeline: errcore.Pipeline, request: web.Request, raised: BaseException, exchange: _Exchange
+    pipeline: errcore.Pipeline,
+    request: web.Request,
+    error: BaseException,
+    raised: BaseException,
+    exchange: _Exchange,
 ) -> web.Response:
-    error = original_of(raised)
-    if isinstance(error, web.HTTPException) and _is_left_alone(error, request, pipeline.policy):
-        raise error
     if exchange.reported and exchange.reported[0] is error:
         answer = exchange.reported[1]
     else:

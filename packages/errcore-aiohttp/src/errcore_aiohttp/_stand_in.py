@@ -32,8 +32,12 @@ class _StandIn(Exception):
 
 @lru_cache(512)
 def _stand_in_class(own: type, status: int) -> Any:
-    stock = _STOCK.get(status, web.HTTPServerError if status >= 500 else web.HTTPClientError)
-    members = {"status_code": status, "__module__": own.__module__, "__init__": stock.__init__}
+    stock = _stock_class(status)
+    members = {
+        "status_code": status,
+        "__module__": own.__module__,
+        "__init__": web.HTTPException.__init__,
+    }
     return type(own.__name__, (_StandIn, stock, own), members)
 
 
@@ -65,3 +69,22 @@ def original_of(raised: BaseException) -> BaseException:
 def headers_of(response: web.StreamResponse) -> list[tuple[str, str]]:
     headers = [pair for pair in response.headers.items() if pair[0] != hdrs.CONTENT_TYPE]
     return headers + [("Set-Cookie", item.OutputString()) for item in response.cookies.values()]
+
+
+def native_for(envelope: errcore.ErrorEnvelope) -> web.HTTPException:
+    """Return aiohttp's own exception, for a request that the policy leaves alone."""
+    cls = _native_class(envelope.status)
+    error: web.HTTPException = cls(headers=envelope.headers, text=envelope.detail)
+    return error
+
+
+@lru_cache(256)
+def _native_class(status: int) -> Any:
+    """Some of aiohttp's classes require arguments that an envelope does not have."""
+    stock = _stock_class(status)
+    members = {"status_code": status, "__init__": web.HTTPException.__init__}
+    return type(stock.__name__, (stock,), members)
+
+
+def _stock_class(status: int) -> Any:
+    return _STOCK.get(status, web.HTTPServerError if status >= 500 else web.HTTPClientError)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from django.conf import settings
 from django.core import exceptions, signals
-from django.http import HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse
 from django.urls import Resolver404
 from django.utils.log import log_response
 from django.views import csrf
@@ -18,8 +18,10 @@ from errcore import adapter
 from . import _private
 from ._classify import TOO_LARGE
 from ._reasons import without_the_origin
-from ._respond import COVERED, Request, answer_for, response_for
+from ._respond import COVERED, Request, answer_for, for_the_framework, policy_for, response_for
 from ._settings import get_pipeline
+
+_WITH_A_PAGE = {400: exceptions.BadRequest, 403: exceptions.PermissionDenied, 404: Http404}
 
 
 class Undecided(HttpResponse):
@@ -35,7 +37,8 @@ def response_for_exception(
 ) -> HttpResponse:
     if not hasattr(request, COVERED):
         return stock(request, error)
-    policy = get_pipeline().policy
+    if (policy := policy_for(request)) is None:
+        return _as_without_errcore(stock, request, error)
     if isinstance(error, Resolver404) and request.resolver_match is None:
         return Undecided(error, 404) if policy.handle_404 else stock(request, error)
     answer = answer_for(request, error)
@@ -51,6 +54,24 @@ def response_for_exception(
             signals.got_request_exception.send(sender=None, request=request)
         if settings.DEBUG_PROPAGATE_EXCEPTIONS:
             raise error
+    return response
+
+
+def _as_without_errcore(
+    stock: Callable[[HttpRequest, Exception], HttpResponse], request: HttpRequest, error: Exception
+) -> HttpResponse:
+    if (envelope := for_the_framework(request, error)) is None:
+        return stock(request, error)
+    if cls := _WITH_A_PAGE.get(envelope.status):
+        try:
+            raise cls(*filter(None, [envelope.detail])) from error
+        except cls as native:  # the pages under DEBUG read sys.exc_info()
+            response = stock(request, native)
+    else:
+        text = envelope.detail or envelope.title
+        response = HttpResponse(text, "text/plain; charset=utf-8", envelope.status)
+    for name, value in envelope.headers:
+        response.setdefault(name, value)
     return response
 
 
@@ -79,6 +100,6 @@ def _log_suspicious(request: HttpRequest, error: Exception, response: HttpRespon
 
 def csrf_failure(request: HttpRequest, reason: str = "") -> HttpResponse:
     """The CSRF_FAILURE_VIEW of a project that has not chosen one."""
-    if not hasattr(request, COVERED):
+    if not hasattr(request, COVERED) or policy_for(request) is None:
         return csrf.csrf_failure(request, reason)
     return Undecided(errcore.Forbidden(f"CSRF Failed: {without_the_origin(reason)}"), 403)

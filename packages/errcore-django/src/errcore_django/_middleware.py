@@ -21,8 +21,10 @@ import errcore
 from errcore import adapter
 
 from . import _private
+from ._bypasses import warn_of_settings
 from ._exceptions import Undecided, csrf_failure, response_for_exception
-from ._respond import COVERED, Request, answer_for, answer_of, write
+from ._respond import COVERED, Request, answer_for, answer_of, policy_for, write
+from ._returned import answer_returned
 from ._settings import installation
 
 _STOCK_405_BODIES = (b"", b"Method not allowed")  # Django's and Ninja's
@@ -39,7 +41,7 @@ class ErrcoreMiddleware:
         self._is_async = iscoroutinefunction(get_response)
         if self._is_async:
             markcoroutinefunction(self)
-        installation()  # a bad setting fails now, not on a request
+        warn_of_settings(installation().coverage)  # and a bad one fails now, not on a request
         _private.wrap_response_for_exception(response_for_exception)
         if settings.CSRF_FAILURE_VIEW == global_settings.CSRF_FAILURE_VIEW:
             settings.CSRF_FAILURE_VIEW = f"{csrf_failure.__module__}.{csrf_failure.__name__}"
@@ -52,19 +54,19 @@ class ErrcoreMiddleware:
             return self._get_response(request)
         setattr(request, COVERED, True)
         if self._is_async:
-            return self._call_async(request, installed.pipeline)
-        token = adapter.current_pipeline.set(installed.pipeline)
+            return self._call_async(request, installed.coverage)
+        token = adapter.current_pipeline.set(installed.coverage.pipeline_for(request.path_info))
         try:
-            return _finish(request, self._get_response(request), installed.pipeline)
+            return _finish(request, self._get_response(request), installed.coverage)
         finally:
             adapter.current_pipeline.reset(token)
 
     async def _call_async(
-        self, request: HttpRequest, pipeline: errcore.Pipeline
+        self, request: HttpRequest, coverage: adapter.Coverage
     ) -> HttpResponseBase:
-        token = adapter.current_pipeline.set(pipeline)
+        token = adapter.current_pipeline.set(coverage.pipeline_for(request.path_info))
         try:
-            return _finish(request, await self._get_response(request), pipeline)
+            return _finish(request, await self._get_response(request), coverage)
         finally:
             adapter.current_pipeline.reset(token)
 
@@ -82,20 +84,25 @@ def _accepting_problem_types(stock: Any, view: Any, request: Any, force: bool = 
 
 
 def _finish(
-    request: HttpRequest, response: HttpResponseBase, pipeline: errcore.Pipeline
+    request: HttpRequest, response: HttpResponseBase, coverage: adapter.Coverage
 ) -> HttpResponseBase:
+    is_streamed = isinstance(response, StreamingHttpResponse)
+    if (response.status_code < 400 and not is_streamed) or policy_for(request) is None:
+        return response
+    if isinstance(response, HttpResponse) and (error := _error_behind(response)) is not None:
+        answer = answer_for(request, error)
+        write(response, answer, adapter.merge_headers(response.items(), answer))
+        response.content = answer.body
+    elif coverage.takes_returned and response.status_code >= 400 and not answer_of(response):
+        answer_returned(coverage, request, response)
     if isinstance(response, StreamingHttpResponse):
         if not isinstance(response, FileResponse) and not settings.DEBUG_PROPAGATE_EXCEPTIONS:
             watch: Any = adapter.watch_async_stream if response.is_async else adapter.watch_stream
-            chunks = response.streaming_content
-            response.streaming_content = watch(chunks, pipeline, Request(request))
-    elif response.status_code >= 400 and isinstance(response, HttpResponse):
-        if (error := _error_behind(response)) is not None:
-            answer = answer_for(request, error)
-            write(response, answer, adapter.merge_headers(response.items(), answer))
-            response.content = answer.body
-        if answer_of(response):  # only now, since other middleware may have changed the body
-            response.setdefault("Content-Length", str(len(response.content)))
+            chunks, pipeline = response.streaming_content, coverage.pipeline
+            response.streaming_content = watch(chunks, pipeline, Request(request), response.headers)
+    elif answer_of(response) and isinstance(response, HttpResponse):
+        # Only now, since other middleware may have changed the body.
+        response.setdefault("Content-Length", str(len(response.content)))
     return response
 
 

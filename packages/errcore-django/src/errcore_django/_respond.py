@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, MutableMapping
 from contextlib import suppress
 from http.cookies import CookieError
+from typing import Any
 
 from django.core import exceptions
 from django.db import connections
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
+from django.http.multipartparser import MultiPartParserError
 
 import errcore
 from errcore import adapter
 
-from ._settings import get_pipeline
+from ._settings import get_pipeline, installation
 
 COVERED = "errcore_covered"
 """Set on a request that passes through the middleware."""
@@ -24,25 +26,64 @@ INJECTED = "errcore_injected_response"
 
 _CRASH = "errcore_crash"
 _ANSWERED_IN_VIEWS = ("rest_framework.exceptions", "ninja.errors")
+_DJANGOS_OWN = (
+    *(Http404, exceptions.PermissionDenied, exceptions.BadRequest),
+    *(exceptions.SuspiciousOperation, MultiPartParserError),
+)
 _WITH_A_STATUS = (errcore.HTTPError, Http404, exceptions.PermissionDenied)
 
 
-class Request(adapter.NativeRequest):
+class Request(adapter.WSGIRequest):
     native: HttpRequest
 
-    def header(self, name: str) -> str | None:
-        # Cheaper than request.headers, which copies every header.
-        key, meta = name.upper().replace("-", "_"), self.native.META
-        value: str | None = meta.get(
-            key if key in ("CONTENT_TYPE", "CONTENT_LENGTH") else f"HTTP_{key}"
-        )
-        return value
+    def __init__(self, native: HttpRequest) -> None:
+        self.native, self.environ = native, native.META
+
+    @property
+    def method(self) -> str:
+        return str(self.native.method)
+
+    @property
+    def path(self) -> str:
+        return self.native.path
+
+    @property
+    def app_path(self) -> str:
+        return getattr(self.native, "path_info", None) or self.path  # Ninja's test client has none
+
+    @property
+    def is_unrouted(self) -> bool:
+        return self.native.resolver_match is None
+
+    @property
+    def store(self) -> MutableMapping[str, Any]:
+        scope = getattr(self.native, "scope", None)
+        return adapter.ASGIRequest(scope).store if isinstance(scope, dict) else self.environ
 
     def crash_log(self, error: BaseException) -> adapter.CrashLog | None:
-        if any(cls.__module__ in _ANSWERED_IN_VIEWS for cls in type(error).__mro__):
+        if is_answered_in_views(error):
             return None  # Django logs the response in one line, as it does without errcore
         attributes = {"request": self.native, "status_code": 500}
         return adapter.CrashLog([logging.getLogger("django.request")], attributes=attributes)
+
+
+def policy_for(request: HttpRequest) -> errcore.Policy | None:
+    """Return None if the ERRCORE setting or the policy leaves the request alone."""
+    installed = installation()
+    return installed.coverage.policy_for(Request(request)) if installed.covers(request) else None
+
+
+def for_the_framework(request: HttpRequest, error: BaseException) -> errcore.ErrorEnvelope | None:
+    """On a request that the policy leaves alone, describe an error that Django cannot know."""
+    installed = installation()
+    is_known = isinstance(error, _DJANGOS_OWN) or is_answered_in_views(error)
+    if is_known or not installed.covers(request):
+        return None
+    return installed.coverage.for_the_framework(error, Request(request))
+
+
+def is_answered_in_views(error: BaseException) -> bool:
+    return any(cls.__module__ in _ANSWERED_IN_VIEWS for cls in type(error).__mro__)
 
 
 def write(
@@ -119,9 +160,13 @@ def answer_inside_view(
     answer = answer_for(request, error)
     if answer.envelope.unhandled:
         return None
-    # The view now returns normally, which would commit the failed request's writes.
+    roll_back()
+    return answer
+
+
+def roll_back() -> None:
+    """A view that answers its error returns normally, which would commit its writes."""
     if any(options["ATOMIC_REQUESTS"] for options in connections.settings.values()):
         for connection in connections.all(initialized_only=True):
             if connection.settings_dict["ATOMIC_REQUESTS"] and connection.in_atomic_block:
                 connection.set_rollback(True)
-    return answer

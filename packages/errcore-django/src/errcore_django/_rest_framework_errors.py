@@ -75,17 +75,19 @@ def _from_validation_error(
 ) -> errcore.ErrorEnvelope:
     unmarked = "query" if adapter.calls_in(error, _FILTERS) else "body"
     location = adapter.client_location(error, policy, unmarked) or unmarked
-    language = translated_into(request.native)
-    violations = (
-        violation_for(
-            path, str.__str__(message), getattr(message, "code", None), location, language
-        )
-        for path, message in _messages(error.detail, ())
-    )
-    envelope = adapter.validation_envelope(violations, policy)
+    envelope = adapter.validation_envelope(violations_in(error.detail, location, request), policy)
     if error.status_code != 400:  # a subclass has chosen its own
         envelope.status = error.status_code
     return envelope
+
+
+def violations_in(
+    detail: object, location: str, request: errcore.RequestInfo
+) -> Iterator[errcore.Violation]:
+    language = translated_into(request.native)
+    for path, message in _messages(detail, ()):
+        code = getattr(message, "code", None)
+        yield violation_for(path, str.__str__(message), code, location, language)
 
 
 def _messages(detail: Any, path: tuple[Any, ...]) -> Iterator[tuple[tuple[Any, ...], str]]:

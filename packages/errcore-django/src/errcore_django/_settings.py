@@ -34,6 +34,7 @@ class Installation:
             import_string(p) if isinstance(p, str) else p for p in _listed(options.get("plugins"))
         ]
         self.pipeline = adapter.create_pipeline(_classify, options.get("policy"), plugins)
+        self.coverage = adapter.Coverage(self.pipeline)
         self._paths = _prefixes(options, "paths") or ("",)
         self._excluded = _prefixes(options, "exclude_paths")
 

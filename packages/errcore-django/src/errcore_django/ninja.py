@@ -11,9 +11,18 @@ from django.core.exceptions import ImproperlyConfigured
 from django.http import Http404, HttpRequest, HttpResponse
 from ninja import NinjaAPI, errors
 
+import errcore
+
 from ._ninja_errors import BODY_ARGUMENTS, PYDANTIC_FAULTS
 from ._private import ninja_body_argument, ninja_handlers
-from ._respond import INJECTED, answer_inside_view, response_for
+from ._respond import (
+    INJECTED,
+    answer_inside_view,
+    for_the_framework,
+    policy_for,
+    response_for,
+    roll_back,
+)
 from ._settings import installation
 
 __all__ = ["install"]
@@ -36,8 +45,11 @@ def install(api: NinjaAPI) -> None:
     for cls in (Exception, Http404, *_OWN):
         stock = ninja_handlers(api)[cls]
         if getattr(stock, "func", stock).__module__ == errors.__name__:
-            api.add_exception_handler(cls, partial(_on_error, stock))
+            api.add_exception_handler(cls, partial(_on_error, api, stock))
+        else:
+            _warn_of_catch_alls(cls, stock)
     vars(api).update(
+        add_exception_handler=partial(_adding_handler, api.add_exception_handler),
         validation_error_from_error_contexts=partial(
             _noting_arguments, api.validation_error_from_error_contexts
         ),
@@ -46,14 +58,39 @@ def install(api: NinjaAPI) -> None:
 
 
 def _on_error(
-    stock: Callable[..., HttpResponse], request: HttpRequest, error: Exception
+    api: NinjaAPI, stock: Callable[..., HttpResponse], request: HttpRequest, error: Exception
 ) -> HttpResponse:
     is_an_error = not isinstance(error, errors.HttpError) or 400 <= error.status_code < 600
-    if not (is_an_error and installation().covers(request)):
+    if policy_for(request) is None:
+        if isinstance(error, errcore.HTTPError) and (envelope := for_the_framework(request, error)):
+            return _stock_answer(api, request, envelope)
+        return stock(request, error)
+    if not is_an_error:
         return stock(request, error)
     if (answer := answer_inside_view(request, error, _OWN)) is None:
         raise error
     return response_for(request, answer)
+
+
+def _stock_answer(
+    api: NinjaAPI, request: HttpRequest, envelope: errcore.ErrorEnvelope
+) -> HttpResponse:
+    roll_back()
+    native = errors.HttpError(envelope.status, envelope.detail or envelope.title)
+    response = api.on_exception(request, native)
+    for name, value in envelope.headers:
+        response.setdefault(name, value)
+    return response
+
+
+def _warn_of_catch_alls(cls: type, handler: Any) -> None:
+    if cls in (Exception, errors.HttpError):
+        installation().coverage.warn_of_handler(handler, f"Ninja's {cls.__name__}")
+
+
+def _adding_handler(add: Any, exc_class: type, handler: Any) -> None:
+    add(exc_class, handler)
+    _warn_of_catch_alls(exc_class, handler)
 
 
 def _noting_arguments(make_error: Any, contexts: list[Any]) -> Any:

@@ -10,9 +10,12 @@ from typing import Any
 from django.http import HttpResponse
 from rest_framework.exceptions import APIException
 
+import errcore
+
+from ._bypasses import warn_without_middleware
 from ._classify import IN_REST_FRAMEWORK
 from ._private import django_request
-from ._respond import answer_inside_view
+from ._respond import COVERED, answer_inside_view, for_the_framework, policy_for
 from ._rest_framework_response import Answer
 from ._settings import installation
 
@@ -25,13 +28,32 @@ def exception_handler(exc: Exception, context: dict[str, Any]) -> HttpResponse |
     It returns REST framework's `Response`, or None for an exception that is to leave the view.
     """
     request = django_request(context.get("request"))
-    if request is not None and installation().covers(request) and _is_an_error(exc):
+    if request is not None and policy_for(request) is None:
+        if isinstance(exc, errcore.HTTPError) and (envelope := for_the_framework(request, exc)):
+            return _stock_answer(envelope, context)
+    elif request is not None and _is_an_error(exc):
+        if not hasattr(request, COVERED):
+            warn_without_middleware(installation().coverage)
         setattr(request, IN_REST_FRAMEWORK, True)
         answer = answer_inside_view(request, exc, (APIException,))
         return None if answer is None else Answer(answer, exc)
+    response: HttpResponse | None = _stock_handler(exc, context)
+    return response
+
+
+def _stock_handler(exc: Exception, context: dict[str, Any]) -> Any:
     from rest_framework.views import exception_handler as stock  # it reads this very setting
 
     return stock(exc, context)
+
+
+def _stock_answer(envelope: errcore.ErrorEnvelope, context: dict[str, Any]) -> HttpResponse:
+    native = APIException(envelope.detail or envelope.title, envelope.code)
+    native.status_code = envelope.status
+    response: HttpResponse = _stock_handler(native, context)
+    for name, value in envelope.headers:
+        response.setdefault(name, value)
+    return response
 
 
 def _is_an_error(exc: Exception) -> bool:

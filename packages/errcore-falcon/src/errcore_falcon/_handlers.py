@@ -13,57 +13,80 @@ import falcon.asgi
 import errcore
 from errcore import adapter
 
-from ._private import serializer_of
-from ._respond import Request, respond
+from ._private import handlers_of, raw_send, serializer_of
+from ._respond import UNROUTED, Request, respond
 
 _WEBSOCKET_ERROR_BASE = 3000  # Falcon closes with this plus the status
 
 
 class Handlers:
-    def __init__(self, app: Any, pipeline: errcore.Pipeline) -> None:
+    def __init__(self, app: Any, coverage: adapter.Coverage) -> None:
         self._app = app
-        self._pipeline = pipeline
+        self._coverage = coverage
+        self._pipeline = coverage.pipeline
         self._is_async = isinstance(app, falcon.asgi.App)
         self._stock_serializer = serializer_of(app)
+        self._displaced = dict(handlers_of(app))
         self.on_error = self._on_error_async if self._is_async else self._on_error
 
     def _on_error(
         self, req: falcon.Request, resp: falcon.Response, error: BaseException, params: object
-    ) -> None:
+    ) -> Any:
+        if self._coverage.policy_for(Request(req)) is None:
+            handler, error = self._as_without_errcore(req, error)
+            return handler(req, resp, error, params)
         if isinstance(error, ExceptionGroup):
             error = adapter.sole_leaf(error)
             if isinstance(error, falcon.HTTPStatus):
                 raise error
-        if isinstance(error, falcon.HTTPError) and self._is_left_alone(error):
+        if isinstance(error, falcon.HTTPError) and self._is_left_alone(req, error):
             raise error  # Falcon composes the response, and calls `serialize`
-        respond(self._pipeline, req, resp, error)
+        return respond(self._pipeline, req, resp, error)
 
     async def _on_error_async(
         self,
-        req: falcon.Request,
+        req: falcon.asgi.Request,
         resp: falcon.Response | None,
         error: BaseException,
         params: object,
         ws: Any = None,
     ) -> None:
         if resp is not None:
-            return self._on_error(req, resp, error, params)
-        if isinstance(error, falcon.HTTPError) and self._is_left_alone(error):
+            if (pending := self._on_error(req, resp, error, params)) is not None:
+                await pending
+        elif self._coverage.policy_for(Request(req)) is None:
+            handler, error = self._as_without_errcore(req, error)
+            await handler(req, resp, error, params, **_websocket_for(handler, ws))
+        elif isinstance(error, falcon.HTTPError) and self._is_left_alone(req, error):
             raise error
-        answer = self._pipeline.handle(error, Request(req))
-        crashed = answer.envelope.unhandled
-        await ws.close(
-            self._app.ws_options.error_close_code
-            if crashed
-            else _WEBSOCKET_ERROR_BASE + answer.status
-        )
-        return None
+        else:
+            await self._end_websocket(req, ws, self._pipeline.handle(error, Request(req)))
+
+    async def _end_websocket(
+        self, req: falcon.asgi.Request, ws: Any, answer: errcore.ErrorResponse
+    ) -> None:
+        sender = adapter.ASGISender(self._coverage, req.scope, raw_send(ws))
+        if ws.unaccepted and sender.can_answer:
+            await sender.answer(answer)
+        elif answer.envelope.unhandled:
+            await ws.close(self._app.ws_options.error_close_code)
+        else:
+            await ws.close(_WEBSOCKET_ERROR_BASE + answer.status)
+
+    def _as_without_errcore(self, req: falcon.Request, error: BaseException) -> tuple[Any, Any]:
+        """Return the handler that Falcon would call, and the error as Falcon can know it."""
+        if not isinstance(error, falcon.HTTPError):
+            envelope = self._coverage.for_the_framework(error, Request(req))
+            error = error if envelope is None else _native(envelope)
+        current = handlers_of(self._app)
+        cls = next(cls for cls in type(error).__mro__ if cls in current)
+        return self._displaced[cls] if current[cls] is self.on_error else current[cls], error
 
     def serialize(
         self, req: falcon.Request, resp: falcon.Response, error: falcon.HTTPError
     ) -> None:
         """Falcon comes straight here with an HTTPError that another error handler raised."""
-        if self._is_left_alone(error):
+        if self._is_left_alone(req, error):
             self._stock_serializer(req, resp, error)
         else:
             respond(self._pipeline, req, resp, error)
@@ -92,24 +115,40 @@ class Handlers:
     async def _guard_async(
         self,
         handler: Callable[..., Any],
-        req: falcon.Request,
+        req: falcon.asgi.Request,
         resp: falcon.Response | None,
         error: Exception,
         params: object,
         ws: Any = None,
     ) -> None:
-        takes_ws = ws is not None and "ws" in inspect.signature(handler).parameters
         try:
-            await handler(req, resp, error, params, **({"ws": ws} if takes_ws else {}))
+            await handler(req, resp, error, params, **_websocket_for(handler, ws))
         except Exception as raised:
             if _is_for_falcon(raised, error):
                 raise
             await self._on_error_async(req, resp, raised, params, ws)
 
-    def _is_left_alone(self, error: falcon.HTTPError) -> bool:
-        if isinstance(error, falcon.HTTPRouteNotFound):
-            return not self._pipeline.policy.handle_404
+    def _is_left_alone(self, req: falcon.Request, error: falcon.HTTPError) -> bool:
+        if (policy := self._coverage.policy_for(Request(req))) is None:
+            return True
+        if isinstance(error, falcon.HTTPRouteNotFound) and not policy.handle_404:
+            Request(req).store[UNROUTED] = True
+            return True
         return not 400 <= falcon.http_status_to_code(error.status) < 600
+
+
+def _native(envelope: errcore.ErrorEnvelope) -> falcon.HTTPError:
+    """The class matters to the application's handlers, but some require arguments."""
+    name = "HTTP" + falcon.code_to_http_status(envelope.status)[4:].replace(" ", "")
+    cls: Any = getattr(falcon, name, falcon.HTTPError)
+    error: falcon.HTTPError = cls.__new__(cls)
+    headers = dict(envelope.headers)
+    falcon.HTTPError.__init__(error, envelope.status, description=envelope.detail, headers=headers)
+    return error
+
+
+def _websocket_for(handler: Callable[..., Any], ws: Any) -> dict[str, Any]:
+    return {"ws": ws} if ws is not None and "ws" in inspect.signature(handler).parameters else {}
 
 
 def _is_for_falcon(raised: Exception, handled: Exception) -> bool:

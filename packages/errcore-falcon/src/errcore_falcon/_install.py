@@ -25,27 +25,41 @@ def install(
             f"install() takes a falcon.App or falcon.asgi.App, not {type(app).__name__}"
         )
     finishers = (m for m in _private.middleware_of(app) if isinstance(m, Finisher))
-    installed = next((finisher.pipeline for finisher in finishers), None)
+    installed = next((finisher.coverage.pipeline for finisher in finishers), None)
 
     def bind_if_needed() -> None:
         is_bound = any(isinstance(m, Binder) for m in _private.middleware_of(app))
-        if needs_binder(pipeline) and not is_bound:
-            _private.put_first(app, Binder(pipeline))
+        if not is_bound and needs_binder(coverage := adapter.Coverage(pipeline)):
+            _private.put_first(app, Binder(coverage))
 
     pipeline = adapter.create_pipeline(
         _classify, policy, plugins, installed=installed, on_change=bind_if_needed
     )
     if installed is None:
-        _attach(app, pipeline)
+        _attach(app, adapter.Coverage(pipeline))
         bind_if_needed()
     return pipeline
 
 
-def _attach(app: Any, pipeline: errcore.Pipeline) -> None:
-    handlers = Handlers(app, pipeline)
+def _attach(app: Any, coverage: adapter.Coverage) -> None:
+    handlers = Handlers(app, coverage)
+    earlier = dict(_private.handlers_of(app))
+    if not _is_stock(app, earlier[Exception]):
+        coverage.warn_of_replaced(earlier[Exception])
     app.add_error_handler(Exception, handlers.on_error)
-    if _private.has_stock_handler(app, falcon.HTTPError):
-        app.add_error_handler(falcon.HTTPError, handlers.on_error)  # unless it has its own
+
+    def added(cls: type, handler: object) -> None:
+        if cls in (Exception, falcon.HTTPError):
+            coverage.warn_of_handler(handler, cls.__name__)
+
+    if _is_stock(app, earlier[falcon.HTTPError]):
+        app.add_error_handler(falcon.HTTPError, handlers.on_error)
+    else:
+        added(falcon.HTTPError, earlier[falcon.HTTPError])
     app.set_error_serializer(handlers.serialize)
-    _private.wrap_handlers(app, handlers.guarded)
-    _private.put_first(app, Finisher(pipeline))
+    _private.wrap_handlers(app, handlers.guarded, added)
+    _private.put_first(app, Finisher(coverage))
+
+
+def _is_stock(app: object, handler: object) -> bool:
+    return getattr(handler, "__self__", None) is app

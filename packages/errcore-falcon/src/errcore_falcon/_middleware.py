@@ -2,31 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterable
+from collections.abc import AsyncIterable, AsyncIterator
 from typing import Any
 
 import falcon
 import falcon.asgi
 
-import errcore
 from errcore import adapter
 
-from ._respond import Request
+from ._respond import Request, abandon_streams, write
 
 
 class Finisher:
     """Renders the view's media and watches its stream: Falcon does so too late for a handler."""
 
-    def __init__(self, pipeline: errcore.Pipeline) -> None:
-        self.pipeline = pipeline
+    def __init__(self, coverage: adapter.Coverage) -> None:
+        self.coverage = coverage
 
     def process_response(
         self, req: falcon.Request, resp: falcon.Response, resource: object, succeeded: bool
     ) -> None:
+        if self.coverage.takes_returned and (status := _status_of(resp)) >= 400:
+            body = resp.render_body()
+            if body is None and resp.stream is not None and self._wants_stream(req, resp, status):
+                stream: Any = resp.stream
+                resp.data = body = stream.read() if hasattr(stream, "read") else b"".join(stream)
+                abandon_streams(resp)
+            self._answer_returned(req, resp, status, body)
         if resp.media is not None:
             resp.render_body()  # Falcon keeps the result
-        elif resp.stream is not None and not hasattr(resp.stream, "read"):
-            resp.stream = adapter.watch_stream(resp.stream, self.pipeline, Request(req))
+        elif resp.stream is not None and self._is_to_be_watched(req, resp.stream):
+            watch: Any = adapter.watch_stream
+            resp.stream = watch(resp.stream, self.coverage.pipeline, Request(req), resp.headers)
 
     async def process_response_async(
         self,
@@ -35,39 +42,77 @@ class Finisher:
         resource: object,
         succeeded: bool,
     ) -> None:
+        if self.coverage.takes_returned and (status := _status_of(resp)) >= 400 and not resp.sse:
+            body = await resp.render_body()
+            if body is None and resp.stream is not None and self._wants_stream(req, resp, status):
+                stream: Any = resp.stream
+                is_file = hasattr(stream, "read")
+                body = await stream.read() if is_file else b"".join([part async for part in stream])
+                resp.data = body
+                abandon_streams(resp)
+            self._answer_returned(req, resp, status, body)
         if resp.media is not None:
             await resp.render_body()
-        elif isinstance(resp.sse, AsyncIterable):
-            resp.sse = self._watched(resp.sse, req)
-        elif isinstance(resp.stream, AsyncIterable) and not hasattr(resp.stream, "read"):
-            resp.stream = self._watched(resp.stream, req)
+        elif isinstance(resp.sse, AsyncIterable) and self._is_to_be_watched(req, resp.sse):
+            resp.sse = self._events(resp.sse, Request(req))
+        elif isinstance(resp.stream, AsyncIterable) and self._is_to_be_watched(req, resp.stream):
+            watch: Any = adapter.watch_async_stream  # Falcon's annotation is narrower than its code
+            resp.stream = watch(resp.stream, self.coverage.pipeline, Request(req), resp.headers)
 
-    def _watched(self, chunks: AsyncIterable[Any], req: falcon.asgi.Request) -> Any:
-        """Falcon's annotation asks for an iterator, and its code for any iterable."""
-        return adapter.watch_async_stream(chunks, self.pipeline, Request(req))
+    def _wants_stream(self, req: falcon.Request, resp: falcon.Response, status: int) -> bool:
+        length = None if resp.content_length is None else int(resp.content_length)
+        return self.coverage.wants_body(Request(req), status, resp.headers, length)
+
+    def _answer_returned(
+        self, req: falcon.Request, resp: falcon.Response, status: int, body: bytes | None
+    ) -> None:
+        body = body or b"" if resp.stream is None else body
+        if answer := self.coverage.answer_returned(Request(req), status, resp.headers, body):
+            write(resp, answer, answer.headers)
+            resp.status = resp.status if answer.status == status else answer.status
+
+    def _is_to_be_watched(self, req: falcon.Request, stream: object) -> bool:
+        return not hasattr(stream, "read") and self.coverage.policy_for(Request(req)) is not None
+
+    async def _events(self, events: Any, request: Request) -> AsyncIterator[Any]:
+        try:
+            async for event in events:
+                yield event
+        except Exception as error:
+            if (body := adapter.report_late(self.coverage.pipeline, error, request)) is None:
+                raise
+            yield falcon.asgi.SSEvent(data=body, event="error")
+        finally:
+            if hasattr(events, "aclose"):
+                await events.aclose()
+
+
+def _status_of(resp: falcon.Response) -> int:
+    return int(falcon.http_status_to_code(resp.status))
 
 
 class Binder:
     """Makes the pipeline known to `validate` and `responds`."""
 
-    def __init__(self, pipeline: errcore.Pipeline) -> None:
-        self._pipeline = pipeline
+    def __init__(self, coverage: adapter.Coverage) -> None:
+        self._coverage = coverage
 
-    def process_request(self, req: object, resp: object) -> None:
-        adapter.current_pipeline.set(self._pipeline)
+    def process_request(self, req: falcon.Request, resp: object) -> None:
+        adapter.current_pipeline.set(self._coverage.pipeline_for(req.path))
 
     def process_response(self, *arguments: object) -> None:
         adapter.current_pipeline.set(None)
 
-    async def process_request_async(self, req: object, resp: object) -> None:
+    async def process_request_async(self, req: falcon.Request, resp: object) -> None:
         self.process_request(req, resp)
 
     async def process_response_async(self, *arguments: object) -> None:
         self.process_response()
 
 
-def needs_binder(pipeline: errcore.Pipeline) -> bool:
+def needs_binder(coverage: adapter.Coverage) -> bool:
     """It would add a twentieth to every request, and most pipelines have nothing to tell."""
+    pipeline = coverage.pipeline
     compilers = pipeline.plugin_manager.hook.compile_schema.get_hookimpls()
     has_own = any(not impl.plugin_name.startswith("errcore.") for impl in compilers)
-    return has_own or pipeline.policy.responses.validate or bool(pipeline.policy.disable_plugins)
+    return has_own or coverage.checks_responses or bool(pipeline.policy.disable_plugins)

@@ -27,18 +27,28 @@ def serializer_of(app: Any) -> Any:
     return app._serialize_error
 
 
-def has_stock_handler(app: Any, cls: type) -> bool:
-    return getattr(app._error_handlers[cls], "__self__", None) is app
+def handlers_of(app: Any) -> dict[type, Any]:
+    handlers: dict[type, Any] = app._error_handlers
+    return handlers
 
 
-def wrap_handlers(app: Any, wrap: Callable[[Any], Any]) -> None:
+def wrap_handlers(app: Any, wrap: Callable[[Any], Any], added: Callable[[type, Any], None]) -> None:
     """Pass each error handler through `wrap` when Falcon looks it up, whenever it was added."""
 
     class Handlers(dict[type, Any]):
         def get(self, cls: type, default: Any = None) -> Any:
             return wrap(self[cls]) if cls in self else default
 
+        def __setitem__(self, cls: type, handler: Any) -> None:
+            super().__setitem__(cls, handler)
+            added(cls, handler)
+
     app._error_handlers = Handlers(app._error_handlers)
+
+
+def raw_send(ws: Any) -> Any:
+    """Falcon's websocket can refuse a handshake with a 403 only."""
+    return ws._asgi_send
 
 
 def tell_tracing(req: falcon.Request, status: int) -> None:

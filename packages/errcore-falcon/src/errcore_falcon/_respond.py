@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import logging
+from collections.abc import MutableMapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -16,11 +17,26 @@ from errcore import adapter
 
 from ._private import tell_tracing
 
+UNROUTED = "errcore.unrouted"
 _ANSWERED = "errcore_headers"
 
 
 class Request(adapter.NativeRequest):
     native: falcon.Request
+
+    @property
+    def query(self) -> str:
+        return self.native.query_string
+
+    @property
+    def is_unrouted(self) -> bool:
+        return UNROUTED in self.store
+
+    @property
+    def store(self) -> MutableMapping[str, Any]:
+        if isinstance(self.native, falcon.asgi.Request):
+            return adapter.ASGIRequest(self.native.scope).store
+        return self.native.env
 
     def header(self, name: str) -> str | None:
         return self.native.get_header(name)
@@ -47,14 +63,20 @@ def respond(
         headers = adapter.merge_headers(
             (pair for pair in earlier.items() if pair not in stale), answer
         )
-        for name in earlier:
-            resp.delete_header(name)
-    for name, value in headers:
-        resp.append_header(name, value)
+    write(resp, answer, headers)
     with suppress(AttributeError):  # an application may choose a dict as its context
         setattr(resp.context, _ANSWERED, answer.headers)
     resp.status = _status_as_falcon_leaves_it(error, answer.status)
     tell_tracing(req, answer.status)
+
+
+def write(
+    resp: falcon.Response, answer: errcore.ErrorResponse, headers: list[tuple[str, str]]
+) -> None:
+    for name in resp.headers:
+        resp.delete_header(name)
+    for name, value in headers:
+        resp.append_header(name, value)
     resp.text, resp.data = None, answer.body
     if resp.stream is not None or getattr(resp, "sse", None) is not None:
         abandon_streams(resp)

@@ -10,17 +10,10 @@ from werkzeug.exceptions import BadRequestKeyError, HTTPException, SecurityError
 import errcore
 from errcore import adapter
 
+from ._extension_errors import from_extension, from_parser
 from ._restful import from_restful
 
 _PARSERS = ("flask.wrappers", "werkzeug.wrappers.request")
-_LOCATIONS = {
-    "query": "query",
-    "querystring": "query",
-    "path": "path",
-    "view_args": "path",
-    "headers": "header",
-    "cookies": "cookie",
-}
 
 
 @errcore.hookimpl(trylast=True)
@@ -31,7 +24,9 @@ def classify(
         error, _PARSERS[-1], ["get_json"]
     ):
         return adapter.malformed_body()
-    if not isinstance(error, HTTPException) or not 400 <= (status := error.code or 0) < 600:
+    if not isinstance(error, HTTPException):
+        return from_extension(error, policy)
+    if not 400 <= (status := error.code or 0) < 600:
         return None
     if status == 400 and adapter.raised_in(error) in _PARSERS:
         return adapter.malformed_body()
@@ -64,7 +59,7 @@ def _with_data(
     if isinstance(cause, ValueError) and messages == {"json": ["Invalid JSON body."]}:
         return adapter.malformed_body()
     status, headers = envelope.status, envelope.headers
-    if invalid := _from_webargs(cause, messages, policy) or from_restful(error, policy):
+    if invalid := from_parser(cause, messages, policy) or from_restful(error, policy):
         envelope = invalid
         envelope.status = invalid.status if status in (400, 422) else status
     else:
@@ -74,17 +69,3 @@ def _with_data(
     envelope.headers = adapter.http_envelope(status, None, data.get("headers")).headers
     envelope.headers += headers
     return envelope
-
-
-def _from_webargs(
-    cause: Any, messages: object, policy: errcore.Policy
-) -> errcore.ErrorEnvelope | None:
-    if not hasattr(cause, "normalized_messages") or not isinstance(messages, Mapping):
-        return None
-    if len(messages) != 1:
-        return None
-    # webargs files marshmallow's messages under the part of the request that it parsed.
-    [(part, inner)] = messages.items()
-    plain = type(cause)(inner, data=cause.data).with_traceback(cause.__traceback__)
-    violations = adapter.read_violations(plain) or ()
-    return adapter.validation_envelope(violations, policy, _LOCATIONS.get(part, "body"))

@@ -6,7 +6,6 @@ This runs at the first request, so the order of `install` and the extensions doe
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -14,54 +13,60 @@ import flask
 from werkzeug.exceptions import HTTPException
 
 import errcore
+from errcore import adapter
 
-from ._private import restx_has_handler
-
-
-def _is_from(handler: object, package: str) -> bool:
-    return str(getattr(handler, "__module__", "")).partition(".")[0] == package
-
-
-def reclaim(app: flask.Flask, on_error: Callable[..., Any], *, jwt: bool) -> None:
-    handlers = app.error_handler_spec[None][None]
-    if _is_from(handlers.get(HTTPException), "flask_smorest"):
-        handlers[HTTPException] = on_error
-    for cls, handler in handlers.items():
-        if jwt and _is_from(handler, "flask_jwt_extended"):
-            handlers[cls] = on_error
-    restx_api = getattr(sys.modules.get("flask_restx"), "Api", ())
-    for view in app.view_functions.values():
-        api: Any = getattr(view, "__self__", None)  # every Api serves its root with a method
-        if isinstance(api, restx_api):
-            vars(api)["handle_error"] = partial(_restx_error, api)
+from ._handlers import Handlers, is_from
+from ._jwt import JWTErrors
+from ._private import apifairy_callback, restx_has_handler, routing_apis
+from ._respond import Request, response_for
 
 
-def _restx_error(api: Any, error: Exception) -> Any:
+def reclaim(app: flask.Flask, coverage: adapter.Coverage, handlers: Handlers) -> None:
+    packages = ["flask_smorest"]
+    if coverage.pipeline.plugin_manager.has_plugin(JWTErrors.__name__):
+        packages.append("flask_jwt_extended")
+    if _reclaim_apiflask(app, coverage):
+        packages.append("apiflask")
+    for cls, handler in app.error_handler_spec[None][None].items():
+        if is_from(handler, *packages):
+            handlers.take_over(cls)
+        elif is_from(handler, "apifairy"):
+            if is_from(callback := apifairy_callback(handler), "apifairy"):
+                handlers.take_over(cls)
+            else:
+                coverage.warn_of_handler(callback, "APIFairy's validation errors")
+    for api in routing_apis(app):
+        is_restx = isinstance(api, getattr(sys.modules.get("flask_restx"), "Api", ()))
+        if is_restx or is_from(api.handle_error, "flask_restful"):
+            vars(api)["handle_error"] = partial(_api_error, app, coverage, handlers, api)
+        else:
+            coverage.warn_of_handler(api.handle_error, "Flask-RESTful's routes")
+
+
+def _reclaim_apiflask(app: Any, coverage: adapter.Coverage) -> bool:
+    if (stock := getattr(app, "error_callback", None)) is None:
+        return False
+    if not is_from(stock, "apiflask"):
+        coverage.warn_of_handler(stock, "all of APIFlask's errors")
+        return False
+
+    def error_callback(error: Exception) -> Any:  # its authentication calls this directly
+        request = Request(app)
+        if coverage.policy_for(request) is None:
+            return stock(error)
+        return response_for(app, coverage.pipeline.handle(error, request), request)
+
+    app.error_callback = error_callback
+    return True
+
+
+def _api_error(
+    app: flask.Flask, coverage: adapter.Coverage, handlers: Handlers, api: Any, error: Exception
+) -> Any:
+    if coverage.policy_for(request := Request(app)) is None:
+        return type(api).handle_error(api, handlers.native(error, request))
     has_status = isinstance(error, HTTPException | errcore.HTTPError)
-    if restx_has_handler(api, error, by_default=not has_status):
+    is_listed = type(error).__name__ in (getattr(api, "errors", None) or ())
+    if is_listed or restx_has_handler(api, error, by_default=not has_status):
         return type(api).handle_error(api, error)
-    raise error  # RESTX then falls back on Flask's handlers
-
-
-class JWTErrors:
-    """Classifies the errors of Flask-JWT-Extended and PyJWT as RFC 6750 does."""
-
-    @errcore.hookimpl(trylast=True)
-    def pre_handler(self, error: BaseException) -> errcore.HTTPError | None:
-        names = {cls.__name__ for cls in type(error).__mro__ if cls.__module__ in _JWT_MODULES}
-        if "NoAuthorizationError" in names:
-            return errcore.Unauthorized(scheme="Bearer")
-        if not names & {"InvalidTokenError", "JWTExtendedException"}:
-            return None
-        detail = next(
-            (_DETAILS[name] for name in _DETAILS if name in names), "The token is not valid"
-        )
-        return errcore.Unauthorized(detail, scheme="Bearer", attributes={"error": "invalid_token"})
-
-
-_JWT_MODULES = ("jwt.exceptions", "flask_jwt_extended.exceptions")
-_DETAILS = {
-    "ExpiredSignatureError": "The token has expired",
-    "RevokedTokenError": "The token has been revoked",
-    "FreshTokenRequired": "A fresh token is required",
-}
+    raise error  # the extension then falls back on Flask's handlers

@@ -8,8 +8,9 @@ for a crash do Flask's signal, its debugger and test propagation follow.
 from __future__ import annotations
 
 import logging
+import threading
 from collections.abc import Iterable
-from typing import Any, TypeGuard
+from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 import flask
@@ -19,9 +20,11 @@ import errcore
 from errcore import adapter
 
 from ._body_limit import enforce_body_limit
-from ._extensions import JWTErrors, reclaim
+from ._extension_errors import is_an_extensions
+from ._extensions import reclaim
+from ._handlers import Handlers
 from ._private import answer_escaped_errors, wrap_method
-from ._respond import Request, propagates_crashes, response_for
+from ._respond import Request, answer_returned, propagates_crashes, response_for
 
 _ESCAPED = "errcore.escaped"
 
@@ -30,10 +33,14 @@ class Hooks:
     def __init__(self, app: flask.Flask, pipeline: errcore.Pipeline) -> None:
         self._app = app
         self._pipeline = pipeline
+        self._coverage = adapter.Coverage(pipeline)
+        self._handlers = Handlers(app, self._coverage, self._on_error)
         self._has_served = False
+        self._starting = threading.Lock()
 
     def attach(self) -> None:
         app = self._app
+        earlier = app.error_handler_spec[None][None].get(Exception)
         try:
             app.register_error_handler(Exception, self._on_error)
         except AssertionError:
@@ -41,6 +48,10 @@ class Hooks:
                 "errcore is installed too late: the application has already handled a request; "
                 "call install() where the application is created"
             ) from None
+        if earlier is not None:
+            self._handlers.displaced[Exception] = earlier
+            self._coverage.warn_of_replaced(earlier)
+        self._handlers.warn_of_catch_alls()
         wrap_method(app, "wsgi_app", self._wsgi_app)
         answer_escaped_errors(app, self._on_escaped)
         # Flask calls these from the last to the first, so this one sees the finished response.
@@ -50,36 +61,52 @@ class Hooks:
         self, stock: WSGIApplication, environ: WSGIEnvironment, start_response: StartResponse
     ) -> Iterable[bytes]:
         if not self._has_served:
-            jwt = self._pipeline.plugin_manager.has_plugin(JWTErrors.__name__)
-            reclaim(self._app, self._on_error, jwt=jwt)
-            self._has_served = True
+            with self._starting:
+                if not self._has_served:
+                    reclaim(self._app, self._coverage, self._handlers)
+                    self._handlers.warn_of_catch_alls()
+                    self._has_served = True
         if "wsgi.input_terminated" in environ:
             enforce_body_limit(environ)
-        token = adapter.current_pipeline.set(self._pipeline)
+        pipeline = self._pipeline
+        if pipeline.policy.paths:
+            pipeline = self._coverage.pipeline_for(adapter.WSGIRequest(environ).app_path)
+        token = adapter.current_pipeline.set(pipeline)
         try:
             return stock(environ, start_response)
         finally:
             adapter.current_pipeline.reset(token)
 
-    def _on_error(self, raised: Exception) -> flask.Response | HTTPException:
+    def _on_error(self, raised: Exception) -> Any:
         request = Request(self._app)
+        if (policy := self._coverage.policy_for(request)) is None:
+            is_own = isinstance(raised, errcore.HTTPError)
+            error = self._handlers.native(raised, request) if is_own else raised
+            if (response := self._handlers.answer(error, request)) is None:
+                raise raised
+            return response
         if isinstance(raised, InternalServerError) and raised.original_exception is not None:
             answer = self._answer_once(adapter.sole_leaf(raised.original_exception), request)
             return response_for(self._app, answer, request)
-        if not isinstance(raised, HTTPException | errcore.HTTPError):
+        if not isinstance(raised, HTTPException | errcore.HTTPError) and not is_an_extensions(
+            raised
+        ):
             raise raised
         if self._is_for_the_debugger(raised):
             raise raised
-        if self._is_left_alone(raised, request):
+        if _is_left_alone(raised, request, policy):
             return raised
         return response_for(self._app, self._pipeline.handle(raised, request), request)
 
-    def _on_escaped(self, raised: Exception) -> flask.Response | HTTPException | None:
+    def _on_escaped(self, raised: Exception) -> Any:
         """Also reached by what no error handler sees, such as abort(403) in after_request."""
         request, error = Request(self._app), adapter.sole_leaf(raised)
+        if (policy := self._coverage.policy_for(request)) is None:
+            native = self._handlers.native(error, request)
+            return None if native is error else self._handlers.answer(native, request)
         if self._is_for_the_debugger(error):
             return None
-        if self._is_left_alone(error, request):
+        if _is_left_alone(error, request, policy):
             return error
         answer = self._answer_once(error, request)
         self._app.logger.addFilter(self._is_news)
@@ -106,10 +133,15 @@ class Hooks:
         return not str(record.msg).startswith("Exception on ")
 
     def _on_finished(self, response: flask.Response) -> flask.Response:
-        app = self._app
-        if response.is_streamed and not response.direct_passthrough and not propagates_crashes(app):
+        app, coverage = self._app, self._coverage
+        if coverage.takes_returned and response.status_code >= 400:
+            answer_returned(coverage, response, Request(app))
+        is_generated = response.is_streamed and not response.direct_passthrough
+        if is_generated and not propagates_crashes(app) and coverage.policy_for(Request(app)):
             chunks: Any = response.response
-            response.response = adapter.watch_stream(chunks, self._pipeline, Request(app))
+            response.response = adapter.watch_stream(
+                chunks, self._pipeline, Request(app), response.headers
+            )
         return response
 
     def _is_for_the_debugger(self, error: BaseException) -> bool:
@@ -121,11 +153,12 @@ class Hooks:
         ) and app.trap_http_exception(error)
         return is_trapped and propagates_crashes(app)
 
-    def _is_left_alone(self, error: BaseException, request: Request) -> TypeGuard[HTTPException]:
-        if not isinstance(error, HTTPException):
-            return False
-        has_own_response = type(error).get_response is not HTTPException.get_response
-        if error.response is not None or has_own_response or not 400 <= (error.code or 0) < 600:
-            return True
-        is_unknown_route = error.code == 404 and error is request.native.routing_exception
-        return is_unknown_route and not self._pipeline.policy.handle_404
+
+def _is_left_alone(error: BaseException, request: Request, policy: errcore.Policy) -> bool:
+    if not isinstance(error, HTTPException):
+        return False
+    has_own_response = type(error).get_response is not HTTPException.get_response
+    if error.response is not None or has_own_response or not 400 <= (error.code or 0) < 600:
+        return True
+    is_unknown_route = error.code == 404 and error is request.native.routing_exception
+    return is_unknown_route and not policy.handle_404

@@ -10,8 +10,8 @@ import errcore
 from errcore import adapter
 
 from . import _classify
-from ._extensions import JWTErrors
 from ._hooks import Hooks
+from ._jwt import JWTErrors
 
 
 def install(

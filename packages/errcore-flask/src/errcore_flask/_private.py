@@ -5,7 +5,9 @@ A test fails by name when a release removes one of these.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import flask
@@ -23,6 +25,7 @@ def wrap_method(app: flask.Flask, name: str, wrapper: Callable[..., Any]) -> Non
     def wrapped(*arguments: Any) -> Any:
         return wrapper(earlier or getattr(type(app), name).__get__(app), *arguments)
 
+    vars(wrapped)["errcore_wraps"] = earlier
     setattr(app, name, wrapped)
 
 
@@ -45,8 +48,27 @@ def answer_escaped_errors(app: flask.Flask, respond: Callable[[Exception], objec
 
 def restx_has_handler(api: Any, error: Exception, *, by_default: bool) -> bool:
     """Say whether the application gave RESTX a handler for the error, which it does not list."""
-    has_default = by_default and api._default_error_handler is not None
-    return has_default or isinstance(error, tuple(api._own_and_child_error_handlers))
+    has_default = by_default and getattr(api, "_default_error_handler", None) is not None
+    handled = getattr(api, "_own_and_child_error_handlers", ())
+    return has_default or isinstance(error, tuple(handled))
+
+
+def routing_apis(app: flask.Flask) -> Iterator[Any]:
+    """Find each Api of Flask-RESTful and RESTX by the router that it puts around Flask's method."""
+    layer: Any = vars(app).get("handle_exception")
+    while layer is not None:
+        if isinstance(layer, partial) and hasattr(
+            api := getattr(layer.func, "__self__", 0), "error_router"
+        ):
+            yield api
+            layer = layer.args[0]
+        else:
+            layer = getattr(layer, "errcore_wraps", None) or getattr(layer, "__wrapped__", None)
+
+
+def apifairy_callback(handler: Any) -> object:
+    """APIFairy keeps no reference to itself on the application, except in its handler."""
+    return inspect.getclosurevars(handler).nonlocals["self"].error_handler_callback
 
 
 def failed_model(error: BaseException) -> tuple[Any, object] | None:

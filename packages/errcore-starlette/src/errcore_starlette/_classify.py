@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import re
 import sys
+import time
+from contextlib import suppress
 from http.client import responses as _PHRASES
 from typing import Any
 
@@ -17,6 +20,7 @@ from ._allow import allowed_methods
 from ._private import failed_dependency
 
 _ABOUT_A_LIMIT = re.compile("Too many|exceed")  # a form that is well formed, and too large
+INVALID = ("RequestValidationError", "WebSocketRequestValidationError")
 ROUTERS = ("starlette.routing", "fastapi.routing")
 _BODY_READERS = ("starlette.requests", "fastapi.routing")
 
@@ -32,7 +36,7 @@ def classify(
 ) -> errcore.ErrorEnvelope | None:
     if isinstance(error, HTTPException):
         return _from_http_exception(error, request) if 400 <= error.status_code < 600 else None
-    if isinstance(error, loaded("fastapi.exceptions", "RequestValidationError")):
+    if isinstance(error, tuple(loaded("fastapi.exceptions", name) for name in INVALID)):
         return _from_request_validation(error, policy)
     if isinstance(error, loaded("pydantic_core", "ValidationError")):
         # Requests have their own error here, so most of these are about the server's own data.
@@ -84,6 +88,8 @@ def _from_http_exception(
     if is_routers and (methods := allowed_methods(request.native.scope)):
         methods.update((error.headers or {}).get("Allow", "").split(", "))
         return adapter.http_envelope(status, None, {"Allow": ", ".join(methods)})
+    if isinstance(error, loaded("slowapi.errors", "RateLimitExceeded")):
+        return adapter.http_envelope(status, error.detail, _rate_limit_headers(error, request))
     if error.detail in (_PHRASES.get(status), errcore.for_status(status).title):
         return adapter.http_envelope(status, None, error.headers)
     is_parsers = status == 400 and adapter.raised_in(error) in _BODY_READERS
@@ -92,8 +98,18 @@ def _from_http_exception(
     return adapter.http_envelope(status, error.detail, error.headers)
 
 
+def _rate_limit_headers(error: Any, request: errcore.RequestInfo) -> dict[str, str]:
+    """slowapi leaves Retry-After to its own handler. One whole window is always long enough."""
+    seconds = error.limit.limit.get_expiry()
+    with suppress(Exception):
+        limit, keys = request.native.state.view_rate_limit
+        reset, _ = request.native.app.state.limiter.limiter.get_window_stats(limit, *keys)
+        seconds = max(1, math.ceil(reset - time.time()))
+    return {"Retry-After": str(seconds)}
+
+
 def _from_request_validation(error: Any, policy: errcore.Policy) -> errcore.ErrorEnvelope:
     if isinstance(error.__cause__, ValueError) and hasattr(error.__cause__, "pos"):
         return adapter.malformed_body()
-    body = () if error.body is None else (error.body,)
+    body = () if getattr(error, "body", None) is None else (error.body,)
     return adapter.validation_envelope(adapter.read_pydantic_errors(error.errors(), *body), policy)

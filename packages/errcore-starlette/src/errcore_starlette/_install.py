@@ -12,6 +12,7 @@ from starlette import applications
 from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
 from starlette.types import ASGIApp
+from starlette.websockets import WebSocket, WebSocketState
 
 import errcore
 from errcore import adapter
@@ -19,7 +20,7 @@ from errcore import adapter
 from . import _classify, _private
 from ._layers import Inner, Outer
 from ._openapi import describe_errors
-from ._respond import Installation, plain_response
+from ._respond import Installation
 from ._responds import ResponseChecker
 
 if TYPE_CHECKING:
@@ -53,39 +54,60 @@ def install(
         )
     pipeline = adapter.create_pipeline(_classify, policy, plugins, installed=installed)
     if installed is None:
-        _attach(Installation(app, pipeline, reraise, catch_inside))
+        _attach(Installation(app, adapter.Coverage(pipeline), reraise, catch_inside))
     return pipeline
 
 
 def _attach(installation: Installation) -> None:
     app = installation.app
-    app.state.errcore = installation.pipeline
-    invalid = _classify.loaded("fastapi.exceptions", "RequestValidationError")
-    for cls in (HTTPException, errcore.HTTPError, invalid):
+    app.state.errcore = installation.coverage.pipeline
+    invalid = [_classify.loaded("fastapi.exceptions", name) for name in _classify.INVALID]
+    handler = partial(_on_error, installation)
+    for cls in filter(None, (HTTPException, *invalid)):
         stock = app.exception_handlers.get(cls)
-        if cls and (stock is None or getattr(stock, "__module__", "").startswith("fastapi.")):
-            app.add_exception_handler(cls, _handler(installation, stock))
+        if stock is None or getattr(stock, "__module__", "").startswith("fastapi."):
+            installation.displaced[cls] = stock
+            app.add_exception_handler(cls, handler)
+    app.exception_handlers.setdefault(errcore.HTTPError, handler)
     _private.around_the_build(app, partial(_build, installation))
-    describe_errors(app, installation.pipeline)
+    describe_errors(app, installation.coverage.pipeline)
+    _warn_of_catch_alls(installation)
 
 
-def _handler(installation: Installation, stock: Any) -> Any:
-    async def on_error(request: Any, error: Any) -> Any:
-        if request.scope["type"] == "http" and not installation.is_left_alone(error):
-            return installation.respond(request, error)
-        if isinstance(error, errcore.HTTPError):
-            raise error
-        return await stock(request, error) if stock else plain_response(error)
+async def _on_error(installation: Installation, request: Any, error: Exception) -> Any:
+    is_http = request.scope["type"] == "http"
+    if not installation.is_left_alone(request, error) and (is_http or _can_be_refused(request)):
+        response: Any = installation.respond(request, error)
+    elif isinstance(error, errcore.HTTPError) and not is_http:
+        raise error
+    else:
+        response = await installation.respond_as_without_errcore(request, error)
+    if is_http or response is None or not _can_be_refused(request):
+        return response
+    return await request.send_denial_response(response)
 
-    return on_error
+
+def _can_be_refused(websocket: WebSocket) -> bool:
+    extensions = websocket.scope.get("extensions") or ()
+    is_waiting = websocket.application_state is WebSocketState.CONNECTING
+    return is_waiting and "websocket.http.response" in extensions
+
+
+def _warn_of_catch_alls(installation: Installation) -> None:
+    keys = [HTTPException, _classify.loaded("fastapi", "HTTPException")]
+    for key in keys if installation.catch_inside else [*keys, Exception, 500]:
+        handler = installation.app.exception_handlers.get(key)
+        if handler is not None and getattr(handler, "func", None) is not _on_error:
+            installation.coverage.warn_of_handler(handler, str(getattr(key, "__name__", key)))
 
 
 def _build(installation: Installation, stock: Callable[[], ASGIApp]) -> ASGIApp:
     app = installation.app
-    describe_errors(app, installation.pipeline)  # again, if the application replaced `app.openapi`
+    _warn_of_catch_alls(installation)
+    describe_errors(app, installation.coverage.pipeline)  # again, if `app.openapi` was replaced
     for mounted in _mounted(app.router, {id(app)}):
         if not hasattr(mounted.state, "errcore"):
-            _attach(replace(installation, app=mounted))
+            _attach(replace(installation, app=mounted, displaced={}))
             mounted.middleware_stack = None
     # One assignment, since threads may build the stack at the same time.
     layers: tuple[object, ...] = (Inner, ResponseChecker)
@@ -98,7 +120,7 @@ def _innermost(installation: Installation, own: list[Middleware]) -> Iterator[Mi
     if own:
         in_a_span = any(_private.traces(item.cls) for item in own[1:])
         yield Middleware(Inner, installation=installation, in_a_span=in_a_span)
-    if installation.pipeline.policy.responses.validate:
+    if installation.coverage.checks_responses:
         yield Middleware(ResponseChecker)
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Awaitable
 
+import anyio.lowlevel
 from starlette.requests import Request as StarletteRequest
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -15,8 +16,8 @@ import errcore
 from errcore import adapter
 
 from ._cors import with_cors
-from ._private import is_limiters_refusal, is_limiters_signal
-from ._respond import ANSWERED, Answer, Installation, Request
+from ._private import is_limiters_refusal, is_limiters_signal, may_end_a_failed_stream
+from ._respond import ANSWERED, Answer, Installation, Request, connection
 
 _OUTERMOST = "errcore.outermost"
 _BROKEN_OFF = "errcore.broken_off"
@@ -28,42 +29,53 @@ class Outer:
         self._installation = installation
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http":
+        if scope["type"] == "lifespan":
             return await self.app(scope, receive, send)
         installation = self._installation
+        coverage = installation.coverage
         is_outermost = scope.setdefault(_OUTERMOST, self) is self
-        is_started = is_replaced = False
+        sender = adapter.ASGISender(coverage, scope, send, Request)
+        is_replaced = False
 
         def watched_send(message: Message) -> Awaitable[None]:
-            nonlocal is_started, is_replaced
+            nonlocal is_replaced
             if message["type"] == "http.response.start":
-                is_started = True
                 if message["status"] == 413 and is_limiters_refusal(scope, message):
-                    is_replaced = True
-                    return self._refuse_body(scope, receive, send)
-            elif is_replaced or (_BROKEN_OFF in scope and not message.get("more_body")):
-                return _send_nothing()
-            return send(message)
+                    is_replaced = installation.covers(scope)
+                if is_replaced:
+                    return self._refuse_body(scope, receive, sender.send)
+            elif not message.get("more_body"):
+                if is_replaced or _BROKEN_OFF in scope:
+                    return _send_nothing()
+                if may_end_a_failed_stream(scope):
+                    return _send_unless_failed(sender.send, message)
+            return sender.send(message)
 
-        token = adapter.current_pipeline.set(installation.pipeline)
+        pipeline = coverage.pipeline
+        if pipeline.policy.paths:
+            pipeline = coverage.pipeline_for(adapter.ASGIRequest(scope).app_path)
+        token = adapter.current_pipeline.set(pipeline)
         try:
             await self.app(scope, receive, watched_send)
+            if coverage.takes_returned:
+                await sender.finish()
         except Exception as raised:
-            error = adapter.sole_leaf(raised)
-            if is_started and (not is_outermost or is_limiters_signal(error)):
-                raise
-            if is_started:
-                installation.report_late(StarletteRequest(scope), error)
-            else:
+            error, request = adapter.sole_leaf(raised), connection(scope, receive)
+            if sender.can_answer:
                 scope.pop(_BROKEN_OFF, None)  # a middleware held that response back
-                response = installation.respond_to_escaped(StarletteRequest(scope, receive), error)
-                if response is None:
+                sender.restart()
+                if (response := await installation.respond_to_escaped(request, error)) is None:
                     raise
-                await with_cors(response, installation.app.user_middleware, scope)(
-                    scope, receive, watched_send
-                )
+                await self._with_cors(response, scope)(scope, receive, watched_send)
+                await sender.finish()
                 if not (isinstance(response, Answer) and response.is_crash):
                     return None
+            elif is_outermost and scope["type"] == "http" and installation.covers(scope):
+                if is_limiters_signal(error):
+                    raise
+                await sender.end_events(installation.report_late(request, error))
+            else:
+                raise
             # A mounted application passes its crash on, as it does without errcore.
             if installation.reraise or not (is_outermost or installation.catch_inside):
                 raise
@@ -74,11 +86,18 @@ class Outer:
 
     async def _refuse_body(self, scope: Scope, receive: Receive, send: Send) -> None:
         installation = self._installation
-        answer = installation.earlier_answer(scope, 413) or installation.pipeline.handle(
-            errcore.ContentTooLarge(), Request(StarletteRequest(scope))
+        answer = installation.earlier_answer(scope, 413) or installation.coverage.pipeline.handle(
+            errcore.ContentTooLarge(), Request(scope)
         )
-        response = Answer(answer, answer.headers)
-        await with_cors(response, installation.app.user_middleware, scope)(scope, receive, send)
+        await self._with_cors(Answer(answer, answer.headers), scope)(scope, receive, send)
+
+    def _with_cors(self, response: ASGIApp, scope: Scope) -> ASGIApp:
+        is_http = scope["type"] == "http"
+        return (
+            with_cors(response, self._installation.app.user_middleware, scope)
+            if is_http
+            else response
+        )
 
 
 class Inner:
@@ -97,8 +116,19 @@ class Inner:
         def watched_send(message: Message) -> Awaitable[None]:
             nonlocal last
             if last is not None or message["type"] == "http.response.start":
+                if (
+                    last is not None
+                    and not message.get("more_body")
+                    and may_end_a_failed_stream(scope)
+                ):
+                    return end_unless_failed(message)
                 last = message
             return send(message)
+
+        async def end_unless_failed(message: Message) -> None:
+            nonlocal last
+            await _send_unless_failed(send, message)
+            last = message
 
         try:
             await self.app(scope, receive, watched_send)
@@ -108,18 +138,27 @@ class Inner:
             if last is not None:
                 if last.get("more_body") or "status" in last:
                     scope[_BROKEN_OFF] = True  # BaseHTTPMiddleware would end it as if whole
-                if self._in_a_span and not is_limiters_signal(error):
+                if self._in_a_span and installation.covers(scope) and not is_limiters_signal(error):
                     installation.report_late(request, error)
                 raise
-            if not (installation.catch_inside or self._in_a_span):
+            if not (installation.catch_inside or (self._in_a_span and installation.covers(scope))):
                 raise
             # Made here, the answer is also reported here, while the middleware's span is open.
-            response = installation.respond_to_escaped(request, error)
-            if response is None or not installation.catch_inside:
+            if not installation.catch_inside:
+                installation.report_early(request, error)
+                raise
+            if (response := await installation.respond_to_escaped(request, error)) is None:
                 raise
             await response(scope, receive, send)
             if installation.reraise and isinstance(response, Answer) and response.is_crash:
                 raise
+
+
+async def _send_unless_failed(send: Send, message: Message) -> None:
+    """FastAPI ends a stream of events a moment before its generator's error cancels the request."""
+    for _ in range(3):
+        await anyio.lowlevel.checkpoint()
+    await send(message)
 
 
 async def _send_nothing() -> None:

@@ -60,6 +60,16 @@ def is_limiters_signal(error: BaseException) -> bool:
     return type(error).__module__.endswith("body_limit")
 
 
+def may_end_a_failed_stream(scope: Scope) -> bool:
+    return getattr(scope.get("route"), "is_sse_stream", False)
+
+
+def late_original(error: BaseException) -> BaseException:
+    """Starlette wraps an error that has a handler and comes too late for it."""
+    is_wrapped = adapter.raised_in(error) == "starlette._exception_handler"
+    return (is_wrapped and isinstance(error, RuntimeError) and error.__cause__) or error
+
+
 def injected_response(error: BaseException) -> Response | None:
     """Return the `response` that FastAPI gave the view and its dependencies.
 

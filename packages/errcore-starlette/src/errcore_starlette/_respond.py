@@ -2,53 +2,48 @@
 
 from __future__ import annotations
 
-import logging
-import sys
+import inspect
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Any
 
 from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
+from starlette.requests import HTTPConnection, empty_receive
 from starlette.requests import Request as StarletteRequest
 from starlette.responses import PlainTextResponse, Response
-from starlette.types import Scope
+from starlette.types import Receive, Scope
 
 import errcore
 from errcore import adapter
 
-from ._classify import ROUTERS
-from ._private import injected_response
+from ._classify import ROUTERS, loaded
+from ._private import injected_response, late_original
 
 ANSWERED = "errcore.answered"
-_SERVER_LOGGERS = {
-    "uvicorn": "uvicorn.error",
-    "hypercorn": "hypercorn.error",
-    "daphne": "daphne.server",
-    "granian": "_granian",
-}
+_LATE = "errcore.late"
 
 
-class Request(adapter.NativeRequest):
-    native: StarletteRequest
+class Request(adapter.ASGIRequest):
     reaches_server = False
 
-    @property
-    def path(self) -> str:
-        return str(self.native.scope["path"])
+    def __init__(self, scope: Scope, native: HTTPConnection | None = None) -> None:
+        self.scope = scope
+        self.native = connection(scope) if native is None else native
 
-    def header(self, name: str) -> str | None:
-        wanted, found = name.lower().encode(), None
-        for key, value in self.native.scope["headers"]:
-            if key == wanted:
-                found = value if found is None else b"%s, %s" % (found, value)
-        return None if found is None else str(found, "latin-1")
+    @property
+    def is_unrouted(self) -> bool:
+        return "endpoint" not in self.scope
 
     def crash_log(self, error: BaseException) -> adapter.CrashLog | None:
-        if self.reaches_server or isinstance(error, HTTPException):
-            return None
-        names = [name for server, name in _SERVER_LOGGERS.items() if server in sys.modules]
-        return adapter.CrashLog([*map(logging.getLogger, names)])
+        is_logged = not (self.reaches_server or isinstance(error, HTTPException))
+        return super().crash_log(error) if is_logged else None
+
+
+def connection(scope: Scope, receive: Receive = empty_receive) -> HTTPConnection:
+    return StarletteRequest(scope, receive) if scope["type"] == "http" else HTTPConnection(scope)
 
 
 class Answer(Response):
@@ -71,51 +66,107 @@ def _encoded(header: tuple[str, str]) -> tuple[bytes, bytes]:
 @dataclass
 class Installation:
     app: Starlette
-    pipeline: errcore.Pipeline
+    coverage: adapter.Coverage
     reraise: bool
     catch_inside: bool
+    displaced: dict[type, Any] = field(default_factory=dict)
+    """The stock handlers, which serve the requests that the policy leaves alone."""
 
-    def is_left_alone(self, error: BaseException) -> bool:
+    def covers(self, scope: Scope) -> bool:
+        return self.coverage.policy_for(adapter.ASGIRequest(scope)) is not None
+
+    def is_left_alone(self, request: HTTPConnection, error: BaseException) -> bool:
+        if (policy := self.coverage.policy_for(adapter.ASGIRequest(request.scope))) is None:
+            return True
         if not isinstance(error, HTTPException):
             return False
-        if not self.pipeline.policy.handle_404 and error.status_code == 404:
+        if not policy.handle_404 and error.status_code == 404:
             return adapter.raised_in(error) in ROUTERS
         return not 400 <= error.status_code < 600
 
-    def respond(self, request: StarletteRequest, error: BaseException) -> Answer:
+    def respond(self, request: HTTPConnection, error: BaseException) -> Answer:
         known, answer = request.scope.get(ANSWERED, (None, None))
         if known is not error or answer is None:
-            answer = self.pipeline.handle(error, self._describe(request))
+            answer = self.coverage.pipeline.handle(error, self._describe(request))
             request.scope[ANSWERED] = (None, answer)  # the body limiter may ask for it again
         return Answer(answer, [*_cookies_set_before(error, answer), *answer.headers])
 
-    def respond_to_escaped(
-        self, request: StarletteRequest, error: BaseException
+    async def respond_as_without_errcore(
+        self, request: HTTPConnection, error: BaseException
+    ) -> Response | None:
+        """Give an error to the application's handlers, as one that they can know. None: raise."""
+        handlers, handler = self.app.exception_handlers, None
+        stock = [found for cls, found in self.displaced.items() if isinstance(error, cls)]
+        if not stock:
+            envelope = self.coverage.for_the_framework(error, Request(request.scope, request))
+            if envelope is None:
+                return None
+            cls = loaded("fastapi", "HTTPException") or HTTPException
+            error = cls(envelope.status, envelope.detail or envelope.title, dict(envelope.headers))
+            stock = [self.displaced.get(HTTPException, handlers[HTTPException])]
+            handler = handlers.get(envelope.status)
+            handler = handler or (None if cls is HTTPException else handlers.get(cls))
+        if handler := handler or stock[0]:
+            return await _call(handler, request, error)
+        return plain_response(error) if isinstance(error, HTTPException) else None
+
+    async def respond_to_escaped(
+        self, request: HTTPConnection, error: BaseException
     ) -> Response | None:
         """Answer what no exception handler has. None leaves it to the application's last one."""
-        if isinstance(error, HTTPException) and self.is_left_alone(error):
+        if not self.covers(request.scope):
+            is_known = isinstance(error, tuple(self.displaced))  # and a crash from middleware
+            return None if is_known else await self.respond_as_without_errcore(request, error)
+        if isinstance(error, HTTPException) and self.is_left_alone(request, error):
             return plain_response(error)
-        response = self.respond(request, error)
-        request.scope[ANSWERED] = (error, request.scope[ANSWERED][1])  # further layers see it
-        return None if response.is_crash and self._has_own_crash_handler() else response
+        response = self.report_early(request, error)
+        if not response.is_crash or (handler := self._own_crash_handler(request)) is None:
+            return response
+        return await _call(handler, request, error) if self._reshapes(request) else None
 
-    def report_late(self, request: StarletteRequest, error: BaseException) -> None:
-        if request.scope.get(ANSWERED, (None,))[0] is not error:
-            adapter.report_late(self.pipeline, error, self._describe(request))
-            request.scope[ANSWERED] = (error, None)
+    def report_early(self, request: HTTPConnection, error: BaseException) -> Answer:
+        """Make the answer, and keep it for the layers that the error has yet to pass."""
+        response = self.respond(request, error)
+        request.scope[ANSWERED] = (error, request.scope[ANSWERED][1])
+        return response
+
+    def report_late(self, request: HTTPConnection, error: BaseException) -> bytes | None:
+        """Report once, and return the JSON body."""
+        scope = request.scope
+        if scope.get(ANSWERED, (None,))[0] is not error:
+            pipeline, described = self.coverage.pipeline, self._describe(request)
+            scope[_LATE] = adapter.report_late(pipeline, late_original(error), described)
+            scope[ANSWERED] = (error, None)
+        body: bytes | None = scope.get(_LATE)
+        return body
 
     def earlier_answer(self, scope: Scope, status: int) -> errcore.ErrorResponse | None:
         answer: errcore.ErrorResponse | None = scope.get(ANSWERED, (None, None))[1]
         return answer if answer and answer.status == status else None
 
-    def _describe(self, request: StarletteRequest) -> Request:
-        described = Request(request)
-        described.reaches_server = self.reraise or self._has_own_crash_handler()
+    def _describe(self, request: HTTPConnection) -> Request:
+        described = Request(request.scope, request)
+        described.reaches_server = self.reraise or (
+            self._own_crash_handler(request) is not None and not self._reshapes(request)
+        )
         return described
 
-    def _has_own_crash_handler(self) -> bool:
+    def _own_crash_handler(self, request: HTTPConnection) -> Any:
         handlers = self.app.exception_handlers
-        return not self.catch_inside and (Exception in handlers or 500 in handlers)
+        if self.catch_inside or request.scope["type"] != "http":
+            return None
+        return handlers.get(Exception) or handlers.get(500)
+
+    def _reshapes(self, request: HTTPConnection) -> bool:
+        """Starlette would call the crash handler outside every layer, where nothing can."""
+        policy = self.coverage.policy_for(adapter.ASGIRequest(request.scope))
+        return policy is not None and policy.handle_returned == "all"
+
+
+async def _call(handler: Any, request: HTTPConnection, error: BaseException) -> Response | None:
+    response = await run_in_threadpool(handler, request, error)
+    found: Response | None = await response if inspect.isawaitable(response) else response
+    return found
 
 
 def _cookies_set_before(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from ._safety import limits
 
@@ -78,3 +79,9 @@ def choose_locales(header: str, available: tuple[str, ...], default: str) -> tup
         if found := [tag for tag in lineage(name) if tag.lower() not in refused]:
             return (*found, *lineage(default))
     return tuple(lineage(default))
+
+
+@lru_cache(limits.CACHE)
+def prefers_html(header: str) -> bool:
+    offers = ("application/problem+json", "text/html")
+    return choose_media_type(header, offers) == "text/html"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import pluggy
@@ -10,8 +11,8 @@ import pluggy
 from ._model.envelope import ErrorEnvelope, ErrorResponse
 from ._model.request import RequestInfo
 from ._plugins.loading import as_plugin, built_in_plugins, register_plugins
-from ._plugins.manager import Manager
-from ._policy.policy import Policy, PolicyLike, as_policy
+from ._plugins.manager import Calls, Manager
+from ._policy.policy import Policy, PolicyLike, as_policy, with_scopes
 from ._reporters.records import LOGGER, log_failure
 from ._reporters.request_id import request_id
 from ._safety.groups import sole_leaf
@@ -19,6 +20,9 @@ from ._stages import classify, pre_handler, redact, report, template
 from ._stages.classify.groups import Groups
 from ._stages.render import Renderer
 from ._validation.checkers import Checkers
+
+LAST_ANSWER = "errcore.answer"
+"""The key in an adapter's `request.store` that tells errcore's answers from returned errors."""
 
 
 class Pipeline:
@@ -28,6 +32,10 @@ class Pipeline:
     else the defaults. A bad policy raises `PolicyError`, and a bad plugin
     `pluggy.PluginValidationError`.
     """
+
+    _hooks: Calls
+    _renderer: Renderer
+    _scopes: dict[str, Pipeline]
 
     def __init__(self, policy: PolicyLike = None, *, plugins: Iterable[object] = ()) -> None:
         self._set_up(policy, plugins, None)
@@ -47,6 +55,8 @@ class Pipeline:
     def handle(self, error: BaseException, request: RequestInfo | None = None) -> ErrorResponse:
         """Return the response for an error, and report the error. Never raises."""
         request = RequestInfo() if request is None else request
+        if self._scopes and (scope := scope_of(self, request)) is not self:
+            return scope.handle(error, request)
         error, hooks, policy = sole_leaf(error), self._hooks, self._policy
         context: dict[str, Any] = {}
         try:
@@ -59,15 +69,18 @@ class Pipeline:
             envelope = _last_resort(failure, request, policy)
             response = self._renderer.run_at_any_cost(envelope, policy)
         report.run(hooks.report, error, envelope, context, request, policy)
+        if (store := getattr(request, "store", None)) is not None:
+            store[LAST_ANSWER] = response
         return response
 
     def normalize(self, error: BaseException, request: RequestInfo | None = None) -> ErrorEnvelope:
         """Return the public envelope for an error, neither rendered nor reported. Never raises."""
         request = RequestInfo() if request is None else request
+        policy = scope_of(self, request).policy
         try:
-            return self._up_to_render(error, request, self._policy)[0]
+            return self._up_to_render(error, request, policy)[0]
         except Exception as failure:
-            return _last_resort(failure, request, self._policy)
+            return _last_resort(failure, request, policy)
 
     def _up_to_render(
         self, error: BaseException, request: RequestInfo, policy: Policy
@@ -84,17 +97,61 @@ class Pipeline:
         manager = self._manager = Manager()
         manager.register_built_in(built_in_plugins(policy, Groups(self._up_to_render), framework))
         register_plugins(manager, policy, plugins)
+        self._scopes = {prefix: self._twin(scoped) for prefix, scoped in policy.paths.items()}
         manager.on_change = self._refresh
         self._refresh()
-        self._renderer.check(policy)
-        if policy.debug:
+        for pipeline in (self, *self._scopes.values()):
+            pipeline._renderer.check(pipeline.policy)
+        if any(each.debug for each in with_scopes(policy)):
             LOGGER.warning("errcore's debug mode is on: responses show messages and tracebacks")
 
+    def _twin(self, policy: Policy) -> Pipeline:
+        """Return a pipeline with these very plugins, for a scope's policy."""
+        twin = Pipeline.__new__(Pipeline)
+        twin._policy, twin._manager, twin._scopes = policy, self._manager, {}
+        return twin
+
     def _refresh(self) -> None:
-        manager = self._manager
-        self._hooks = manager.calls()
-        self._renderer = Renderer(manager, self._hooks.render, self._policy)
+        manager, hooks = self._manager, self._manager.calls()
+        for pipeline in (self, *self._scopes.values()):
+            pipeline._hooks = hooks
+            pipeline._renderer = Renderer(manager, hooks.render, pipeline.policy)
         manager.checkers = Checkers(manager.hook.compile_schema)
+
+
+def scope_at(pipeline: Pipeline, path: str) -> Pipeline:
+    """Return the pipeline of the longest prefix that fits, or else the one given."""
+    for prefix, scope in pipeline._scopes.items():
+        if path.startswith(prefix):
+            return scope
+    return pipeline
+
+
+def scope_of(pipeline: Pipeline, request: RequestInfo) -> Pipeline:
+    if pipeline._scopes:
+        with suppress(Exception):  # a path that cannot be read is in no scope
+            return scope_at(pipeline, getattr(request, "app_path", None) or request.path)
+    return pipeline
+
+
+def json_body(pipeline: Pipeline, envelope: ErrorEnvelope, request: RequestInfo) -> bytes:
+    scope = scope_of(pipeline, request)
+    return scope._renderer.as_json(envelope, request, scope.policy)
+
+
+def envelope_unless_a_crash(
+    pipeline: Pipeline, error: BaseException, request: RequestInfo
+) -> ErrorEnvelope | None:
+    """Like `normalize`, and reported. A crash is left whole to whoever called."""
+    policy = scope_of(pipeline, request).policy
+    try:
+        envelope, context = pipeline._up_to_render(error, request, policy)
+    except Exception as failure:
+        envelope = _last_resort(failure, request, policy)
+    if envelope.unhandled:
+        return None
+    report.run(pipeline._hooks.report, sole_leaf(error), envelope, context, request, policy)
+    return envelope
 
 
 def _last_resort(failure: Exception, request: RequestInfo, policy: Policy) -> ErrorEnvelope:

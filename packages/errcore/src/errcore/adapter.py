@@ -2,13 +2,22 @@
 
 from contextvars import ContextVar as _ContextVar
 
+from ._adapter.asgi import ASGIRequest, ASGISender
+from ._adapter.coverage import Coverage
 from ._adapter.envelopes import found_by, http_envelope, malformed_body, validation_envelope
 from ._adapter.headers import merge_headers
 from ._adapter.installing import create_pipeline
-from ._adapter.late import report_late, watch_async_stream, watch_stream
+from ._adapter.late import (
+    error_event,
+    is_event_stream,
+    report_late,
+    watch_async_stream,
+    watch_stream,
+)
 from ._adapter.openapi import openapi_components, openapi_response
 from ._adapter.request import NativeRequest
 from ._adapter.responses import ResponseCheck, Schemas, checking_responses
+from ._adapter.wsgi import WSGIRequest
 from ._pipeline import Pipeline as _Pipeline
 from ._policy.policy import PolicyLike
 from ._reporters.crash_log import CrashLog
@@ -24,18 +33,24 @@ current_pipeline: "_ContextVar[_Pipeline | None]" = _current_pipeline
 """The pipeline of the request being served, for `validate`. Each adapter sets it."""
 
 __all__ = [
+    "ASGIRequest",
+    "ASGISender",
+    "Coverage",
     "CrashLog",
     "NativeRequest",
     "PolicyLike",
     "ResponseCheck",
     "Schemas",
+    "WSGIRequest",
     "calls_in",
     "checking_responses",
     "client_location",
     "create_pipeline",
     "current_pipeline",
+    "error_event",
     "found_by",
     "http_envelope",
+    "is_event_stream",
     "malformed_body",
     "merge_headers",
     "openapi_components",

@@ -16,6 +16,7 @@ _ABOUT_THE_BODY = frozenset(
     # With these, a proxy would send the view's file in place of the error.
     | {"x-sendfile", "x-accel-redirect"}
 )
+_ABOUT_THE_RESOURCE = {412: ("etag", "last-modified"), 416: ("content-range",)}
 _REPEATABLE = ("set-cookie", "www-authenticate", "content-security-policy")
 # Cache-Control, and its relatives for CDNs (RFC 9213).
 _CACHE_CONTROLS = ("cache-control", "surrogate-control", "edge-control")
@@ -42,6 +43,16 @@ def merge_headers(
             kept = _still_true(key, value, response.status)
             pairs += [] if kept is None else [(name, kept)]
     return with_one_vary([*pairs, *response.headers])
+
+
+def without_the_bodys(headers: Iterable[tuple[str, str]], status: int) -> list[tuple[str, str]]:
+    """Keep what a returned error's headers say on purpose, which includes leave to cache it."""
+    kept = ("content-language", *_ABOUT_THE_RESOURCE.get(status, ()))
+    return [
+        (name, value)
+        for name, value in headers
+        if name.lower() in kept or name.lower() not in _ABOUT_THE_BODY
+    ]
 
 
 def _still_true(name: str, value: str, status: int) -> str | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import MutableMapping
 from typing import Any
 
 from .._model.request import RequestInfo
@@ -21,6 +22,26 @@ class NativeRequest(RequestInfo):
     @property
     def path(self) -> str:
         return str(self.native.path)
+
+    @property
+    def app_path(self) -> str:
+        """The path without the prefix that the application is deployed under, for scopes."""
+        return self.path
+
+    @property
+    def query(self) -> str:
+        """The query string, still percent-encoded."""
+        return ""
+
+    @property
+    def is_unrouted(self) -> bool:
+        """Whether no route has the path, for `handle_404`."""
+        return False
+
+    @property
+    def store(self) -> MutableMapping[str, Any] | None:
+        """A mapping that lasts as long as the request, such as WSGI's environ."""
+        return None
 
     def header(self, name: str) -> str | None:
         value: str | None = self.native.headers.get(name)

@@ -42,7 +42,7 @@ def checking_responses(
 
     def after(result: object, arguments: tuple[Any, ...]) -> object:
         pipeline = current_pipeline.get()
-        if pipeline is None or not pipeline.policy.responses.validate:
+        if pipeline is None or not (pipeline.policy.responses.validate and pipeline.policy.handle):
             return None
         return examine(result, arguments, partial(_check, declared, pipeline))
 

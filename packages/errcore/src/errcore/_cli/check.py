@@ -1,4 +1,4 @@
-"""Validate a policy and list its plugins.
+"""Validate a policy and list its plugins and scopes.
 
 Warns about rules whose class cannot be imported, and about messages for unknown codes.
 """
@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from .._catalog.entries import CatalogError, collect
 from .._model.errors import HTTPError, declaration_of, subclasses_of
 from .._pipeline import Pipeline
-from .._policy.policy import Policy
+from .._policy.policy import Policy, with_scopes
 from .._policy.problems import suggestion
 from .._wording.templates import placeholders
 from .importing import UsageError, add_policy_and_modules, import_exception, import_modules
@@ -29,13 +29,28 @@ def run(options: argparse.Namespace) -> int:
     for name, plugin in manager.list_name_plugin():
         hooks = [hook.name for hook in manager.get_hookcallers(plugin) or ()] if plugin else []
         print(f"  {name:<24} {', '.join(hooks) or 'disabled'}")
-    for warning in (*_rule_warnings(pipeline.policy), *_message_warnings(pipeline.policy)):
+    if pipeline.policy.paths:
+        print("\npaths:")
+    for prefix, scoped in sorted(pipeline.policy.paths.items()):
+        print(f"  {prefix:<24} {_summary(scoped)}")
+    warnings = (
+        warning
+        for policy in with_scopes(pipeline.policy)
+        for warning in (*_rule_warnings(policy), *_message_warnings(policy))
+    )
+    for warning in dict.fromkeys(warnings):
         print(f"warning: {warning}")
     try:
         collect(pipeline, modules)
     except CatalogError as error:
         print(f"warning: {error}")
     return 0
+
+
+def _summary(policy: Policy) -> str:
+    if not policy.handle:
+        return "left to the framework (handle = false)"
+    return f"the dialect {policy.dialect}" + ("" if policy.handle_html else ", except for browsers")
 
 
 def _rule_warnings(policy: Policy) -> Iterator[str]:

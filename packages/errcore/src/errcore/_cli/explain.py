@@ -13,6 +13,7 @@ from typing import Any, cast
 
 import errcore
 
+from .._adapter.coverage import Coverage
 from .._catalog.samples import example_of, instance_of, stand_in
 from .._catalog.types import example_fields
 from .._model.envelope import ErrorEnvelope
@@ -20,7 +21,7 @@ from .._model.errors import HTTPError
 from .._model.request import RequestInfo
 from .._model.status_errors import for_status
 from .._model.statuses import TITLES
-from .._pipeline import Pipeline, preview
+from .._pipeline import Pipeline, preview, scope_at
 from .._plugins.manager import Manager
 from .._policy.policy import Policy, compiled
 from .._policy.problems import suggestion
@@ -40,14 +41,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--accept", metavar="TYPE", default="*/*", help="the Accept header")
     parser.add_argument("--language", metavar="TAG", default="", help="the Accept-Language header")
+    parser.add_argument("--path", default="/", help="the request's path, which chooses the scope")
 
 
 def run(options: argparse.Namespace) -> int:
     pipeline = Pipeline(options.policy)
-    error = _example(options.exception, import_modules(options.module), pipeline.policy)
-    request = RequestInfo(headers={"Accept": options.accept, "Accept-Language": options.language})
+    if not options.path.startswith("/"):
+        raise UsageError(f'--path starts with "/", as in --path /{options.path}')
+    scope = scope_at(pipeline, options.path)
+    error = _example(options.exception, import_modules(options.module), scope.policy)
+    headers = {"Accept": options.accept, "Accept-Language": options.language}
+    request = RequestInfo("GET", options.path, headers)
+    for prefix in (key for key, each in pipeline.policy.paths.items() if each is scope.policy):
+        print(f'{"scope":<12} [paths."{prefix}"]')
+    if Coverage(pipeline).policy_for(request) is None:
+        key = "handle_html" if scope.policy.handle else "handle"
+        print(f"{key} = false, so this request's errors are left to the framework")
+        return 0
     steps = _trace(pipeline)
-    response = preview(pipeline, error, request, pipeline.policy)
+    response = preview(scope, error, request, scope.policy)
     print(f"{'error':<12} {type(error).__name__}: {message_of(error)}")
     for stage, lines in steps.items():
         for line in lines or ["nothing changed"]:

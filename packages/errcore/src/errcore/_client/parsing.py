@@ -7,12 +7,15 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
-from .._dialects import DIALECTS, problem
+from .._dialects import DIALECTS, boom, problem
 from .._model.envelope import ErrorEnvelope, copy_of
 from .._model.headers import HeadersLike, as_text_headers
 from .._safety import limits
+from .._safety.values import detached
 from .._validation.documents import is_deeper_than
 from . import stock
+from .fields import is_json_api, lift_violations
+from .prose import lift_message_and_code
 from .xml import read_xml
 
 _DIALECT_READERS = [import_module(f"errcore._dialects.{name}").read for name in DIALECTS]
@@ -22,6 +25,7 @@ _READERS = [
     *stock.READERS,
     problem.read,
 ]
+_LOOSE = (boom.read, *stock.READERS, problem.read)
 
 
 def parse(status: int, headers: HeadersLike | None, body: bytes | str | None) -> ErrorEnvelope:
@@ -34,21 +38,41 @@ def parse(status: int, headers: HeadersLike | None, body: bytes | str | None) ->
     with suppress(Exception):
         bare.headers = as_text_headers(_pairs(headers))
     with suppress(Exception):
-        document = _document(body)
-        says_problem = "problem+" in (bare.headers.get("Content-Type") or "").lower()
-        for read in [problem.read] if says_problem else _READERS:
-            envelope = copy_of(bare)
-            if read(document, envelope):
-                envelope.extensions.pop(stock.NO_FIELD, None)
-                return envelope
+        return read_document(document_of(body), bare)[0]
     return bare
+
+
+def read_document(
+    document: dict[str, Any], bare: ErrorEnvelope
+) -> tuple[ErrorEnvelope, dict[str, Any]]:
+    """Return the envelope, and its extensions without what has been lifted out of them."""
+    says_problem = "problem+" in (bare.headers.get("Content-Type") or "").lower()
+    for read in [problem.read] if says_problem else _READERS:
+        envelope = copy_of(bare)
+        if read(document, envelope):
+            break
+    is_problem = says_problem or document.keys() >= {"type", "title", "status"}
+    if read is problem.read and not is_problem:
+        envelope.extensions |= stock.displaced(document)
+    if listed := stock.bare_list(envelope.extensions.pop(stock.NO_FIELD, None)):
+        envelope.extensions["errors"] = listed
+    rest = detached(envelope.extensions)
+    if read is problem.read and envelope.members:
+        rest["errors"] = detached(document["errors"])
+    if read in _LOOSE and not envelope.violations:
+        lift_violations(rest, envelope)
+    if read in _LOOSE and not is_problem:
+        lift_message_and_code(rest, envelope)
+        if "errors" not in rest and is_json_api(document):  # its field errors are all that it says
+            lift_message_and_code(detached(document), envelope)
+    return envelope, rest
 
 
 def _pairs(headers: Any) -> Any:
     return headers.multi_items() if hasattr(headers, "multi_items") else headers
 
 
-def _document(body: bytes | str | None) -> dict[str, Any]:
+def document_of(body: bytes | str | None) -> dict[str, Any]:
     if not body or len(body) > limits.BODY:
         raise ValueError("no body, or one larger than any that errcore writes")
     data = body.encode(errors="replace") if isinstance(body, str) else bytes(body)

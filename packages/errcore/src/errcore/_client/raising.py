@@ -12,6 +12,7 @@ from .._model.fields import REQUIRED
 from .._model.status_errors import for_status
 from .._model.statuses import TITLES
 from .._model.validation_errors import ValidationFailed
+from .bodies import read_body, read_body_async
 from .parsing import parse
 from .values import revived
 
@@ -34,7 +35,7 @@ def raise_for_error(response: Any) -> None:
     if response.status_code >= 400:
         body = b""
         with suppress(Exception):  # a body that breaks off must not hide the status
-            body = response.read() if hasattr(response, "read") else response.content
+            body = read_body(response)
         raise _error_for(response.status_code, response.headers, body)
 
 
@@ -44,8 +45,7 @@ async def raise_for_error_async(response: Any) -> None:
     if status >= 400:
         body = b""
         with suppress(Exception):
-            read = getattr(response, "aread", None) or getattr(response, "read", None)
-            body = await read() if read else response.content
+            body = await read_body_async(response)
         raise _error_for(status, response.headers, body)
 
 

@@ -4,29 +4,55 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
-from .._dialects.members import text_at
+from .._dialects.members import only, text_at
 from .._model.envelope import ErrorEnvelope
+from .._model.field_errors import NO_FIELD as WHOLE
 from .._model.violations import Violation
 from .._validation.pydantic import read_pydantic_errors
 
 NO_FIELD = "non_field_errors"
+PARTS = {
+    **dict.fromkeys(("json", "body", "form", "files", "json_or_form", "form_and_files"), "body"),
+    **dict.fromkeys(("query", "querystring", "query string"), "query"),
+    **dict.fromkeys(("path", "view_args", "params"), "path"),
+    **dict.fromkeys(("header", "headers"), "header"),
+    **dict.fromkeys(("cookie", "cookies"), "cookie"),
+}
+"""What libraries call the parts of a request."""
+
+_REQUIRED = ("This field is required.", "Missing data for required field.")
 
 
 def _fastapi(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
     detail = body.get("detail")
     if len(body) != 1 or not isinstance(detail, dict | list):
         return False  # a lone string `detail` is valid RFC 9457
-    if isinstance(detail, list) and detail and all(map(_is_pydantic_error, detail)):
-        envelope.violations = list(read_pydantic_errors(detail))
+    if isinstance(detail, list) and are_pydantic_errors(detail):
+        envelope.violations = pydantic_violations(detail)
     else:
         envelope.extensions["details"] = detail
     return True
 
 
-def _is_pydantic_error(item: object) -> bool:
-    return isinstance(item, dict) and isinstance(item.get("loc"), list) and "msg" in item
+def are_pydantic_errors(items: list[Any]) -> bool:
+    return bool(items) and all(
+        isinstance(item, dict) and isinstance(item.get("loc"), list) and "msg" in item
+        for item in items
+    )
+
+
+def pydantic_violations(faults: list[Any]) -> list[Violation]:
+    """FastAPI starts `loc` with the part of the request, and aiohttp-pydantic has it in "in"."""
+    located = [
+        fault | {"loc": [PARTS[part], *fault["loc"]]}
+        if (part := str(fault.get("in"))) in PARTS
+        else fault
+        for fault in faults
+    ]
+    return list(read_pydantic_errors(located))
 
 
 def _falcon(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
@@ -36,33 +62,61 @@ def _falcon(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
     envelope.title = None if re.match(rf"{envelope.status}\b", title) else title
     envelope.detail = text_at(body, "description")
     envelope.code = str(body["code"]) if isinstance(body.get("code"), str | int) else None
+    envelope.extensions = only(body, ["link"])
     return True
 
 
 def _rest_framework(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
-    if envelope.status not in (400, 422):
+    is_wrapped = body.keys() in ({"errors"}, {"messages"})
+    if envelope.status not in (400, 422) or is_wrapped:
         return False
     try:
-        envelope.violations = list(_field_errors(body, ()))
+        envelope.violations = list(field_errors(body, ()))
     except ValueError:
         return False
     return bool(envelope.violations)
 
 
-def _field_errors(node: object, path: tuple[str | int, ...]) -> Iterator[Violation]:
+def field_errors(
+    node: object, path: tuple[str | int, ...], *, lone_messages: bool = False
+) -> Iterator[Violation]:
+    """Read lists of messages under fields' names, or raise `ValueError`."""
     if isinstance(node, dict):
         for key, below in node.items():
-            step = () if key == NO_FIELD else (int(key) if key.isdecimal() else key,)
-            yield from _field_errors(below, (*path, *step))
-    elif isinstance(node, list):
-        for index, item in enumerate(node):
+            step = () if key in WHOLE else (int(key) if key.isdecimal() else key,)
+            yield from field_errors(below, (*path, *step), lone_messages=lone_messages)
+    elif isinstance(node, list) or (lone_messages and isinstance(node, str)):
+        for index, item in enumerate([node] if isinstance(node, str) else node):
             if isinstance(item, str):
-                yield Violation(path, "missing" if item == _REQUIRED else "invalid", item)
+                yield Violation(path, "missing" if item in _REQUIRED else "invalid", item)
+            elif isinstance(item, dict) and _is_coded(item):
+                code = text_at(item, "code") or text_at(item, "error")
+                yield Violation(path, "invalid", text_at(item, "message"), code=code)
             else:
-                yield from _field_errors(item, (*path, index))
+                yield from field_errors(item, (*path, index), lone_messages=lone_messages)
     else:
         raise ValueError("not a list of messages")
 
 
-_REQUIRED = "This field is required."
+def _is_coded(item: dict[str, Any]) -> bool:
+    """Django's `get_json_data` and Rails' `errors.details` have an object for each message."""
+    return item.keys() in ({"message", "code"}, {"error"}) and all(
+        map(partial(text_at, item), item)
+    )
+
+
+def displaced(body: dict[str, Any]) -> dict[str, Any]:
+    """Return the members that have RFC 9457's names and a meaning of their own."""
+    kept = only(body, ("type", "title", "detail", "instance"))
+    kept = {name: value for name, value in kept.items() if value and isinstance(value, dict | list)}
+    status = text_at(body, "status")
+    return kept if status is None or status.isdecimal() else kept | {"status": status}
+
+
+def bare_list(items: object) -> list[Any] | None:
+    """Return a body that is a list, if it is one of errors."""
+    is_fit = isinstance(items, list) and all(isinstance(item, str | dict) for item in items)
+    return items if isinstance(items, list) and is_fit else None
+
+
 READERS = (_fastapi, _falcon, _rest_framework)

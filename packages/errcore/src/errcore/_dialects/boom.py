@@ -22,7 +22,7 @@ def _shape(envelope: ErrorEnvelope) -> dict[str, Any]:
     return extended(body | group(envelope, _shape), envelope.extensions)
 
 
-media_types, render = json_hooks(lambda envelope, policy: _shape(envelope))
+media_types, render = json_hooks("boom", lambda envelope, policy: _shape(envelope))
 
 
 def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
@@ -31,5 +31,6 @@ def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
     message = text_at(body, "message")
     envelope.detail = None if message == body["error"] else message
     envelope.code = text_at(body, "code")
-    envelope.extensions = others(body, ("statusCode", "error", "message", "code"))
+    texts = [name for name in ("message", "code") if isinstance(body.get(name), str | None)]
+    envelope.extensions = others(body, ("statusCode", "error", *texts))
     return True

@@ -37,7 +37,7 @@ def _shape(envelope: ErrorEnvelope) -> dict[str, Any]:
     return extended(body | group(envelope, _shape), envelope.extensions)
 
 
-media_types, render = json_hooks(lambda envelope, policy: _shape(envelope))
+media_types, render = json_hooks("fastify", lambda envelope, policy: _shape(envelope))
 
 
 def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:

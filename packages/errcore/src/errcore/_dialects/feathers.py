@@ -9,7 +9,7 @@ from .._model.envelope import ErrorEnvelope, own_title
 from .._model.status_errors import for_status
 from .._model.violations import dotted
 from .json_only import json_hooks
-from .members import group, present, read_violation, text_at
+from .members import group, others, present, read_violation, text_at
 
 # Where Feathers' class differs from errcore's.
 _NAMES = {
@@ -48,7 +48,7 @@ def _shape(envelope: ErrorEnvelope) -> dict[str, Any]:
     return body | group(envelope, _shape)
 
 
-media_types, render = json_hooks(lambda envelope, policy: _shape(envelope))
+media_types, render = json_hooks("feathers", lambda envelope, policy: _shape(envelope))
 
 
 def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
@@ -59,6 +59,7 @@ def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
     envelope.detail = None if message == _NO_MESSAGE else message
     data, errors = body.get("data"), body.get("errors")
     envelope.extensions = dict(data) if isinstance(data, dict) else present(data=data)
+    envelope.extensions |= others(body, ("name", "message", "code", "className", "data", "errors"))
     if isinstance(errors, dict) and all(isinstance(detail, str) for detail in errors.values()):
         envelope.violations = [read_violation(key.split("."), text) for key, text in errors.items()]
     else:

@@ -21,7 +21,9 @@ def _shape(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
     return extended(body, only(envelope.extensions, policy.safe_fields))
 
 
-media_types, render = json_hooks(lambda envelope, policy: {"error": _shape(envelope, policy)})
+media_types, render = json_hooks(
+    "hapi", lambda envelope, policy: {"error": _shape(envelope, policy)}
+)
 
 
 def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
@@ -31,5 +33,7 @@ def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
     message = text_at(error, "message")
     envelope.detail = None if message == boom_phrase(envelope.status) else message
     envelope.code = text_at(error, "code")
-    envelope.extensions = others(error, ("message", "status_code", "code"))
+    envelope.extensions = others(body, ["error"]) | others(
+        error, ("message", "status_code", "code")
+    )
     return True

@@ -14,17 +14,18 @@ from .._policy.policy import Policy
 _JSON = "application/json"
 
 
-def json_hooks(shape: Callable[[ErrorEnvelope, Policy], object]) -> tuple[Any, Any]:
+def json_hooks(dialect: str, shape: Callable[[ErrorEnvelope, Policy], object]) -> tuple[Any, Any]:
     """Return the `media_types` and `render` hooks for a function that shapes the body."""
 
     @hookimpl(trylast=True)
-    def media_types(policy: Policy) -> list[str]:
-        return [_JSON]
+    def media_types(policy: Policy) -> list[str] | None:
+        return [_JSON] if policy.dialect == dialect else None
 
     @hookimpl(trylast=True)
     def render(
         envelope: ErrorEnvelope, media_type: str, request: RequestInfo, policy: Policy
     ) -> bytes | None:
-        return write_json(shape(envelope, policy)) if media_type == _JSON else None
+        is_own = media_type == _JSON and policy.dialect == dialect
+        return write_json(shape(envelope, policy)) if is_own else None
 
     return media_types, render

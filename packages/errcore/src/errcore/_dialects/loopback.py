@@ -22,14 +22,17 @@ _SEVERAL = "Failed with multiple errors, see `details` for more information."
 
 
 @hookimpl(trylast=True)
-def media_types(policy: Policy) -> list[str]:
-    return ["application/json", "text/html", "text/xml", "json", "html", "xml"]
+def media_types(policy: Policy) -> list[str] | None:
+    offers = ["application/json", "text/html", "text/xml", "json", "html", "xml"]
+    return offers if policy.dialect == "loopback" else None
 
 
 @hookimpl(trylast=True)
 def render(
     envelope: ErrorEnvelope, media_type: str, request: RequestInfo, policy: Policy
 ) -> bytes | None:
+    if policy.dialect != "loopback":
+        return None
     if media_type == "application/json":
         return write_json({"error": _shape(envelope, policy)})
     if media_type == "text/xml":
@@ -81,7 +84,8 @@ def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
         for text in (text_at(error, "name"), text_at(error, "message"))
     )
     envelope.title, envelope.detail, envelope.code = name, message, text_at(error, "code")
-    envelope.extensions = others(error, ("statusCode", "name", "message", "code"))
+    envelope.extensions = others(body, ["error"])
+    envelope.extensions |= others(error, ("statusCode", "name", "message", "code"))
     details = error.get("details")
     details = [details] if isinstance(details, dict) else details  # XML has no list of one
     if isinstance(details, list) and details and all(map(_is_violation, details)):

@@ -25,14 +25,16 @@ _STANDARD = ("type", "title", "status", "detail", "instance")
 
 
 @hookimpl(trylast=True)
-def media_types(policy: Policy) -> list[str]:
-    return [JSON, _XML, "text/html", "text/plain"]
+def media_types(policy: Policy) -> list[str] | None:
+    return [JSON, _XML, "text/html", "text/plain"] if policy.dialect == "problem" else None
 
 
 @hookimpl(trylast=True)
 def render(
     envelope: ErrorEnvelope, media_type: str, request: RequestInfo, policy: Policy
 ) -> bytes | None:
+    if policy.dialect != "problem":
+        return None
     if media_type == JSON:
         return as_json(envelope, policy.validation.send_params)
     if media_type == _XML:

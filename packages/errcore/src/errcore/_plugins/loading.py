@@ -11,7 +11,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from .._dialects import DIALECTS
-from .._policy.policy import Policy, compiled
+from .._policy.policy import Policy, compiled, with_scopes
 from .._policy.problems import Place, suggestion
 from .._validation import LIBRARIES
 from .manager import Manager
@@ -36,8 +36,8 @@ def built_in_plugins(policy: Policy, groups: object, framework: object) -> dict[
     modules["errcore.unhandled"] = "errcore._stages.classify.rules"
     modules["errcore.redact"] = "errcore._stages.redact"
     modules["errcore.template"] = "errcore._stages.template"
-    if policy.dialect in DIALECTS:
-        modules[f"errcore.{policy.dialect}"] = f"errcore._dialects.{policy.dialect}"
+    for dialect in (each.dialect for each in with_scopes(policy) if each.dialect in DIALECTS):
+        modules[f"errcore.{dialect}"] = f"errcore._dialects.{dialect}"
     return plugins | {name: import_module(path) for name, path in modules.items()}
 
 

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from .files import read_document
+from .merging import merged
 from .problems import Place, suggestion
-from .schema import read_settings
+from .schema import WHOLE_SERVICE, read_settings
 
 _IN_PACKAGE = re.compile(r"([A-Za-z_][\w.]+):(.+)")  # two letters or more, unlike a drive
 _MAX_DEPTH = 32
@@ -36,18 +37,23 @@ def resolve(
     """Check a document, and lay it over everything that it extends."""
     settings = read_settings(document, source)
     settings.pop("version", None)
+    place = Place(source)
+    for prefix, own in settings.get("paths", {}).items():
+        scope = settings["paths"][prefix] = _extended(own, place / "paths" / prefix, chain, base)
+        for key in scope.keys() & WHOLE_SERVICE:
+            (place / "paths" / prefix / "extends").fail(
+                f"this brings {key!r}, which is for the whole service; extend it at the top"
+            )
+    return _extended(settings, place, chain, base)
+
+
+def _extended(
+    settings: dict[str, Any], place: Place, chain: tuple[str, ...], base: Any
+) -> dict[str, Any]:
     inherited: dict[str, Any] = {}
     for reference in settings.pop("extends", ()):
-        parent, _ = load_settings(reference, Place(source) / "extends", chain, base)
-        inherited = _merge(inherited, parent)
-    return _merge(inherited, settings)
-
-
-def _merge(under: dict[Any, Any], over: dict[Any, Any]) -> dict[Any, Any]:
-    return under | {
-        key: _merge(under[key], value) if isinstance(value, dict) and key in under else value
-        for key, value in over.items()
-    }
+        inherited = merged(inherited, load_settings(reference, place / "extends", chain, base)[0])
+    return merged(inherited, settings)
 
 
 def _locate(reference: str, base: Any, place: Place) -> Any:

@@ -11,6 +11,7 @@ from typing import Any, NoReturn, Self, TypeAlias
 from .._model.statuses import TITLES
 from .._safety.secrets import Scrubber
 from .._wording.messages import Messages
+from .merging import merged
 from .problems import Place
 from .rules import RuleIndex
 
@@ -23,7 +24,10 @@ _DEFAULTS: dict[str, Any] = {
     "include_code": True,
     "type_base_uri": None,
     "request_id_header": "X-Request-ID",
+    "handle": True,
     "handle_404": True,
+    "handle_html": True,
+    "handle_returned": "none",
     "negotiate": True,
     "default_format": "json",
     "default_locale": "en",
@@ -108,7 +112,10 @@ class Policy(_Frozen):
     include_code: bool
     type_base_uri: str | None
     request_id_header: str
+    handle: bool
     handle_404: bool
+    handle_html: bool
+    handle_returned: str
     negotiate: bool
     default_format: str
     default_locale: str
@@ -121,16 +128,17 @@ class Policy(_Frozen):
     redact: _Redact
     exceptions: Mapping[str, Mapping[str, Any]]
     messages: Mapping[str, Mapping[str, Any]]
+    paths: Mapping[str, Policy]
 
     _compiled: Compiled
 
     def __init__(self, **keys: Any) -> None:
-        self._set_up(_resolve(keys), _NO_FILE, _debug_override())
+        self._set_up(_resolve(keys), Place(_NO_FILE), _debug_override())
 
     @classmethod
     def from_dict(cls, mapping: Mapping[str, Any]) -> Self:
         """Make a policy from a mapping with the keys of a policy file, or raise `PolicyError`."""
-        return cls._build(_resolve(mapping), _NO_FILE, _debug_override())
+        return cls._build(_resolve(mapping), Place(_NO_FILE), _debug_override())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -141,39 +149,50 @@ class Policy(_Frozen):
         from .extends import load_settings
 
         settings, source = load_settings(os.fspath(path), Place(""))
-        return cls._build(settings, source, _debug_override())
+        return cls._build(settings, Place(source), _debug_override())
 
     @classmethod
-    def _build(cls, settings: dict[str, Any], source: str, debug: bool | None) -> Self:
+    def _build(cls, settings: dict[str, Any], place: Place, debug: bool | None) -> Self:
         policy = cls.__new__(cls)
-        policy._set_up(settings, source, debug)
+        policy._set_up(settings, place, debug)
         return policy
 
-    def _set_up(self, settings: dict[str, Any], source: str, debug: bool | None) -> None:
+    def _set_up(self, settings: dict[str, Any], place: Place, debug: bool | None) -> None:
         values = {key: _read_only(settings.get(key, value)) for key, value in _DEFAULTS.items()}
         if debug is not None:
             values["debug"] = debug
         for name, rule in values["exceptions"].items():
             if "status" not in rule:
-                (Place(source) / "exceptions" / name).fail("a rule needs a status from 400 to 599")
+                (place / "exceptions" / name).fail("a rule needs a status from 400 to 599")
         responses = {"validate": values["debug"], "allow_undeclared": False}
         values["validation"] = _Validation(_VALIDATION | settings.get("validation", {}))
         values["responses"] = _Responses(responses | settings.get("responses", {}))
         values["redact"] = _Redact(
             {"keys": (), "patterns": (), "allow_keys": ()} | settings.get("redact", {})
         )
+        shared = {key: value for key, value in settings.items() if key != "paths"}
+        scopes = sorted(settings.get("paths", {}).items(), key=lambda pair: -len(pair[0]))
+        values["paths"] = MappingProxyType(
+            {
+                prefix: self._build(merged(shared, own), place / "paths" / prefix, debug)
+                for prefix, own in scopes
+            }
+        )
         _Frozen.__init__(self, values)
-        _Frozen.__init__(self, {"_compiled": Compiled(self, settings, Place(source))})
+        _Frozen.__init__(self, {"_compiled": Compiled(self, settings, place, debug)})
 
     def __reduce__(self) -> Any:
-        return self._build, (self._compiled.settings, self._compiled.place.source, self.debug)
+        return self._build, (self._compiled.settings, self._compiled.place, self._compiled.debug)
 
 
 class Compiled:
     """What the stages need of a policy, worked out once."""
 
-    def __init__(self, policy: Policy, settings: dict[str, Any], place: Place) -> None:
+    def __init__(
+        self, policy: Policy, settings: dict[str, Any], place: Place, debug: bool | None
+    ) -> None:
         hide = policy.hide_statuses
+        self.debug = debug  # what overrides the settings, if anything does
         self.settings = settings
         self.place = place
         self.hidden = frozenset(s for s in TITLES if s in hide or f"{s // 100}xx" in hide)
@@ -189,10 +208,14 @@ compiled: Callable[[Policy], Compiled] = attrgetter("_compiled")
 
 def variant(policy: Policy, debug: bool | None = None, **keys: Any) -> Policy:
     """Return the policy with another `debug`, or other keys in their normal form."""
-    debug = policy.debug if debug is None else debug
-    if debug == policy.debug and not keys:
+    if not keys and all(debug in (None, each.debug) for each in with_scopes(policy)):
         return policy
-    return policy._build(policy._compiled.settings | keys, policy._compiled.place.source, debug)
+    made = policy._compiled
+    return policy._build(made.settings | keys, made.place, made.debug if debug is None else debug)
+
+
+def with_scopes(policy: Policy) -> tuple[Policy, ...]:
+    return (policy, *policy.paths.values())
 
 
 PolicyLike: TypeAlias = Policy | Mapping[str, Any] | str | os.PathLike[str] | None

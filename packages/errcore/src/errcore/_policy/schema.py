@@ -164,7 +164,10 @@ _TOP_LEVEL: dict[str, read.Reader] = {
         'a URI with a path, such as "https://errors.example.com/"',
     ),
     "request_id_header": read.matching(r"[A-Za-z0-9_-]+", 'a header name such as "X-Request-ID"'),
+    "handle": read.boolean,
     "handle_404": read.boolean,
+    "handle_html": read.boolean,
+    "handle_returned": read.one_of("none", "empty", "all"),
     "negotiate": read.boolean,
     "default_format": lambda value, place: (
         read.text(value, place).strip().lower()
@@ -180,6 +183,20 @@ _TOP_LEVEL: dict[str, read.Reader] = {
     "exceptions": read.table_of(_exception_name, read.table(_RULE, _section_hint)),
     "messages": read.table_of(read.locale, read.table(_MESSAGES)),
 }
+WHOLE_SERVICE = ("version", "plugins", "disable_plugins", "autoload_plugins", "paths")
+_SCOPE = {key: reader for key, reader in _TOP_LEVEL.items() if key not in WHOLE_SERVICE}
+
+
+def _scope_hint(key: str, keys: Collection[str]) -> str:
+    if key in WHOLE_SERVICE:
+        return f"; {key!r} is for the whole service, so move it above the first [table]"
+    return _top_level_hint(key, keys)
+
+
+_TOP_LEVEL["paths"] = read.table_of(
+    read.matching(r"/[^*?#]*", 'the start of a path, without wildcards, such as "/admin/"'),
+    read.table(_SCOPE, _scope_hint),
+)
 
 
 def read_settings(document: object, source: str) -> dict[str, Any]:

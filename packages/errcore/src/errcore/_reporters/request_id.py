@@ -19,6 +19,10 @@ _TRACEPARENT = re.compile(
 )
 
 
+def is_request_id(text: str | None) -> bool:
+    return text is not None and _WELL_FORMED.fullmatch(text) is not None
+
+
 def request_id(request: RequestInfo, policy: Policy) -> str:
     with suppress(Exception):  # this also runs when all else has failed, the request included
         given = (request.header(policy.request_id_header) or "").strip()

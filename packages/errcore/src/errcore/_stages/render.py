@@ -90,6 +90,13 @@ class Renderer:
             _set_default(headers, "Content-Security-Policy", content_security_policy(body))
         return ErrorResponse(envelope.status, headers, body, envelope)
 
+    def as_json(self, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> bytes:
+        """Return the JSON body, whatever the request accepts."""
+        body = None
+        with suppress(Exception):
+            body = self._body(envelope, self._find("json") or "application/json", request, policy)
+        return body or problem.as_json(envelope)
+
     def run_at_any_cost(self, envelope: ErrorEnvelope, policy: Policy) -> ErrorResponse:
         """Render a bare envelope, relying on neither the request nor, in the end, any plugin."""
         with suppress(Exception):

@@ -6,6 +6,7 @@ from ..._model.envelope import BLANK, ErrorEnvelope, notes_of, set_notes
 from ..._model.errors import HTTPError, borrowed_context, declaration_of, detail_under, field_values
 from ..._model.header_errors import Unauthorized
 from ..._model.headers import as_headers
+from ..._model.returned import ReturnedError
 from ..._model.statuses import TITLES
 from ..._model.validation_errors import (
     InvalidResponse,
@@ -17,7 +18,7 @@ from ..._model.violations import first_violations
 from ..._policy.policy import Policy, compiled
 from ..._safety.exceptions import message_of
 
-_SPECIAL = (Unauthorized, ValidationFailed, InvalidResponse, MalformedBody)
+_SPECIAL = (Unauthorized, ValidationFailed, InvalidResponse, MalformedBody, ReturnedError)
 
 
 def from_error(error: HTTPError, policy: Policy) -> ErrorEnvelope:
@@ -57,6 +58,9 @@ def _add_specifics(envelope: ErrorEnvelope, error: HTTPError, policy: Policy) ->
         set_notes(envelope, notes_of(envelope)._replace(summary=summary))
     elif isinstance(error, MalformedBody):
         set_notes(envelope, notes_of(envelope)._replace(summary=("malformed_body", {})))
+    elif isinstance(error, ReturnedError):
+        envelope.request_id = error.request_id
+        set_notes(envelope, notes_of(envelope)._replace(with_messages=("details", "errors")))
     elif "status" not in vars(error) and error.status == ValidationFailed.status:
         envelope.status = policy.validation.status
 

@@ -1,0 +1,87 @@
+"""The error handlers that errcore has taken the place of, and those that still come first."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import flask
+from werkzeug.exceptions import HTTPException, InternalServerError, default_exceptions
+
+import errcore
+from errcore import adapter
+
+from ._respond import Request
+
+_CATCH_ALLS = (
+    (None, Exception, "Exception"),
+    (None, HTTPException, "HTTPException"),
+    (500, InternalServerError, "500"),
+)
+
+
+class Handlers:
+    def __init__(
+        self, app: flask.Flask, coverage: adapter.Coverage, own: Callable[..., Any]
+    ) -> None:
+        self._app = app
+        self._coverage = coverage
+        self._own = own
+        self.displaced: dict[type, Any] = {}
+        """They serve the requests that the policy leaves alone."""
+
+    def take_over(self, cls: type[Exception]) -> None:
+        handlers = self._app.error_handler_spec[None][None]
+        if cls in handlers and handlers[cls] != self._own:
+            self.displaced[cls] = handlers[cls]
+        handlers[cls] = self._own
+
+    def warn_of_catch_alls(self) -> None:
+        for by_code in self._app.error_handler_spec.values():
+            for code, cls, name in _CATCH_ALLS:
+                handler = by_code.get(code, {}).get(cls)
+                if handler not in (None, self._own) and not is_from(handler, *_RECLAIMED):
+                    self._coverage.warn_of_handler(handler, name)
+
+    def native(self, error: BaseException, request: Request) -> BaseException:
+        """Return Werkzeug's exception for an error that Flask would take for a crash."""
+        if isinstance(error, HTTPException):
+            return error
+        envelope = self._coverage.for_the_framework(error, request)
+        return error if envelope is None else _native_class(envelope)(description=envelope.detail)
+
+    def answer(self, error: BaseException, request: Request) -> Any:
+        """Return what the application would without errcore, or None if it has no handler."""
+        codes = [error.code, None] if isinstance(error, HTTPException) else [None]
+        for code in codes:
+            for name in (*request.native.blueprints, None):
+                handlers = self._app.error_handler_spec.get(name, {}).get(code, {})
+                for cls in type(error).__mro__:
+                    handler = handlers.get(cls)
+                    if handler := self.displaced.get(cls) if handler == self._own else handler:
+                        return self._call(handler, error)
+        return error if isinstance(error, HTTPException) else None
+
+    def _call(self, handler: Callable[..., Any], error: BaseException) -> flask.Response:
+        response = self._app.make_response(self._app.ensure_sync(handler)(error))
+        present = set(map(str.lower, response.headers.keys()))
+        pairs = getattr(error, "errcore_headers", ())
+        response.headers.extend([pair for pair in pairs if pair[0].lower() not in present])
+        return response
+
+
+_RECLAIMED = ("flask_smorest", "apiflask")
+
+
+def is_from(handler: object, *packages: str) -> bool:
+    return str(getattr(handler, "__module__", "")).partition(".")[0] in packages
+
+
+def _native_class(envelope: errcore.ErrorEnvelope) -> Any:
+    stock = default_exceptions.get(envelope.status, HTTPException)
+
+    def get_headers(self: HTTPException, *arguments: Any) -> list[tuple[str, str]]:
+        return [*stock.get_headers(self, *arguments), *envelope.headers]
+
+    members = {"code": envelope.status, "errcore_headers": envelope.headers}
+    return type(stock.__name__, (stock,), members | {"get_headers": get_headers})

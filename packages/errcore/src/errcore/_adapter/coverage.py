@@ -1,0 +1,163 @@
+"""Which of an application's failures the policy wants answered."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from .._model.envelope import ErrorEnvelope, ErrorResponse
+from .._model.errors import HTTPError
+from .._model.headers import Headers, HeadersLike, as_text_headers
+from .._model.request import RequestInfo
+from .._model.statuses import TITLES
+from .._model.violations import Violation
+from .._negotiation import bounded, prefers_html
+from .._pipeline import LAST_ANSWER, Pipeline, envelope_unless_a_crash, scope_at, scope_of
+from .._policy.policy import Policy, with_scopes
+from .._reporters.records import LOGGER, log_failure
+from .._safety.groups import sole_leaf
+from . import returned
+from .headers import merge_headers
+
+
+class Coverage:
+    """Applies scopes, `handle_html` and `handle_returned`. An adapter makes one at start-up.
+
+    `takes_returned` and `checks_responses` say whether any scope does, so that a success need not
+    pay for either.
+    """
+
+    pipeline: Pipeline
+    takes_returned: bool
+    checks_responses: bool
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        policies = with_scopes(pipeline.policy)
+        self.pipeline = pipeline
+        self.takes_returned = any(policy.handle_returned != "none" for policy in policies)
+        self.checks_responses = any(policy.responses.validate for policy in policies)
+        self._warned: set[str] = set()
+
+    def pipeline_for(self, path: str) -> Pipeline:
+        """Return the pipeline whose policy is that of the path's scope."""
+        return scope_at(self.pipeline, path)
+
+    def policy_for(self, request: RequestInfo) -> Policy | None:
+        """Return the request's policy, or None if its failures are left to the framework."""
+        policy = scope_of(self.pipeline, request).policy
+        is_left = not policy.handle_html and prefers_html(bounded(request.header("accept") or ""))
+        return policy if policy.handle and not is_left else None
+
+    def for_the_framework(self, error: BaseException, request: RequestInfo) -> ErrorEnvelope | None:
+        """On a request that is left alone, describe an error that the framework cannot know.
+
+        The adapter raises it as the framework's own HTTP exception, or it would be a crash. Under
+        `handle = false` that is errcore's own errors; for a browser, all that a rule maps too.
+        """
+        is_own = isinstance(sole_leaf(error), HTTPError)
+        if is_own or scope_of(self.pipeline, request).policy.handle:
+            return envelope_unless_a_crash(self.pipeline, error, request)
+        return None
+
+    def answer_raised(self, error: BaseException, request: RequestInfo) -> ErrorResponse | None:
+        """For an adapter with no framework to ask: return the answer, or None to raise again.
+
+        On a request that is left alone, what `for_the_framework` describes is plain text.
+        """
+        if self.policy_for(request) is not None:
+            return self.pipeline.handle(error, request)
+        if (envelope := self.for_the_framework(error, request)) is None:
+            return None
+        headers = [("Content-Type", "text/plain; charset=utf-8"), *envelope.headers]
+        body = (envelope.detail or envelope.title).encode()
+        return ErrorResponse(envelope.status, headers, body, envelope)
+
+    def wants_body(
+        self, request: RequestInfo, status: int, headers: HeadersLike, length: int | None
+    ) -> bool:
+        """Say whether to read a returned response for `answer_returned`. None: length unknown."""
+        policy = self.policy_for(request) if status in TITLES else None
+        if policy is None or policy.handle_returned == "none":
+            return False
+        is_wanted = policy.handle_returned == "all" or length == 0
+        return is_wanted and returned.is_readable(as_text_headers(headers), length)
+
+    def answer_returned(
+        self,
+        request: RequestInfo,
+        status: int,
+        headers: HeadersLike,
+        body: bytes | None,
+        violations: Iterable[Violation] | None = None,
+    ) -> ErrorResponse | None:
+        """Return what to send in place of a returned response, with all its headers, or None.
+
+        `body` is None if it was not read. `violations` stand in for it, if the adapter knows them.
+        """
+        try:
+            return self._answer(request, status, as_text_headers(headers), body, violations)
+        except Exception as failure:
+            log_failure("Reading a returned error", failure, self.pipeline.policy)
+            return None
+
+    def _answer(
+        self,
+        request: RequestInfo,
+        status: int,
+        headers: Headers,
+        body: bytes | None,
+        violations: Iterable[Violation] | None,
+    ) -> ErrorResponse | None:
+        if (policy := self.policy_for(request)) is None:
+            return None
+        if body is not None and not self.wants_body(request, status, headers, len(body)):
+            body = None
+        if policy.handle_returned == "all" and returned.is_conditional(request, status, headers):
+            body = b"" if body is None or headers.get("Content-Disposition") else body
+        if body is None or (not policy.handle_404 and getattr(request, "is_unrouted", False)):
+            return None
+        earlier: ErrorResponse | None = (getattr(request, "store", None) or {}).get(LAST_ANSWER)
+        earlier = earlier if earlier and earlier.status == status else None
+        if earlier and (not earlier.envelope.unhandled or _carries(headers, earlier, policy)):
+            return None
+        error = returned.error_for(request, policy, status, headers, body, violations)
+        if error is None:
+            return None
+        if (
+            earlier
+        ):  # the crash has been reported, and the application's own handler has answered it.
+            pairs = merge_headers(headers, earlier)
+            return ErrorResponse(status, pairs, earlier.body, earlier.envelope)
+        return self.pipeline.handle(error, request)
+
+    def warn(self, culprit: object, problem: str, remedy: str) -> None:
+        """Log once that errors get past errcore. `culprit` is a name, a function or a class."""
+        name = culprit if isinstance(culprit, str) else _name_of(culprit)
+        if name not in self._warned:
+            self._warned.add(name)
+            LOGGER.warning("errcore is bypassed: %s %s. %s.", name, problem, remedy)
+
+    def warn_of_handler(self, handler: object, handles: str) -> None:
+        """Warn of a catch-all handler, unless its responses go through the pipeline anyway."""
+        if self.pipeline.policy.handle_returned != "all":
+            remedy = 'Remove that handler, or set handle_returned = "all" to reshape its responses'
+            self.warn(handler, f"is the application's handler for {handles}", remedy)
+
+    def warn_of_replaced(self, handler: object) -> None:
+        """Warn of the handler for Exception that the application had before errcore."""
+        LOGGER.warning(
+            "errcore has replaced %s, the application's handler for Exception. Remove it, or add "
+            "it after install() if it is to win.",
+            _name_of(handler),
+        )
+
+
+def _carries(headers: Headers, answer: ErrorResponse, policy: Policy) -> bool:
+    """Middleware may have edited the body, so the headers tell whose response it is."""
+    own = Headers(answer.headers)
+    return all(headers.get(n) == own.get(n) for n in ("Content-Type", policy.request_id_header))
+
+
+def _name_of(culprit: object) -> str:
+    culprit = getattr(culprit, "func", culprit)
+    named = culprit if hasattr(culprit, "__qualname__") else type(culprit)
+    return f"{named.__module__}.{getattr(named, '__qualname__', '')}"

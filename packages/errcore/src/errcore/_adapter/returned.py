@@ -1,0 +1,117 @@
+"""Reads an error response that the application returned, for the pipeline to answer again."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+from .._client.parsing import document_of, read_document
+from .._client.prose import is_a_phrase
+from .._model.envelope import ErrorEnvelope, own_title
+from .._model.headers import Headers
+from .._model.request import RequestInfo
+from .._model.returned import ReturnedError
+from .._model.violations import Violation
+from .._negotiation import bounded, format_of, prefers_html
+from .._policy.policy import Policy
+from .._reporters.request_id import is_request_id
+from .._safety import limits
+from .headers import without_the_bodys
+from .locating import locate_faults
+
+_MARKUP = re.compile(r"<(?:!|/?[A-Za-z][\w-]*(?:\s[^<>]{0,2000})?/?>)")
+_CHARSET = re.compile(r"charset=\"?([\w.-]+)", re.IGNORECASE)
+_TEXTUAL = ("", "text/plain", "text/html", "application/xhtml+xml", "application/problem+xml")
+# Under RFC 9457 a body cannot have these as its own, so they go under `details`.
+_RESERVED = ("type", "title", "status", "detail", "instance")
+
+
+def is_readable(headers: Headers, length: int | None) -> bool:
+    if length is None or length > limits.RETURNED:
+        return False
+    media_type = _media_type(headers)
+    is_plain = (headers.get("Content-Encoding") or "identity").lower() == "identity"
+    return not length or (is_plain and (media_type in _TEXTUAL or format_of(media_type) == "json"))
+
+
+def _media_type(headers: Headers) -> str:
+    return (headers.get("Content-Type") or "").partition(";")[0].strip().lower()
+
+
+def is_conditional(request: RequestInfo, status: int, headers: Headers) -> bool:
+    """A 412 with a validator may have the resource itself as its body, as Werkzeug's does."""
+    if status != 412 or not (headers.get("ETag") or headers.get("Last-Modified")):
+        return False
+    return bool(request.header("if-match") or request.header("if-unmodified-since"))
+
+
+def error_for(
+    request: RequestInfo,
+    policy: Policy,
+    status: int,
+    headers: Headers,
+    body: bytes,
+    violations: Iterable[Violation] | None,
+) -> ReturnedError | None:
+    """Return None for a page that the client asked for."""
+    text, found = _decoded(body, headers), ErrorEnvelope(status)
+    document: Any = None
+    with suppress(Exception):
+        document = document_of(text)
+    if violations is not None:
+        found.violations = list(violations)
+    elif document is not None:
+        locate_faults(document, request)
+        found = _read(document, status, headers)
+    elif _media_type(headers) != "text/plain" and _MARKUP.search(text):
+        if prefers_html(bounded(request.header("accept") or "")):
+            return None
+    else:
+        found.detail = _message_in(text, status)
+    if is_conditional(request, status, headers) and not (document and found.detail):
+        found = ErrorEnvelope(status)
+    error = ReturnedError(
+        found.detail,
+        status=status,
+        code=found.code,
+        instance=found.instance,
+        extensions=found.extensions,
+        violations=found.violations,
+        headers=without_the_bodys(headers, status),
+        context={"returned": document or text} if text and status >= 500 else None,
+    )
+    vars(error).update(title=own_title(found) or error.title, type=found.type)
+    if is_request_id(given := headers.get(policy.request_id_header)) and status >= 500:
+        error.request_id = given  # the application's middleware has put it there
+    return error
+
+
+def _decoded(body: bytes, headers: Headers) -> str:
+    if charset := _CHARSET.search(headers.get("Content-Type") or ""):
+        with suppress(LookupError, ValueError):
+            return body.decode(charset[1]).strip()
+    return body.decode("utf-8-sig", "replace").strip()
+
+
+def _read(document: dict[str, Any], status: int, headers: Headers) -> ErrorEnvelope:
+    found, rest = read_document(document, ErrorEnvelope(status, headers=headers))
+    is_spread = "details" not in rest
+    clashing = {name: rest.pop(name) for name in _RESERVED if is_spread and name in rest}
+    if clashing:
+        rest["details"] = clashing["detail"] if clashing.keys() == {"detail"} else clashing
+    if found.violations and "errors" in rest:
+        rest.setdefault("details", {"errors": rest.pop("errors")})
+    if found.request_id:
+        rest["request_id"] = found.request_id
+    found.extensions = rest
+    return found
+
+
+def _message_in(text: str, status: int) -> str | None:
+    if text.startswith('"') or text == "null":
+        with suppress(ValueError):
+            text = json.loads(text) or ""
+    return None if not text or is_a_phrase(text, status) else text

@@ -1,0 +1,53 @@
+"""A request as WSGI describes it."""
+
+from __future__ import annotations
+
+from collections.abc import MutableMapping
+from typing import Any
+
+from .request import NativeRequest
+
+
+class WSGIRequest(NativeRequest):
+    """`native` is the environ unless one is given."""
+
+    environ: MutableMapping[str, Any]
+
+    def __init__(self, environ: MutableMapping[str, Any], native: Any = None) -> None:
+        self.environ = environ
+        self.native = environ if native is None else native
+
+    @property
+    def method(self) -> str:
+        return str(self.environ.get("REQUEST_METHOD", "GET"))
+
+    @property
+    def path(self) -> str:
+        return _text(self.environ.get("SCRIPT_NAME", "")) + self.app_path
+
+    @property
+    def app_path(self) -> str:
+        return _text(self.environ.get("PATH_INFO") or "/")
+
+    @property
+    def query(self) -> str:
+        return str(self.environ.get("QUERY_STRING", ""))
+
+    @property
+    def store(self) -> MutableMapping[str, Any]:
+        return self.environ
+
+    def header(self, name: str) -> str | None:
+        key = name.upper().replace("-", "_")
+        value: str | None = self.environ.get(
+            key if key in ("CONTENT_TYPE", "CONTENT_LENGTH") else f"HTTP_{key}"
+        )
+        return value
+
+
+def _text(path: str) -> str:
+    """WSGI gives each byte as one character, unless a framework has decoded them since."""
+    try:
+        return path if path.isascii() else path.encode("latin-1").decode()
+    except UnicodeError:
+        return path

@@ -1,0 +1,89 @@
+"""Finds the message and the code in a body of no known dialect.
+
+APIs put them at the top, under `error` (Stripe, Google), or in the first of `errors` (JSON:API,
+GraphQL). What is found is taken out of the mapping given.
+"""
+
+from __future__ import annotations
+
+import re
+from http import HTTPStatus
+from typing import Any
+
+from .._model.envelope import ErrorEnvelope
+from .._model.statuses import TITLES
+
+_MESSAGES = (
+    *("error_description", "detail", "message", "Message", "msg", "description"),
+    *("error_message", "errorMessage", "error_msg", "error", "errors"),
+)
+_CODES = ("code", "Code", "error_code", "errorCode", "__type")
+_INNER_CODES = (*_CODES, "status", "type")
+_IDENTIFIER = re.compile(r"[A-Za-z][\w.#-]{0,127}|[0-9]{1,20}")
+_PHRASES = {status.value: status.phrase.lower() for status in HTTPStatus}
+
+
+def is_a_phrase(text: str, status: int) -> bool:
+    """Say whether the text only spells out the status, as "404: Not Found" does."""
+    words = text.lower().removeprefix(str(status)).strip(" :.")
+    return words in ("", TITLES[status].lower(), _PHRASES.get(status))
+
+
+def lift_message_and_code(rest: dict[str, Any], envelope: ErrorEnvelope) -> None:
+    _lift(rest, envelope, _CODES, _MESSAGES)
+    for name in ("error", "details", "errors"):
+        inner = rest.get(name)
+        is_sole = isinstance(inner, list) and len(inner) == 1
+        first = inner[0] if isinstance(inner, list) and inner and name == "errors" else inner
+        if isinstance(first, dict) and (name != "errors" or first is not inner):
+            # FastAPI's mapping stays whole, and so does one error among several.
+            is_moved = name == "error" or is_sole
+            _lift(first if is_moved else dict(first), envelope, _INNER_CODES, (*_MESSAGES, "title"))
+            if isinstance(extensions := first.get("extensions"), dict):
+                _lift(dict(extensions), envelope, _CODES, ())
+            if not first:
+                del rest[name]
+    if not envelope.detail and not envelope.violations:
+        _lift_a_list_of_messages(rest, envelope)
+
+
+def _lift(
+    members: dict[str, Any],
+    envelope: ErrorEnvelope,
+    codes: tuple[str, ...],
+    messages: tuple[str, ...],
+) -> None:
+    for name in codes:
+        value = members.get(name)
+        if str(value) == str(envelope.status):
+            del members[name]
+        elif envelope.code is None and type(value) in (str, int) and _is_a_code(str(value)):
+            envelope.code = str(members.pop(name))
+    for name in messages:
+        if not isinstance(text := members.get(name), str):
+            continue
+        if name == "error" and envelope.code is None and _is_oauths_code(text, envelope):
+            envelope.code = members.pop(name)
+            envelope.detail = envelope.detail or text
+        elif is_a_phrase(text, envelope.status):
+            del members[name]
+        elif envelope.detail in (None, text):
+            envelope.detail = members.pop(name)
+
+
+def _is_a_code(text: str) -> bool:
+    return _IDENTIFIER.fullmatch(text) is not None and text not in ("error", "fail")
+
+
+def _is_oauths_code(text: str, envelope: ErrorEnvelope) -> bool:
+    """One word beside a message is a code. Alone, it is one only if it is no plain word."""
+    is_one = _is_a_code(text) and (text.islower() or not is_a_phrase(text, envelope.status))
+    return is_one and (envelope.detail is not None or "_" in text)
+
+
+def _lift_a_list_of_messages(rest: dict[str, Any], envelope: ErrorEnvelope) -> None:
+    for name in ("message", "messages", "error", "errors"):
+        texts = rest.get(name)
+        if isinstance(texts, list) and texts and all(isinstance(text, str) for text in texts):
+            envelope.detail = "; ".join(rest.pop(name))
+            return

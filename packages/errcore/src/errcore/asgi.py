@@ -1,0 +1,63 @@
+"""errcore around any ASGI application. Prefer an adapter where the framework has one."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable, Iterable
+
+from ._adapter.asgi import ASGIRequest, ASGISender, Message, Send
+from ._adapter.coverage import Coverage
+from ._adapter.late import report_late
+from ._pipeline import Pipeline
+from ._policy.policy import PolicyLike
+from ._validation.validate import current_pipeline
+
+__all__ = ["ErrcoreMiddleware"]
+
+_Receive = Callable[[], Awaitable[Message]]
+
+
+class ErrcoreMiddleware:
+    """Answers what `app` raises and, under `handle_returned`, the errors that it returns."""
+
+    pipeline: Pipeline
+
+    def __init__(
+        self,
+        app: Callable[..., Awaitable[None]],
+        policy: PolicyLike = None,
+        *,
+        plugins: Iterable[object] = (),
+    ) -> None:
+        if not callable(app):
+            raise TypeError(f"ErrcoreMiddleware takes an ASGI application, not {app!r:.80}")
+        self.app = app
+        self.pipeline = Pipeline(policy, plugins=plugins)
+        self._coverage = Coverage(self.pipeline)
+
+    async def __call__(self, scope: Message, receive: _Receive, send: Send) -> None:
+        if scope["type"] not in ("http", "websocket"):
+            return await self.app(scope, receive, send)
+        coverage, request = self._coverage, ASGIRequest(scope)
+        sender = ASGISender(coverage, scope, send)
+        token = current_pipeline.set(coverage.pipeline_for(request.app_path))
+        try:
+            await self.app(scope, receive, sender.send)
+        except Exception as error:
+            if not await self._deal_with(error, request, sender):
+                raise
+        else:
+            await sender.finish()
+        finally:
+            current_pipeline.reset(token)
+        return None
+
+    async def _deal_with(self, error: Exception, request: ASGIRequest, sender: ASGISender) -> bool:
+        coverage = self._coverage
+        if sender.can_answer:
+            answer = coverage.answer_raised(error, request)
+            await (sender.finish() if answer is None else sender.answer(answer))
+            return answer is not None
+        if coverage.policy_for(request) is None or request.scope["type"] != "http":
+            return False
+        await sender.end_events(report_late(self.pipeline, error, request))
+        return True
