@@ -119,6 +119,13 @@ def upstream(session: nox.Session, framework: str) -> None:
     session.run("python", "tests/upstream/run.py", framework, session.create_tmp(), *options)
 
 
+@nox.session
+def databases(session: nox.Session) -> None:
+    """The databases preset on PostgreSQL and MariaDB, which it starts on loopback."""
+    install(session, "databases", adapters=["django"])
+    session.run("python", "tests/databases/run.py", *session.posargs)
+
+
 def try_installed(session: nox.Session, requirements: list, adapters: tuple[str, ...]) -> None:
     """Install into a clean environment in the current folder, and use what was installed."""
     session.run("python", "-m", "venv", "--clear", "clean")

@@ -51,7 +51,33 @@ def fastapi():
 
     import errcore_starlette
 
-    after_init(fastapi.FastAPI, functools.partial(errcore_starlette.install, reraise=True))
+    plugins = [ignoring_input_and_ctx()] if os.environ["ERRCORE_POLICY"] == "fastapi" else []
+    install = functools.partial(errcore_starlette.install, plugins=plugins, reraise=True)
+    after_init(fastapi.FastAPI, install)
+
+
+def ignoring_input_and_ctx():
+    """Put those two members back, so that the tests compare the preset's other members."""
+    from fastapi.encoders import jsonable_encoder
+
+    import errcore
+
+    class Restorer:
+        @errcore.hookimpl
+        def pre_handler(self, error, request):
+            request.store["faults"] = error.errors() if hasattr(error, "errors") else None
+
+        @errcore.hookimpl(wrapper=True)
+        def render(self, envelope, request):
+            body = yield
+            if not envelope.violations or not request.store["faults"]:
+                return body
+            document = json.loads(body)
+            for sent, fault in zip(document["detail"], request.store["faults"], strict=False):
+                sent |= jsonable_encoder({k: fault[k] for k in ("input", "ctx") if k in fault})
+            return json.dumps(document).encode()
+
+    return Restorer()
 
 
 def djangorestframework():

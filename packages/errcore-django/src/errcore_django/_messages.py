@@ -88,13 +88,15 @@ def violation_for(
     location: str,
     language: str | None,
     known: Recognised | None = None,
+    place: tuple[object, ...] | None = None,
 ) -> errcore.Violation:
     """Make a violation of a finished message. `known` is what is already known of it."""
     library = catalog()
     own_code = None if code in library.codes else str(code)
     if (known := known or library.recognise(message)) is None:
         kind = _kind_of(code, "")[0]
-        return errcore.Violation(path, kind, message, location=location, code=own_code)
+        violation = errcore.Violation(path, kind, message, location=location, code=own_code)
+        return adapter.found_by(violation, "django", message, place=place)
     kind, params = _kind_of(code, known.english)
     for name in known.facts.keys() & _LIMITS if kind.startswith("too_") else ():
         limit = known.facts[name]
@@ -105,7 +107,7 @@ def violation_for(
     violation = errcore.Violation(
         path, kind, detail, location=location, params=params, code=own_code
     )
-    return adapter.found_by(violation, "django", known.text, language=language)
+    return adapter.found_by(violation, "django", known.text, language=language, place=place)
 
 
 def _kind_of(code: str | None, english: str) -> tuple[str, dict[str, Any]]:

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 import pydantic
+from django.http import Http404
 from ninja import errors
 
 import errcore
@@ -23,7 +24,12 @@ _LOCATIONS = {"form": "body", "file": "body"}
 def classify(
     error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope | None:
+    is_verbatim = policy.dialect == "ninja"
+    if is_verbatim and isinstance(error, Http404):
+        return adapter.http_envelope(404)  # Ninja does not send its text
     if isinstance(error, errors.ValidationError):
+        if is_verbatim and not hasattr(error, PYDANTIC_FAULTS):
+            return adapter.http_envelope(422, error.errors)  # the application's, in any shape
         arguments = getattr(error, BODY_ARGUMENTS, ())
         originals = getattr(error, PYDANTIC_FAULTS, None) or [{}] * len(error.errors)
         faults = [
@@ -40,7 +46,7 @@ def classify(
         return None
     if error.status_code == 400 and adapter.raised_in(error).startswith("ninja."):
         return adapter.malformed_body()
-    is_stock = error.message in _STOCK_TEXTS
+    is_stock = error.message in _STOCK_TEXTS and not is_verbatim
     wait = getattr(error, "wait", None)
     headers = {"Retry-After": str(math.ceil(wait))} if wait else None
     return adapter.http_envelope(error.status_code, None if is_stock else error.message, headers)
@@ -54,7 +60,7 @@ def _on_the_wire(fault: object, original: dict[str, Any], body_arguments: Contai
         del path[0]
     if isinstance(original.get("ctx", {}).get("error"), BaseException):
         fault = fault | {"ctx": original["ctx"], "input": original["input"]}
-    return fault | {"loc": (_LOCATIONS.get(part, part), *path)}
+    return fault | {"loc": (_LOCATIONS.get(part, part), *path), "stock_loc": fault.get("loc", ())}
 
 
 def _parsed_body(request: Any) -> tuple[object, ...]:

@@ -16,6 +16,7 @@ from django.http.multipartparser import MultiPartParserError
 import errcore
 from errcore import adapter
 
+from ._private import mark_logged
 from ._settings import get_pipeline, installation
 
 COVERED = "errcore_covered"
@@ -105,6 +106,9 @@ def write(
         response.headers[name] = value
     response.status_code = answer.status
     vars(response)["errcore_answer"] = answer
+    policy = (adapter.current_pipeline.get() or get_pipeline()).policy
+    if (adapter.log_level(answer.envelope, policy) or logging.ERROR) < logging.ERROR:
+        mark_logged(response)  # or Django would mail the admins of a planned 503
 
 
 def _add_cookie(response: HttpResponseBase, text: str) -> None:

@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from django.core.exceptions import PermissionDenied
+from django.http import Http404
 from rest_framework import exceptions
 from rest_framework.settings import api_settings
 
 import errcore
 from errcore import adapter
 
+from ._classify import IN_REST_FRAMEWORK
 from ._messages import translated_into, violation_for
 from ._reasons import without_the_origin
 
@@ -25,12 +28,16 @@ _SAY_NO_MORE = (
     *(exceptions.NotFound, exceptions.MethodNotAllowed, exceptions.NotAcceptable),
     *(exceptions.UnsupportedMediaType, exceptions.Throttled, exceptions.NotAuthenticated),
 )
+_Steps = tuple[Any, ...]
 _FILTERS = ("django_filters.rest_framework.backends", "rest_framework.filters")
 
 
 def classify(
     error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope | None:
+    is_verbatim = policy.dialect == "drf"
+    if is_verbatim and hasattr(request.native, IN_REST_FRAMEWORK):
+        error = as_rest_frameworks(error)
     if not isinstance(error, exceptions.APIException):
         is_deep = isinstance(error, RecursionError)
         is_body = is_deep and adapter.passed_through(error, "rest_framework.parsers")
@@ -39,14 +46,15 @@ def classify(
         return None
     if isinstance(error, exceptions.ValidationError):
         return _from_validation_error(error, request, policy)
-    if isinstance(error, exceptions.ParseError) and " parse error - " in str(error.detail):
+    is_parsers = isinstance(error, exceptions.ParseError) and " parse error - " in str(error.detail)
+    if is_parsers and not is_verbatim:
         return adapter.malformed_body()
     headers = {}
     if challenge := getattr(error, "auth_header", None):
         headers["WWW-Authenticate"] = challenge
     if wait := getattr(error, "wait", None):
         headers["Retry-After"] = str(int(wait))
-    description: Any = None if _says_no_more(error) else error.detail
+    description: Any = None if not is_verbatim and _says_no_more(error) else error.detail
     if isinstance(description, str) and description.startswith("CSRF Failed: "):
         description = without_the_origin(description)
     envelope = adapter.http_envelope(error.status_code, description, headers)
@@ -54,6 +62,15 @@ def classify(
     if code is not None and code not in _STOCK_CODES:
         envelope.code = code
     return envelope
+
+
+def as_rest_frameworks(error: BaseException) -> BaseException:
+    """Convert Django's 404 and 403 as the stock handler does."""
+    if isinstance(error, Http404):
+        return exceptions.NotFound(*error.args[:2])
+    if isinstance(error, PermissionDenied):
+        return exceptions.PermissionDenied(*error.args[:2])
+    return error
 
 
 def _says_no_more(error: exceptions.APIException) -> bool:
@@ -78,6 +95,8 @@ def _from_validation_error(
     envelope = adapter.validation_envelope(violations_in(error.detail, location, request), policy)
     if error.status_code != 400:  # a subclass has chosen its own
         envelope.status = error.status_code
+    if policy.dialect == "drf" and not envelope.violations:
+        return adapter.http_envelope(envelope.status, error.detail)
     return envelope
 
 
@@ -85,20 +104,20 @@ def violations_in(
     detail: object, location: str, request: errcore.RequestInfo
 ) -> Iterator[errcore.Violation]:
     language = translated_into(request.native)
-    for path, message in _messages(detail, ()):
+    for path, place, message in _messages(detail, (), ()):
         code = getattr(message, "code", None)
-        yield violation_for(path, str.__str__(message), code, location, language)
+        yield violation_for(path, str.__str__(message), code, location, language, place=place)
 
 
-def _messages(detail: Any, path: tuple[Any, ...]) -> Iterator[tuple[tuple[Any, ...], str]]:
-    if isinstance(detail, str):
-        yield path, detail
-    elif isinstance(detail, list):
+def _messages(detail: Any, path: _Steps, place: _Steps) -> Iterator[tuple[_Steps, _Steps, str]]:
+    """Yield each message with its path in the request, and its place in the stock body."""
+    if isinstance(detail, list):
         for index, item in enumerate(detail):  # with many=True, one entry for each item sent
-            yield from _messages(item, path if isinstance(item, str) else (*path, index))
+            below = path if isinstance(item, str) else (*path, index)
+            yield from _messages(item, below, (*place, (index, len(detail))))
     elif isinstance(detail, Mapping):
-        for key, below in detail.items():
+        for key, item in detail.items():
             is_whole = key in (api_settings.NON_FIELD_ERRORS_KEY, "__all__")
-            yield from _messages(below, path if is_whole else (*path, key))
+            yield from _messages(item, path if is_whole else (*path, key), (*place, str(key)))
     else:
-        yield path, str(detail)
+        yield path, place, detail if isinstance(detail, str) else str(detail)

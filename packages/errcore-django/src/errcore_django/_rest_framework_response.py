@@ -13,6 +13,7 @@ from rest_framework.response import Response
 import errcore
 
 from ._respond import write
+from ._rest_framework_errors import as_rest_frameworks
 
 
 class Answer(Response):
@@ -47,3 +48,27 @@ class Answer(Response):
         if "json" not in self["Content-Type"]:
             self["Content-Type"] = JSONRenderer.media_type
         return JSONRenderer().render(self.data)
+
+
+def stock_response(answer: errcore.ErrorResponse, error: Exception) -> Response:
+    """Under the `drf` dialect the view's own renderers write the body, as they always have."""
+    data = json.loads(answer.body)
+    detail = getattr(as_rest_frameworks(error), "detail", None)
+    stock = detail if isinstance(detail, list | dict) else {"detail": detail}
+    response = Response(_with_codes(data, stock), exception=True)
+    write(response, answer, [pair for pair in answer.headers if pair[0] != "Content-Type"])
+    return response
+
+
+def _with_codes(data: Any, stock: Any) -> Any:
+    """Give back to parsed JSON the codes of its messages, and the keys that were numbers."""
+    if isinstance(data, str) and isinstance(stock, ErrorDetail):
+        return ErrorDetail(data, stock.code)
+    if isinstance(data, list) and isinstance(stock, list) and len(data) == len(stock):
+        return [*map(_with_codes, data, stock)]
+    if isinstance(data, dict) and isinstance(stock, dict):
+        keys = {str(key): key for key in stock}
+        return {
+            keys.get(k, k): _with_codes(item, stock.get(keys.get(k))) for k, item in data.items()
+        }
+    return data

@@ -16,10 +16,12 @@ from ._bypasses import warn_without_middleware
 from ._classify import IN_REST_FRAMEWORK
 from ._private import django_request
 from ._respond import COVERED, answer_inside_view, for_the_framework, policy_for
-from ._rest_framework_response import Answer
+from ._rest_framework_response import Answer, stock_response
 from ._settings import installation
 
 __all__ = ["exception_handler"]
+
+_JSON = ("Content-Type", "application/json")
 
 
 def exception_handler(exc: Exception, context: dict[str, Any]) -> HttpResponse | None:
@@ -28,7 +30,7 @@ def exception_handler(exc: Exception, context: dict[str, Any]) -> HttpResponse |
     It returns REST framework's `Response`, or None for an exception that is to leave the view.
     """
     request = django_request(context.get("request"))
-    if request is not None and policy_for(request) is None:
+    if request is not None and (policy := policy_for(request)) is None:
         if isinstance(exc, errcore.HTTPError) and (envelope := for_the_framework(request, exc)):
             return _stock_answer(envelope, context)
     elif request is not None and _is_an_error(exc):
@@ -36,7 +38,10 @@ def exception_handler(exc: Exception, context: dict[str, Any]) -> HttpResponse |
             warn_without_middleware(installation().coverage)
         setattr(request, IN_REST_FRAMEWORK, True)
         answer = answer_inside_view(request, exc, (APIException,))
-        return None if answer is None else Answer(answer, exc)
+        if answer is None:
+            return None
+        is_stock = policy and policy.dialect == "drf" and _JSON in answer.headers
+        return stock_response(answer, exc) if is_stock else Answer(answer, exc)
     response: HttpResponse | None = _stock_handler(exc, context)
     return response
 

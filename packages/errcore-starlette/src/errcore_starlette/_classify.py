@@ -35,7 +35,8 @@ def classify(
     error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope | None:
     if isinstance(error, HTTPException):
-        return _from_http_exception(error, request) if 400 <= error.status_code < 600 else None
+        is_an_error = 400 <= error.status_code < 600
+        return _from_http_exception(error, request, policy) if is_an_error else None
     if isinstance(error, tuple(loaded("fastapi.exceptions", name) for name in INVALID)):
         return _from_request_validation(error, policy)
     if isinstance(error, loaded("pydantic_core", "ValidationError")):
@@ -81,7 +82,7 @@ def _titles(model: Any) -> tuple[object, ...]:
 
 
 def _from_http_exception(
-    error: HTTPException, request: errcore.RequestInfo
+    error: HTTPException, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope:
     status = error.status_code
     is_routers = status == 405 and adapter.raised_in(error) in ROUTERS
@@ -90,6 +91,11 @@ def _from_http_exception(
         return adapter.http_envelope(status, None, {"Allow": ", ".join(methods)})
     if isinstance(error, loaded("slowapi.errors", "RateLimitExceeded")):
         return adapter.http_envelope(status, error.detail, _rate_limit_headers(error, request))
+    if policy.dialect == "fastapi":
+        envelope = adapter.http_envelope(status, error.detail, error.headers)
+        if not (error.detail and isinstance(error.detail, str)):
+            envelope.extensions["details"] = error.detail
+        return envelope
     if error.detail in (_PHRASES.get(status), errcore.for_status(status).title):
         return adapter.http_envelope(status, None, error.headers)
     is_parsers = status == 400 and adapter.raised_in(error) in _BODY_READERS

@@ -12,7 +12,7 @@ from ._model.envelope import ErrorEnvelope, ErrorResponse
 from ._model.request import RequestInfo
 from ._plugins.loading import as_plugin, built_in_plugins, register_plugins
 from ._plugins.manager import Calls, Manager
-from ._policy.policy import Policy, PolicyLike, as_policy, with_scopes
+from ._policy.policy import Policy, PolicyLike, as_policy, weakenings, with_scopes
 from ._reporters.records import LOGGER, log_failure
 from ._reporters.request_id import request_id
 from ._safety.groups import sole_leaf
@@ -102,6 +102,8 @@ class Pipeline:
         self._refresh()
         for pipeline in (self, *self._scopes.values()):
             pipeline._renderer.check(pipeline.policy)
+        for warning in weakenings(policy):
+            LOGGER.warning("%s", warning)
         if any(each.debug for each in with_scopes(policy)):
             LOGGER.warning("errcore's debug mode is on: responses show messages and tracebacks")
 

@@ -21,6 +21,7 @@ from ._adapter.wsgi import WSGIRequest
 from ._pipeline import Pipeline as _Pipeline
 from ._policy.policy import PolicyLike
 from ._reporters.crash_log import CrashLog
+from ._reporters.levels import log_level
 from ._safety.groups import sole_leaf
 from ._stages.classify.rules import unhandled
 from ._tracebacks import calls_in, passed_through, raised_in
@@ -51,6 +52,7 @@ __all__ = [
     "found_by",
     "http_envelope",
     "is_event_stream",
+    "log_level",
     "malformed_body",
     "merge_headers",
     "openapi_components",

@@ -9,11 +9,11 @@ from .._model.envelope import ErrorEnvelope, Notes, set_notes
 from .._model.headers import HeadersLike, as_headers
 from .._model.violations import Origin, Violation, with_origin
 from .._policy.policy import Policy
-from .._safety.exceptions import message_of
+from .._safety.exceptions import has_own_text, message_of
 from .._stages.classify.errors import from_error
 from .._validation.blame import as_error
 
-_DESCRIBED = Notes(with_messages=("details", "errors"))
+_DESCRIBED = Notes(with_messages=("details", "errors"), native=True)
 
 
 def http_envelope(
@@ -54,9 +54,7 @@ def _lift(description: Mapping[object, object], envelope: ErrorEnvelope) -> None
 
 
 def _text(value: object) -> str | None:
-    """Word a string, a lazy one or an exception, but not a container or an object's repr."""
-    has_own_text = type(value).__str__ is not object.__str__
-    return message_of(value) or None if has_own_text else None
+    return message_of(value) or None if has_own_text(value) else None
 
 
 def malformed_body() -> ErrorEnvelope:
@@ -75,11 +73,17 @@ def validation_envelope(
 
 
 def found_by(
-    violation: Violation, library: str, message: str, *, language: str | None = None
+    violation: Violation,
+    library: str,
+    message: str,
+    *,
+    language: str | None = None,
+    place: tuple[object, ...] | None = None,
 ) -> Violation:
     """Note on a new violation what its library said, for a dialect in that library's shape.
 
     `message` must not quote the input. Give its `language` if it is a translation and also the
-    violation's detail: the policy's messages in other languages then leave it alone.
+    violation's detail: the policy's messages in other languages then leave it alone. `place` leads
+    to the message in the library's own body, by keys and by pairs of an index and a length.
     """
-    return with_origin(violation, Origin(library, None, message, language=language))
+    return with_origin(violation, Origin(library, None, message, place, language))

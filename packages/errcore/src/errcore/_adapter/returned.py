@@ -84,7 +84,9 @@ def error_for(
         context={"returned": document or text} if text and status >= 500 else None,
     )
     vars(error).update(title=own_title(found) or error.title, type=found.type)
-    if is_request_id(given := headers.get(policy.request_id_header)) and status >= 500:
+    if is_request_id(given := headers.get(policy.request_id_header)) and (
+        status >= 500 or policy.request_id == "all"
+    ):
         error.request_id = given  # the application's middleware has put it there
     return error
 

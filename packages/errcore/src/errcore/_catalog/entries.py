@@ -15,6 +15,7 @@ from .._model.errors import HTTPError, declaration_of, subclasses_of
 from .._model.fields import is_stock
 from .._model.statuses import TITLES
 from .._pipeline import Pipeline
+from .._policy.rules import each_rule
 from .._stages.template import type_uri
 from .samples import body_of, instance_of, media_type_of, respond, stand_in
 from .shapes import Marker, marked_schema, places_of
@@ -60,12 +61,15 @@ def collect(pipeline: Pipeline, modules: Iterable[ModuleType]) -> list[Entry]:
         if (earlier := by_key.setdefault(entry.key, entry)) is not entry:
             raise _clash(earlier, entry)
     from_classes = set(by_key)
-    for entry in (_rule_entry(pipeline, name) for name in pipeline.policy.exceptions):
+    rules = [
+        (name, rule) for name, rule in each_rule(pipeline.policy.exceptions) if "status" in rule
+    ]
+    for entry in (_rule_entry(pipeline, name, rule) for name, rule in rules):
         if (earlier := by_key.setdefault(entry.key, entry)) is not entry:
             # Rules that give one code and one status to several exceptions are one error.
             if entry.key in from_classes or earlier.status != entry.status:
                 raise _clash(earlier, entry)
-            earlier.sources += entry.sources
+            earlier.sources = list(dict.fromkeys(earlier.sources + entry.sources))
     return sorted(by_key.values(), key=lambda entry: (entry.status, entry.key))
 
 
@@ -133,10 +137,12 @@ def class_entry(pipeline: Pipeline, cls: type[HTTPError]) -> Entry:
     return entry
 
 
-def _rule_entry(pipeline: Pipeline, name: str) -> Entry:
-    error = stand_in(name)
-    settings = pipeline.policy.exceptions[name]
-    return _entry(pipeline, error, error, (), name=name, source=name, settings=settings)
+def _rule_entry(pipeline: Pipeline, name: str, rule: Mapping[str, Any]) -> Entry:
+    error, title = stand_in(name), name
+    if "when" in rule:  # one class is then several errors
+        title = rule.get("code") or f"{name}.{rule['status']}"
+    alone = {name: {key: value for key, value in rule.items() if key not in ("when", "read")}}
+    return _entry(pipeline, error, error, (), name=title, source=name, settings=rule, rules=alone)
 
 
 def _entry(
@@ -149,9 +155,11 @@ def _entry(
     source: str,
     settings: Mapping[str, Any],
     description: str = "",
+    rules: Mapping[str, Any] | None = None,
 ) -> Entry:
     policy, code = pipeline.policy, settings.get("code")
-    response = respond(pipeline, error)
+    keys = {} if rules is None else {"exceptions": rules}
+    response = respond(pipeline, error, **keys)
     uri = settings.get("type")
     if uri in (None, BLANK):
         uri = type_uri(code, policy.type_base_uri) if code and policy.type_base_uri else None
@@ -160,7 +168,7 @@ def _entry(
         response.envelope.title,
         response.envelope.detail,
     }
-    marked_body = body_of(respond(pipeline, marked))
+    marked_body = body_of(respond(pipeline, marked, **keys))
     title = str(settings.get("title") or TITLES[response.status])
     return Entry(
         name=name,

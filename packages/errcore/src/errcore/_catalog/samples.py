@@ -16,8 +16,8 @@ from .._policy.policy import variant
 _REQUEST_ID = "4bf92f3577b34da6a3ce929d0e0e4736"
 
 
-def respond(pipeline: Pipeline, error: BaseException) -> ErrorResponse:
-    policy = variant(pipeline.policy, debug=False)
+def respond(pipeline: Pipeline, error: BaseException, **keys: Any) -> ErrorResponse:
+    policy = variant(pipeline.policy, debug=False, **keys)
     headers = {"Accept": "application/json", policy.request_id_header: _REQUEST_ID}
     return preview(pipeline, error, RequestInfo(headers=headers), policy)
 

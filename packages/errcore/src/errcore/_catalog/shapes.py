@@ -82,6 +82,8 @@ def common_schema(pipeline: Pipeline) -> tuple[dict[str, Any], ErrorResponse]:
     ]
     errors.append(ExceptionGroup("", list(errors)))
     responses = [respond(pipeline, error) for error in errors]
+    if pipeline.policy.dialect == "drf":  # a mapping or a list of any shape is the whole body
+        return {"anyOf": [{"type": "object"}, {"type": "array", "items": {}}]}, responses[0]
     return _fitting([body_of(response) for response in responses]), responses[0]
 
 
@@ -103,7 +105,8 @@ def _parts(values: list[Any]) -> dict[str, Any]:
     names = dict.fromkeys(name for value in values for name in value)
     members = {name: _fitting([v[name] for v in values if name in v]) for name in names}
     if _ANY_KEY in members:
-        return {"additionalProperties": members[_ANY_KEY]}
+        others = members.pop(_ANY_KEY)
+        return {"additionalProperties": others, **({"properties": members} if members else {})}
     # Sibling objects are sections, and which of those a body has depends on the error.
     always = [name for name in names if all(name in value for value in values)]
     required = [n for n in always if len(names) == 1 or members[n].get("type") != "object"]

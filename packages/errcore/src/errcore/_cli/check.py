@@ -6,13 +6,17 @@ Warns about rules whose class cannot be imported, and about messages for unknown
 from __future__ import annotations
 
 import argparse
+import logging
 from collections.abc import Iterator
 
 from .._catalog.entries import CatalogError, collect
 from .._model.errors import HTTPError, declaration_of, subclasses_of
+from .._model.statuses import TITLES
 from .._pipeline import Pipeline
-from .._policy.policy import Policy, with_scopes
+from .._policy.policy import Policy, as_policy, weakenings, with_scopes
 from .._policy.problems import suggestion
+from .._policy.rules import each_rule
+from .._reporters.records import LOGGER
 from .._wording.templates import placeholders
 from .importing import UsageError, add_policy_and_modules, import_exception, import_modules
 
@@ -22,7 +26,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    pipeline = Pipeline(options.policy)
+    policy = as_policy(options.policy)
+    listed_below = weakenings(policy)
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return record.getMessage() not in listed_below
+
+    LOGGER.addFilter(is_news)
+    try:
+        pipeline = Pipeline(policy)
+    finally:
+        LOGGER.removeFilter(is_news)
     modules = import_modules(options.module)
     manager = pipeline.plugin_manager
     print(f"{options.policy}: valid, with the dialect {pipeline.policy.dialect}\n\nplugins:")
@@ -38,7 +52,7 @@ def run(options: argparse.Namespace) -> int:
         for policy in with_scopes(pipeline.policy)
         for warning in (*_rule_warnings(policy), *_message_warnings(policy))
     )
-    for warning in dict.fromkeys(warnings):
+    for warning in dict.fromkeys([*listed_below, *warnings]):
         print(f"warning: {warning}")
     try:
         collect(pipeline, modules)
@@ -54,7 +68,8 @@ def _summary(policy: Policy) -> str:
 
 
 def _rule_warnings(policy: Policy) -> Iterator[str]:
-    for name in policy.exceptions:
+    drivers = Policy(extends="databases").exceptions  # no service has them all
+    for name in (name for name, rule in policy.exceptions.items() if rule != drivers.get(name)):
         try:
             import_exception(name)
         except UsageError as error:
@@ -63,7 +78,12 @@ def _rule_warnings(policy: Policy) -> Iterator[str]:
 
 def _message_warnings(policy: Policy) -> Iterator[str]:
     classes = {cls.code: cls for cls in subclasses_of(HTTPError) if cls.code}
-    codes = [*classes, *(rule["code"] for rule in policy.exceptions.values() if "code" in rule)]
+    rules = [rule for _, rule in each_rule(policy.exceptions)]
+    codes = [*classes, *(rule["code"] for rule in rules if "code" in rule)]
+    if any("code" in rule.get("read", ()) for rule in rules):
+        return  # any code may then come up
+    for key in policy.log_levels.keys() - {*codes, *TITLES, "4xx", "5xx"}:
+        yield f"log_levels.{key}: no rule or imported error has this code{suggestion(key, codes)}"
     for locale, messages in policy.messages.items():
         for code, texts in messages.get("errors", {}).items():
             place = f"messages.{locale}.errors.{code}"

@@ -128,9 +128,11 @@ def _noted(function: Callable[..., Any], plugin: str, lines: list[str], *argumen
 
 def _verdict(plugin: str, error: BaseException, envelope: ErrorEnvelope, policy: Policy) -> str:
     verdict = f"status {envelope.status}" + (f", code {envelope.code}" if envelope.code else "")
-    match = compiled(policy).rules.match(type(error))
-    if match and plugin in ("errcore.classify", "errcore.unhandled"):
+    match = compiled(policy).rules.match(error)
+    if match and not envelope.unhandled and plugin in ("errcore.classify", "errcore.unhandled"):
         return f'{verdict}, by the rule [exceptions."{match[0]}"]'
+    if envelope.unhandled and compiled(policy).rules.candidates(type(error)):
+        return f"{verdict}, since this example lacks the attributes that its rules look at"
     return (
         f"{verdict}, since no plugin or rule knows this exception (adapters are not loaded)"
         if envelope.unhandled

@@ -33,6 +33,10 @@ class Notes(NamedTuple):
     """The names in the context that are an exception's attributes, and not for the log."""
     with_messages: tuple[str, ...] = ()
     """The extensions that file messages under fields' names, such as "password"."""
+    native: bool = False
+    """It is a framework's own HTTP exception."""
+    code: str | None = None
+    """The code for `log_levels`, which outlasts hiding."""
     before_plugins: ErrorEnvelope | None = None
     """The envelope as it was last sealed, if a plugin has had it since."""
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
-from .._safety.exceptions import attributes_of, message_of
+from .._safety.exceptions import attributes_of, has_own_text, message_of
 from .._safety.secrets import BUILT_IN, Scrubber
 from .._safety.values import Cleaner
 from .._wording.templates import fill
@@ -245,8 +245,7 @@ def set_upstream(error: HTTPError, is_upstream: bool) -> None:
 
 def _as_detail(value: object) -> str:
     """Word a lazy string or an exception, but never fall back on an object's repr."""
-    has_own_text = type(value).__str__ is not object.__str__
-    return message_of(value) if has_own_text else Cleaner().text(value)
+    return message_of(value) if has_own_text(value) else Cleaner().text(value)
 
 
 def restore(cls: type[HTTPError], args: tuple[Any, ...] = ()) -> HTTPError:

@@ -20,10 +20,10 @@ class RetryAfter:
 
     def __set__(self, error: Any, delay: Delay) -> None:
         if delay is not None:
-            error.headers["Retry-After"] = _header(delay)
+            error.headers["Retry-After"] = retry_header(delay)
 
 
-def _header(delay: object) -> str:
+def retry_header(delay: object) -> str:
     if type(delay) is int:
         return str(max(0, delay))
     if isinstance(delay, datetime):

@@ -32,8 +32,9 @@ class Origin(NamedTuple):
     """Its own name for the fault, such as "int_parsing"."""
     message: str | None
     """Its own message, with nothing of the input in it."""
-    place: tuple[str | int, ...] | None = None
-    """Its own path, where that differs."""
+    place: tuple[Any, ...] | None = None
+    """pydantic's `loc`, after the location. For REST framework, the way to the message: keys, and
+    for each list the index and the length."""
     language: str | None = None
     """The language of the violation's detail, if that is the library's translation."""
 
@@ -146,13 +147,23 @@ def revised(violation: Violation, **changes: Any) -> Violation:
     """Like `dataclasses.replace`, for changes that need no checking."""
     twin = object.__new__(Violation)
     twin.__dict__.update(violation.__dict__, **changes)
+    if (origin := violation._origin) is not None:  # it must not bring back what was replaced
+        if twin.detail != violation.detail:
+            origin = origin._replace(message=None)
+        if twin.path != violation.path:
+            origin = origin._replace(place=None)
+        elif twin.location != violation.location and origin.library == "pydantic" and origin.place:
+            origin = origin._replace(place=(twin.location, *origin.place[1:]))
+        twin.__dict__["_origin"] = origin
     return twin
 
 
-def first_violations(violations: Iterable[Violation], count: int) -> tuple[list[Violation], int]:
+def first_violations(
+    violations: Iterable[Violation], count: int, verbatim: bool = False
+) -> tuple[list[Violation], int]:
     """Return up to `count` violations, and the number left over, without converting those."""
     if first := getattr(violations, "first", None):
-        found: tuple[list[Violation], int] = first(count)
+        found: tuple[list[Violation], int] = first(count, verbatim)
         return found
     rest = iter(violations)
     return list(islice(rest, count)), sum(1 for _ in rest)

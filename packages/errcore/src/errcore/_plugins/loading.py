@@ -10,7 +10,7 @@ from pkgutil import resolve_name
 from types import SimpleNamespace
 from typing import Any
 
-from .._dialects import DIALECTS
+from .._dialects import is_built_in
 from .._policy.policy import Policy, compiled, with_scopes
 from .._policy.problems import Place, suggestion
 from .._validation import LIBRARIES
@@ -36,7 +36,7 @@ def built_in_plugins(policy: Policy, groups: object, framework: object) -> dict[
     modules["errcore.unhandled"] = "errcore._stages.classify.rules"
     modules["errcore.redact"] = "errcore._stages.redact"
     modules["errcore.template"] = "errcore._stages.template"
-    for dialect in (each.dialect for each in with_scopes(policy) if each.dialect in DIALECTS):
+    for dialect in (each.dialect for each in with_scopes(policy) if is_built_in(each)):
         modules[f"errcore.{dialect}"] = f"errcore._dialects.{dialect}"
     return plugins | {name: import_module(path) for name, path in modules.items()}
 

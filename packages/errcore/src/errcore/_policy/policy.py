@@ -11,9 +11,9 @@ from typing import Any, NoReturn, Self, TypeAlias
 from .._model.statuses import TITLES
 from .._safety.secrets import Scrubber
 from .._wording.messages import Messages
-from .merging import merged
+from .merging import SECRET_LISTS, merged
 from .problems import Place
-from .rules import RuleIndex
+from .rules import RuleIndex, each_rule
 
 _DEFAULTS: dict[str, Any] = {
     "dialect": "problem",
@@ -32,6 +32,9 @@ _DEFAULTS: dict[str, Any] = {
     "default_format": "json",
     "default_locale": "en",
     "log": "server",
+    "log_levels": {},
+    "request_id": "server",
+    "body": None,
     "plugins": (),
     "disable_plugins": (),
     "autoload_plugins": True,
@@ -50,6 +53,7 @@ _SWITCH = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(
     ("0", "false", "no", "off"), False
 )
 _NO_FILE = "policy"
+STOCK_DIALECTS = ("fastapi", "drf", "ninja")
 
 
 class _Frozen:
@@ -95,6 +99,8 @@ class _Redact(_Frozen):
     keys: tuple[str, ...]
     patterns: tuple[str, ...]
     allow_keys: tuple[str, ...]
+    extend_keys: tuple[str, ...]
+    extend_patterns: tuple[str, ...]
 
 
 class Policy(_Frozen):
@@ -120,13 +126,16 @@ class Policy(_Frozen):
     default_format: str
     default_locale: str
     log: str
+    log_levels: Mapping[int | str, str]
+    request_id: str
+    body: Mapping[str, Any] | None
     plugins: tuple[str, ...]
     disable_plugins: tuple[str, ...]
     autoload_plugins: bool
     validation: _Validation
     responses: _Responses
     redact: _Redact
-    exceptions: Mapping[str, Mapping[str, Any]]
+    exceptions: Mapping[str, Any]
     messages: Mapping[str, Mapping[str, Any]]
     paths: Mapping[str, Policy]
 
@@ -161,15 +170,15 @@ class Policy(_Frozen):
         values = {key: _read_only(settings.get(key, value)) for key, value in _DEFAULTS.items()}
         if debug is not None:
             values["debug"] = debug
-        for name, rule in values["exceptions"].items():
-            if "status" not in rule:
+        for name, rule in each_rule(values["exceptions"]):
+            if "status" not in rule and "status" not in rule.get("read", ()):
                 (place / "exceptions" / name).fail("a rule needs a status from 400 to 599")
+        if "body" in settings and "dialect" not in settings and "paths" not in settings:
+            (place / "body").fail('this has no effect without dialect = "custom"')
         responses = {"validate": values["debug"], "allow_undeclared": False}
         values["validation"] = _Validation(_VALIDATION | settings.get("validation", {}))
         values["responses"] = _Responses(responses | settings.get("responses", {}))
-        values["redact"] = _Redact(
-            {"keys": (), "patterns": (), "allow_keys": ()} | settings.get("redact", {})
-        )
+        values["redact"] = _redact(settings.get("redact", {}))
         shared = {key: value for key, value in settings.items() if key != "paths"}
         scopes = sorted(settings.get("paths", {}).items(), key=lambda pair: -len(pair[0]))
         values["paths"] = MappingProxyType(
@@ -185,6 +194,13 @@ class Policy(_Frozen):
         return self._build, (self._compiled.settings, self._compiled.place, self._compiled.debug)
 
 
+def _redact(given: Mapping[str, tuple[str, ...]]) -> _Redact:
+    lists = {name: given.get(name, ()) for name in _Redact.__annotations__}
+    for name in SECRET_LISTS:
+        lists[name] = tuple(dict.fromkeys(lists[name] + lists[f"extend_{name}"]))
+    return _Redact(lists)
+
+
 class Compiled:
     """What the stages need of a policy, worked out once."""
 
@@ -196,6 +212,9 @@ class Compiled:
         self.settings = settings
         self.place = place
         self.hidden = frozenset(s for s in TITLES if s in hide or f"{s // 100}xx" in hide)
+        self.is_stock = policy.dialect in STOCK_DIALECTS
+        # Their clients have always read the text of the framework's own 5xx.
+        self.shows_native = self.is_stock and "hide_statuses" not in settings
         self.scrubber = Scrubber(
             policy.redact.keys, policy.redact.patterns, policy.redact.allow_keys
         )
@@ -216,6 +235,23 @@ def variant(policy: Policy, debug: bool | None = None, **keys: Any) -> Policy:
 
 def with_scopes(policy: Policy) -> tuple[Policy, ...]:
     return (policy, *policy.paths.values())
+
+
+def weakenings(policy: Policy) -> list[str]:
+    """Say which inherited secrets the policy, or one of its scopes, has dropped."""
+    found: dict[tuple[str, ...], str] = {}
+    for each in with_scopes(policy):
+        for name in SECRET_LISTS:
+            replaced = each._compiled.settings.get("redact", {}).get(f"replaced_{name}", ())
+            if lost := [item for item in replaced if item not in getattr(each.redact, name)]:
+                problem = (
+                    f"this drops the inherited {', '.join(map(repr, dict.fromkeys(lost)))}, which "
+                    f"errcore will no longer redact; use extend_{name} to add to them"
+                )
+                found.setdefault(
+                    (name, *lost), (each._compiled.place / "redact" / name).tell(problem)
+                )
+    return list(found.values())
 
 
 PolicyLike: TypeAlias = Policy | Mapping[str, Any] | str | os.PathLike[str] | None
@@ -250,4 +286,4 @@ def _debug_override() -> bool | None:
 def _read_only(value: Any) -> Any:
     if isinstance(value, dict):
         return MappingProxyType({key: _read_only(item) for key, item in value.items()})
-    return value
+    return tuple(map(_read_only, value)) if isinstance(value, tuple) else value

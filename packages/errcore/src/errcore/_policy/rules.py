@@ -3,36 +3,59 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import lru_cache
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._model.errors import HTTPError
 from .._safety import limits
+from .attributes import fits
+
+
+class Match(NamedTuple):
+    name: str
+    cls: type
+    rule: Mapping[str, Any]
+
+
+def each_rule(exceptions: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    """A class has one rule, or a tuple of them."""
+    for name, given in exceptions.items():
+        yield from ((name, rule) for rule in (given if isinstance(given, tuple) else [given]))
 
 
 class RuleIndex:
-    def __init__(self, rules: Mapping[str, Mapping[str, Any]]) -> None:
+    def __init__(self, rules: Mapping[str, Any]) -> None:
         self._names = tuple(rules)
+        self._rules = {
+            name: tuple(rule for _, rule in each_rule({name: rules[name]})) for name in rules
+        }
         self._cached = lru_cache(limits.CACHE)(self._search)
 
-    def match(self, cls: type) -> tuple[str, type] | None:
-        """Return the name of the rule for the nearest class in the MRO, and that class."""
-        # A later import can give a class a new name, so it starts the search afresh.
-        return self._cached(cls, len(sys.modules)) if self._names else None
+    def match(self, error: BaseException) -> Match | None:
+        """Return the first rule that fits, from the nearest class in the MRO on."""
+        for match in self.candidates(type(error)) if self._names else ():
+            if "when" not in match.rule or fits(error, match.rule["when"]):
+                return match
+        return None
 
-    def _search(self, cls: type, loaded_modules: int) -> tuple[str, type] | None:
+    def candidates(self, cls: type) -> list[Match]:
+        # A later import can give a class a new name, so it starts the search afresh.
+        return self._cached(cls, len(sys.modules))
+
+    def _search(self, cls: type, loaded_modules: int) -> list[Match]:
         short_names = {base.__name__ for base in cls.__mro__}
-        by_identity = {id(_loaded(name, short_names)): name for name in self._names}
+        loaded = {name: _loaded(name, short_names) for name in reversed(self._names)}
+        matches = []
         for base in cls.__mro__:
             defined_as = f"{base.__module__}.{base.__qualname__}"
-            name = defined_as if defined_as in self._names else by_identity.get(id(base))
-            if name is not None:
-                return name, base
+            names = [defined_as] if defined_as in self._names else []
+            names += [name for name in loaded if loaded[name] is base and name != defined_as]
+            matches += [Match(name, base, rule) for name in names for rule in self._rules[name]]
             if base is HTTPError:
                 break  # errcore's own errors are nearer than a rule for Exception
-        return None
+        return matches
 
 
 def _loaded(name: str, short_names: Collection[str]) -> object:

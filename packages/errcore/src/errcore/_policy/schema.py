@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import builtins
 import os
 import re
 from collections.abc import Collection, Mapping
@@ -10,7 +9,9 @@ from typing import Any
 
 from .._wording.english import KINDS
 from . import readers as read
-from .problems import Place, nearest, suggestion
+from .body_schema import read_body
+from .problems import Place, nearest
+from .rule_schema import exception_name, rules
 
 FORMAT_VERSION = 1
 
@@ -56,6 +57,8 @@ _SECTIONS: dict[str, dict[str, read.Reader]] = {
         "keys": read.list_of(read.text),
         "patterns": read.list_of(read.pattern),
         "allow_keys": read.list_of(read.text),
+        "extend_keys": read.list_of(read.text),
+        "extend_patterns": read.list_of(read.pattern),
     },
 }
 _IN_SECTIONS = {key: f"{name}.{key}" for name, keys in _SECTIONS.items() for key in keys}
@@ -75,23 +78,9 @@ def _reference(value: object, place: Place) -> str:
     return read.text(os.fspath(value) if isinstance(value, os.PathLike) else value, place)
 
 
-def _exception_name(value: object, place: Place) -> str:
-    name = read.text(value, place).strip().replace(":", ".").removeprefix("builtins.")
-    if not all(part.isidentifier() or part == "<locals>" for part in name.split(".")):
-        place.expected('a class name such as "sqlalchemy.exc.NoResultFound"', value)
-    if "." in name:
-        return name
-    known = [
-        key
-        for key, cls in vars(builtins).items()
-        if isinstance(cls, type) and issubclass(cls, Exception)
-    ]
-    if name not in known:
-        place.fail(
-            "this is not a built-in exception; give the full name in quotes, as in "
-            f'[exceptions."package.module.Class"]{suggestion(name, known)}'
-        )
-    return name
+def _log_key(value: object, place: Place) -> int | str:
+    is_a_status = isinstance(value, int) or re.fullmatch(r"(?i) *\d(\d+|xx) *", str(value))
+    return read.status_or_class(value, place) if is_a_status else read.text(value, place)
 
 
 def _top_level_hint(key: str, keys: Collection[str]) -> str:
@@ -122,14 +111,6 @@ def _violation_messages(kind: str) -> read.Reader:
     )
 
 
-_RULE: dict[str, read.Reader] = {
-    "status": read.status,
-    "code": read.text,
-    "title": read.text,
-    "detail": read.template("message"),
-    "type": read.text,
-    "expose": read.boolean,
-}
 _MESSAGES = {
     "errors": read.table_of(
         read.text,
@@ -176,11 +157,16 @@ _TOP_LEVEL: dict[str, read.Reader] = {
     ),
     "default_locale": read.locale,
     "log": read.one_of("server", "all", "none"),
+    "log_levels": read.table_of(
+        _log_key, read.one_of("debug", "info", "warning", "error", "critical")
+    ),
+    "request_id": read.one_of("server", "all"),
+    "body": read_body,
     "plugins": read.list_of(read.text),
     "disable_plugins": read.list_of(read.text),
     "autoload_plugins": read.boolean,
     **{name: read.table(keys, _section_hint) for name, keys in _SECTIONS.items()},
-    "exceptions": read.table_of(_exception_name, read.table(_RULE, _section_hint)),
+    "exceptions": read.table_of(exception_name, rules(_section_hint)),
     "messages": read.table_of(read.locale, read.table(_MESSAGES)),
 }
 WHOLE_SERVICE = ("version", "plugins", "disable_plugins", "autoload_plugins", "paths")

@@ -13,6 +13,8 @@ from .._policy.policy import Policy, compiled
 from .._safety import limits
 from .._safety.values import Cleaner
 from .crash_log import deliver
+from .levels import log_level
+from .messages import safe_message
 from .records import LOGGER, loggable, new_record, reporter
 from .stacks import stack_of
 
@@ -22,11 +24,13 @@ def report(
     error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
 ) -> None:
     is_server = envelope.status >= 500
-    if policy.log != "all" and not (is_server and policy.log == "server"):
+    level = log_level(envelope, policy) if policy.log_levels else None
+    if policy.log == "none" or not (level or is_server or policy.log == "all"):
         return
-    level = logging.ERROR if is_server else logging.WARNING
+    level = level or (logging.ERROR if is_server else logging.WARNING)
+    is_alarm = level >= logging.ERROR
     # An error with a status of its own never was a crash to the framework.
-    is_crash = is_server and not isinstance(error, HTTPError)
+    is_crash = is_server and is_alarm and not isinstance(error, HTTPError)
     crash_log = getattr(request, "crash_log", lambda error: None)(error) if is_crash else None
     if crash_log is None and not LOGGER.isEnabledFor(level):
         return
@@ -39,8 +43,11 @@ def report(
         "context": cleaner.members(loggable(envelope.context, envelope, policy)),
     }
     parts = [f"{envelope.status} {TITLES[envelope.status]} on {_target(request, cleaner)}"]
-    if not is_server and envelope.detail:
-        parts.append(f"detail={write_json(envelope.detail).decode()}")
+    detail = envelope.detail
+    if is_server and not is_alarm:  # its text is hidden, and no traceback follows
+        detail = cleaner.text(safe_message(error, compiled(policy).scrubber))
+    if detail and not (is_server and is_alarm):
+        parts.append(f"detail={write_json(detail).decode()}")
     for name, value in fields.items():
         if value:
             parts.append(
@@ -49,8 +56,8 @@ def report(
     message = " ".join(parts)
     if not message.isprintable():  # a line break would let a client forge a record
         message = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
-    stack = stack_of(error, compiled(policy).scrubber) if is_server else None
-    record = new_record(level, message, error if is_server else None, stack)
+    stack = stack_of(error, compiled(policy).scrubber) if is_alarm else None
+    record = new_record(level, message, error if is_alarm else None, stack)
     vars(record).update(fields, status=envelope.status)
     if crash_log is None:
         LOGGER.handle(record)

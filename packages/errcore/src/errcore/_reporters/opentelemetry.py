@@ -10,6 +10,7 @@ from .._model.envelope import ErrorEnvelope
 from .._model.request import RequestInfo
 from .._policy.policy import Policy, compiled
 from .._safety.groups import sole_leaf
+from .levels import is_an_alarm
 from .messages import safe_message
 from .records import reporter
 from .stacks import stack_of
@@ -30,7 +31,7 @@ def report(
     trace = sys.modules.get(_API)
     if trace is None or not (span := trace.get_current_span()).is_recording():
         return
-    if envelope.status >= 500:
+    if envelope.status >= 500 and is_an_alarm(envelope, policy):
         _mark(span, error, envelope, policy)
         span.set_status(trace.StatusCode.ERROR)
     _ignore_later_mentions(span, error)

@@ -16,6 +16,7 @@ from .._policy.policy import Policy, compiled
 from .._safety.groups import sole_leaf
 from .._safety.values import Cleaner
 from .aborted import ResponseFailed
+from .levels import is_an_alarm
 from .records import loggable, reporter
 
 _reported: ContextVar[BaseException | None] = ContextVar("errcore.sentry", default=None)
@@ -25,8 +26,8 @@ _reported: ContextVar[BaseException | None] = ContextVar("errcore.sentry", defau
 def report(
     error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
 ) -> None:
-    sdk = sys.modules.get("sentry_sdk") if envelope.status >= 500 else None
-    if sdk is None or not sdk.get_client().is_active():
+    sdk = sys.modules.get("sentry_sdk")
+    if sdk is None or not is_an_alarm(envelope, policy) or not sdk.get_client().is_active():
         return
     _ignore_stand_ins(sdk)
     _reported.set(error)

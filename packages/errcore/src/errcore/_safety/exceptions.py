@@ -12,6 +12,11 @@ def message_of(error: object) -> str:
         return f"<unprintable {type(error).__name__}>"
 
 
+def has_own_text(value: object) -> bool:
+    """True of a string, a lazy one and an exception, and not of a container or a plain object."""
+    return type(value).__str__ is not object.__str__
+
+
 def attributes_of(error: BaseException) -> dict[str, Any]:
     try:
         return {name: value for name, value in vars(error).items() if not name.startswith("_")}

@@ -45,12 +45,14 @@ def redact(
     envelope: ErrorEnvelope, error: BaseException, request: RequestInfo, policy: Policy
 ) -> None:
     safe = _safe_fields(envelope, error, policy) if policy.safe_fields else None
+    if policy.log_levels:
+        set_notes(envelope, notes_of(envelope)._replace(code=envelope.code))
     if policy.debug:
         _reveal(envelope, error, policy)
     elif (
         envelope.unhandled
         or envelope.expose is False
-        or (envelope.status in compiled(policy).hidden and envelope.expose is not True)
+        or (envelope.status in compiled(policy).hidden and not _is_exposed(envelope, policy))
     ):
         _hide(envelope, policy)
     if safe:
@@ -58,6 +60,10 @@ def redact(
     if envelope.headers and (detail := repeated_detail(error)):
         _redact_challenge(envelope, detail, policy)
     seal(envelope, policy)
+
+
+def _is_exposed(envelope: ErrorEnvelope, policy: Policy) -> bool:
+    return envelope.expose is True or (compiled(policy).shows_native and notes_of(envelope).native)
 
 
 def _safe_fields(envelope: ErrorEnvelope, error: BaseException, policy: Policy) -> dict[str, Any]:
@@ -87,9 +93,8 @@ def _hide(envelope: ErrorEnvelope, policy: Policy) -> None:
     if envelope.expose is not False and envelope.members:  # each is already redacted
         hidden.members, hidden.omitted = envelope.members, envelope.omitted
     notes = notes_of(envelope)
-    become(
-        envelope, set_notes(hidden, Notes(unredacted=notes.unredacted, attributes=notes.attributes))
-    )
+    kept = Notes(unredacted=notes.unredacted, attributes=notes.attributes, code=notes.code)
+    become(envelope, set_notes(hidden, kept))
 
 
 def status_alone(envelope: ErrorEnvelope, policy: Policy) -> ErrorEnvelope:

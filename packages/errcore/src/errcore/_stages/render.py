@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import pluggy
 
-from .._dialects import DIALECTS, problem
+from .._dialects import DIALECTS, WRITTEN_ONLY, is_built_in, problem
 from .._formats.page import content_security_policy
 from .._model.envelope import ErrorEnvelope, ErrorResponse, copy_of
 from .._model.request import RequestInfo
@@ -32,6 +32,7 @@ class Renderer:
     def __init__(self, manager: pluggy.PluginManager, hooks: Hooks, policy: Policy) -> None:
         self._manager = manager
         self._hooks = hooks
+        self._with_charset = "" if policy.dialect == "ninja" else "text/"  # as Ninja sends JSON
         self._offers = _offers(manager, policy) or ["application/json"]
         self.default = self._find(policy.default_format) or self._offers[0]
         self._offers.sort(key=lambda offer: offer != self.default)
@@ -40,10 +41,13 @@ class Renderer:
 
     def check(self, policy: Policy) -> None:
         """Fail at start-up if no plugin writes the policy's dialect or its default format."""
-        if policy.dialect not in DIALECTS and not self._a_plugin_claims(policy):
+        if not is_built_in(policy) and not self._a_plugin_claims(policy):
+            if policy.dialect == "custom":
+                (compiled(policy).place / "dialect").fail('"custom" needs a [body] table')
+            known = (*DIALECTS, *WRITTEN_ONLY)
             (compiled(policy).place / "dialect").fail(
                 f"no plugin renders the dialect {policy.dialect!r}; expected one of "
-                f"{', '.join(DIALECTS)}, or a plugin's{suggestion(policy.dialect, DIALECTS)}"
+                f"{', '.join(known)}, or a plugin's{suggestion(policy.dialect, known)}"
             )
         if "default_format" in compiled(policy).settings and not self._find(policy.default_format):
             (compiled(policy).place / "default_format").expected(
@@ -73,7 +77,7 @@ class Renderer:
         return media_type, self._headers(media_type)
 
     def _headers(self, media_type: str) -> _Pairs:
-        charset = "; charset=utf-8" if media_type.startswith("text/") else ""
+        charset = "; charset=utf-8" if media_type.startswith(self._with_charset) else ""
         return ("Content-Type", media_type + charset), ("X-Content-Type-Options", "nosniff")
 
     def run(self, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> ErrorResponse:

@@ -24,11 +24,12 @@ from . import Hooks
 
 
 def run(hooks: Hooks, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> None:
-    if envelope.status >= 500:
+    lowest = 400 if policy.request_id == "all" else 500
+    if envelope.status >= lowest:
         _identify(envelope, request, policy)
     for hook in hooks:
         hook(envelope, request, policy)
-    if envelope.status >= 500:  # again, since a hook may have changed the status or the id
+    if envelope.status >= lowest:  # again, since a hook may have changed the status or the id
         _identify(envelope, request, policy)
     envelope.context = {}
     reseal(envelope, policy)

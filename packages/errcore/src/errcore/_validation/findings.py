@@ -16,10 +16,10 @@ class Findings:
         convert: Callable[[Any], Violation],
         location: str | None = None,
         *,
-        has_branches: bool = False,
+        narrow: Callable[[Sequence[Any]], Sequence[Any]] | None = None,
     ) -> None:
-        """With `has_branches`, several faults at one place come from the branches of a union."""
-        self._has_branches = has_branches
+        """`narrow` is for a library that reports each branch of a union, and drops some of them."""
+        self._narrow = narrow
         self._faults = faults
         self._convert = convert
         self._location = location
@@ -28,21 +28,25 @@ class Findings:
         return iter(self.first(len(self._faults))[0])
 
     def at(self, location: str) -> Findings:
-        return Findings(self._faults, self._convert, location, has_branches=self._has_branches)
+        return Findings(self._faults, self._convert, location, narrow=self._narrow)
 
-    def first(self, count: int) -> tuple[list[Violation], int]:
-        """Return up to `count` violations, and the number of faults left over."""
-        read = self._faults[: max(2 * count, 50)]  # several faults may become one violation
+    def first(self, count: int, verbatim: bool = False) -> tuple[list[Violation], int]:
+        """Return up to `count` violations, and the number of faults left over.
+
+        With `verbatim`, each fault is one violation, as in the library's own list.
+        """
+        faults = self._faults if verbatim or not self._narrow else self._narrow(self._faults)
+        read = faults[: max(2 * count, 50)]  # several faults may become one violation
         violations = []
         for violation in map(self._convert, read):
             is_elsewhere = self._location not in (None, violation.location)
             violations.append(
                 revised(violation, location=self._location) if is_elsewhere else violation
             )
-        if _may_overlap(violations):
-            violations = joined(violations) if self._has_branches else violations
+        if not verbatim and _may_overlap(violations):
+            violations = joined(violations) if self._narrow else violations
             violations = _without_other_types(list(dict.fromkeys(violations)))
-        return violations[:count], len(self._faults) - len(read) + len(violations[count:])
+        return violations[:count], len(faults) - len(read) + len(violations[count:])
 
 
 def _may_overlap(violations: list[Violation]) -> bool:

@@ -59,9 +59,10 @@ def read(error: Any, document: object = ABSENT) -> Findings | None:
     if len(faults) == 1 and faults[0]["type"] == "json_invalid" and not faults[0]["loc"]:
         return NOT_JSON
     document = _document(error) if document is ABSENT else document
-    faults = without_other_branches(faults, document)
     return Findings(
-        faults, lambda fault: _violation(fault, fault["loc"], document, "body"), has_branches=True
+        faults,
+        lambda fault: _violation(fault, fault["loc"], document, "body", ("body", *fault["loc"])),
+        narrow=lambda faults: without_other_branches(faults, document),
     )
 
 
@@ -72,16 +73,15 @@ def read_pydantic_errors(errors: Sequence[Any], body: object = ABSENT) -> Iterab
         if not isinstance(fault, Mapping):  # an application may raise these errors by hand
             return Violation((), "invalid", str(fault))
         location, loc = "body", tuple(fault.get("loc", ()))
+        place = tuple(fault.get("stock_loc", loc))  # what the framework itself would send
         if loc and loc[0] in LOCATIONS:
             location, loc = loc[0], loc[1:]
-        return _violation(fault, loc, body if location == "body" else ABSENT, location)
+        return _violation(fault, loc, body if location == "body" else ABSENT, location, place)
 
     return Findings(
-        without_other_branches(
-            [errors] if isinstance(errors, str | Mapping) else errors, body, skip=1
-        ),
+        [errors] if isinstance(errors, str | Mapping) else errors,
         convert,
-        has_branches=True,
+        narrow=lambda faults: without_other_branches(faults, body, skip=1),
     )
 
 
@@ -97,7 +97,11 @@ def _document(error: BaseException) -> object:
 
 
 def _violation(
-    fault: Mapping[str, Any], loc: tuple[Any, ...], document: object, location: str
+    fault: Mapping[str, Any],
+    loc: tuple[Any, ...],
+    document: object,
+    location: str,
+    place: tuple[Any, ...],
 ) -> Violation:
     name, context = str(fault.get("type")), fault.get("ctx") or {}
     value, message = fault.get("input", ABSENT), str(fault.get("msg", ""))
@@ -110,16 +114,30 @@ def _violation(
         kind, params = _meaning(name, context, value)
         violation = Violation(path, kind, location=location, params=params)
         quotes = context and not context.keys().isdisjoint(_FROM_THE_INPUT)
-        said = None if quotes else message
+        said = _without_input(name, message, context) if quotes else message
     elif message.startswith(_BAD_EMAIL):
         violation = Violation(path, "format", location=location, params={"format": "email"})
-        said = _BAD_EMAIL
+        said = _BAD_EMAIL if str(value).rpartition("@")[2] in message.split() else message
     else:
-        said = None if _is_accidental(name, context, value) else message
-        detail = said and said.removeprefix("Value error, ").removeprefix("Assertion failed, ")
+        is_safe = not _is_accidental(name, context, value)
+        said = message if is_safe else message.partition(", ")[0]
+        detail = is_safe and message.removeprefix("Value error, ").removeprefix(
+            "Assertion failed, "
+        )
         code = None if _is_pydantics(name) or "type" not in fault else name
         violation = Violation(path, "invalid", detail or None, location=location, code=code)
-    return with_origin(violation, Origin("pydantic", name, said, loc))
+    return with_origin(violation, Origin("pydantic", name, said, place))
+
+
+def _without_input(name: str, message: str, context: Mapping[str, Any]) -> str:
+    """The parsers of dates, URLs, UUIDs and JSON give a reason, with one character at most."""
+    if name.endswith("_parsing") or name in ("json_invalid", "url_syntax_violation"):
+        return message
+    for key in context.keys() & _FROM_THE_INPUT:
+        given = str(context[key])
+        quoted = f"'{given}'" if f"'{given}'" in message else given
+        message = message.replace(quoted, "'\N{HORIZONTAL ELLIPSIS}'", 1) if given else message
+    return message
 
 
 def _meaning(name: str, context: Mapping[str, Any], value: object) -> tuple[str, dict[str, Any]]:

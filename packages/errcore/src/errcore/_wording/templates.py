@@ -41,6 +41,21 @@ def placeholders(template: str) -> list[str]:
     return [path[0] for path in _parse(template)[1]]
 
 
+def paths_in(template: str) -> tuple[tuple[str, ...], ...]:
+    return _parse(template)[1]
+
+
+def value_of(template: str, values: Mapping[str, Any]) -> Any:
+    """Like `fill`, but a template that is one placeholder gives the value itself."""
+    form, paths = _parse(template)
+    if form != "{}":
+        return fill(template, values)
+    try:
+        return _look_up(paths[0], values)
+    except LookupError:
+        return None
+
+
 def fill(template: str, values: Mapping[str, Any]) -> str | None:
     """Substitute cleaned values, or return None if one that the template needs is absent."""
     form, paths = _parse(template)

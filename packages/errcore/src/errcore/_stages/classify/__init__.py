@@ -29,10 +29,10 @@ def classify(error: BaseException, request: RequestInfo, policy: Policy) -> Erro
     own = error if isinstance(error, HTTPError) else None
     if own is not None and own.is_upstream:
         return from_upstream(own)
-    if match := compiled(policy).rules.match(type(error)):
-        name, cls = match
+    if match := compiled(policy).rules.match(error):
+        _, cls, rule = match
         # A rule for a built-in base waits: pydantic's errors are ValueErrors, and Werkzeug has
         # a 400 that is a KeyError. The classes that other classifiers know are nearer.
         if own is not None or cls is type(error) or cls.__module__ != "builtins":
-            return from_rule(error, policy.exceptions[name], policy)
+            return from_rule(error, rule, policy)
     return None if own is None else from_error(own, policy)

@@ -43,7 +43,9 @@ def from_error(error: HTTPError, policy: Policy) -> ErrorEnvelope:
     is_special = isinstance(error, _SPECIAL)
     if violations := unread_violations(error) if is_special else error.violations:
         limit = policy.validation.max_violations
-        envelope.violations, envelope.omitted = first_violations(violations, limit)
+        envelope.violations, envelope.omitted = first_violations(
+            violations, limit, compiled(policy).is_stock
+        )
     if is_special:
         _add_specifics(envelope, error, policy)
     return envelope

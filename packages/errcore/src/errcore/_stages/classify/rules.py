@@ -2,25 +2,33 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from ..._hookspecs import hookimpl
-from ..._model.envelope import ErrorEnvelope, Notes, set_notes
+from ..._model.envelope import ErrorEnvelope, Notes, notes_of, set_notes
 from ..._model.errors import HTTPError, borrowed_context
+from ..._model.field_errors import violations_from
 from ..._model.header_errors import headers_for_another_status
+from ..._model.headers import as_headers
 from ..._model.request import RequestInfo
+from ..._model.retry import retry_header
+from ..._model.statuses import TITLES
+from ..._model.violations import Violation
+from ..._policy.attributes import attribute_at
 from ..._policy.policy import Policy, compiled
 from ..._reporters.messages import safe_message
-from ..._safety.exceptions import attributes_of
+from ..._safety.exceptions import attributes_of, has_own_text
 from ..._safety.secrets import Scrubber
 from ..._wording.templates import fill
 
 
 @hookimpl(trylast=True)
 def classify(error: BaseException, request: RequestInfo, policy: Policy) -> ErrorEnvelope:
-    if match := compiled(policy).rules.match(type(error)):
-        return from_rule(error, policy.exceptions[match[0]], policy)
+    if match := compiled(policy).rules.match(error):
+        return from_rule(error, match.rule, policy)
     return unhandled(error)
 
 
@@ -38,9 +46,13 @@ def _with_context(envelope: ErrorEnvelope, error: BaseException) -> ErrorEnvelop
 
 
 def from_rule(error: BaseException, rule: Mapping[str, Any], policy: Policy) -> ErrorEnvelope:
+    read = {key: attribute_at(error, path) for key, path in rule.get("read", {}).items()}
+    read = {key: value for key, value in read.items() if value is not None}
+    if (status := _as_status(read.get("status", rule.get("status")))) is None:
+        return unhandled(error)
     template = rule.get("detail", "{message}" if policy.debug else None)
     envelope = ErrorEnvelope(
-        rule["status"],
+        status,
         title=rule.get("title"),
         detail=template and fill(template, {"message": _message(error, compiled(policy).scrubber)}),
         type=rule.get("type"),
@@ -50,7 +62,39 @@ def from_rule(error: BaseException, rule: Mapping[str, Any], policy: Policy) -> 
     if isinstance(error, HTTPError):
         is_same = error.status == envelope.status
         envelope.headers += error.headers if is_same else headers_for_another_status(error)
-    return _with_context(envelope, error)
+    for given in ({key: rule[key] for key in ("headers", "retry_after") if key in rule}, read):
+        for key, value in given.items():
+            with suppress(Exception):  # a value of the wrong kind counts as missing
+                _take(envelope, key, value)
+    _with_context(envelope, error)
+    if envelope.extensions:
+        set_notes(envelope, notes_of(envelope)._replace(with_messages=("details", "errors")))
+    return envelope
+
+
+def _as_status(value: object) -> int | None:
+    if isinstance(value, str) and re.fullmatch("[0-9]{3}", value):
+        value = int(value)
+    return int(value) if isinstance(value, int) and value in TITLES else None
+
+
+def _take(envelope: ErrorEnvelope, key: str, value: Any) -> None:
+    if key == "headers":
+        given = as_headers(value)
+        for name, _ in given:
+            del envelope.headers[name]
+        envelope.headers += given
+    elif key == "retry_after":
+        envelope.headers["Retry-After"] = retry_header(value)
+    elif key == "violations":
+        is_ready = isinstance(value, list) and all(isinstance(item, Violation) for item in value)
+        envelope.violations = list(value) if is_ready else violations_from(value)
+    elif key == "extensions" and isinstance(value, Mapping):
+        envelope.extensions.update(value)
+    elif key == "extensions" or (key == "detail" and isinstance(value, Mapping | list | tuple)):
+        envelope.extensions["details"] = value
+    elif key != "status" and (isinstance(value, int) or has_own_text(value)):
+        setattr(envelope, key, str.__str__(str(value)) or getattr(envelope, key))
 
 
 def _message(error: BaseException, scrubber: Scrubber) -> str:

@@ -1,0 +1,19 @@
+"""Django Ninja's stock body, which is FastAPI's except for a body that cannot be parsed."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._model.envelope import ErrorEnvelope
+from .._policy.policy import Policy
+from . import fastapi, stock
+from .json_only import json_hooks
+
+
+def _shape(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
+    body = fastapi.shape(envelope, policy)
+    is_bare = stock.is_malformed(envelope) and not envelope.detail
+    return body | {"detail": "Cannot parse request body"} if is_bare else body
+
+
+media_types, render = json_hooks("ninja", _shape)

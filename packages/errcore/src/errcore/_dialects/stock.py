@@ -1,0 +1,57 @@
+"""What the dialects of FastAPI, Ninja and REST framework have in common."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from http.client import responses
+from typing import Any
+
+from .._model.envelope import ErrorEnvelope, notes_of, own_title
+from .._model.violations import Violation, origin_of
+from .._policy.policy import Policy, compiled
+from .._wording.english import cases_of, stock_detail
+from .._wording.templates import fill
+from .members import present
+
+
+def phrase(envelope: ErrorEnvelope) -> str:
+    return own_title(envelope) or responses.get(envelope.status) or envelope.title
+
+
+def own_members(envelope: ErrorEnvelope) -> dict[str, Any]:
+    """Return what an error has beyond the stock body. The framework's own exception has no code."""
+    code = None if notes_of(envelope).native else envelope.code
+    extensions = {name: value for name, value in envelope.extensions.items() if name != "details"}
+    return present(code=code, exception=envelope.exception, stack=envelope.stack) | extensions
+
+
+def is_malformed(envelope: ErrorEnvelope) -> bool:
+    summary = notes_of(envelope).summary
+    return summary is not None and summary[0] == "malformed_body"
+
+
+def json_error_behind(error: BaseException | None) -> json.JSONDecodeError | None:
+    """Its message has a reason and a position, and nothing of the document."""
+    for _ in range(5):
+        if error is None or isinstance(error, json.JSONDecodeError):
+            return error
+        error = error.__cause__ or error.__context__
+    return None
+
+
+def said_by(library: str, violation: Violation, policy: Policy) -> str | None:
+    """Return the library's own message, if it found the fault and nobody has reworded it."""
+    origin = origin_of(violation)
+    is_its = origin is not None and origin.library == library and origin.message
+    return compiled(policy).scrubber.text(str(origin and origin.message)) if is_its else None
+
+
+def as_it_would_say(violation: Violation, wording: Mapping[str, str]) -> str | None:
+    """Word another library's fault by its kind and case. The application's own words stay."""
+    if violation.detail != stock_detail(violation.kind, violation.params):
+        return None
+    if "rule" in violation.params:  # its kind's wording would say less
+        return None
+    keys = [*(f"{violation.kind}.{case}" for case in cases_of(violation.params)), violation.kind]
+    return next((fill(wording[key], violation.params) for key in keys if key in wording), None)
