@@ -20,6 +20,8 @@ MENTIONED = [
     ("flask_restx:Api", "_default_error_handler"),
     ("flask_restx:Api", "partial(self.error_router, app.handle_exception)"),
     ("flask_restful:Api", "partial(self.error_router, app.handle_exception)"),
+    ("apiflask:APIFlask._get_spec", "self._generate_spec()"),
+    ("ninja:NinjaAPI", "_routers"),
     ("apifairy:APIFairy.init_app", "self.error_handler_callback("),
     ("falcon.asgi:WebSocket", "self._asgi_send"),
     ("flask_restx.model:ModelBase.validate", "validator.validate(data)"),

@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[2]
 MODULES = (
     *("errcore", "errcore.adapter", "errcore.client", "errcore.wsgi", "errcore.asgi"),
     *(f"errcore_{name}" for name in ("flask", "aiohttp", "falcon", "starlette", "django")),
-    *("errcore_django.rest_framework", "errcore_django.ninja"),
+    *("errcore_django.rest_framework", "errcore_django.ninja", "errcore_django.spectacular"),
 )
 LAYERS = (
     *("_safety", "_tracebacks", "_negotiation", "_wording", "_model", "_policy", "_hookspecs"),

@@ -5,7 +5,7 @@ A test fails by name when a release removes one of these.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, partial
 from typing import Any
@@ -60,6 +60,13 @@ def ninja_handlers(api: Any) -> dict[type[Exception], Any]:
     """Ninja has no public way to read its handlers."""
     handlers: dict[type[Exception], Any] = api._exception_handlers
     return handlers
+
+
+def ninja_operations(api: Any) -> Iterator[Any]:
+    is_bound = hasattr(api, "_get_bound_routers")  # since 1.6
+    for router in api._get_bound_routers() if is_bound else (pair[1] for pair in api._routers):
+        for view in router.path_operations.values():
+            yield from view.operations
 
 
 def ninja_body_argument(model: Any) -> str | None:

@@ -28,3 +28,6 @@ def _examine(response: object, arguments: object, check: adapter.ResponseCheck) 
         check(response.status_code, "application/json", JSONRenderer().render(response.data))
     else:
         check(response.status_code, None, None)
+
+
+raises = adapter.raises

@@ -39,7 +39,10 @@ class Installation:
         self._excluded = _prefixes(options, "exclude_paths")
 
     def covers(self, request: HttpRequest) -> bool:
-        path = getattr(request, "path_info", None) or request.path  # Ninja's test client has none
+        # Ninja's test client has no path_info.
+        return self.covers_path(getattr(request, "path_info", None) or request.path)
+
+    def covers_path(self, path: str) -> bool:
         return path.startswith(self._paths) and not path.startswith(self._excluded)
 
 

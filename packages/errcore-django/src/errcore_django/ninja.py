@@ -14,6 +14,7 @@ from ninja import NinjaAPI, errors
 import errcore
 
 from ._ninja_errors import BODY_ARGUMENTS, PYDANTIC_FAULTS
+from ._ninja_openapi import described
 from ._private import ninja_body_argument, ninja_handlers
 from ._respond import (
     INJECTED,
@@ -53,6 +54,7 @@ def install(api: NinjaAPI) -> None:
         validation_error_from_error_contexts=partial(
             _noting_arguments, api.validation_error_from_error_contexts
         ),
+        get_openapi_schema=partial(described, api, api.get_openapi_schema),
         create_temporal_response=partial(_remembering, api.create_temporal_response),
     )
 

@@ -1,6 +1,6 @@
 """errcore for Flask."""
 
 from ._install import Errcore, adopt_jwt_errors, install
-from ._responds import responds
+from ._responds import raises, responds
 
-__all__ = ["Errcore", "adopt_jwt_errors", "install", "responds"]
+__all__ = ["Errcore", "adopt_jwt_errors", "install", "raises", "responds"]

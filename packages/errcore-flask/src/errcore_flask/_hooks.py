@@ -23,6 +23,7 @@ from ._body_limit import enforce_body_limit
 from ._extension_errors import is_an_extensions
 from ._extensions import reclaim
 from ._handlers import Handlers
+from ._openapi import describe_apiflask, describe_smorest
 from ._private import answer_escaped_errors, wrap_method
 from ._respond import Request, answer_returned, propagates_crashes, response_for
 
@@ -51,11 +52,21 @@ class Hooks:
         if earlier is not None:
             self._handlers.displaced[Exception] = earlier
             self._coverage.warn_of_replaced(earlier)
-        self._handlers.warn_of_catch_alls()
+        self._look_at_handlers()
+        describe_apiflask(app, self._pipeline)
+        wrap_method(app, "register_error_handler", self._register_error_handler)
         wrap_method(app, "wsgi_app", self._wsgi_app)
         answer_escaped_errors(app, self._on_escaped)
         # Flask calls these from the last to the first, so this one sees the finished response.
         app.after_request_funcs.setdefault(None, []).insert(0, self._on_finished)
+
+    def _register_error_handler(self, stock: Any, *arguments: Any, **keywords: Any) -> None:
+        stock(*arguments, **keywords)
+        self._look_at_handlers()
+
+    def _look_at_handlers(self) -> None:
+        self._handlers.warn_of_catch_alls()
+        describe_smorest(self._app, self._pipeline)  # a new Api adds its handler last of all
 
     def _wsgi_app(
         self, stock: WSGIApplication, environ: WSGIEnvironment, start_response: StartResponse

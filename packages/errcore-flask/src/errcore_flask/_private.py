@@ -22,8 +22,8 @@ def wrap_method(app: flask.Flask, name: str, wrapper: Callable[..., Any]) -> Non
     """
     earlier = vars(app).get(name)
 
-    def wrapped(*arguments: Any) -> Any:
-        return wrapper(earlier or getattr(type(app), name).__get__(app), *arguments)
+    def wrapped(*arguments: Any, **keywords: Any) -> Any:
+        return wrapper(earlier or getattr(type(app), name).__get__(app), *arguments, **keywords)
 
     vars(wrapped)["errcore_wraps"] = earlier
     setattr(app, name, wrapped)
@@ -64,6 +64,17 @@ def routing_apis(app: flask.Flask) -> Iterator[Any]:
             layer = layer.args[0]
         else:
             layer = getattr(layer, "errcore_wraps", None) or getattr(layer, "__wrapped__", None)
+
+
+def after_apiflask_makes_its_spec(app: flask.Flask, then: Callable[[Any], None]) -> None:
+    """Its public `spec_processor` holds one function, which is the application's to set."""
+
+    def generate(stock: Callable[[], Any]) -> Any:
+        then(spec := stock())
+        return spec
+
+    if hasattr(app, "_generate_spec") and hasattr(app, "error_callback"):
+        wrap_method(app, "_generate_spec", generate)
 
 
 def apifairy_callback(handler: Any) -> object:

@@ -23,3 +23,6 @@ def _examine(
     response = flask.current_app.make_response(result)
     if not response.is_streamed and not response.direct_passthrough:
         check(response.status_code, response.content_type, response.get_data())
+
+
+raises = adapter.raises

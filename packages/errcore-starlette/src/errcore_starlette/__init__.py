@@ -1,7 +1,7 @@
 """errcore for Starlette and FastAPI."""
 
 from ._install import install
-from ._openapi import raises
+from ._raises import raises
 from ._responds import responds
 
 __all__ = ["install", "raises", "responds"]

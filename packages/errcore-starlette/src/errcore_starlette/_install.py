@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from starlette import applications
 from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
+from starlette.routing import Mount
 from starlette.types import ASGIApp
 from starlette.websockets import WebSocket, WebSocketState
 
@@ -70,7 +71,7 @@ def _attach(installation: Installation) -> None:
             app.add_exception_handler(cls, handler)
     app.exception_handlers.setdefault(errcore.HTTPError, handler)
     _private.around_the_build(app, partial(_build, installation))
-    describe_errors(app, installation.coverage.pipeline)
+    describe_errors(app, installation.coverage.pipeline, installation.mounted_at)
     _warn_of_catch_alls(installation)
 
 
@@ -104,10 +105,9 @@ def _warn_of_catch_alls(installation: Installation) -> None:
 def _build(installation: Installation, stock: Callable[[], ASGIApp]) -> ASGIApp:
     app = installation.app
     _warn_of_catch_alls(installation)
-    describe_errors(app, installation.coverage.pipeline)  # again, if `app.openapi` was replaced
-    for mounted in _mounted(app.router, {id(app)}):
+    for path, mounted in _mounted(app.router, installation.mounted_at, {id(app)}):
         if not hasattr(mounted.state, "errcore"):
-            _attach(replace(installation, app=mounted, displaced={}))
+            _attach(replace(installation, app=mounted, mounted_at=path, displaced={}))
             mounted.middleware_stack = None
     # One assignment, since threads may build the stack at the same time.
     layers: tuple[object, ...] = (Inner, ResponseChecker)
@@ -124,10 +124,13 @@ def _innermost(installation: Installation, own: list[Middleware]) -> Iterator[Mi
         yield Middleware(ResponseChecker)
 
 
-def _mounted(node: object, seen: set[int]) -> Iterator[Starlette]:
+def _mounted(node: object, path: str, seen: set[int]) -> Iterator[tuple[str, Starlette]]:
     """Find applications below routers, mounts and any middleware around them."""
+    path += node.path if isinstance(node, Mount) else ""
     children = [getattr(node, name, None) for name in ("app", "original_router")]
     for child in (*children, *getattr(node, "routes", ())):
         if child is not None and id(child) not in seen and not inspect.isroutine(child):
             seen.add(id(child))
-            yield from [child] if isinstance(child, Starlette) else _mounted(child, seen)
+            yield from (
+                [(path, child)] if isinstance(child, Starlette) else _mounted(child, path, seen)
+            )

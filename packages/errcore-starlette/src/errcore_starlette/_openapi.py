@@ -2,95 +2,100 @@
 
 from __future__ import annotations
 
-import copy
-import json
+import sys
 from collections.abc import Iterator
+from functools import cache, partial, wraps
 from typing import Any
 
 import errcore
 from errcore import adapter
 
-_LISTED = "x-errcore-raises"
-_COMMON = "ErrcoreError"
+from ._raises import take_listed
+
 _STOCK_SCHEMAS = ("HTTPValidationError", "ValidationError")
-
-# FastAPI passes a route's `responses` through JSON, so a class travels there as an index.
-_classes: list[type[errcore.HTTPError]] = []
+_DESCRIBER = "errcore_describer"
 
 
-def raises(*errors: type[errcore.HTTPError]) -> dict[int | str, dict[str, Any]]:
-    """List the errors of a route or router: `@app.get(..., responses=raises(OutOfCredit))`."""
-    responses: dict[int | str, dict[str, Any]] = {}
-    for error in errors:
-        if not (isinstance(error, type) and issubclass(error, errcore.HTTPError)):
-            raise TypeError(f"raises() takes subclasses of errcore.HTTPError, not {error!r}")
-        if error not in _classes:
-            _classes.append(error)
-        responses.setdefault(error.status, {_LISTED: []})[_LISTED].append(_classes.index(error))
-    return responses
+def describe_errors(app: Any, pipeline: errcore.Pipeline, mounted_at: str) -> None:
+    if hasattr(app, "openapi"):
+        vars(app)[_DESCRIBER] = _Describer(app, pipeline, mounted_at)
+        app.__class__ = _watching(app.__class__)
+        app.openapi = app.openapi
 
 
-def describe_errors(app: Any, pipeline: errcore.Pipeline) -> None:
-    stock: Any = getattr(app, "openapi", None)
-    if stock is None or getattr(stock, "__module__", None) == __name__:
-        return
+@cache
+def _watching(cls: type) -> type:
+    """FastAPI's way to customise the document is to assign `app.openapi`, at any time."""
 
-    def openapi() -> dict[str, Any]:
-        # FastAPI caches the document, and may make a new one when the routes change.
-        document: dict[str, Any] = stock()
-        if _COMMON not in document.get("components", {}).get("schemas", {}):
-            _rewrite(document, pipeline)
-        return document
+    def __setattr__(app: Any, name: str, value: Any) -> None:
+        value = vars(app)[_DESCRIBER].around(value) if name == "openapi" else value
+        cls.__setattr__(app, name, value)  # type: ignore[call-arg]
 
-    app.openapi = openapi
+    return type(cls.__name__, (cls,), {"__setattr__": __setattr__, "__module__": cls.__module__})
 
 
-def _rewrite(document: dict[str, Any], pipeline: errcore.Pipeline) -> None:
-    components = adapter.openapi_components(pipeline)
-    common = components["responses"][_COMMON]
-    for content in common["content"].values():
-        del content["example"]  # it is a 404's, and this response stands for every status
-    for operation in _operations(document):
-        _describe(operation, common, pipeline)
-    schemas = document.setdefault("components", {}).setdefault("schemas", {})
-    for name in _STOCK_SCHEMAS:
-        if f'"#/components/schemas/{name}"' not in json.dumps(document):
-            schemas.pop(name, None)
-    schemas.update(components["schemas"])
+class _Describer:
+    def __init__(self, app: Any, pipeline: errcore.Pipeline, mounted_at: str) -> None:
+        self._app = app
+        self._pipeline = pipeline
+        self._mounted_at = mounted_at
+        self._described: object = None
+
+    def around(self, stock: Any) -> Any:
+        @wraps(stock)
+        def openapi(*arguments: Any, **keywords: Any) -> Any:
+            # FastAPI caches the document, and may make a new one when the routes change.
+            document = stock(*arguments, **keywords)
+            if document is not self._described and isinstance(document, dict):
+                self._describe(document)
+                self._described = document
+            return document
+
+        return openapi
+
+    def _describe(self, document: dict[str, Any]) -> None:
+        contexts = getattr(sys.modules["fastapi.routing"], "iter_route_contexts", iter)
+        dependants = {
+            (route.path_format, method.lower()): route.dependant
+            for route in contexts(self._app.routes)
+            if getattr(route, "dependant", None)
+            for method in getattr(route, "methods", None) or ()
+        }
+
+        def locate(path: str, method: str, operation: dict[str, Any]) -> Any:
+            noted = adapter.raised_by(*_functions(dependants.get((path, method))))
+            return self._mounted_at + path, [*take_listed(operation), *noted]
+
+        describe = partial(adapter.describe_errors, stock_dialect="fastapi")
+        describe(document, self._pipeline, locate, stock_schemas=_STOCK_SCHEMAS)
+        # Another service answers webhooks and callbacks, with errors that were listed for it.
+        for paths in _outgoing(document):
+            outgoing = {
+                **document,
+                "paths": paths,
+                "components": document.setdefault("components", {}),
+            }
+            dialect = self._pipeline.policy.dialect
+            describe(outgoing, self._pipeline, _only_listed, stock_dialect=dialect)
+        if not document.get("components", True):
+            del document["components"]
 
 
-def _operations(document: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    for path in document.get("paths", {}).values():
-        yield from (
-            item for item in path.values() if isinstance(item, dict) and "responses" in item
-        )
+def _only_listed(path: str, method: str, operation: dict[str, Any]) -> Any:
+    return "", list(take_listed(operation))
 
 
-def _describe(
-    operation: dict[str, Any], common: dict[str, Any], pipeline: errcore.Pipeline
-) -> None:
-    responses = operation["responses"]
-    if "HTTPValidationError" in json.dumps(responses.get("422")):
-        del responses["422"]
-    by_status: dict[str, list[dict[str, Any]]] = {}
-    for key in [key for key in responses if _LISTED in responses[key]]:
-        for index in responses.pop(key)[_LISTED]:
-            status, response = adapter.openapi_response(pipeline, _classes[index])
-            by_status.setdefault(str(status), []).append(response)
-    if "parameters" in operation or "requestBody" in operation:
-        invalid = common | {"description": "The request is not valid"}
-        by_status.setdefault(str(pipeline.policy.validation.status), []).append(invalid)
-    for key, options in (by_status | {"4XX": [common], "5XX": [common]}).items():
-        if "content" not in responses.get(key, {}):
-            responses[key] = _any_of(copy.deepcopy(options)) | responses.get(key, {})
+def _outgoing(document: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    yield from filter(None, [document.get("webhooks")])
+    for item in document.get("paths", {}).values():
+        for operation in (entry for entry in item.values() if isinstance(entry, dict)):
+            yield from operation.get("callbacks", {}).values()
 
 
-def _any_of(options: list[dict[str, Any]]) -> dict[str, Any]:
-    if len(options) == 1:
-        return options[0]
-    [media_type] = options[0]["content"]
-    bodies = [option["content"][media_type] for option in options]
-    examples = {b["schema"]["title"]: {"value": b["example"]} for b in bodies if "example" in b}
-    content = {"schema": {"anyOf": [body["schema"] for body in bodies]}, "examples": examples}
-    description = "\n\n".join(option["description"] for option in options)
-    return {"description": description, "content": {media_type: content}}
+def _functions(dependant: Any) -> Iterator[object]:
+    if dependant is not None:
+        yield dependant.call
+        if not isinstance(dependant.call, type):
+            yield type(dependant.call).__call__  # an instance, as FastAPI's security schemes are
+        for inner in dependant.dependencies:
+            yield from _functions(inner)

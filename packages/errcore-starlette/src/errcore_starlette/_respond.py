@@ -69,6 +69,7 @@ class Installation:
     coverage: adapter.Coverage
     reraise: bool
     catch_inside: bool
+    mounted_at: str = ""
     displaced: dict[type, Any] = field(default_factory=dict)
     """The stock handlers, which serve the requests that the policy leaves alone."""
 

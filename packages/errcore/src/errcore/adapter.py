@@ -14,7 +14,13 @@ from ._adapter.late import (
     watch_async_stream,
     watch_stream,
 )
-from ._adapter.openapi import openapi_components, openapi_response
+from ._adapter.openapi import (
+    describe_errors,
+    openapi_components,
+    openapi_response,
+    raised_by,
+    raises,
+)
 from ._adapter.request import NativeRequest
 from ._adapter.responses import ResponseCheck, Schemas, checking_responses
 from ._adapter.wsgi import WSGIRequest
@@ -48,6 +54,7 @@ __all__ = [
     "client_location",
     "create_pipeline",
     "current_pipeline",
+    "describe_errors",
     "error_event",
     "found_by",
     "http_envelope",
@@ -58,7 +65,9 @@ __all__ = [
     "openapi_components",
     "openapi_response",
     "passed_through",
+    "raised_by",
     "raised_in",
+    "raises",
     "read_pydantic_errors",
     "read_violations",
     "report_late",

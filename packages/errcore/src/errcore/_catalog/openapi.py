@@ -1,4 +1,4 @@
-"""The catalogue as OpenAPI 3.1 components. `x-errcore` holds what `errcore diff` compares."""
+"""The catalogue as OpenAPI components. `x-errcore` holds what `errcore diff` compares."""
 
 from __future__ import annotations
 
@@ -10,34 +10,35 @@ from .._pipeline import Pipeline
 from .entries import Entry
 from .samples import body_of, media_type_of, respond
 from .shapes import common_schema
+from .versions import for_3_0
 
 FORMAT_VERSION = 1
 _COMMON = "ErrcoreError"
 
 
-def _reference(name: str) -> dict[str, str]:
+def reference(name: str) -> dict[str, str]:
     return {"$ref": f"#/components/schemas/{name}"}
 
 
-def _schema(entry: Entry) -> dict[str, Any]:
-    return {"title": entry.name, "allOf": [_reference(_COMMON), entry.schema]}
+def entry_schema(entry: Entry, common: str = _COMMON) -> dict[str, Any]:
+    return {"title": entry.name, "allOf": [reference(common), entry.schema]}
 
 
 def response_object(entry: Entry, schema: dict[str, Any] | None = None) -> dict[str, Any]:
-    content = {"schema": schema or _schema(entry), "example": entry.example}
+    content = {"schema": schema or entry_schema(entry), "example": entry.example}
     return {"description": entry.description or entry.title, "content": {entry.media_type: content}}
 
 
 def components(pipeline: Pipeline, entries: list[Entry]) -> dict[str, Any]:
     common, sample = common_schema(pipeline)
-    content = {media_type_of(sample): {"schema": _reference(_COMMON), "example": body_of(sample)}}
+    content = {media_type_of(sample): {"schema": reference(_COMMON), "example": body_of(sample)}}
     schemas = {_COMMON: common}
     responses: dict[str, Any] = {_COMMON: {"description": "An error", "content": content}}
     for entry in entries:
         name = re.sub(r"[^A-Za-z0-9._-]", "_", entry.name)
         while name in schemas:
             name += "_"
-        schemas[name] = _schema(entry)
+        schemas[name] = entry_schema(entry)
         facts = {
             "key": entry.key,
             "code": entry.code,
@@ -47,20 +48,23 @@ def components(pipeline: Pipeline, entries: list[Entry]) -> dict[str, Any]:
             "fields": {name: field.schema for name, field in entry.fields.items() if field.is_sent},
             "translations": {tag: dict(texts) for tag, texts in entry.translations.items()},
         }
-        responses[name] = response_object(entry, _reference(name)) | {"x-errcore": facts}
+        responses[name] = response_object(entry, reference(name)) | {"x-errcore": facts}
     return {"schemas": schemas, "responses": responses}
 
 
-def document(pipeline: Pipeline, entries: list[Entry]) -> dict[str, Any]:
+def document(pipeline: Pipeline, entries: list[Entry], version: str = "3.1") -> dict[str, Any]:
     settings = {
         "dialect": pipeline.policy.dialect,
         "media type": media_type_of(respond(pipeline, HTTPError(status=404))),
         "validation status": pipeline.policy.validation.status,
     }
+    parts = components(pipeline, entries)
+    if version == "3.0":
+        parts["schemas"] = {name: for_3_0(schema) for name, schema in parts["schemas"].items()}
     return {
-        "openapi": "3.1.0",
+        "openapi": "3.0.3" if version == "3.0" else "3.1.0",
         "info": {"title": "Errors", "version": "1"},
         "x-errcore": {"version": FORMAT_VERSION, "settings": settings},
         "paths": {},
-        "components": components(pipeline, entries),
+        "components": parts,
     }

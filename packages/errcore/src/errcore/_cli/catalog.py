@@ -14,7 +14,7 @@ from .._catalog.entries import collect, declared_in
 from .._catalog.markdown import markdown
 from .._catalog.openapi import document
 from .._catalog.site import site
-from .._pipeline import Pipeline
+from .._pipeline import Pipeline, scope_at
 from .importing import UsageError, add_policy_and_modules, import_modules
 
 
@@ -27,6 +27,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the default is markdown; openapi is JSON",
     )
     parser.add_argument(
+        "--openapi-version", choices=("3.0", "3.1"), default="3.1", help="the default is 3.1"
+    )
+    parser.add_argument(
+        "--path", default="/", help="a request's path, to use the policy of its scope"
+    )
+    parser.add_argument(
         "--output",
         type=Path,
         metavar="PATH",
@@ -37,7 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     if options.format == "html" and options.output is None:
         raise UsageError("--format html writes a folder of pages; name it with --output")
-    pipeline = Pipeline(options.policy)
+    pipeline = scope_at(Pipeline(options.policy), options.path)
     modules = import_modules(options.module)
     for module in modules:
         if not any(declared_in(module)):
@@ -48,7 +54,12 @@ def run(options: argparse.Namespace) -> int:
             _write(options.output / path, page)
         return 0
     if options.format == "openapi":
-        text = json.dumps(document(pipeline, entries), indent=2, ensure_ascii=False) + "\n"
+        text = (
+            json.dumps(
+                document(pipeline, entries, options.openapi_version), indent=2, ensure_ascii=False
+            )
+            + "\n"
+        )
     else:
         text = markdown(entries)
     if options.output is None:

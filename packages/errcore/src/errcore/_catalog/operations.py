@@ -1,0 +1,165 @@
+"""Makes the operations of a framework's OpenAPI document describe the errors that are sent."""
+
+from __future__ import annotations
+
+import copy
+import json
+import re
+from collections.abc import Collection, Iterable, Iterator
+from http.client import responses as _PHRASES
+from typing import Any
+
+from .._model.errors import HTTPError
+from .._pipeline import Pipeline
+from .entries import Entry, class_entry
+from .openapi import entry_schema, reference
+from .samples import media_type_of
+from .shapes import common_schema
+from .versions import for_3_0, without_tuples
+
+_COMMON = "ErrcoreError"
+_METHODS = ("get", "put", "post", "delete", "options", "head", "patch", "trace")
+_INVALID = "The request is not valid"
+Node = dict[str, Any]
+
+
+def operations_in(paths: Node) -> Iterator[tuple[str, str, Node]]:
+    for path, item in paths.items():
+        yield from ((path, method, item[method]) for method in _METHODS if method in item)
+
+
+class Document:
+    """`stock_schemas` names the framework's own error bodies, which are no longer sent."""
+
+    def __init__(self, document: Node, stock_schemas: Collection[str]) -> None:
+        self._document = document
+        self._stock = [reference(name) for name in stock_schemas]
+        self._is_3_0 = str(document["openapi"]).startswith("3.0")
+        self._commons: dict[Pipeline, tuple[str, str]] = {}
+        self._entries: dict[tuple[Pipeline, type], Entry] = {}
+        self._displaced = [*stock_schemas]
+        self._inlined: list[str] = []
+
+    def describe(
+        self, operation: Node, pipeline: Pipeline, errors: Iterable[type[HTTPError]], *, path: str
+    ) -> None:
+        """Describe every error status of an operation that errcore answers."""
+        responses = operation["responses"] = {
+            str(key): value for key, value in operation.get("responses", {}).items()
+        }
+        takes_input = bool(operation.get("parameters") or "requestBody" in operation or "{" in path)
+        invalid = str(pipeline.policy.validation.status)
+        for key in [key for key in responses if key[0] in "45" or key == "default"]:
+            is_stock = self._drop_stock_bodies(responses, key, pipeline)
+            if is_stock and key in ("default", "422") and key != invalid:
+                del responses[key]
+        own = {key for key in responses if key[0] in "45" and responses[key].get("content")}
+        declared = self.list_errors(operation, pipeline, errors)
+        expected = {"4XX", "5XX", "500", *own, *self._the_frameworks_statuses(operation, path)}
+        if takes_input:
+            expected.add(invalid)
+            responses.setdefault(invalid, {"description": _INVALID})
+        for key in ("4XX", "5XX"):
+            responses.setdefault(key, {"description": "An error"})
+        name, media_type = self._common(pipeline)
+        for key, response in responses.items():
+            if key[0] in "45" and (key in expected or key not in declared):
+                _add_schema(response, media_type, reference(name))
+
+    def list_errors(
+        self, operation: Node, pipeline: Pipeline, errors: Iterable[type[HTTPError]]
+    ) -> set[str]:
+        """Add the declared errors to an operation, and return their statuses."""
+        by_status: dict[str, list[Entry]] = {}
+        for error in dict.fromkeys(errors):
+            if (pipeline, error) not in self._entries:
+                self._entries[pipeline, error] = class_entry(pipeline, error)
+            entry = self._entries[pipeline, error]
+            by_status.setdefault(str(entry.status), []).append(entry)
+        for key, entries in by_status.items():
+            responses = operation.setdefault("responses", {})
+            response = responses[key] = self._inline(
+                responses.pop(int(key), responses.get(key, {}))
+            )
+            if is_stock_description(response, key):
+                response["description"] = "\n\n".join(e.description or e.title for e in entries)
+            for entry in entries:
+                schema = self._versioned(entry_schema(entry, self._common(pipeline)[0]))
+                content = _add_schema(response, entry.media_type, schema)
+                _add_example(content, entry, is_alone=len(entries) == 1)
+        return set(by_status)
+
+    def drop_unused(self) -> None:
+        components = self._document.get("components", {})
+        for section, names in (("responses", self._inlined), ("schemas", self._displaced)):
+            for name in names:
+                if f'"#/components/{section}/{name}"' not in json.dumps(
+                    self._document, default=str
+                ):
+                    components.get(section, {}).pop(name, None)
+
+    def _the_frameworks_statuses(self, operation: Node, path: str) -> Iterator[str]:
+        """Whatever an operation declares, the framework may send these for reasons of its own."""
+        if "requestBody" in operation:
+            yield from ("400", "413", "415")
+        if "{" in path:
+            yield "404"
+        if operation.get("security", self._document.get("security")):
+            yield from ("401", "403")
+
+    def _drop_stock_bodies(self, responses: Node, key: str, pipeline: Pipeline) -> bool:
+        """Remove the bodies that are no longer sent, and say whether they were the framework's."""
+        response = responses[key] = self._inline(responses[key])
+        content = response.get("content", {})
+        is_stock = any(item.get("schema") in self._stock for item in content.values())
+        is_reshaped = pipeline.policy.handle_returned == "all" and key != "default"
+        for media_type, item in list(content.items()):
+            is_own = _COMMON in json.dumps(item, default=str)
+            if item.get("schema") in self._stock or (
+                is_reshaped and "json" in media_type and not is_own
+            ):
+                del content[media_type]
+        return is_stock
+
+    def _inline(self, response: Node) -> Node:
+        """Return a response that this operation alone holds."""
+        if (target := response.get("$ref", "")).startswith("#/components/responses/"):
+            self._inlined.append(name := target.rpartition("/")[2])
+            response = self._document["components"]["responses"][name]
+        return copy.deepcopy(response)
+
+    def _common(self, pipeline: Pipeline) -> tuple[str, str]:
+        """Return the name of the schema that fits all of a scope's errors, and their media type."""
+        if pipeline not in self._commons:
+            schema, sample = common_schema(pipeline)
+            schemas = self._document.setdefault("components", {}).setdefault("schemas", {})
+            name, schema = _COMMON, self._versioned(schema)
+            while schemas.setdefault(name, schema) != schema:
+                suffix = re.sub(r"[^A-Za-z0-9]", "", pipeline.policy.dialect.title())
+                name = _COMMON + suffix if name == _COMMON else f"{name}_"
+            self._commons[pipeline] = name, media_type_of(sample)
+        return self._commons[pipeline]
+
+    def _versioned(self, schema: Node) -> Node:
+        return for_3_0(schema) if self._is_3_0 else without_tuples(schema)
+
+
+def is_stock_description(response: Node, key: str) -> bool:
+    return response.get("description") in (None, "", _PHRASES.get(int(key)), "Additional Response")
+
+
+def _add_schema(response: Node, media_type: str, schema: Node) -> Node:
+    content: Node = response.setdefault("content", {}).setdefault(media_type, {})
+    earlier = content.setdefault("schema", schema)
+    options = earlier["anyOf"] if earlier.keys() == {"anyOf"} else [earlier]
+    if schema not in options:
+        content["schema"] = {"anyOf": [*options, schema]}
+    return content
+
+
+def _add_example(content: Node, entry: Entry, *, is_alone: bool) -> None:
+    example = copy.deepcopy(entry.example)
+    if is_alone and "examples" not in content:
+        content.setdefault("example", example)
+    elif "example" not in content:  # OpenAPI allows only one of the two
+        content.setdefault("examples", {})[entry.name] = {"value": example}
