@@ -10,12 +10,14 @@ import atheris
 
 with atheris.instrument_imports(include=["errcore"]):
     import errcore
+    import errcore.adapter
     import errcore.client
     from errcore._policy import extends  # noqa: F401 (imported here to be instrumented)
     from errcore._safety.secrets import BUILT_IN
     from errcore._wording.templates import fill, placeholders
 
     PIPELINE = errcore.Pipeline({"log": "none", "messages": {"de": {}, "de-CH": {}}})
+    COVERAGE = errcore.adapter.Coverage(errcore.Pipeline({"handle_returned": "all"}))
 
 FOLDER = tempfile.TemporaryDirectory()
 HEADERS = ("Accept", "Accept-Language", "X-Request-ID", "traceparent")
@@ -49,6 +51,12 @@ def client_bodies(data):
     assert errcore.ErrorEnvelope.from_dict(envelope.to_dict()).violations == envelope.violations
 
 
+def returned_bodies(data):
+    request, headers = errcore.RequestInfo(), {"Content-Type": "application/json"}
+    answer = COVERAGE.answer_returned(request, 400, headers, data)  # None if reading it failed
+    assert json.loads(answer.body)["status"] == 400
+
+
 def policy_files(data):
     if b"extends" in data.replace(b"\0", b""):
         return  # it could name any file or package on the machine
@@ -59,7 +67,15 @@ def policy_files(data):
 
 
 TARGETS = (request_headers, text_and_response_headers, templates, client_bodies, policy_files)
+TARGETS += (returned_bodies,)
+API_BODIES = (
+    b'{"error":{"code":400,"message":"a","param":"b[0]","details":[{"fieldViolations":[]}]}}',
+    b'{"errors":[{"status":"400","detail":"a","source":{"pointer":"/a"},"field":"b"}]}',
+    b'{"message":["a"],"errors":{"json":{"a.0":[{"message":"b","code":"c"}]}},"status":"d"}',
+    b'[{"type":"enum","loc":["a",0],"msg":"b","input":{},"ctx":{"expected":"1"},"in":"path"}]',
+)
 SEEDS = (
+    *(bytes([target]) + body for target in (3, 5) for body in API_BODIES),
     b"\0text/html;q=0.5, de-CH, */*",
     b'\1Bearer a1 https://a:b@c {"token": [1]}',
     b"\2{a.0} {{",
