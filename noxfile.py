@@ -112,10 +112,11 @@ def oldest(session: nox.Session) -> None:
 @nox.parametrize("framework", list(UPSTREAM))
 def upstream(session: nox.Session, framework: str) -> None:
     """The frameworks' own tests, with errcore on every application. Takes a name and --policy."""
-    if (named := UPSTREAM.keys() & session.posargs) and framework not in named:
+    named = UPSTREAM.keys() & session.posargs[:1]
+    if named and framework not in named:
         session.skip()
     install(session, f"upstream-{framework}", adapters=[UPSTREAM[framework]])
-    options = [argument for argument in session.posargs if argument != framework]
+    options = session.posargs[len(named) :]
     session.run("python", "tests/upstream/run.py", framework, session.create_tmp(), *options)
 
 

@@ -52,7 +52,11 @@ def test_flask_restful(serve, set_up, caplog):
 
     class Thing(flask_restful.Resource):
         def get(self, name, scope=None):
-            return throw(errors[name]) if name in errors else flask_restful.abort(409, message="No")
+            return (
+                throw(errors[name])
+                if name in errors
+                else flask_restful.abort(409, message="No", n=1)
+            )
 
     def extend(app):
         flask_restful.Api(app).add_resource(Thing, "/<name>", "/<scope>/<name>")
@@ -62,7 +66,7 @@ def test_flask_restful(serve, set_up, caplog):
     answers = [client(path).json for path in ("/own", "/abort", "/crash")] + [client("/a", {}).json]
     said = [(answer["status"], answer.get("detail")) for answer in answers]
     assert said == [(404, "No such"), (409, "No"), (500, None), (405, None)]
-    assert len(tracebacks(caplog)) == 1
+    assert (answers[1]["n"], len(tracebacks(caplog))) == (1, 1)
     assert (client("/old/own").status, client("/old/own").json) == (404, {"message": "No such"})
 
 
@@ -221,5 +225,32 @@ def test_rest_frameworks_returned_errors_read_as_raised_ones_and_its_form_stays(
     client = serve(build(urls, ERRCORE={"policy": ALL | {"handle_html": False}}, **more))
     raised, returned = (client(f"/{name}", {"n": "subm1tted"}) for name in ("raised", "returned"))
     assert (returned.status, returned.json["errors"]) == (400, raised.json["errors"])
-    page = client("/raised", {}, BROWSER)
-    assert (page.status, b"<form" in page.body, b"is required" in page.body) == (400, True, True)
+    for policy in ({"handle_html": False}, "drf"):
+        page = serve(build(urls, ERRCORE={"policy": policy}, **more))("/raised", {}, BROWSER)
+        assert (page.status, b'help-block">This field is required' in page.body) == (400, True)
+
+
+def test_a_412_of_the_applications_own_keeps_its_text_and_a_resource_is_never_an_error(serve):
+    app = flask.Flask(__name__)
+    app.get("/own", endpoint="own")(lambda: ("Version is stale", 412, {"ETag": '"v2"'}))
+
+    @app.get("/resource")
+    def resource():
+        (response := flask.jsonify(message="the resource")).set_etag("v2")
+        return response.make_conditional(flask.request)
+
+    errcore_flask.install(app, ALL)
+    replies = [serve(app)(path, headers={"If-Match": '"v1"'}) for path in ("/own", "/resource")]
+    assert [reply.json.get("detail") for reply in replies] == ["Version is stale", None]
+
+
+def test_middleware_that_replaces_errcores_answer_is_answered_too(serve):
+    app = fastapi.FastAPI()
+
+    @app.middleware("http")
+    async def replace(request, call_next):
+        await call_next(request)
+        return fastapi.responses.JSONResponse({"error": "Try the old site"}, 404)
+
+    errcore_starlette.install(app, ALL)
+    assert serve(app)("/").json["detail"] == "Try the old site"

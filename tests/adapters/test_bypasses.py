@@ -80,7 +80,8 @@ def test_a_catch_all_wins_and_is_named_once(serve, caplog, app_with, key):
 def test_handle_returned_reshapes_its_response_and_reports_once(serve, caplog, app_with, key):
     answer = serve(app_with(key, RuntimeError(), {"handle_returned": "all"}))("/").json
     assert [record.request_id for record in tracebacks(caplog)] == [answer["request_id"]]
-    assert warnings(caplog) == []
+    hides_crashes = key is Exception and app_with is not fastapi_with
+    assert len(warnings(caplog)) == hides_crashes
 
 
 @pytest.mark.parametrize(

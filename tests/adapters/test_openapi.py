@@ -129,3 +129,23 @@ def test_the_catalogue_can_be_written_as_3_0(tmp_path, capsys):
     document = json.loads(capsys.readouterr().out)
     openapi_spec_validator.validate(document, cls=openapi_spec_validator.OpenAPIV30SpecValidator)
     assert "SoldOut" in document["components"]["schemas"]
+
+
+def test_a_path_whose_variable_can_choose_a_scope_has_each_shape():
+    app = fastapi.FastAPI()
+    app.get("/{version}/orders")(lambda version: None)
+    errcore_starlette.install(
+        app, {"extends": "fastapi", "paths": {"/v2/": {"dialect": "problem"}}}
+    )
+    content = app.openapi()["paths"]["/{version}/orders"]["get"]["responses"]["422"]["content"]
+    assert list(content) == ["application/json", PROBLEM]
+
+
+def test_a_declared_status_allows_what_a_rule_sends_and_a_later_reference_stays():
+    app, later = fastapi.FastAPI(), {"$ref": "#/components/responses/Later"}
+    app.get("/", responses={**raises(SoldOut), 404: later})(lambda: None)
+    errcore_starlette.install(app, "databases")
+    responses = app.openapi()["paths"]["/"]["get"]["responses"]
+    options = responses["409"]["content"][PROBLEM]["schema"]["anyOf"]
+    assert options[1] == {"$ref": "#/components/schemas/ErrcoreError"}
+    assert "content" not in responses["404"]

@@ -16,6 +16,7 @@ SHAPE = {
     "problems": {"$each": "violations", "at": "{pointer}", "why": "{message}", "code": "{code}"},
     "...": "{extensions}",
 }
+NESTED = {"meta": "{extensions}", "a": {"$by_status": {410: {"b": "{title}"}, "4xx": "{title}"}}}
 TOO_FEW = errcore.Violation(["items", 0, "qty"], "too_small", params={"limit": 1})
 INVALID = errcore.ValidationFailed(violations=[TOO_FEW], code="invalid")
 ERRORS = [OutOfCredit(balance=1, cost=2), INVALID, RuntimeError("private"), errcore.Gone()]
@@ -75,6 +76,8 @@ def test_users_text_is_never_expanded():
         ({"body": {"a": "{status.code}"}}, "has no members"),
         ({"body": {"a": {"$eahc": "violations"}}}, r"did you mean '\$each'"),
         ({"body": {"...": "{title}"}}, "a mapping to spread"),
+        ({"body": {"a": "{violations.0.message}"}}, "with one of"),
+        ({"body": {"a": 1}, "dialect": None, "extends": "fastapi"}, "no effect without dialect"),
         ({}, r"needs a \[body\]"),
         ({"body": {"a": 1}, "dialect": None}, "no effect without dialect"),
     ],
@@ -91,7 +94,11 @@ def test_a_plugin_may_still_call_its_dialect_custom():
 
 @pytest.mark.parametrize(
     "policy",
-    [{"dialect": "custom", "body": SHAPE}, *({"extends": n} for n in ("fastapi", "drf", "ninja"))],
+    [
+        {"dialect": "custom", "body": SHAPE},
+        {"dialect": "custom", "body": NESTED},
+        *({"extends": n} for n in ("fastapi", "drf", "ninja")),
+    ],
 )
 def test_the_schema_follows_the_shape(policy):
     schema = adapter.openapi_components(errcore.Pipeline(policy))["schemas"]["ErrcoreError"]

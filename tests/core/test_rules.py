@@ -52,6 +52,7 @@ def test_read_maps_the_attributes_and_scrubs_them():
 def test_a_status_that_is_none_leaves_a_crash(status, caplog):
     assert under({"read": READ}, status_code=status, message="private")["status"] == 500
     assert [record.exc_info[0] for record in tracebacks(caplog)] == [ApiError]
+    assert "found no status from 400 to 599 in status_code" in caplog.text
 
 
 def test_an_attribute_that_is_missing_or_raises_or_does_not_fit_falls_back():

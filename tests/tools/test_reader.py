@@ -9,6 +9,7 @@ import pytest
 import requests
 
 import errcore
+import errcore.adapter
 import errcore.client
 import errcore.wsgi
 from support.shorthand import strict_json
@@ -60,6 +61,7 @@ SHAPES = {
     "twilio": ({"code": 21211, "message": M, "status": 400}, M, "21211", []),
     "aws": ({"__type": "ThrottlingException", "Message": M}, M, "ThrottlingException", []),
     "jsend": ({"status": "error", "message": M}, M, None, []),
+    "clashing": ({"status": 4001, "message": M, "type": ["a"], "details": "b"}, M, None, []),
     "fastapi": ({"detail": {"message": M, "code": "c"}}, M, "c", []),
 }
 
@@ -95,6 +97,7 @@ def test_a_returned_error_is_read_alike(name):
     assert (detail or answer["detail"], code) == (answer["detail"], answer.get("code"))
     assert [item["pointer"] for item in answer.get("errors", ()) if "pointer" in item] == pointers
     assert "message" not in answer
+    assert [leaf for leaf in leaves(sent) if str(leaf) not in json.dumps(answer)] == []
 
 
 def test_what_is_lifted_stays_in_the_clients_extensions():
@@ -151,3 +154,22 @@ def test_asynchronous_streams_and_a_body_that_was_read_before_its_block_ended(ur
             assert await detail_of_async(response) == M
 
     asyncio.run(run())
+
+
+@pytest.mark.parametrize(
+    ("policy", "sent"),
+    [
+        *(
+            ({"extends": "drf"}, sent)
+            for sent in (["No"], [{"a": ["No"]}, {}], {"__all__": ["No"]})
+        ),
+        ({"extends": "drf"}, {"detail": "bad request"}),
+        ({"extends": "fastapi"}, {"detail": [{"type": "a", "loc": ["b", 0], "msg": "No"}]}),
+        ({"extends": "fastapi"}, {"detail": {"message": M, "code": "c"}}),
+        ({"dialect": "custom", "body": {"error": "{message}"}}, {"error": "bad request"}),
+    ],
+)
+def test_a_returned_body_in_the_policys_own_shape_comes_out_the_same(policy, sent):
+    coverage = errcore.adapter.Coverage(errcore.Pipeline(policy | {"handle_returned": "all"}))
+    answer = coverage.answer_returned(errcore.RequestInfo(), 400, {}, json.dumps(sent).encode())
+    assert strict_json(answer.body) == sent

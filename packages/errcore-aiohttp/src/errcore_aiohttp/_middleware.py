@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from functools import cached_property, partial
 from typing import Any
 
-from aiohttp import hdrs, web
+from aiohttp import hdrs, payload, web
 from aiohttp.typedefs import Handler, Middleware
 
 import errcore
@@ -142,8 +142,11 @@ def _answer_returned(
 ) -> None:
     if not isinstance(response, web.Response) or response.prepared:
         return
-    given = response.body or b""
+    given: Any = response.body or b""
     body = bytes(given) if isinstance(given, bytes | bytearray) else None
+    is_in_memory = isinstance(given, payload.BytesPayload | payload.BytesIOPayload)
+    if is_in_memory and hasattr(given, "decode"):  # since aiohttp 3.10
+        body = given.decode("latin-1").encode("latin-1")
     answer = coverage.answer_returned(Request(request), response.status, response.headers, body)
     if answer is not None:
         response.headers.clear()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 from django.urls import get_script_prefix
@@ -22,18 +23,27 @@ class _Range(str):
         return str(self) > str(other)
 
 
+def _shape(path: str) -> tuple[str, ...]:
+    """The document has no converters in its variables, and no doubled slashes."""
+    steps = re.sub(r"{[^}]*}", "{}", path).split("/")
+    return tuple(filter(None, steps))
+
+
 def described(api: Any, make_schema: Any, **keywords: Any) -> Any:
     document, installed = make_schema(**keywords), installation()
     views = {
-        operation.operation_id or api.get_openapi_operation_id(operation): operation.view_func
-        for operation in ninja_operations(api)
+        (_shape(path), method.lower()): operation.view_func
+        for path, operation in ninja_operations(api)
+        for method in operation.methods
     }
+    root = keywords.get("path_prefix")
+    root = api.get_root_path(keywords.get("path_params") or {}) if root is None else root
     operations = []
 
     def locate(path: str, method: str, operation: dict[str, Any]) -> Any:
         operations.append(operation)
+        errors = adapter.raised_by(views.get((_shape(path)[len(_shape(root)) :], method)))
         path = "/" + path.removeprefix(get_script_prefix()).lstrip("/")
-        errors = adapter.raised_by(views.get(operation.get("operationId")))
         return path if installed.covers_path(path) else None, errors
 
     adapter.describe_errors(document, installed.pipeline, locate, stock_dialect="ninja")

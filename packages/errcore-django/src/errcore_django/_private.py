@@ -62,11 +62,14 @@ def ninja_handlers(api: Any) -> dict[type[Exception], Any]:
     return handlers
 
 
-def ninja_operations(api: Any) -> Iterator[Any]:
-    is_bound = hasattr(api, "_get_bound_routers")  # since 1.6
-    for router in api._get_bound_routers() if is_bound else (pair[1] for pair in api._routers):
-        for view in router.path_operations.values():
-            yield from view.operations
+def ninja_operations(api: Any) -> Iterator[tuple[str, Any]]:
+    """Yield each operation with its path below the API's root."""
+    routers = api._routers
+    if hasattr(api, "_get_bound_routers"):  # since 1.6
+        routers = [(router.prefix, router) for router in api._get_bound_routers()]
+    for prefix, router in routers:
+        for path, view in router.path_operations.items():
+            yield from ((f"{prefix}/{path}", operation) for operation in view.operations)
 
 
 def ninja_body_argument(model: Any) -> str | None:

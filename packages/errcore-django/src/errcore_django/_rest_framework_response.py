@@ -9,6 +9,7 @@ from typing import Any
 from rest_framework.exceptions import ErrorDetail
 from rest_framework.renderers import JSONRenderer
 from rest_framework.response import Response
+from rest_framework.utils.serializer_helpers import ReturnDict
 
 import errcore
 
@@ -55,7 +56,12 @@ def stock_response(answer: errcore.ErrorResponse, error: Exception) -> Response:
     data = json.loads(answer.body)
     detail = getattr(as_rest_frameworks(error), "detail", None)
     stock = detail if isinstance(detail, list | dict) else {"detail": detail}
-    response = Response(_with_codes(data, stock), exception=True)
+    data = _with_codes(data, stock)
+    if isinstance(stock, ReturnDict) and isinstance(
+        data, dict
+    ):  # the browsable API's form needs it
+        data = ReturnDict(data, serializer=stock.serializer)
+    response = Response(data, exception=True)
     write(response, answer, [pair for pair in answer.headers if pair[0] != "Content-Type"])
     return response
 

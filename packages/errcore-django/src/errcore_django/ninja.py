@@ -87,7 +87,8 @@ def _stock_answer(
 
 def _warn_of_catch_alls(cls: type, handler: Any) -> None:
     if cls in (Exception, errors.HttpError):
-        installation().coverage.warn_of_handler(handler, f"Ninja's {cls.__name__}")
+        coverage, name = installation().coverage, f"Ninja's {cls.__name__}"
+        coverage.warn_of_handler(handler, name, hides_crashes=cls is Exception)
 
 
 def _adding_handler(add: Any, exc_class: type, handler: Any) -> None:

@@ -13,6 +13,7 @@ from errcore import adapter
 from ._extension_errors import from_extension, from_parser
 from ._restful import from_restful
 
+_SEND_ALL_DATA = ("flask_restful", "flask_restx.errors")
 _PARSERS = ("flask.wrappers", "werkzeug.wrappers.request")
 
 
@@ -66,6 +67,8 @@ def _with_data(
         envelope = adapter.http_envelope(status, data.get("message", envelope.detail))
         if details := data.get("errors", messages):
             envelope.extensions["errors"] = details
+        if any(adapter.passed_through(error, module, ["abort"]) for module in _SEND_ALL_DATA):
+            envelope.extensions |= {k: v for k, v in data.items() if k not in ("message", "errors")}
     envelope.headers = adapter.http_envelope(status, None, data.get("headers")).headers
     envelope.headers += headers
     return envelope

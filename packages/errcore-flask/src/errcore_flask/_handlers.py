@@ -41,7 +41,7 @@ class Handlers:
             for code, cls, name in _CATCH_ALLS:
                 handler = by_code.get(code, {}).get(cls)
                 if handler not in (None, self._own) and not is_from(handler, *_RECLAIMED):
-                    self._coverage.warn_of_handler(handler, name)
+                    self._coverage.warn_of_handler(handler, name, hides_crashes=cls is Exception)
 
     def native(self, error: BaseException, request: Request) -> BaseException:
         """Return Werkzeug's exception for an error that Flask would take for a crash."""

@@ -32,7 +32,10 @@ def describe_apiflask(app: flask.Flask, pipeline: errcore.Pipeline) -> None:
     def describe(spec: Any) -> None:
         has_own_handler = not is_from(vars(app)["error_callback"], "apiflask", "errcore_flask")
         if not has_own_handler or pipeline.policy.handle_returned == "all":
-            _describe(app, pipeline, spec, _APIFLASK)
+            own = [app.config[f"{kind}_ERROR_SCHEMA"] for kind in ("HTTP", "VALIDATION")]
+            classes = [item if isinstance(item, type) else type(item) for item in own]
+            names = [cls.__name__.removesuffix("Schema") for cls in classes]
+            _describe(app, pipeline, spec, (*_APIFLASK, *names))
 
     after_apiflask_makes_its_spec(app, describe)
 

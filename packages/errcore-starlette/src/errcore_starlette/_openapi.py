@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
-from functools import cache, partial, wraps
+from functools import cache, wraps
 from typing import Any
 
 import errcore
@@ -66,22 +66,19 @@ class _Describer:
             noted = adapter.raised_by(*_functions(dependants.get((path, method))))
             return self._mounted_at + path, [*take_listed(operation), *noted]
 
-        describe = partial(adapter.describe_errors, stock_dialect="fastapi")
-        describe(document, self._pipeline, locate, stock_schemas=_STOCK_SCHEMAS)
-        # Another service answers webhooks and callbacks, with errors that were listed for it.
+        adapter.describe_errors(
+            document, self._pipeline, locate, stock_schemas=_STOCK_SCHEMAS, stock_dialect="fastapi"
+        )
+        # Another service answers webhooks and callbacks, with only the errors that were listed.
         for paths in _outgoing(document):
-            outgoing = {
-                **document,
-                "paths": paths,
-                "components": document.setdefault("components", {}),
-            }
-            dialect = self._pipeline.policy.dialect
-            describe(outgoing, self._pipeline, _only_listed, stock_dialect=dialect)
+            components = document.setdefault("components", {})
+            outgoing = {**document, "paths": paths, "components": components}
+            adapter.describe_errors(outgoing, self._pipeline, _listed, only_declared=True)
         if not document.get("components", True):
             del document["components"]
 
 
-def _only_listed(path: str, method: str, operation: dict[str, Any]) -> Any:
+def _listed(path: str, method: str, operation: dict[str, Any]) -> Any:
     return "", list(take_listed(operation))
 
 
@@ -94,7 +91,7 @@ def _outgoing(document: dict[str, Any]) -> Iterator[dict[str, Any]]:
 
 def _functions(dependant: Any) -> Iterator[object]:
     if dependant is not None:
-        yield dependant.call
+        yield from (dependant.call, getattr(dependant.call, "func", None))  # of a partial
         if not isinstance(dependant.call, type):
             yield type(dependant.call).__call__  # an instance, as FastAPI's security schemes are
         for inner in dependant.dependencies:

@@ -35,7 +35,8 @@ class Request(adapter.ASGIRequest):
 
     @property
     def is_unrouted(self) -> bool:
-        return "endpoint" not in self.scope
+        endpoint = self.scope.get("endpoint")  # a mount sets it too
+        return endpoint is None or hasattr(endpoint, "routes")
 
     def crash_log(self, error: BaseException) -> adapter.CrashLog | None:
         is_logged = not (self.reaches_server or isinstance(error, HTTPException))

@@ -38,7 +38,7 @@ class ErrcoreMiddleware:
         if scope["type"] not in ("http", "websocket"):
             return await self.app(scope, receive, send)
         coverage, request = self._coverage, ASGIRequest(scope)
-        sender = ASGISender(coverage, scope, send)
+        sender = ASGISender(coverage, scope, send, awaits_crash=True)
         token = current_pipeline.set(coverage.pipeline_for(request.app_path))
         try:
             await self.app(scope, receive, sender.send)

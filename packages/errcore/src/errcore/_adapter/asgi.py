@@ -75,10 +75,9 @@ class ASGIRequest(NativeRequest):
 class ASGISender:
     """Pass `send` to the application. It answers returned errors, and knows what has been sent.
 
-    `describe` makes the request from the scope, and is called only for a failure.
+    `describe` makes the request from the scope, and is called only for a failure. A framework may
+    send its 500 and then raise the crash, which tells more. `awaits_crash` waits for that.
     """
-
-    __slots__ = ("_coverage", "_describe", "_held", "_last", "_scope", "_send", "_start", "_state")
 
     def __init__(
         self,
@@ -86,7 +85,10 @@ class ASGISender:
         scope: Message,
         send: Send,
         describe: Callable[[Message], NativeRequest] = ASGIRequest,
+        *,
+        awaits_crash: bool = False,
     ) -> None:
+        self._awaits_crash = awaits_crash
         self._coverage = coverage
         self._scope = scope
         self._send = send
@@ -117,7 +119,7 @@ class ASGISender:
         return self._send(message)
 
     async def finish(self) -> None:
-        """Call this when the application has returned: a 500 is held back until then."""
+        """Call this when the application has returned, to send what is still held back."""
         if self._held:
             await self._release()
 
@@ -154,8 +156,7 @@ class ASGISender:
         if not chunks:
             return
         if message["type"] == _BODY and not message.get("more_body"):
-            # A framework may send its 500 and then raise the crash, which tells more.
-            if start["status"] != 500:
+            if start["status"] != 500 or not self._awaits_crash:
                 await self._release()
             return
         declared = as_text_headers(start.get("headers", ())).get("Content-Length") or ""

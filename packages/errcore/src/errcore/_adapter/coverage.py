@@ -111,22 +111,23 @@ class Coverage:
             return None
         if body is not None and not self.wants_body(request, status, headers, len(body)):
             body = None
-        if policy.handle_returned == "all" and returned.is_conditional(request, status, headers):
-            body = b"" if body is None or headers.get("Content-Disposition") else body
+        if policy.handle_returned == "all" and returned.is_the_resource(request, status, headers):
+            body = b""
         if body is None or (not policy.handle_404 and getattr(request, "is_unrouted", False)):
             return None
         earlier: ErrorResponse | None = (getattr(request, "store", None) or {}).get(LAST_ANSWER)
-        earlier = earlier if earlier and earlier.status == status else None
-        if earlier and (not earlier.envelope.unhandled or _carries(headers, earlier, policy)):
-            return None
-        error = returned.error_for(request, policy, status, headers, body, violations)
-        if error is None:
+        if earlier and earlier.status == status and _carries(headers, earlier, policy):
             return None
         if (
-            earlier
-        ):  # the crash has been reported, and the application's own handler has answered it.
-            pairs = merge_headers(headers, earlier)
-            return ErrorResponse(status, pairs, earlier.body, earlier.envelope)
+            error := returned.error_for(request, policy, status, headers, body, violations)
+        ) is None:
+            return None
+        if earlier and earlier.envelope.unhandled:
+            # The crash has been reported, and the application's own handler has answered it.
+            if earlier.status == status:
+                pairs = merge_headers(headers, earlier)
+                return ErrorResponse(status, pairs, earlier.body, earlier.envelope)
+            error.request_id = earlier.envelope.request_id
         return self.pipeline.handle(error, request)
 
     def warn(self, culprit: object, problem: str, remedy: str) -> None:
@@ -136,11 +137,20 @@ class Coverage:
             self._warned.add(name)
             LOGGER.warning("errcore is bypassed: %s %s. %s.", name, problem, remedy)
 
-    def warn_of_handler(self, handler: object, handles: str) -> None:
-        """Warn of a catch-all handler, unless its responses go through the pipeline anyway."""
-        if self.pipeline.policy.handle_returned != "all":
+    def warn_of_handler(
+        self, handler: object, handles: str, *, hides_crashes: bool = False
+    ) -> None:
+        """Warn of a catch-all handler, unless its responses go through the pipeline anyway.
+
+        That is not enough for one that `hides_crashes`, by taking them before errcore sees them.
+        """
+        problem = f"is the application's handler for {handles}"
+        policies = [policy for policy in with_scopes(self.pipeline.policy) if policy.handle]
+        if hides_crashes:
+            self.warn(handler, problem, "Remove that handler, or errcore will report no crash")
+        elif any(policy.handle_returned != "all" for policy in policies):
             remedy = 'Remove that handler, or set handle_returned = "all" to reshape its responses'
-            self.warn(handler, f"is the application's handler for {handles}", remedy)
+            self.warn(handler, problem, remedy)
 
     def warn_of_replaced(self, handler: object) -> None:
         """Warn of the handler for Exception that the application had before errcore."""

@@ -35,12 +35,14 @@ def describe_errors(
     *,
     stock_schemas: Collection[str] = (),
     stock_dialect: str | None = None,
+    only_declared: bool = False,
 ) -> None:
     """Make an OpenAPI 3 document describe the errors that are really sent, in place.
 
     `locate(path, method, operation)` returns the path as requests have it, or None if errcore does
     not cover it, and the operation's declared errors. `stock_schemas` names the framework's own
-    error bodies. Under its `stock_dialect` those are still true, and are kept.
+    error bodies. Under its `stock_dialect` those are still true, and only the declared errors are
+    added, as they are under `only_declared`.
     """
     from .._catalog.operations import Document, operations_in
 
@@ -49,16 +51,37 @@ def describe_errors(
     described = Document(document, stock_schemas)
     for path, method, operation in operations_in(document.get("paths", {})):
         served_at, errors = locate(path, method, operation)
-        scope = None if served_at is None else scope_at(pipeline, served_at)
-        if scope is None or not scope.policy.handle:
-            for error in errors:
-                responses = operation.setdefault("responses", {})
-                responses.setdefault(str(error.status), {"description": str(error.title)})
-        elif scope.policy.dialect == stock_dialect:
-            described.list_errors(operation, scope, errors)
-        else:
-            described.describe(operation, scope, errors, path=path)
+        errors = list(errors)
+        scopes = [] if served_at is None else _scopes_for(pipeline, served_at)
+        handled = [scope for scope in scopes if scope.policy.handle]
+        changed = [
+            scope for scope in handled if not (only_declared or _is_stock(scope, stock_dialect))
+        ]
+        for scope in handled:
+            if scope in changed:
+                described.describe(operation, scope, errors, path=path, is_alone=changed == scopes)
+            else:
+                described.list_errors(operation, scope, errors)
+        for error in () if handled else errors:
+            responses = operation.setdefault("responses", {})
+            responses.setdefault(str(error.status), {"description": str(error.title)})
     described.drop_unused()
+
+
+def _scopes_for(pipeline: Pipeline, template: str) -> list[Pipeline]:
+    """A variable in the path, as in /{version}/orders, can put it into more than one scope."""
+    paths = [template]
+    for prefix in pipeline.policy.paths:
+        steps, wanted = template.split("/"), prefix.split("/")
+        for index, (step, text) in enumerate(zip(steps, wanted, strict=False)):
+            steps[index] = text if "{" in step and text else step
+        paths.append("/".join(steps))
+    return list(dict.fromkeys(scope_at(pipeline, path) for path in paths))
+
+
+def _is_stock(scope: Pipeline, dialect: str | None) -> bool:
+    status = 400 if dialect == "drf" else 422
+    return scope.policy.dialect == dialect and scope.policy.validation.status == status
 
 
 def raises(*errors: type[HTTPError]) -> Callable[[_View], _View]:

@@ -16,7 +16,7 @@ from .._model.request import RequestInfo
 from .._model.returned import ReturnedError
 from .._model.violations import Violation
 from .._negotiation import bounded, format_of, prefers_html
-from .._policy.policy import Policy
+from .._policy.policy import Policy, compiled
 from .._reporters.request_id import is_request_id
 from .._safety import limits
 from .headers import without_the_bodys
@@ -24,7 +24,9 @@ from .locating import locate_faults
 
 _MARKUP = re.compile(r"<(?:!|/?[A-Za-z][\w-]*(?:\s[^<>]{0,2000})?/?>)")
 _CHARSET = re.compile(r"charset=\"?([\w.-]+)", re.IGNORECASE)
-_TEXTUAL = ("", "text/plain", "text/html", "application/xhtml+xml", "application/problem+xml")
+_MARKED_UP = ("", "text/html", "application/xhtml+xml", "application/problem+xml")
+_TEXTUAL = ("text/plain", *_MARKED_UP)
+_HIDDEN = {"type", "title", "status", "request_id"}
 # Under RFC 9457 a body cannot have these as its own, so they go under `details`.
 _RESERVED = ("type", "title", "status", "detail", "instance")
 
@@ -41,11 +43,11 @@ def _media_type(headers: Headers) -> str:
     return (headers.get("Content-Type") or "").partition(";")[0].strip().lower()
 
 
-def is_conditional(request: RequestInfo, status: int, headers: Headers) -> bool:
-    """A 412 with a validator may have the resource itself as its body, as Werkzeug's does."""
-    if status != 412 or not (headers.get("ETag") or headers.get("Last-Modified")):
-        return False
-    return bool(request.header("if-match") or request.header("if-unmodified-since"))
+def is_the_resource(request: RequestInfo, status: int, headers: Headers) -> bool:
+    """Werkzeug's `make_conditional` sets a Date and the status 412, and keeps the body."""
+    is_conditional = request.header("if-match") or request.header("if-unmodified-since")
+    has_validator = headers.get("ETag") or headers.get("Last-Modified")
+    return bool(status == 412 and is_conditional and has_validator and headers.get("Date"))
 
 
 def error_for(
@@ -56,23 +58,29 @@ def error_for(
     body: bytes,
     violations: Iterable[Violation] | None,
 ) -> ReturnedError | None:
-    """Return None for a page that the client asked for."""
+    """Return None for a page that the client asked for, and for another errcore's hidden error."""
     text, found = _decoded(body, headers), ErrorEnvelope(status)
     document: Any = None
     with suppress(Exception):
         document = document_of(text)
+    if document and document.keys() == _HIDDEN and headers.get(policy.request_id_header):
+        return None
     if violations is not None:
         found.violations = list(violations)
     elif document is not None:
         locate_faults(document, request)
         found = _read(document, status, headers)
-    elif _media_type(headers) != "text/plain" and _MARKUP.search(text):
+        if compiled(policy).is_stock and isinstance(document.get("detail"), dict):
+            found.code = None  # it is still in that mapping
+        if not found.detail and (policy.dialect == "custom" or compiled(policy).is_stock):
+            # Clients of these shapes may compare even a text that only spells out the status.
+            texts = (document.get(name) for name in ("detail", "message", "error"))
+            found.detail = next((text for text in texts if isinstance(text, str)), None)
+    elif _media_type(headers) in _MARKED_UP and _MARKUP.search(text):
         if prefers_html(bounded(request.header("accept") or "")):
             return None
     else:
         found.detail = _message_in(text, status)
-    if is_conditional(request, status, headers) and not (document and found.detail):
-        found = ErrorEnvelope(status)
     error = ReturnedError(
         found.detail,
         status=status,
@@ -100,12 +108,14 @@ def _decoded(body: bytes, headers: Headers) -> str:
 
 def _read(document: dict[str, Any], status: int, headers: Headers) -> ErrorEnvelope:
     found, rest = read_document(document, ErrorEnvelope(status, headers=headers))
-    is_spread = "details" not in rest
-    clashing = {name: rest.pop(name) for name in _RESERVED if is_spread and name in rest}
-    if clashing:
-        rest["details"] = clashing["detail"] if clashing.keys() == {"detail"} else clashing
-    if found.violations and "errors" in rest:
-        rest.setdefault("details", {"errors": rest.pop("errors")})
+    taken = (*_RESERVED, *["errors"] * bool(found.violations))
+    if clashing := {name: rest.pop(name) for name in taken if name in rest}:
+        name = "details"
+        while name in rest:
+            name = f"other_{name}"
+        rest[name] = clashing["detail"] if clashing.keys() == {"detail"} else clashing
+    if found.detail and is_a_phrase(found.detail, status):
+        found.detail = None
     if found.request_id:
         rest["request_id"] = found.request_id
     found.extensions = rest

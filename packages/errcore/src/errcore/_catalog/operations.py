@@ -11,6 +11,7 @@ from typing import Any
 
 from .._model.errors import HTTPError
 from .._pipeline import Pipeline
+from .._policy.rules import each_rule
 from .entries import Entry, class_entry
 from .openapi import entry_schema, reference
 from .samples import media_type_of
@@ -41,22 +42,29 @@ class Document:
         self._inlined: list[str] = []
 
     def describe(
-        self, operation: Node, pipeline: Pipeline, errors: Iterable[type[HTTPError]], *, path: str
+        self,
+        operation: Node,
+        pipeline: Pipeline,
+        errors: Iterable[type[HTTPError]],
+        *,
+        path: str,
+        is_alone: bool,
     ) -> None:
-        """Describe every error status of an operation that errcore answers."""
+        """Describe every error status of an operation. Unless `is_alone`, other shapes stay too."""
         responses = operation["responses"] = {
             str(key): value for key, value in operation.get("responses", {}).items()
         }
-        takes_input = bool(operation.get("parameters") or "requestBody" in operation or "{" in path)
         invalid = str(pipeline.policy.validation.status)
         for key in [key for key in responses if key[0] in "45" or key == "default"]:
-            is_stock = self._drop_stock_bodies(responses, key, pipeline)
+            responses[key] = self._inline(responses[key])
+            is_stock = is_alone and self._drop_stock_bodies(responses[key], key, pipeline)
             if is_stock and key in ("default", "422") and key != invalid:
                 del responses[key]
         own = {key for key in responses if key[0] in "45" and responses[key].get("content")}
         declared = self.list_errors(operation, pipeline, errors)
         expected = {"4XX", "5XX", "500", *own, *self._the_frameworks_statuses(operation, path)}
-        if takes_input:
+        expected |= {str(rule.get("status")) for _, rule in each_rule(pipeline.policy.exceptions)}
+        if _takes_input(operation) or "{" in path:
             expected.add(invalid)
             responses.setdefault(invalid, {"description": _INVALID})
         for key in ("4XX", "5XX"):
@@ -81,12 +89,15 @@ class Document:
             response = responses[key] = self._inline(
                 responses.pop(int(key), responses.get(key, {}))
             )
-            if is_stock_description(response, key):
+            if _lacks_a_description(response, key):
                 response["description"] = "\n\n".join(e.description or e.title for e in entries)
             for entry in entries:
                 schema = self._versioned(entry_schema(entry, self._common(pipeline)[0]))
                 content = _add_schema(response, entry.media_type, schema)
                 _add_example(content, entry, is_alone=len(entries) == 1)
+            if key == str(pipeline.policy.validation.status) and _takes_input(operation):
+                name, media_type = self._common(pipeline)
+                _add_schema(response, media_type, reference(name))
         return set(by_status)
 
     def drop_unused(self) -> None:
@@ -107,9 +118,8 @@ class Document:
         if operation.get("security", self._document.get("security")):
             yield from ("401", "403")
 
-    def _drop_stock_bodies(self, responses: Node, key: str, pipeline: Pipeline) -> bool:
+    def _drop_stock_bodies(self, response: Node, key: str, pipeline: Pipeline) -> bool:
         """Remove the bodies that are no longer sent, and say whether they were the framework's."""
-        response = responses[key] = self._inline(responses[key])
         content = response.get("content", {})
         is_stock = any(item.get("schema") in self._stock for item in content.values())
         is_reshaped = pipeline.policy.handle_returned == "all" and key != "default"
@@ -124,8 +134,10 @@ class Document:
     def _inline(self, response: Node) -> Node:
         """Return a response that this operation alone holds."""
         if (target := response.get("$ref", "")).startswith("#/components/responses/"):
-            self._inlined.append(name := target.rpartition("/")[2])
-            response = self._document["components"]["responses"][name]
+            shared = self._document.get("components", {}).get("responses", {})
+            if (name := target.rpartition("/")[2]) in shared:  # or else it is added later
+                self._inlined.append(name)
+                response = shared[name]
         return copy.deepcopy(response)
 
     def _common(self, pipeline: Pipeline) -> tuple[str, str]:
@@ -144,14 +156,27 @@ class Document:
         return for_3_0(schema) if self._is_3_0 else without_tuples(schema)
 
 
-def is_stock_description(response: Node, key: str) -> bool:
-    return response.get("description") in (None, "", _PHRASES.get(int(key)), "Additional Response")
+def _takes_input(operation: Node) -> bool:
+    return bool(operation.get("parameters") or "requestBody" in operation)
+
+
+def _lacks_a_description(response: Node, key: str) -> bool:
+    return "$ref" not in response and response.get("description") in (
+        None,
+        "",
+        _PHRASES.get(int(key)),
+        "Additional Response",
+    )
 
 
 def _add_schema(response: Node, media_type: str, schema: Node) -> Node:
+    if "$ref" in response:
+        return {}
     content: Node = response.setdefault("content", {}).setdefault(media_type, {})
     earlier = content.setdefault("schema", schema)
-    options = earlier["anyOf"] if earlier.keys() == {"anyOf"} else [earlier]
+    options = (
+        earlier["anyOf"] if isinstance(earlier, dict) and earlier.keys() == {"anyOf"} else [earlier]
+    )
     if schema not in options:
         content["schema"] = {"anyOf": [*options, schema]}
     return content

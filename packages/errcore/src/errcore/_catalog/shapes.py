@@ -6,6 +6,7 @@ drift from its renderer. Sample errors carry values that are recognised again in
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -80,6 +81,9 @@ def common_schema(pipeline: Pipeline) -> tuple[dict[str, Any], ErrorResponse]:
         ValidationFailed(violations=too_many, expose=True),
         RuntimeError(),
     ]
+    named = re.findall(r"\b[45]\d\d\b", str(pipeline.policy.body))  # a shape may differ by status
+    errors += [HTTPError(status=int(status)) for status in named]
+    errors += [HTTPError("text", status=int(status), code="code", expose=True) for status in named]
     errors.append(ExceptionGroup("", list(errors)))
     responses = [respond(pipeline, error) for error in errors]
     if pipeline.policy.dialect == "drf":  # a mapping or a list of any shape is the whole body
@@ -108,6 +112,6 @@ def _parts(values: list[Any]) -> dict[str, Any]:
         others = members.pop(_ANY_KEY)
         return {"additionalProperties": others, **({"properties": members} if members else {})}
     # Sibling objects are sections, and which of those a body has depends on the error.
-    always = [name for name in names if all(name in value for value in values)]
+    always = [name for name in names if members[name] and all(name in value for value in values)]
     required = [n for n in always if len(names) == 1 or members[n].get("type") != "object"]
     return {"properties": members, **({"required": required} if required else {})}

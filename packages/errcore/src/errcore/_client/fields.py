@@ -27,11 +27,20 @@ def lift_violations(rest: dict[str, Any], envelope: ErrorEnvelope) -> None:
         holder = rest.get(name)
         if found := _in_a_mapping(holder) if isinstance(holder, dict) else _in_a_list(holder):
             envelope.violations = found
-            if isinstance(holder, dict) or len(found) == len(holder or ()):
+            if isinstance(holder, dict) or _is_read_whole(holder, found):
                 del rest[name]
             return
     if isinstance(error := rest.get("error"), dict):
         envelope.violations = list(_under_error(error))
+
+
+def _is_read_whole(items: Any, found: list[Violation]) -> bool:
+    """What pydantic adds to a fault quotes the input, and is left out as it is for a raised one."""
+    read = {*_NAMES, *_TEXTS, "code", "location", "source", "pointer", "status"}
+    return are_pydantic_errors(items) or (
+        len(found) == len(items)
+        and all(item.keys() <= read and len(item.keys() & _TEXTS) < 2 for item in items)
+    )
 
 
 def is_json_api(document: dict[str, Any]) -> bool:
@@ -48,7 +57,7 @@ def _in_a_mapping(holder: dict[str, Any]) -> list[Violation]:
         return [
             revised(violation, path=_steps(*violation.path), location=PARTS[part])
             for part, inner in parts
-            for violation in field_errors(inner, (), lone_messages=True)
+            for violation in field_errors(inner, (), (), lone_messages=True)
         ]
     except ValueError:
         return []

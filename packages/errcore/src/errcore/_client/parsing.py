@@ -63,8 +63,8 @@ def read_document(
         lift_violations(rest, envelope)
     if read in _LOOSE and not is_problem:
         lift_message_and_code(rest, envelope)
-        if "errors" not in rest and is_json_api(document):  # its field errors are all that it says
-            lift_message_and_code(detached(document), envelope)
+        if is_json_api(document):  # its field errors are all that it says
+            lift_message_and_code(detached(document), envelope, from_fields=True)
     return envelope, rest
 
 
@@ -82,7 +82,7 @@ def document_of(body: bytes | str | None) -> dict[str, Any]:
     if is_deeper_than(document, 2 * limits.DEPTH):
         raise ValueError("nested too deeply")
     if isinstance(document, list):
-        return {stock.NO_FIELD: document}  # REST framework, for many=True
+        return stock.Listed({stock.NO_FIELD: document})  # REST framework, for many=True
     if not isinstance(document, dict):
         raise ValueError("not an object")
     return document

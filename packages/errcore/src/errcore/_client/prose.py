@@ -29,9 +29,12 @@ def is_a_phrase(text: str, status: int) -> bool:
     return words in ("", TITLES[status].lower(), _PHRASES.get(status))
 
 
-def lift_message_and_code(rest: dict[str, Any], envelope: ErrorEnvelope) -> None:
+def lift_message_and_code(
+    rest: dict[str, Any], envelope: ErrorEnvelope, *, from_fields: bool = False
+) -> None:
     _lift(rest, envelope, _CODES, _MESSAGES)
-    for name in ("error", "details", "errors"):
+    is_about_fields = envelope.violations and not from_fields
+    for name in ("error", "details") if is_about_fields else ("error", "details", "errors"):
         inner = rest.get(name)
         is_sole = isinstance(inner, list) and len(inner) == 1
         first = inner[0] if isinstance(inner, list) and inner and name == "errors" else inner

@@ -10,7 +10,7 @@ from typing import Any
 from .._dialects.members import only, text_at
 from .._model.envelope import ErrorEnvelope
 from .._model.field_errors import NO_FIELD as WHOLE
-from .._model.violations import Violation
+from .._model.violations import Origin, Violation, with_origin
 from .._validation.pydantic import read_pydantic_errors
 
 NO_FIELD = "non_field_errors"
@@ -24,6 +24,10 @@ PARTS = {
 """What libraries call the parts of a request."""
 
 _REQUIRED = ("This field is required.", "Missing data for required field.")
+
+
+class Listed(dict[str, Any]):
+    """A body that is a list, filed under NO_FIELD so that every reader gets a mapping."""
 
 
 def _fastapi(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
@@ -71,29 +75,39 @@ def _rest_framework(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
     if envelope.status not in (400, 422) or is_wrapped:
         return False
     try:
-        envelope.violations = list(field_errors(body, ()))
+        node = body[NO_FIELD] if isinstance(body, Listed) else body
+        envelope.violations = list(field_errors(node, (), ()))
     except ValueError:
         return False
     return bool(envelope.violations)
 
 
 def field_errors(
-    node: object, path: tuple[str | int, ...], *, lone_messages: bool = False
+    node: object,
+    path: tuple[str | int, ...],
+    place: tuple[Any, ...],
+    *,
+    lone_messages: bool = False,
 ) -> Iterator[Violation]:
     """Read lists of messages under fields' names, or raise `ValueError`."""
     if isinstance(node, dict):
         for key, below in node.items():
             step = () if key in WHOLE else (int(key) if key.isdecimal() else key,)
-            yield from field_errors(below, (*path, *step), lone_messages=lone_messages)
+            yield from field_errors(
+                below, (*path, *step), (*place, key), lone_messages=lone_messages
+            )
     elif isinstance(node, list) or (lone_messages and isinstance(node, str)):
         for index, item in enumerate([node] if isinstance(node, str) else node):
+            here = (*place, (index, len(node)))
             if isinstance(item, str):
-                yield Violation(path, "missing" if item in _REQUIRED else "invalid", item)
+                violation = Violation(path, "missing" if item in _REQUIRED else "invalid", item)
+                origin = Origin("django", None, item, here)
+                yield violation if lone_messages else with_origin(violation, origin)
             elif isinstance(item, dict) and _is_coded(item):
                 code = text_at(item, "code") or text_at(item, "error")
                 yield Violation(path, "invalid", text_at(item, "message"), code=code)
             else:
-                yield from field_errors(item, (*path, index), lone_messages=lone_messages)
+                yield from field_errors(item, (*path, index), here, lone_messages=lone_messages)
     else:
         raise ValueError("not a list of messages")
 
@@ -109,8 +123,9 @@ def displaced(body: dict[str, Any]) -> dict[str, Any]:
     """Return the members that have RFC 9457's names and a meaning of their own."""
     kept = only(body, ("type", "title", "detail", "instance"))
     kept = {name: value for name, value in kept.items() if value and isinstance(value, dict | list)}
-    status = text_at(body, "status")
-    return kept if status is None or status.isdecimal() else kept | {"status": status}
+    status = body.get("status")
+    is_an_http_status = status is None or re.fullmatch("[1-5][0-9][0-9]", str(status))
+    return kept if is_an_http_status else kept | {"status": status}
 
 
 def bare_list(items: object) -> list[Any] | None:

@@ -21,6 +21,7 @@ from .members import extended, group, others, present, read_violation, steps_of,
 
 JSON = "application/problem+json"
 _XML = "application/problem+xml"
+_OF_A_VIOLATION = {"detail", "pointer", "location", "kind", "code", "params"}
 _STANDARD = ("type", "title", "status", "detail", "instance")
 
 
@@ -134,6 +135,9 @@ def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
     if envelope.violations or envelope.members:
         omitted = str(body.get("errors_omitted"))
         envelope.omitted = int(omitted) if omitted.isdecimal() else 0
-        known += ["errors", "errors_omitted"]
+        has_more = envelope.violations and any(
+            item.keys() - _OF_A_VIOLATION for item in errors or ()
+        )
+        known += ["errors_omitted"] if has_more else ["errors", "errors_omitted"]
     envelope.extensions = others(body, known)
     return True

@@ -55,10 +55,12 @@ def _text(value: str, place: Place, names: tuple[str, ...]) -> str:
     source: str = read.template(*names)(value, place)
     for name, *rest in paths_in(source):
         if rest and name == "violations":
-            if not rest[0].isdecimal() or not set(rest[1:2]) <= set(_OF_A_VIOLATION):
+            members = [member for member in _OF_A_VIOLATION if member != "message"]
+            is_known = set(rest[1:2]) <= set(members) and (len(rest) < 3 or rest[1] == "params")
+            if not rest[0].isdecimal() or not is_known:
                 place.fail(
                     "write {violations.0.NAME}, with one of "
-                    f"{', '.join(_OF_A_VIOLATION)}{suggestion(rest[-1], _OF_A_VIOLATION)}"
+                    f"{', '.join(members)}{suggestion(rest[-1], members)}"
                 )
         elif rest and name not in _WITH_MEMBERS:
             place.fail(f"{{{name}}} has no members, so {{{name}.{rest[0]}}} would never be sent")

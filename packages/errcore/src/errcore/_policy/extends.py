@@ -14,6 +14,7 @@ from .schema import WHOLE_SERVICE, read_settings
 
 _IN_PACKAGE = re.compile(r"([A-Za-z_][\w.]+):(.+)")  # two letters or more, unlike a drive
 _MAX_DEPTH = 32
+_UNUSED = 'this has no effect without dialect = "custom"'
 
 
 def load_settings(
@@ -38,13 +39,22 @@ def resolve(
     settings = read_settings(document, source)
     settings.pop("version", None)
     place = Place(source)
+    with_a_body = [prefix for prefix, own in settings.get("paths", {}).items() if "body" in own]
     for prefix, own in settings.get("paths", {}).items():
         scope = settings["paths"][prefix] = _extended(own, place / "paths" / prefix, chain, base)
         for key in scope.keys() & WHOLE_SERVICE:
             (place / "paths" / prefix / "extends").fail(
                 f"this brings {key!r}, which is for the whole service; extend it at the top"
             )
-    return _extended(settings, place, chain, base)
+    whole = _extended(settings, place, chain, base)
+    dialects = {
+        p: own.get("dialect", whole.get("dialect")) for p, own in whole.get("paths", {}).items()
+    }
+    for prefix in (prefix for prefix in with_a_body if dialects[prefix] != "custom"):
+        (place / "paths" / prefix / "body").fail(_UNUSED)
+    if "body" in settings and "custom" not in (whole.get("dialect"), *dialects.values()):
+        (place / "body").fail(_UNUSED)
+    return whole
 
 
 def _extended(

@@ -173,8 +173,6 @@ class Policy(_Frozen):
         for name, rule in each_rule(values["exceptions"]):
             if "status" not in rule and "status" not in rule.get("read", ()):
                 (place / "exceptions" / name).fail("a rule needs a status from 400 to 599")
-        if "body" in settings and "dialect" not in settings and "paths" not in settings:
-            (place / "body").fail('this has no effect without dialect = "custom"')
         responses = {"validate": values["debug"], "allow_undeclared": False}
         values["validation"] = _Validation(_VALIDATION | settings.get("validation", {}))
         values["responses"] = _Responses(responses | settings.get("responses", {}))

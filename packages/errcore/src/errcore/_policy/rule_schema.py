@@ -84,7 +84,7 @@ _RULE: dict[str, read.Reader] = {
     "headers": read.table_of(_header_name, _header_value),
     "retry_after": _seconds,
     "read": read.table(dict.fromkeys(_READABLE, _path)),
-    "when": read.list_of(_conditions),
+    "when": lambda value, place: read.list_of(_conditions)(value or {}, place),
 }
 
 

@@ -79,7 +79,7 @@ def _reference(value: object, place: Place) -> str:
 
 
 def _log_key(value: object, place: Place) -> int | str:
-    is_a_status = isinstance(value, int) or re.fullmatch(r"(?i) *\d(\d+|xx) *", str(value))
+    is_a_status = isinstance(value, int) or re.fullmatch(r" *[45]\w\w *|\d{3}", str(value))
     return read.status_or_class(value, place) if is_a_status else read.text(value, place)
 
 

@@ -49,7 +49,9 @@ def from_rule(error: BaseException, rule: Mapping[str, Any], policy: Policy) -> 
     read = {key: attribute_at(error, path) for key, path in rule.get("read", {}).items()}
     read = {key: value for key, value in read.items() if value is not None}
     if (status := _as_status(read.get("status", rule.get("status")))) is None:
-        return unhandled(error)
+        crash = unhandled(error)
+        crash.context["rule"] = f"found no status from 400 to 599 in {rule['read']['status']}"
+        return crash
     template = rule.get("detail", "{message}" if policy.debug else None)
     envelope = ErrorEnvelope(
         status,
@@ -79,6 +81,7 @@ def _as_status(value: object) -> int | None:
 
 
 def _take(envelope: ErrorEnvelope, key: str, value: Any) -> None:
+    value = value.decode(errors="replace") if isinstance(value, bytes) else value
     if key == "headers":
         given = as_headers(value)
         for name, _ in given:
