@@ -100,10 +100,9 @@ def oldest(session: nox.Session) -> None:
     with tempfile.TemporaryDirectory() as folder, session.chdir(folder):
         try_installed(session, core, ())
     libraries = ["sentry-sdk<3", "marshmallow<4", "yarl<1.10"]  # a newer yarl breaks aiohttp 3.9
-    libraries += [
-        "flask-smorest<0.43",
-        "pytest<9.2",
-    ]  # the newest that fit, to spare pip the search
+    # The newest that fit, to spare pip the search.
+    libraries += ["flask-smorest<0.43", "flask-marshmallow<1.5", "pytest<9.2", "multidict<7"]
+    libraries += ["quart<0.19", "sse-starlette<3.0.4"]
     install(session, "tests", also=[*sorted(floors.values()), *OLDEST, *libraries])
     session.run("pytest", *session.posargs)
 
