@@ -60,6 +60,14 @@ def test_a_secret_in_a_crashs_message_is_scrubbed(caplog, template):
     assert SECRET not in logged(caplog, RuntimeError(template.format(SECRET)))
 
 
+@pytest.mark.parametrize(
+    "text",
+    ["token: dragon for user bob", "with password:dragon again", "Authorization: Dragon to db"],
+)
+def test_a_word_that_stands_for_a_value_inside_a_sentence_is_scrubbed(text):
+    assert "ragon" not in body(errcore.BadRequest(text))["detail"]
+
+
 def test_a_secret_that_a_detail_template_quotes_is_not_in_the_traceback(caplog):
     class Unreachable(errcore.BadGateway):
         detail = "Nobody knows {iban}."

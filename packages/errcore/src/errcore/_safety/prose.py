@@ -19,7 +19,9 @@ _STATE = re.compile(
 )
 _PARTICIPLE = re.compile(r"(?i)[a-z]{3,}ed")
 # After "password: swordfish" these carry on the sentence that the pair stands in.
-_RESUMES = re.compile(r"for|was|is|on|at|in|from|with|and")
+_LEADS_ON = re.compile(r"for|to|on|at|in|from|with")
+# Unless the word is a verb or an adjective that takes them, as in "needs to" and "unable to".
+_INFLECTED = re.compile(r"(?i)\w+(?:ed|ing|able|[^s]s)|not|only")
 
 
 def is_word(text: str) -> bool:
@@ -56,8 +58,11 @@ def starts_a_sentence(text: str, start: int, *, after_password: bool) -> bool:
     if following is None or _NAMED.match(following) or not following[0].isalnum():
         is_instruction = following is not None and following[0] in "'\"`<{%" and len(word) < 9
         return is_instruction or (not after_password and _PARTICIPLE.fullmatch(word) is not None)
-    if word.islower() and len(word) > 6 and _RESUMES.fullmatch(following) and after_password:
-        return _PARTICIPLE.fullmatch(word) is not None or word == "password"
+    if text[start - 1 : start] == ":":  # a sentence would start after a space
+        return False
+    is_a_name = word.islower() and len(word) > 6 and after_password and word != "password"
+    if _LEADS_ON.fullmatch(following) or (is_a_name and following in ("was", "is", "and")):
+        return _INFLECTED.fullmatch(word) is not None
     return True
 
 

@@ -210,7 +210,10 @@ def _is_prose(text: str, start: int, name: str, level: Secrecy) -> bool:
         # A header's value opens with a scheme, which looks like a word, so the next one decides.
         opening = _OPENING.match(text, start)
         if opening and (opening[0][0].isupper() or _SCHEME.match(text, start)):
-            return starts_a_sentence(text, opening.end(), after_password=False)
+            return all(
+                starts_a_sentence(text, place, after_password=False)
+                for place in (start, opening.end())
+            )
     # What a person chose, as a password or under a policy's own key, may be any word.
     is_chosen = level is Secrecy.ALWAYS or "pass" in name or "pwd" in name or "secret" in name
     return starts_a_sentence(text, start, after_password=is_chosen)
