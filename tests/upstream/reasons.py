@@ -33,6 +33,13 @@ REASONS = {
     "fastapi": [
         ("the OpenAPI document describes errcore's errors", r"openapi|schema"),
         (BODY, r"\.(json\(\)|text|content)( ==|\[).*=>|in \w+\.(text|json)"),
+        (BODY, r"string indices must be integers|\{'type': 'abo"),
+        ("a snapshot of the body or of the OpenAPI document", r"some snapshots in this test"),
+        ("malformed JSON is a 400", r"assert 400 == 422"),
+        ("a group of HTTP exceptions is answered", r"DID NOT RAISE ExceptionGroup"),
+        ("a span gets an event for each 5xx", r"test_telemetry/.*\.events"),
+        ("a websocket is refused with a status", r"WebSocketDenialResponse"),
+        ("pytest keeps the crash's log record, and so its request", r"keep_failed_request_alive"),
     ],
     "djangorestframework": [
         (STATUS, r"422 (==|!=) 400"),
