@@ -18,8 +18,9 @@ from starlette.websockets import WebSocketDisconnect
 
 import errcore
 import errcore_starlette
+from errcore import adapter
 from support.servers import eventually
-from support.shorthand import DIALECTS, OutOfCredit, plugin, throw, tracebacks
+from support.shorthand import DIALECTS, OutOfCredit, plugin, raised, throw, tracebacks
 
 ORIGIN = {"Origin": "https://a.example"}
 HAS_LIMITER = "max_body_size" in inspect.signature(Starlette).parameters
@@ -258,7 +259,7 @@ def test_real_responses_fit_the_openapi_document(dialect):
 def test_a_stream_that_fails_while_middleware_holds_its_start_is_a_whole_500(app, serve):
     app.add_middleware(GZipMiddleware)
     app.get("/")(lambda: StreamingResponse(1 / number for number in [0]))
-    assert serve(app)("/").json["status"] == 500
+    assert serve(app)("/", headers={"Accept-Encoding": "gzip"}).json["status"] == 500
 
 
 def test_a_hand_raised_validation_error_may_hold_plain_text(app):
@@ -341,8 +342,7 @@ def test_with_reraise_a_crash_reaches_the_test_client(path, catch_inside, caplog
     app.get("/stream")(lambda: StreamingResponse(str(1 / number) for number in (1, 0)))
     app.get("/gone")(lambda: throw(errcore.Gone()))
     app.mount("/mounted", mounted)
-    with pytest.raises(ZeroDivisionError):
-        TestClient(app).get(path)
+    assert type(adapter.sole_leaf(raised(TestClient(app).get, path))) is ZeroDivisionError
     assert (len(tracebacks(caplog)), TestClient(app).get("/gone").status_code) == (1, 410)
     assert TestClient(app, raise_server_exceptions=False).get("/crash").json()["status"] == 500
 

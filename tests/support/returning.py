@@ -7,6 +7,7 @@ or with the name "events" fails in a stream of server-sent events.
 import gzip
 import json
 from functools import partial
+from importlib.metadata import version
 
 import bottle
 import falcon
@@ -17,6 +18,7 @@ import quart
 from aiohttp import web
 from django.http import HttpResponse, StreamingHttpResponse
 from django.urls import path
+from packaging.version import Version
 from starlette.responses import Response, StreamingResponse
 
 import errcore.asgi
@@ -184,5 +186,7 @@ BUILDERS = {
     "django": django_app,
     "django_asgi": partial(django_app, asynchronous=True),
     "bottle": bottle_app,
-    "quart": quart_app,
 }
+QUART_LETS_ERRORS_OUT = Version(version("quart")) >= Version("0.21")
+if QUART_LETS_ERRORS_OUT:
+    BUILDERS["quart"] = quart_app

@@ -139,11 +139,11 @@ class Handlers:
 
 def _native(envelope: errcore.ErrorEnvelope) -> falcon.HTTPError:
     """The class matters to the application's handlers, but some require arguments."""
-    name = "HTTP" + falcon.code_to_http_status(envelope.status)[4:].replace(" ", "")
-    cls: Any = getattr(falcon, name, falcon.HTTPError)
+    line = falcon.code_to_http_status(envelope.status)
+    cls: Any = getattr(falcon, "HTTP" + line[4:].replace(" ", ""), falcon.HTTPError)
     error: falcon.HTTPError = cls.__new__(cls)
     headers = dict(envelope.headers)
-    falcon.HTTPError.__init__(error, envelope.status, description=envelope.detail, headers=headers)
+    falcon.HTTPError.__init__(error, line, description=envelope.detail, headers=headers)
     return error
 
 

@@ -136,9 +136,12 @@ class Inner:
             installation, error = self._installation, adapter.sole_leaf(raised)
             request = StarletteRequest(scope, receive)
             if last is not None:
-                if last.get("more_body") or "status" in last:
+                is_whole = not (last.get("more_body") or "status" in last)
+                if not is_whole:
                     scope[_BROKEN_OFF] = True  # BaseHTTPMiddleware would end it as if whole
-                if self._in_a_span and installation.covers(scope) and not is_limiters_signal(error):
+                # Older releases of that middleware swallow what comes after a whole response.
+                is_last_chance = is_whole or self._in_a_span
+                if is_last_chance and installation.covers(scope) and not is_limiters_signal(error):
                     installation.report_late(request, error)
                 raise
             if not (installation.catch_inside or (self._in_a_span and installation.covers(scope))):
