@@ -15,7 +15,8 @@ ROOT = Path(__file__).parent
 PROJECT = nox.project.load_toml(ROOT / "pyproject.toml")
 ADAPTERS = ("flask", "aiohttp", "falcon", "starlette", "django")
 # The floors that no package of ours declares, since none depends on these. The docs state them.
-OLDEST = ("werkzeug==2.3.0", "fastapi==0.115.2", "django-ninja==1.4.0")
+# Werkzeug 2.3.0 waits for a body that never comes when MAX_CONTENT_LENGTH is set.
+OLDEST = ("werkzeug==2.3.8", "fastapi==0.115.2", "django-ninja==1.4.0")
 UPSTREAM = {
     "flask": "flask",
     "falcon": "falcon",

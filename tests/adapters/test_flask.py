@@ -125,7 +125,7 @@ def test_after_this_request_keeps_its_cookie_but_does_not_describe_the_error(app
                 {"Cache-Control": "max-age=99", "Content-Disposition": "attachment"}
             )
             response.content_type, response.data, response.status_code = "text/csv", "a,b", 201
-            response.set_cookie("a", "1", path="/")
+            response.set_cookie("a", "1")
             return response
 
         raise errcore.Forbidden()

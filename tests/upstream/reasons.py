@@ -40,7 +40,7 @@ REASONS = {
         ("a snapshot of the body or of the OpenAPI document", r"some snapshots in this test"),
         ("malformed JSON is a 400", r"assert 400 == 422"),
         ("a group of HTTP exceptions is answered", r"DID NOT RAISE ExceptionGroup"),
-        ("a span gets an event for each 5xx", r"test_telemetry/.*\.events"),
+        ("a span gets an event for a crash", r"test_telemetry/.*\.events"),
         ("a websocket is refused with a status", r"WebSocketDenialResponse"),
         ("pytest keeps the crash's log record, and so its request", r"keep_failed_request_alive"),
     ],

@@ -6,7 +6,7 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from .._model.envelope import ErrorEnvelope
+from .._model.envelope import ErrorEnvelope, notes_of
 from .._model.request import RequestInfo
 from .._policy.policy import Policy, compiled
 from .._safety.groups import sole_leaf
@@ -32,15 +32,17 @@ def report(
     if trace is None or not (span := trace.get_current_span()).is_recording():
         return
     if envelope.status >= 500 and is_an_alarm(envelope, policy):
-        _mark(span, error, envelope, policy)
+        name = _public_name(type(error))
+        span.set_attributes({"error.type": name, "errcore.request_id": envelope.request_id})
         span.set_status(trace.StatusCode.ERROR)
+        if notes_of(envelope).native:
+            return  # whether its text is exported is for the framework's instrumentation to say
+        _add_event(span, error, name, policy)
     _ignore_later_mentions(span, error)
 
 
-def _mark(span: Any, error: BaseException, envelope: ErrorEnvelope, policy: Policy) -> None:
-    name = _public_name(type(error))
-    span.set_attributes({"error.type": name, "errcore.request_id": envelope.request_id})
-    # The event that record_exception would add, but with scrubbed text.
+def _add_event(span: Any, error: BaseException, name: str, policy: Policy) -> None:
+    """Add what record_exception would, but with scrubbed text."""
     attributes = {
         "exception.type": name,
         "exception.message": compiled(policy).scrubber.text(

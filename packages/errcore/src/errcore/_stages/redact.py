@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from .._hookspecs import hookimpl
-from .._model.envelope import ErrorEnvelope, Notes, become, notes_of, set_notes
+from .._model.envelope import ErrorEnvelope, become, notes_of, set_notes
 from .._model.errors import HTTPError
 from .._model.header_errors import repeated_detail
 from .._model.request import RequestInfo
@@ -93,7 +93,7 @@ def _hide(envelope: ErrorEnvelope, policy: Policy) -> None:
     if envelope.expose is not False and envelope.members:  # each is already redacted
         hidden.members, hidden.omitted = envelope.members, envelope.omitted
     notes = notes_of(envelope)
-    kept = Notes(unredacted=notes.unredacted, attributes=notes.attributes, code=notes.code)
+    kept = notes._replace(declared=(), summary=None, with_messages=(), before_plugins=None)
     become(envelope, set_notes(hidden, kept))
 
 
