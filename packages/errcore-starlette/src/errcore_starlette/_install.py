@@ -63,7 +63,7 @@ def _attach(installation: Installation) -> None:
     app = installation.app
     app.state.errcore = installation.coverage.pipeline
     invalid = [_classify.loaded("fastapi.exceptions", name) for name in _classify.INVALID]
-    handler = partial(_on_error, installation)
+    handler = _handler(installation)
     for cls in filter(None, (HTTPException, *invalid)):
         stock = app.exception_handlers.get(cls)
         if stock is None or getattr(stock, "__module__", "").startswith("fastapi."):
@@ -75,17 +75,20 @@ def _attach(installation: Installation) -> None:
     _warn_of_catch_alls(installation)
 
 
-async def _on_error(installation: Installation, request: Any, error: Exception) -> Any:
-    is_http = request.scope["type"] == "http"
-    if not installation.is_left_alone(request, error) and (is_http or _can_be_refused(request)):
-        response: Any = installation.respond(request, error)
-    elif isinstance(error, errcore.HTTPError) and not is_http:
-        raise error
-    else:
-        response = await installation.respond_as_without_errcore(request, error)
-    if is_http or response is None or not _can_be_refused(request):
-        return response
-    return await request.send_denial_response(response)
+def _handler(installation: Installation) -> Any:
+    async def on_error(request: Any, error: Exception) -> Any:
+        is_http = request.scope["type"] == "http"
+        if not installation.is_left_alone(request, error) and (is_http or _can_be_refused(request)):
+            response: Any = installation.respond(request, error)
+        elif isinstance(error, errcore.HTTPError) and not is_http:
+            raise error
+        else:
+            response = await installation.respond_as_without_errcore(request, error)
+        if is_http or response is None or not _can_be_refused(request):
+            return response
+        return await request.send_denial_response(response)
+
+    return on_error
 
 
 def _can_be_refused(websocket: WebSocket) -> bool:
@@ -98,7 +101,7 @@ def _warn_of_catch_alls(installation: Installation) -> None:
     keys = [HTTPException, _classify.loaded("fastapi", "HTTPException")]
     for key in keys if installation.catch_inside else [*keys, Exception, 500]:
         handler = installation.app.exception_handlers.get(key)
-        if handler is not None and getattr(handler, "func", None) is not _on_error:
+        if handler is not None and getattr(handler, "__module__", None) != __name__:
             installation.coverage.warn_of_handler(handler, str(getattr(key, "__name__", key)))
 
 

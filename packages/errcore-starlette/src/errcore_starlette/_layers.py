@@ -34,22 +34,38 @@ class Outer:
         installation = self._installation
         coverage = installation.coverage
         is_outermost = scope.setdefault(_OUTERMOST, self) is self
-        sender = adapter.ASGISender(coverage, scope, send, Request)
+        # Unless returned errors are wanted, a success is spared the cost of a sender.
+        sender = None
+        if coverage.takes_returned:
+            sender = adapter.ASGISender(coverage, scope, send, Request)
+            send = sender.send
+        start: Message | None = None
+        last: Message | None = None
         is_replaced = False
 
         def watched_send(message: Message) -> Awaitable[None]:
-            nonlocal is_replaced
-            if message["type"] == "http.response.start":
+            nonlocal start, last, is_replaced
+            if (kind := message["type"]) == "http.response.start":
+                start = message
                 if message["status"] == 413 and is_limiters_refusal(scope, message):
                     is_replaced = installation.covers(scope)
                 if is_replaced:
-                    return self._refuse_body(scope, receive, sender.send)
+                    last = {}
+                    return self._refuse_body(scope, receive, send)
+            elif start is None and not kind.startswith("websocket."):
+                return send(message)  # an early hint, which is no part of the response
             elif not message.get("more_body"):
                 if is_replaced or _BROKEN_OFF in scope:
                     return _send_nothing()
                 if may_end_a_failed_stream(scope):
-                    return _send_unless_failed(sender.send, message)
-            return sender.send(message)
+                    return end_unless_failed(message)
+            last = message
+            return send(message)
+
+        async def end_unless_failed(message: Message) -> None:
+            nonlocal last
+            await _send_unless_failed(send, message)
+            last = message
 
         pipeline = coverage.pipeline
         if pipeline.policy.paths:
@@ -57,10 +73,11 @@ class Outer:
         token = adapter.current_pipeline.set(pipeline)
         try:
             await self.app(scope, receive, watched_send)
-            if coverage.takes_returned:
+            if sender is not None:
                 await sender.finish()
         except Exception as raised:
             error, request = adapter.sole_leaf(raised), connection(scope, receive)
+            sender = sender or adapter.ASGISender(coverage, scope, send, start=start, last=last)
             if sender.can_answer:
                 scope.pop(_BROKEN_OFF, None)  # a middleware held that response back
                 sender.restart()

@@ -77,6 +77,7 @@ class ASGISender:
 
     `describe` makes the request from the scope, and is called only for a failure. A framework may
     send its 500 and then raise the crash, which tells more. `awaits_crash` waits for that.
+    To make the sender only after a failure, pass the `start` and the `last` message that were sent.
     """
 
     def __init__(
@@ -87,14 +88,15 @@ class ASGISender:
         describe: Callable[[Message], NativeRequest] = ASGIRequest,
         *,
         awaits_crash: bool = False,
+        start: Message | None = None,
+        last: Message | None = None,
     ) -> None:
         self._awaits_crash = awaits_crash
         self._coverage = coverage
         self._scope = scope
         self._send = send
         self._describe = describe
-        self._start: Message | None = None
-        self._last: Message | None = None
+        self._start, self._last = start, last
         self._held: list[Message] = []
         self._state = "passing"
         scope.setdefault(_STORE, {})  # now, since middleware may copy the scope

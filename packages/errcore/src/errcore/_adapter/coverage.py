@@ -36,6 +36,8 @@ class Coverage:
         self.takes_returned = any(policy.handle_returned != "none" for policy in policies)
         self.checks_responses = any(policy.responses.validate for policy in policies)
         self._warned: set[str] = set()
+        is_uniform = len(policies) == 1 and policies[0].handle and policies[0].handle_html
+        self._for_every_request = policies[0] if is_uniform else None
 
     def pipeline_for(self, path: str) -> Pipeline:
         """Return the pipeline whose policy is that of the path's scope."""
@@ -43,6 +45,8 @@ class Coverage:
 
     def policy_for(self, request: RequestInfo) -> Policy | None:
         """Return the request's policy, or None if its failures are left to the framework."""
+        if self._for_every_request is not None:
+            return self._for_every_request
         policy = scope_of(self.pipeline, request).policy
         is_left = not policy.handle_html and prefers_html(bounded(request.header("accept") or ""))
         return policy if policy.handle and not is_left else None
