@@ -174,7 +174,7 @@ def test_a_failed_precondition_is_sent_without_the_file(serve, content):
 
 def test_starlettes_trusted_host(serve):
     app = fastapi.FastAPI()
-    errcore_starlette.install(app, ALL)
+    errcore_starlette.install(app, ALL | {"handle_404": False})
     app.add_middleware(TrustedHostMiddleware, allowed_hosts=["shop.example"])
     assert serve(app)("/").json["detail"] == "Invalid host header"
 

@@ -117,14 +117,14 @@ class Coverage:
             body = None
         if policy.handle_returned == "all" and returned.is_the_resource(request, status, headers):
             body = b""
-        if body is None or (not policy.handle_404 and getattr(request, "is_unrouted", False)):
+        is_unknown_route = status == 404 and getattr(request, "is_unrouted", False)
+        if body is None or (is_unknown_route and not policy.handle_404):
             return None
         earlier: ErrorResponse | None = (getattr(request, "store", None) or {}).get(LAST_ANSWER)
         if earlier and earlier.status == status and _carries(headers, earlier, policy):
             return None
-        if (
-            error := returned.error_for(request, policy, status, headers, body, violations)
-        ) is None:
+        error = returned.error_for(request, policy, status, headers, body, violations)
+        if error is None:
             return None
         if earlier and earlier.envelope.unhandled:
             # The crash has been reported, and the application's own handler has answered it.
