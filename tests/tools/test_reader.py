@@ -1,12 +1,15 @@
 """The shapes of well-known APIs, as the client reads them and as a returned error is answered."""
 
 import asyncio
+import functools
 import json
 
 import aiohttp
 import httpx
 import pytest
 import requests
+from hypothesis import given
+from hypothesis import strategies as st
 
 import errcore
 import errcore.adapter
@@ -173,3 +176,34 @@ def test_a_returned_body_in_the_policys_own_shape_comes_out_the_same(policy, sen
     coverage = errcore.adapter.Coverage(errcore.Pipeline(policy | {"handle_returned": "all"}))
     answer = coverage.answer_returned(errcore.RequestInfo(), 400, {}, json.dumps(sent).encode())
     assert strict_json(answer.body) == sent
+
+
+NAMES = "error errors message detail code status title type loc msg in ctx input source pointer"
+NAMES += " field param details extensions statusCode invalid-params json name reason 0 a.b"
+WORDS = st.sampled_from(["No", "a_b", "", "400", "/a", "query", "missing", "enum", "²", "\ud800"])
+DOCUMENTS = st.recursive(
+    WORDS | st.sampled_from([None, True, 400, 7, 1.5]),
+    lambda inner: (
+        st.lists(inner, max_size=3)
+        | st.dictionaries(st.sampled_from(NAMES.split()), inner, max_size=5)
+    ),
+    max_leaves=12,
+)
+
+
+@given(DOCUMENTS, st.sampled_from(["problem", "fastapi", "drf"]))
+def test_any_returned_json_is_answered(document, dialect):
+    answer = coverage_for(dialect).answer_returned(
+        errcore.RequestInfo(),
+        400,
+        {"Content-Type": "application/json"},
+        json.dumps(document).encode(),
+    )
+    assert answer.status == 400
+    assert strict_json(answer.body) is not None
+
+
+@functools.cache
+def coverage_for(dialect):
+    policy = {"dialect": dialect, "handle_returned": "all"}
+    return errcore.adapter.Coverage(errcore.Pipeline(policy))

@@ -43,7 +43,11 @@ def _fastapi(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
 
 def are_pydantic_errors(items: list[Any]) -> bool:
     return bool(items) and all(
-        isinstance(item, dict) and isinstance(item.get("loc"), list) and "msg" in item
+        isinstance(item, dict)
+        and isinstance(item.get("loc"), list)
+        and all(isinstance(step, str | int) for step in item["loc"])
+        and isinstance(item.get("msg"), str)
+        and isinstance(item.get("ctx"), dict | None)
         for item in items
     )
 

@@ -8,7 +8,8 @@ from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
 from .._model.request import RequestInfo
 from .._model.violations import Origin, Violation, origin_of, with_origin
-from .._policy.policy import Policy
+from .._policy.policy import Policy, compiled
+from .._safety.values import Cleaner
 from . import stock
 from .json_only import json_hooks
 from .members import extended, group
@@ -62,7 +63,8 @@ def _fault(violation: Violation, policy: Policy) -> dict[str, Any]:
             or ("missing" if violation.kind == "missing" else "value_error")
         )
     place = (violation.location, *violation.path) if origin.place is None else origin.place
-    return {"type": name, "loc": list(place), "msg": message or violation.detail}
+    clean = Cleaner(compiled(policy).scrubber).value  # an origin is not sealed
+    return {"type": clean(name), "loc": clean(place), "msg": message or violation.detail}
 
 
 media_types, render = json_hooks("fastapi", shape)
