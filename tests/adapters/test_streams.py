@@ -131,3 +131,17 @@ def test_a_websocket_under_the_asgi_middleware(serve):
         raise errcore.Unauthorized
 
     assert refusal(serve(errcore.asgi.ErrcoreMiddleware(app)), "/").status_code == 401
+
+
+def test_the_asgi_middleware_answers_the_crash_behind_a_500_and_waits_for_no_other(serve, caplog):
+    async def app(scope, receive, send):
+        await send({"type": "http.response.start", "status": 500, "headers": []})
+        await send({"type": "http.response.body", "body": b"Oops"})
+        if scope["path"] == "/raises":
+            raise errcore.Gone
+        while (await receive())["type"] != "http.disconnect":
+            pass
+
+    client = serve(errcore.asgi.ErrcoreMiddleware(app, {"handle_returned": "all"}))
+    assert [client(path).json["status"] for path in ("/raises", "/waits")] == [410, 500]
+    assert caplog.text.count("request_id=") == 1

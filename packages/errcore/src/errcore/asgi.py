@@ -59,5 +59,6 @@ class ErrcoreMiddleware:
             return answer is not None
         if coverage.policy_for(request) is None or request.scope["type"] != "http":
             return False
+        await sender.finish()
         await sender.end_events(report_late(self.pipeline, error, request))
         return True

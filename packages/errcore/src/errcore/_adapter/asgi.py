@@ -99,6 +99,7 @@ class ASGISender:
         self._start, self._last = start, last
         self._held: list[Message] = []
         self._state = "passing"
+        self._releasing: Awaitable[None] | None = None
         scope.setdefault(_STORE, {})  # now, since middleware may copy the scope
 
     @property
@@ -124,6 +125,8 @@ class ASGISender:
         """Call this when the application has returned, to send what is still held back."""
         if self._held:
             await self._release()
+        if self._releasing is not None:
+            await self._releasing
 
     async def answer(self, answer: ErrorResponse) -> None:
         """Send an answer, in place of any response that is held back."""
@@ -158,7 +161,7 @@ class ASGISender:
         if not chunks:
             return
         if message["type"] == _BODY and not message.get("more_body"):
-            if start["status"] != 500 or not self._awaits_crash:
+            if not (start["status"] == 500 and self._awaits_crash and self._release_soon()):
                 await self._release()
             return
         declared = as_text_headers(start.get("headers", ())).get("Content-Length") or ""
@@ -166,6 +169,20 @@ class ASGISender:
         is_short = declared.isdecimal() and max(size, int(declared)) <= limits.RETURNED
         if message["type"] != _BODY or not is_short:
             await self._release()
+
+    def _release_soon(self) -> bool:
+        """The crash follows at once or not at all, and an application may wait for the client."""
+        import asyncio
+
+        async def release() -> None:
+            if self._held:
+                await self._release()
+
+        try:
+            self._releasing = asyncio.get_running_loop().create_task(release())
+        except RuntimeError:  # another event loop, such as Trio's
+            return False
+        return True
 
     async def _release(self) -> None:
         held, self._held, self._state = self._held, [], "passing"
