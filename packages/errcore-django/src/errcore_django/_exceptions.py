@@ -18,7 +18,15 @@ from errcore import adapter
 from . import _private
 from ._classify import TOO_LARGE
 from ._reasons import without_the_origin
-from ._respond import COVERED, Request, answer_for, for_the_framework, policy_for, response_for
+from ._respond import (
+    COVERED,
+    Request,
+    answer_for,
+    for_the_framework,
+    policy_for,
+    response_for,
+    with_headers,
+)
 from ._settings import get_pipeline
 
 _WITH_A_PAGE = {400: exceptions.BadRequest, 403: exceptions.PermissionDenied, 404: Http404}
@@ -70,9 +78,7 @@ def _as_without_errcore(
     else:
         text = envelope.detail or envelope.title
         response = HttpResponse(text, "text/plain; charset=utf-8", envelope.status)
-    for name, value in envelope.headers:
-        response.setdefault(name, value)
-    return response
+    return with_headers(response, envelope)
 
 
 def _has_reached_the_log(request: HttpRequest, error: Exception) -> bool:

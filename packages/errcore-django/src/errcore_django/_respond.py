@@ -83,6 +83,13 @@ def for_the_framework(request: HttpRequest, error: BaseException) -> errcore.Err
     return installed.coverage.for_the_framework(error, Request(request))
 
 
+def with_headers(response: HttpResponse, envelope: errcore.ErrorEnvelope) -> HttpResponse:
+    """Give the framework's own response to an error the headers that the error had."""
+    for name, value in envelope.headers:
+        response.setdefault(name, value)
+    return response
+
+
 def is_answered_in_views(error: BaseException) -> bool:
     return any(cls.__module__ in _ANSWERED_IN_VIEWS for cls in type(error).__mro__)
 

@@ -23,6 +23,7 @@ from ._respond import (
     policy_for,
     response_for,
     roll_back,
+    with_headers,
 )
 from ._settings import installation
 
@@ -79,10 +80,7 @@ def _stock_answer(
 ) -> HttpResponse:
     roll_back()
     native = errors.HttpError(envelope.status, envelope.detail or envelope.title)
-    response = api.on_exception(request, native)
-    for name, value in envelope.headers:
-        response.setdefault(name, value)
-    return response
+    return with_headers(api.on_exception(request, native), envelope)
 
 
 def _warn_of_catch_alls(cls: type, handler: Any) -> None:

@@ -15,7 +15,7 @@ import errcore
 from ._bypasses import warn_without_middleware
 from ._classify import IN_REST_FRAMEWORK
 from ._private import django_request
-from ._respond import COVERED, answer_inside_view, for_the_framework, policy_for
+from ._respond import COVERED, answer_inside_view, for_the_framework, policy_for, with_headers
 from ._rest_framework_response import Answer, stock_response
 from ._settings import installation
 
@@ -55,10 +55,7 @@ def _stock_handler(exc: Exception, context: dict[str, Any]) -> Any:
 def _stock_answer(envelope: errcore.ErrorEnvelope, context: dict[str, Any]) -> HttpResponse:
     native = APIException(envelope.detail or envelope.title, envelope.code)
     native.status_code = envelope.status
-    response: HttpResponse = _stock_handler(native, context)
-    for name, value in envelope.headers:
-        response.setdefault(name, value)
-    return response
+    return with_headers(_stock_handler(native, context), envelope)
 
 
 def _is_an_error(exc: Exception) -> bool:

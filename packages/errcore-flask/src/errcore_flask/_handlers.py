@@ -32,9 +32,7 @@ class Handlers:
 
     def take_over(self, cls: type[Exception]) -> None:
         handlers = self._app.error_handler_spec[None][None]
-        if cls in handlers and handlers[cls] != self._own:
-            self.displaced[cls] = handlers[cls]
-        handlers[cls] = self._own
+        self.displaced[cls], handlers[cls] = handlers[cls], self._own
 
     def warn_of_catch_alls(self) -> None:
         for by_code in self._app.error_handler_spec.values():
@@ -48,7 +46,7 @@ class Handlers:
         if isinstance(error, HTTPException):
             return error
         envelope = self._coverage.for_the_framework(error, request)
-        return error if envelope is None else _native_class(envelope)(description=envelope.detail)
+        return error if envelope is None else _native(envelope)
 
     def answer(self, error: BaseException, request: Request) -> Any:
         """Return what the application would without errcore, or None if it has no handler."""
@@ -77,11 +75,12 @@ def is_from(handler: object, *packages: str) -> bool:
     return str(getattr(handler, "__module__", "")).partition(".")[0] in packages
 
 
-def _native_class(envelope: errcore.ErrorEnvelope) -> Any:
-    stock = default_exceptions.get(envelope.status, HTTPException)
-
-    def get_headers(self: HTTPException, *arguments: Any) -> list[tuple[str, str]]:
-        return [*stock.get_headers(self, *arguments), *envelope.headers]
-
-    members = {"code": envelope.status, "errcore_headers": envelope.headers}
-    return type(stock.__name__, (stock,), members | {"get_headers": get_headers})
+def _native(envelope: errcore.ErrorEnvelope) -> HTTPException:
+    error = default_exceptions.get(envelope.status, HTTPException)(description=envelope.detail)
+    stock = error.get_headers
+    vars(error).update(
+        code=envelope.status,
+        errcore_headers=envelope.headers,
+        get_headers=lambda *arguments: [*stock(*arguments), *envelope.headers],
+    )
+    return error

@@ -11,6 +11,8 @@ from starlette.types import ASGIApp, Scope
 
 
 def with_cors(response: ASGIApp, middleware: Iterable[Middleware], scope: Scope) -> ASGIApp:
+    if scope["type"] != "http":
+        return response
     if scope["method"] == "OPTIONS" and "access-control-request-method" in Headers(scope=scope):
         return response  # the middleware would answer a preflight itself
     for cls, arguments, options in middleware:

@@ -83,7 +83,8 @@ class Outer:
                 sender.restart()
                 if (response := await installation.respond_to_escaped(request, error)) is None:
                     raise
-                await self._with_cors(response, scope)(scope, receive, watched_send)
+                middleware = installation.app.user_middleware
+                await with_cors(response, middleware, scope)(scope, receive, watched_send)
                 await sender.finish()
                 if not (isinstance(response, Answer) and response.is_crash):
                     return None
@@ -106,15 +107,8 @@ class Outer:
         answer = installation.earlier_answer(scope, 413) or installation.coverage.pipeline.handle(
             errcore.ContentTooLarge(), Request(scope)
         )
-        await self._with_cors(Answer(answer, answer.headers), scope)(scope, receive, send)
-
-    def _with_cors(self, response: ASGIApp, scope: Scope) -> ASGIApp:
-        is_http = scope["type"] == "http"
-        return (
-            with_cors(response, self._installation.app.user_middleware, scope)
-            if is_http
-            else response
-        )
+        response = Answer(answer, answer.headers)
+        await with_cors(response, installation.app.user_middleware, scope)(scope, receive, send)
 
 
 class Inner:
@@ -132,13 +126,9 @@ class Inner:
 
         def watched_send(message: Message) -> Awaitable[None]:
             nonlocal last
+            if last is not None and not message.get("more_body") and may_end_a_failed_stream(scope):
+                return end_unless_failed(message)
             if last is not None or message["type"] == "http.response.start":
-                if (
-                    last is not None
-                    and not message.get("more_body")
-                    and may_end_a_failed_stream(scope)
-                ):
-                    return end_unless_failed(message)
                 last = message
             return send(message)
 

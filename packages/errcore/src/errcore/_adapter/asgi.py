@@ -30,13 +30,12 @@ _SERVER_LOGGERS = {
 
 
 class ASGIRequest(NativeRequest):
-    """A request as an ASGI scope describes it. `native` is the scope unless one is given."""
+    """A request as an ASGI scope describes it. `native` is the scope."""
 
     scope: Message
 
-    def __init__(self, scope: Message, native: Any = None) -> None:
-        self.scope = scope
-        self.native = scope if native is None else native
+    def __init__(self, scope: Message) -> None:
+        self.scope = self.native = scope
 
     @property
     def method(self) -> str:

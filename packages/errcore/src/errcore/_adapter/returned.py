@@ -10,6 +10,7 @@ from typing import Any
 
 from .._client.parsing import document_of, read_document
 from .._client.prose import is_a_phrase
+from .._dialects.problem import STANDARD
 from .._model.envelope import ErrorEnvelope, own_title
 from .._model.headers import Headers
 from .._model.request import RequestInfo
@@ -27,8 +28,6 @@ _CHARSET = re.compile(r"charset=\"?([\w.-]+)", re.IGNORECASE)
 _MARKED_UP = ("", "text/html", "application/xhtml+xml", "application/problem+xml")
 _TEXTUAL = ("text/plain", *_MARKED_UP)
 _HIDDEN = {"type", "title", "status", "request_id"}
-# Under RFC 9457 a body cannot have these as its own, so they go under `details`.
-_RESERVED = ("type", "title", "status", "detail", "instance")
 
 
 def is_readable(headers: Headers, length: int | None) -> bool:
@@ -108,7 +107,8 @@ def _decoded(body: bytes, headers: Headers) -> str:
 
 def _read(document: dict[str, Any], status: int, headers: Headers) -> ErrorEnvelope:
     found, rest = read_document(document, ErrorEnvelope(status, headers=headers))
-    taken = (*_RESERVED, *["errors"] * bool(found.violations))
+    # Under RFC 9457 a body cannot have these as its own, so they go under `details`.
+    taken = (*STANDARD, *["errors"] * bool(found.violations))
     if clashing := {name: rest.pop(name) for name in taken if name in rest}:
         name = "details"
         while name in rest:

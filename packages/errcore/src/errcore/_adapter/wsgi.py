@@ -9,13 +9,12 @@ from .request import NativeRequest
 
 
 class WSGIRequest(NativeRequest):
-    """`native` is the environ unless one is given."""
+    """`native` is the environ."""
 
     environ: MutableMapping[str, Any]
 
-    def __init__(self, environ: MutableMapping[str, Any], native: Any = None) -> None:
-        self.environ = environ
-        self.native = environ if native is None else native
+    def __init__(self, environ: MutableMapping[str, Any]) -> None:
+        self.environ = self.native = environ
 
     @property
     def method(self) -> str:

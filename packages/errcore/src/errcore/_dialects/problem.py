@@ -22,7 +22,7 @@ from .members import extended, group, others, present, read_violation, steps_of,
 JSON = "application/problem+json"
 _XML = "application/problem+xml"
 _OF_A_VIOLATION = {"detail", "pointer", "location", "kind", "code", "params"}
-_STANDARD = ("type", "title", "status", "detail", "instance")
+STANDARD = ("type", "title", "status", "detail", "instance")
 
 
 @hookimpl(trylast=True)
@@ -42,7 +42,7 @@ def render(
         members = shape(envelope, policy.validation.send_params)
         return write_xml("problem", members, namespace="urn:ietf:rfc:7807", item="i")
     if media_type == "text/html":
-        return write_html(envelope, others(envelope.extensions, _STANDARD))
+        return write_html(envelope, others(envelope.extensions, STANDARD))
     if media_type == "text/plain":
         members = others(
             shape(envelope, policy.validation.send_params),
@@ -65,7 +65,7 @@ def shape(envelope: ErrorEnvelope, with_params: bool) -> dict[str, Any]:
 def _written(envelope: ErrorEnvelope, with_params: bool) -> str:
     """Written by hand, since setting up json's encoder costs as much as a whole stage."""
     text = _opening(envelope.type, own_title(envelope), envelope.status)
-    taken: tuple[str, ...] = _STANDARD
+    taken: tuple[str, ...] = STANDARD
     if envelope.detail:
         text += f',"detail":{string(envelope.detail)}'
     if envelope.instance is not None:
@@ -110,7 +110,7 @@ def _written_violation(item: Violation, with_params: bool) -> str:
 def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
     envelope.type = text_at(body, "type") or BLANK
     envelope.title = text_at(body, "title")
-    known = [*_STANDARD]
+    known = [*STANDARD]
     for name in ("detail", "instance", "code", "request_id"):
         setattr(envelope, name, text_at(body, name))
         known += [name] if text_at(body, name) else []

@@ -6,7 +6,7 @@ import builtins
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from .._safety.headers import is_token
+from .._safety.headers import FRAMING, is_token
 from . import readers as read
 from .problems import Place, suggestion
 
@@ -60,7 +60,7 @@ def _scalar(value: object, place: Place) -> object:
 
 
 def _header_name(value: object, place: Place) -> object:
-    if not is_token(value) or str(value).lower() in _FRAMING:
+    if not is_token(value) or str(value).lower() in FRAMING:
         place.expected("the name of a header that does not describe the body", value)
     return value
 
@@ -73,7 +73,6 @@ def _seconds(value: object, place: Place) -> int:
     return 0 if type(value) is int and value == 0 else read.count(value, place)
 
 
-_FRAMING = ("content-type", "content-length", "content-encoding", "transfer-encoding")
 _RULE: dict[str, read.Reader] = {
     "status": read.status,
     "code": read.text,

@@ -16,7 +16,9 @@ from .._safety.secret_keys import REDACTED
 from .._safety.secrets import Scrubber
 
 # The values in pydantic's `ctx` that come from the input, or from code that saw it.
-_QUOTING = frozenset({"error", "tag", "reason", "value", "encoding_error", "unit", "tz_actual"})
+FROM_THE_INPUT = frozenset(
+    {"error", "tag", "reason", "value", "encoding_error", "unit", "tz_actual"}
+)
 _MSGSPEC_VALUE = re.compile(r"(?s)(?<=^Invalid value ).*?(?= - at `\$[^`]*`$|$)")
 _LISTED = 20
 
@@ -53,5 +55,5 @@ def _without_input(error: Any) -> str:
 
 def _fault(fault: Mapping[str, Any]) -> str:
     place = ".".join(map(str, fault.get("loc", ()))) or "the value"
-    is_safe = _QUOTING.isdisjoint(fault.get("ctx") or ())
+    is_safe = FROM_THE_INPUT.isdisjoint(fault.get("ctx") or ())
     return f"{place} [{fault.get('type')}]" + (f" {fault.get('msg')}" if is_safe else "")

@@ -16,8 +16,8 @@ _NOT_ASCII = re.compile("[^\x00-\x7f]+")
 _NOT_LATIN_1 = re.compile("[^\x00-\xff]+")
 
 # These describe the bytes on the wire, which only the pipeline and the server know.
-_FRAMING = frozenset({"content-length", "transfer-encoding", "content-type", "content-encoding"})
-_FRAMING |= {"x-content-type-options"}
+FRAMING = frozenset({"content-length", "transfer-encoding", "content-type", "content-encoding"})
+_NOT_FOR_ERRORS = FRAMING | {"x-content-type-options"}
 
 
 def is_token(text: object) -> bool:
@@ -39,7 +39,7 @@ def clean_headers(pairs: Iterable[tuple[object, object]]) -> list[tuple[str, str
         name = name if type(name) is str else _as_string(name)
         if not _TOKEN.fullmatch(name):
             _warn("Dropped a response header with the invalid name %a", Cleaner().text(name, 80))
-        elif value is not None and name.lower() not in _FRAMING:
+        elif value is not None and name.lower() not in _NOT_FOR_ERRORS:
             is_fit = type(value) is str and _FIT_VALUE.fullmatch(value)
             cleaned.append((name, str(value) if is_fit else _clean_value(name, _as_string(value))))
     return cleaned

@@ -15,6 +15,7 @@ from .._model.envelope import ErrorEnvelope
 from .._model.request import RequestInfo
 from .._model.violations import LOCATIONS, Origin, Violation, with_origin
 from .._policy.policy import Policy
+from .._reporters.messages import FROM_THE_INPUT
 from .._tracebacks import variables_in
 from .blame import NOT_JSON, classify_with, is_from, raised_on_purpose
 from .checkers import Checker
@@ -25,8 +26,6 @@ from .pydantic_types import MEANINGS, PYTHON_SIDE
 
 _BAD_EMAIL = "value is not a valid email address"
 _ENUM_MEMBER = re.compile(r"<[\w.]+: ((?:'[^']*'|[^>])*)>")
-# What a message has from `ctx` under these names comes from the input.
-_FROM_THE_INPUT = ("error", "tag", "reason", "value", "encoding_error", "unit", "tz_actual")
 
 
 @hookimpl(trylast=True)
@@ -113,7 +112,7 @@ def _violation(
             path += (tag.strip("'"),) if tag.startswith("'") else ()
         kind, params = _meaning(name, context, value)
         violation = Violation(path, kind, location=location, params=params)
-        quotes = context and not context.keys().isdisjoint(_FROM_THE_INPUT)
+        quotes = context and not context.keys().isdisjoint(FROM_THE_INPUT)
         said = _without_input(name, message, context) if quotes else message
     elif message.startswith(_BAD_EMAIL):
         violation = Violation(path, "format", location=location, params={"format": "email"})
@@ -133,7 +132,7 @@ def _without_input(name: str, message: str, context: Mapping[str, Any]) -> str:
     """The parsers of dates, URLs, UUIDs and JSON give a reason, with one character at most."""
     if name.endswith("_parsing") or name in ("json_invalid", "url_syntax_violation"):
         return message
-    for key in context.keys() & _FROM_THE_INPUT:
+    for key in context.keys() & FROM_THE_INPUT:
         given = str(context[key])
         quoted = f"'{given}'" if f"'{given}'" in message else given
         message = message.replace(quoted, "'\N{HORIZONTAL ELLIPSIS}'", 1) if given else message
