@@ -41,7 +41,7 @@ def classify(
         return _from_request_validation(error, policy)
     if isinstance(error, loaded("pydantic_core", "ValidationError")):
         # Requests have their own error here, so most of these are about the server's own data.
-        return _from_dependency(error, policy) or adapter.unhandled(error)
+        return _from_dependency(error, request, policy) or adapter.unhandled(error)
     if isinstance(error, ClientDisconnect):
         return errcore.ErrorEnvelope(400)
     if isinstance(error, ValueError | RecursionError) and _came_from_parsing_the_body(error):
@@ -56,9 +56,11 @@ def _came_from_parsing_the_body(error: BaseException) -> bool:
     )
 
 
-def _from_dependency(error: Any, policy: errcore.Policy) -> errcore.ErrorEnvelope | None:
+def _from_dependency(
+    error: Any, request: errcore.RequestInfo, policy: errcore.Policy
+) -> errcore.ErrorEnvelope | None:
     """Read the error of a model that FastAPI built from parameters, as for `Depends(Model)`."""
-    dependency = failed_dependency(error)
+    dependency = failed_dependency(error, getattr(request.native, "scope", {}))
     model = getattr(dependency, "call", None)
     if not hasattr(model, "__pydantic_validator__") or error.title not in _titles(model):
         return None

@@ -34,6 +34,7 @@ class Outer:
         installation = self._installation
         coverage = installation.coverage
         is_outermost = scope.setdefault(_OUTERMOST, self) is self
+        adapter.ASGIRequest(scope).store  # noqa: B018 (made now, since middleware may copy the scope)
         # Unless returned errors are wanted, a success is spared the cost of a sender.
         sender = None
         if coverage.takes_returned:

@@ -5,7 +5,7 @@ A test fails by name when a release removes one of these.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -70,8 +70,8 @@ def late_original(error: BaseException) -> BaseException:
     return (is_wrapped and isinstance(error, RuntimeError) and error.__cause__) or error
 
 
-def injected_response(error: BaseException) -> Response | None:
-    """Return the `response` that FastAPI gave the view and its dependencies.
+def injected_response(error: BaseException, scope: Scope) -> Response | None:
+    """Return the `response` that FastAPI gave this request's view and dependencies.
 
     FastAPI keeps it in a local variable. A dependency could fetch it, but only for the routes
     that are added after `install`.
@@ -82,12 +82,27 @@ def injected_response(error: BaseException) -> Response | None:
             found = call.variables.get("response")
         elif call.module == "fastapi.routing" and call.mentions("solve_dependencies"):
             found = getattr(call.variables.get("solved_result"), "response", None)
-        if isinstance(found, Response):
+        if isinstance(found, Response) and _serves(call.variables, scope):
             return found
     return None
 
 
-def failed_dependency(error: BaseException) -> Any:
+def failed_dependency(error: BaseException, scope: Scope) -> Any:
     """Return FastAPI's description of the dependency whose own call raised the error, if any."""
-    solvers = [call for call in adapter.calls_in(error) if (call.module, call.function) == _SOLVER]
-    return solvers[-1].variables.get("use_sub_dependant") if solvers else None
+    solvers = [
+        call.variables
+        for call in adapter.calls_in(error, _SOLVER[:1])
+        if call.function == _SOLVER[1] and _serves(call.variables, scope)
+    ]
+    return solvers[-1].get("use_sub_dependant") if solvers else None
+
+
+def _serves(variables: Mapping[str, Any], scope: Scope) -> bool:
+    """Prove that a frame is this request's: a reused exception holds other requests' frames too.
+
+    The store tells, since it outlasts middleware that copies the scope.
+    """
+    theirs = getattr(variables.get("request", variables.get("websocket")), "scope", None)
+    if theirs is None:
+        return False
+    return adapter.ASGIRequest(theirs).store is adapter.ASGIRequest(scope).store

@@ -91,7 +91,8 @@ class Installation:
         if known is not error or answer is None:
             answer = self.coverage.pipeline.handle(error, self._describe(request))
             request.scope[ANSWERED] = (None, answer)  # the body limiter may ask for it again
-        return Answer(answer, [*_cookies_set_before(error, answer), *answer.headers])
+        cookies = _cookies_set_before(error, request.scope, answer)
+        return Answer(answer, [*cookies, *answer.headers])
 
     async def respond_as_without_errcore(
         self, request: HTTPConnection, error: BaseException
@@ -172,10 +173,10 @@ async def _call(handler: Any, request: HTTPConnection, error: BaseException) -> 
 
 
 def _cookies_set_before(
-    error: BaseException, answer: errcore.ErrorResponse
+    error: BaseException, scope: Scope, answer: errcore.ErrorResponse
 ) -> list[tuple[str, str]]:
     """After a crash only deletions are sent: a new session may have been rolled back."""
-    if (response := injected_response(error)) is None or not response.raw_headers:
+    if (response := injected_response(error, scope)) is None or not response.raw_headers:
         return []
     cookies = response.headers.getlist("set-cookie")
     is_crash = answer.envelope.unhandled
