@@ -24,6 +24,9 @@ ANSWERED = {
     "page": "",
     "broken": ',"request_id":"r-1"',
     "broken-500": ',"request_id":"r-1"',
+    "broken-long": ',"request_id":"r-1"',
+    "long": f',"detail":"{("Name taken. " * 60).strip()}"',
+    "zipped": ',"detail":"no"',
 }
 MAPPED = {"KeyError": {"status": 404}}
 
@@ -113,8 +116,22 @@ def test_handle_404_false_holds_for_a_returned_404_too(request, start):
     assert ("problem" not in client("/nowhere").headers["Content-Type"]) == knows_routes
 
 
-def test_a_stream_of_events_that_fails_ends_with_an_error_event(start, caplog):
-    reply = start(default_format="xml")("/any/events", headers=ID | {"Accept": "text/event-stream"})
+def test_a_stream_of_events_that_fails_gets_an_error_event_and_then_breaks(start, caplog):
+    headers = ID | {"Accept": "text/event-stream"}
+    reply = start(default_format="xml")("/any/events", headers=headers, may_break=True)
     data = problem(500, ',"request_id":"r-1"')
-    assert reply.body.decode() == f"data: 1\n\nevent: error\ndata: {data}\n\n"
+    assert reply.body.decode() == f"data: 1\n\n: a comment\nevent: error\ndata: {data}\n\n"
+    assert not reply.is_whole
     assert eventually(lambda: caplog.text.count(CRASH_TEXT) == 1)
+
+
+def test_an_event_that_the_failure_has_cut_in_half_is_never_ended(start):
+    reply = start()("/any/half-event", may_break=True)
+    assert (reply.body, reply.is_whole) == (b"data: 1\n\n: a comment\ndata: half\n", False)
+
+
+def test_a_variable_in_a_prefix_fits_one_whole_segment(start):
+    paths = {"/{tenant}/mapped": {"extends": "boom"}, "/own/mapped": {"extends": "drf"}}
+    client = start(paths=paths | {"/{tenant}/": {"extends": "ninja"}}, exceptions=MAPPED)
+    assert "statusCode" in client("/any/mapped").json
+    assert client("/own/mapped").json.keys() == client("/any/busy").json.keys() == {"detail"}

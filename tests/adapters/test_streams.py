@@ -20,6 +20,7 @@ from support.scenarios import CRASH_TEXT, fail
 def last_event(reply):
     if reply.status != 200:  # the failure overtook the response's start
         return reply.json
+    assert not reply.is_whole
     *_, name, data = reply.body.decode().replace("\r\n", "\n").strip().splitlines()
     assert name == "event: error"
     return json.loads(data.removeprefix("data: "))
@@ -47,7 +48,7 @@ def test_events_in_fastapi(serve, caplog, library, name, status, with_middleware
     if with_middleware:
         app.middleware("http")(lambda request, call_next: call_next(request))
     errcore_starlette.install(app)
-    assert last_event(serve(app)("/"))["status"] == status
+    assert last_event(serve(app)("/", may_break=True))["status"] == status
     assert caplog.text.count(CRASH_TEXT) == (name == "crash")
 
 
@@ -72,7 +73,7 @@ def test_falcons_own_events(serve):
     app = falcon.asgi.App()
     app.add_sink(sink)
     errcore_falcon.install(app)
-    assert last_event(serve(app)("/"))["status"] == 500
+    assert last_event(serve(app)("/", may_break=True))["status"] == 500
 
 
 def fastapi_socket():

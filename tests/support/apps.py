@@ -21,6 +21,7 @@ from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse, StreamingResponse
 from starlette.routing import Route
+from werkzeug.exceptions import Forbidden
 
 import errcore
 import errcore_aiohttp
@@ -31,6 +32,7 @@ import errcore_starlette
 
 from . import django_site
 from . import scenarios as s
+from .shorthand import throw
 
 
 def own(text):
@@ -43,7 +45,9 @@ def flask_app(policy, plugins=()):
     errcore_flask.install(app, policy, plugins=plugins)
     app.before_request(lambda: s.in_middleware(flask.request.path))
     app.get("/fail/<name>")(s.fail)
-    app.get("/native/<text>", endpoint="native")(lambda text: flask.abort(403, *own(text)))
+    app.get("/native/<text>", endpoint="native")(
+        lambda text: throw(s.made(text, lambda: Forbidden(*own(text))))
+    )
     app.get("/stream", endpoint="stream")(lambda: s.chunks())
 
     @app.post("/orders", provide_automatic_options=False)
@@ -72,7 +76,8 @@ def aiohttp_app(policy, plugins=()):
 
     @routes.get("/native/{text}")
     async def native(request):
-        raise web.HTTPForbidden(text=next(iter(own(request.match_info["text"])), None))
+        text = request.match_info["text"]
+        raise s.made(text, lambda: web.HTTPForbidden(text=next(iter(own(text)), None)))
 
     @routes.post("/orders")
     async def orders(request):
@@ -107,7 +112,7 @@ class _Falcon:
         s.fail(name)
 
     def on_get_native(self, req, resp, name):
-        raise falcon.HTTPForbidden(description=next(iter(own(name)), None))
+        raise s.made(name, lambda: falcon.HTTPForbidden(description=next(iter(own(name)), None)))
 
     def on_post_orders(self, req, resp):
         resp.media = errcore.validate(s.ORDER, req.get_media())
@@ -174,7 +179,8 @@ def starlette_app(policy, plugins=()):
         s.fail(request.path_params["name"])
 
     async def native(request):
-        raise HTTPException(403, *own(request.path_params["text"]))
+        text = request.path_params["text"]
+        raise s.made(text, lambda: HTTPException(403, *own(text)))
 
     async def orders(request):
         return JSONResponse(errcore.validate(s.ORDER, await request.json()))
@@ -210,7 +216,7 @@ def fastapi_app(policy, plugins=()):
 
     @app.get("/native/{text}")
     async def native(text: str):
-        raise fastapi.HTTPException(403, *own(text))
+        raise s.made(text, lambda: fastapi.HTTPException(403, *own(text)))
 
     @app.post("/orders")
     def orders(order: dict):
@@ -242,7 +248,7 @@ def _django(policy, plugins, urls, asynchronous=False):
 
 def django_app(policy, plugins=(), asynchronous=False):
     def native(request, text):
-        raise PermissionDenied(*own(text))
+        raise s.made(text, lambda: PermissionDenied(*own(text)))
 
     @require_POST
     def orders(request):
@@ -275,7 +281,7 @@ def rest_framework_app(policy, plugins=()):
 
     @api_view()
     def native(request, text):
-        raise exceptions.PermissionDenied(*own(text))
+        raise s.made(text, lambda: exceptions.PermissionDenied(*own(text)))
 
     @api_view(["POST"])
     def orders(request):
@@ -307,7 +313,7 @@ def ninja_app(policy, plugins=()):
 
     @api.get("/native/{text}")
     def native(request, text: str):
-        raise ninja.errors.AuthorizationError(403, *own(text))
+        raise s.made(text, lambda: ninja.errors.AuthorizationError(403, *own(text)))
 
     @api.post("/orders")
     def orders(request, order: ninja.Body[dict]):

@@ -48,6 +48,8 @@ RETURNED = {
     "page": (403, HTML, b"<h1>Keep out</h1>"),
     "broken": (503, JSON, json.dumps({"error": s.CRASH_TEXT}).encode()),
     "broken-500": (500, TEXT, s.CRASH_TEXT.encode()),
+    "broken-long": (500, TEXT, f"{s.CRASH_TEXT}, ".encode() * 40),
+    "long": (409, TEXT, b"Name taken. " * 60),
     "zipped": (400, TEXT | {"Content-Encoding": "gzip"}, gzip.compress(b"no", mtime=0)),
     "large": (400, TEXT, b"a" * 65_537),
     "picture": (404, {"Content-Type": "image/png"}, b"\x89PNG"),
@@ -56,16 +58,23 @@ RETURNED = {
 }
 
 
-def outcome(name):
+routed = []
+"""The first segment of each request that has reached the view, as the router read it."""
+
+
+def outcome(name, scope):
     """Return the status, the headers, and the body as bytes or as a generator."""
+    routed.append(scope)
+    if name == "half-event":
+        return 200, EVENTS, _events(b"data: hal", b"f\n", b"")
     if name == "events":
         return 200, EVENTS, _events()
     status, headers, body = RETURNED[name] if name in RETURNED else s.fail(name)
     return status, headers, body if isinstance(body, bytes) else (chunk for chunk in body)
 
 
-def _events():
-    yield b"data: 1\n\n"
+def _events(*more):
+    yield from (b"data: 1\n", b"\n", b": a comment\n", *more)
     s.fail("crash")
 
 
@@ -74,13 +83,19 @@ async def _asynchronous(chunks):
         yield chunk
 
 
+def _made(cls, status, headers, body):
+    return s.made(
+        (status, body, *headers.values()), lambda: cls(body, status=status, headers=headers)
+    )
+
+
 def flask_app(policy):
     app = flask.Flask(__name__)
 
     @app.get("/<scope>/<name>")
     def view(scope, name):
-        status, headers, body = outcome(name)
-        return body, status, headers
+        status, headers, body = outcome(name, scope)
+        return _made(flask.Response, status, headers, body)
 
     errcore_flask.install(app, policy)
     return app
@@ -88,7 +103,7 @@ def flask_app(policy):
 
 def aiohttp_app(policy):
     async def view(request):
-        status, headers, body = outcome(request.match_info["name"])
+        status, headers, body = outcome(**request.match_info)
         if isinstance(body, bytes):
             return web.Response(body=body, status=status, headers=headers)
         response = web.StreamResponse(status=status, headers=headers)
@@ -103,20 +118,24 @@ def aiohttp_app(policy):
     return app
 
 
-def _fill(resp, name, stream=iter):
-    resp.status, headers, body = outcome(name)
+def _fill(resp, scope, name, stream=iter):
+    resp.status, headers, body = outcome(name, scope)
     resp.set_headers(headers)
     resp.data, resp.stream = (body, None) if isinstance(body, bytes) else (None, stream(body))
 
 
 class _Falcon:
     def on_get(self, req, resp, scope, name):
-        _fill(resp, name)
+        _fill(resp, scope, name)
+
+    on_head = on_get
 
 
 class _AsyncFalcon:
     async def on_get(self, req, resp, scope, name):
-        _fill(resp, name, _asynchronous)
+        _fill(resp, scope, name, _asynchronous)
+
+    on_head = on_get
 
 
 def falcon_app(policy, cls=falcon.App, resource=_Falcon):
@@ -129,10 +148,12 @@ def falcon_app(policy, cls=falcon.App, resource=_Falcon):
 def fastapi_app(policy, with_middleware=False):
     app = fastapi.FastAPI()
 
-    @app.get("/{scope}/{name}")
-    def view(name: str):
-        status, headers, body = outcome(name)
-        return (Response if isinstance(body, bytes) else StreamingResponse)(body, status, headers)
+    @app.api_route("/{scope}/{name}", methods=["GET", "HEAD"])
+    def view(scope: str, name: str):
+        status, headers, body = outcome(name, scope)
+        if isinstance(body, bytes):
+            return s.made(name, lambda: Response(body, status, headers))
+        return StreamingResponse(body, status, headers)
 
     if with_middleware:
         app.middleware("http")(lambda request, call_next: call_next(request))
@@ -142,9 +163,9 @@ def fastapi_app(policy, with_middleware=False):
 
 def django_app(policy, asynchronous=False):
     def view(request, scope, name):
-        status, headers, body = outcome(name)
+        status, headers, body = outcome(name, scope)
         if isinstance(body, bytes):
-            return HttpResponse(body, status=status, headers=headers)
+            return _made(HttpResponse, status, headers, body)
         chunks = _asynchronous(body) if asynchronous else body
         return StreamingHttpResponse(chunks, status=status, headers=headers)
 
@@ -158,7 +179,7 @@ def bottle_app(policy):
 
     @app.get("/<scope>/<name>")
     def view(scope, name):
-        status, headers, body = outcome(name)
+        status, headers, body = outcome(name, scope)
         return bottle.HTTPResponse(body, status, headers)
 
     return errcore.wsgi.ErrcoreMiddleware(app, policy)
@@ -170,7 +191,7 @@ def quart_app(policy):
 
     @app.get("/<scope>/<name>")
     async def view(scope, name):
-        status, headers, body = outcome(name)
+        status, headers, body = outcome(name, scope)
         return body if isinstance(body, bytes) else _asynchronous(body), status, headers
 
     return errcore.asgi.ErrcoreMiddleware(app, policy)

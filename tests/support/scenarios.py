@@ -34,16 +34,27 @@ ERRORS = {
             ("Content-Length", "1"),
         ]
     ),
+    "unavailable": lambda: errcore.ServiceUnavailable("for maintenance"),
     "unregistered": lambda: errcore.for_status(499)("closed"),
     "one-leaf": lambda: ExceptionGroup("", [ExceptionGroup("", [errcore.Gone("left")])]),
     "crash-in-group": lambda: ExceptionGroup("", [RuntimeError(CRASH_TEXT)]),
 }
 
 
+constants = None
+"""While this is a dict, each exception and response is made once and then used again."""
+
+
+def made(key, make):
+    if constants is None:
+        return make()
+    return constants[key] if key in constants else constants.setdefault(key, make())
+
+
 def fail(name):
     if name == "own-json":
         json.loads("{not the request")
-    throw(ERRORS[name]())
+    throw(made(name, ERRORS[name]))
 
 
 def in_middleware(path):

@@ -8,6 +8,7 @@ import json
 import socket
 import threading
 import time
+from functools import partial
 from typing import NamedTuple
 
 import uvicorn
@@ -19,6 +20,7 @@ class Reply(NamedTuple):
     status: int
     headers: http.client.HTTPMessage
     body: bytes
+    is_whole: bool = True
 
     @property
     def json(self):
@@ -30,7 +32,7 @@ class Client:
         self.port = port
         self.url = f"http://127.0.0.1:{port}"
 
-    def __call__(self, path, body=None, headers=(), method=None):
+    def __call__(self, path, body=None, headers=(), method=None, *, may_break=False):
         """GET, or POST if there is a body. Anything but bytes is sent as JSON."""
         headers = dict(headers)
         if body is not None:
@@ -40,7 +42,12 @@ class Client:
         with contextlib.closing(link):
             link.request(method or ("GET" if body is None else "POST"), path, body, headers)
             response = link.getresponse()
-            return Reply(response.status, response.headers, response.read())
+            try:
+                return Reply(response.status, response.headers, response.read())
+            except http.client.IncompleteRead as cut:
+                if not may_break:
+                    raise
+                return Reply(response.status, response.headers, cut.partial, is_whole=False)
 
 
 def eventually(condition):
@@ -59,9 +66,9 @@ class _Chunking(WSGIRequestHandler):
         self.close_connection = True
 
 
-def _wsgi(app, listener):
+def _wsgi(app, listener, threaded=False):
     server = make_server(
-        *listener.getsockname(), app, request_handler=_Chunking, fd=listener.fileno()
+        *listener.getsockname(), app, threaded, request_handler=_Chunking, fd=listener.fileno()
     )
     return lambda: server.serve_forever(0.005), server.shutdown
 
@@ -93,8 +100,9 @@ def is_asgi(app):
 
 
 @contextlib.contextmanager
-def running(app):
+def running(app, *, threaded=False):
     kind = _aiohttp if isinstance(app, web.Application) else _asgi if is_asgi(app) else _wsgi
+    kind = partial(_wsgi, threaded=threaded) if kind is _wsgi else kind
     with socket.create_server(("127.0.0.1", 0)) as listener:
         client = Client(listener.getsockname()[1])
         run, stop = kind(app, listener)

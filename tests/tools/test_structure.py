@@ -15,7 +15,8 @@ MODULES = (
     *("errcore_django.rest_framework", "errcore_django.ninja", "errcore_django.spectacular"),
 )
 LAYERS = (
-    *("_safety", "_tracebacks", "_negotiation", "_wording", "_model", "_policy", "_hookspecs"),
+    *("_safety", "_tracebacks", "_ownership", "_negotiation", "_wording", "_model", "_outcome"),
+    *("_policy", "_hookspecs"),
     *("_seal", "_formats", "_dialects", "_reporters", "_stages", "_validation", "_plugins"),
     *("_pipeline", "_catalog", "_client", "_adapter"),
     *("adapter", "client", "wsgi", "asgi", "__init__", "_cli", "__main__"),

@@ -29,7 +29,7 @@ def classify(
         return adapter.malformed_body()
     if isinstance(error, TimeoutError):
         return errcore.ErrorEnvelope(504, expose=False)
-    if isinstance(error, ConnectionResetError) and _client_has_gone(error, request.native):
+    if client_has_gone(error, request.native):
         return errcore.ErrorEnvelope(400)
     return None
 
@@ -37,15 +37,18 @@ def classify(
 def _came_from_reading_the_body(error: BaseException, request: errcore.RequestInfo) -> bool:
     if isinstance(error, KeyError):  # a LookupError, but never the one for an unknown charset
         return False
+    calls = adapter.calls_in(error, ["aiohttp.web_request"])
+    if calls and calls[-1].function == "json":  # it has read the text, and given it to `loads`
+        return adapter.is_malformed_json(error, calls[-1].variables.get("body", ""))
     is_multipart = (request.header("Content-Type") or "").lower().startswith("multipart/")
     return adapter.passed_through(error, "aiohttp.web_request", _READERS) or (
         is_multipart and adapter.passed_through(error, "aiohttp.multipart")
     )
 
 
-def _client_has_gone(error: BaseException, request: object) -> bool:
+def client_has_gone(error: BaseException, request: object) -> bool:
     """A database may drop its connection while the client leaves, so the error must be its own."""
-    if not isinstance(request, web.BaseRequest):
+    if not (isinstance(error, ConnectionResetError) and isinstance(request, web.BaseRequest)):
         return False
     is_closed = request.transport is None or request.transport.is_closing()
     return is_closed and (

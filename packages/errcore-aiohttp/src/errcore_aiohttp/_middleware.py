@@ -13,11 +13,17 @@ from aiohttp.typedefs import Handler, Middleware
 import errcore
 from errcore import adapter
 
+from ._classify import client_has_gone
 from ._stand_in import native_for, original_of, stand_in_for
 
 
 class Request(adapter.NativeRequest):
     native: web.Request
+
+    @property
+    def app_path(self) -> str:
+        """As the router reads it: an encoded slash does not end a segment."""
+        return "/" + "/".join(part.replace("/", "%2F") for part in self.native.rel_url.parts[1:])
 
     @property
     def query(self) -> str:
@@ -45,8 +51,7 @@ class _Exchange:
     """What is known of one request. It is not kept on the request, which middleware may clone."""
 
     started: web.StreamResponse | None = None
-    last_chunk = b"unknown"
-    reported: tuple[BaseException, errcore.ErrorResponse] | None = None
+    events: adapter.EventStream | None = None
 
     @cached_property
     def store(self) -> dict[str, Any]:
@@ -61,13 +66,14 @@ async def note_start(request: web.Request, response: web.StreamResponse) -> None
         exchange.started = response
         if not isinstance(response, web.Response) and adapter.is_event_stream(response.headers):
             with suppress(AttributeError):  # in some releases it has slots
-                setattr(response, "write", partial(_write_noting, exchange, response.write))  # noqa: B010
-                exchange.last_chunk = b""
+                events = adapter.EventStream()
+                setattr(response, "write", partial(_write_noting, events, response.write))  # noqa: B010
+                exchange.events = events
 
 
-async def _write_noting(exchange: _Exchange, write: Any, data: bytes) -> None:
+async def _write_noting(events: adapter.EventStream, write: Any, data: bytes) -> None:
     await write(data)
-    exchange.last_chunk = data or exchange.last_chunk
+    events.add(data)
 
 
 def answering(coverage: adapter.Coverage) -> Middleware:
@@ -78,14 +84,17 @@ def answering(coverage: adapter.Coverage) -> Middleware:
         exchange = _exchange.get()  # a sub-application may have errcore too
         if exchange is None or request.app is request.match_info.apps[0]:
             exchange = _Exchange()
-        scope = coverage.pipeline_for(request.path) if pipeline.policy.paths else pipeline
+        scope = (
+            coverage.pipeline_for(Request(request).app_path) if pipeline.policy.paths else pipeline
+        )
         tokens = _exchange.set(exchange), adapter.current_pipeline.set(scope)
         try:
             response: object = await handler(request)
             if not isinstance(response, web.StreamResponse):
                 raise TypeError(f"the handler returned {type(response).__name__}, not a response")
             if coverage.takes_returned and response.status >= 400:
-                _answer_returned(coverage, request, response)
+                answered = _answer_returned(coverage, request, response)
+                return response if answered is None else answered
             return response
         except Exception as raised:
             if (policy := coverage.policy_for(Request(request))) is None:
@@ -94,10 +103,14 @@ def answering(coverage: adapter.Coverage) -> Middleware:
                 return await _abort(pipeline, request, raised, exchange)
             error = original_of(leaf := adapter.sole_leaf(raised))
             if isinstance(error, web.HTTPException) and _is_left_alone(error, request, policy):
-                if coverage.takes_returned and error.status >= 400:
-                    _answer_returned(coverage, request, error)
+                is_wanted = coverage.takes_returned and error.status >= 400
+                if (
+                    is_wanted
+                    and (answered := _answer_returned(coverage, request, error)) is not None
+                ):
+                    return answered
                 raise error  # noqa: B904
-            return _answer(pipeline, request, error, leaf, exchange)
+            return _answer(pipeline, request, error, leaf)
         finally:
             _exchange.reset(tokens[0])
             adapter.current_pipeline.reset(tokens[1])
@@ -123,8 +136,7 @@ def translating(coverage: adapter.Coverage, *, ends_a_span: bool) -> Middleware:
             if isinstance(raised, errcore.HTTPError):
                 raise stand_in_for(raised) from raised
             if ends_a_span and (exchange := _exchange.get()) and exchange.started is None:
-                leaf = adapter.sole_leaf(raised)
-                exchange.reported = (leaf, coverage.pipeline.handle(leaf, Request(request)))
+                coverage.pipeline.handle(raised, Request(request))
             raise
 
     return errcore_translator
@@ -139,51 +151,51 @@ def _for_aiohttp(coverage: adapter.Coverage, request: web.Request, raised: Excep
 
 def _answer_returned(
     coverage: adapter.Coverage, request: web.Request, response: web.StreamResponse
-) -> None:
+) -> web.Response | None:
+    """Return a new response, since the application may return or raise its own again."""
     if not isinstance(response, web.Response) or response.prepared:
-        return
+        return None
     given: Any = response.body or b""
     body = bytes(given) if isinstance(given, bytes | bytearray) else None
     is_in_memory = isinstance(given, payload.BytesPayload | payload.BytesIOPayload)
     if is_in_memory and hasattr(given, "decode"):  # since aiohttp 3.10
         body = given.decode("latin-1").encode("latin-1")
     answer = coverage.answer_returned(Request(request), response.status, response.headers, body)
-    if answer is not None:
-        response.headers.clear()
-        response.headers.extend(answer.headers)
-        response.body = answer.body
-        if answer.status != response.status:
-            response.set_status(answer.status)
+    if answer is None:
+        return None
+    answered = web.Response(body=answer.body, status=answer.status, headers=answer.headers)
+    answered.cookies.update(response.cookies)
+    answered.update(response)  # what middleware has noted on it
+    if response.keep_alive is False:
+        answered.force_close()
+    return answered
 
 
 async def _abort(
     pipeline: errcore.Pipeline, request: web.Request, raised: Exception, exchange: _Exchange
 ) -> web.StreamResponse:
-    body = adapter.report_late(pipeline, original_of(raised), Request(request))
-    if (
-        body
-        and (started := exchange.started) is not None
-        and adapter.is_event_stream(started.headers)
-    ):
-        with suppress(ConnectionError, RuntimeError):  # the client has gone, or the stream ended
-            await started.write(adapter.error_event(body, exchange.last_chunk))
+    error, started = original_of(adapter.sole_leaf(raised)), exchange.started
+    if client_has_gone(error, request):
+        pipeline.handle(error, Request(request))
+    elif isinstance(started, web.WebSocketResponse) and not started.closed:
+        answer = pipeline.handle(error, Request(request))
+        if not answer.envelope.unhandled:  # after a crash aiohttp itself drops the connection
+            await started.close(code=adapter.close_code(answer))
             return started
+    else:
+        body = adapter.report_late(pipeline, error, Request(request))
+        if body and started is not None and exchange.events is not None:
+            with suppress(ConnectionError, RuntimeError):  # the client has gone, or it has ended
+                await started.write(exchange.events.error_event(body))
     if request.transport is not None:
         request.transport.close()
     return web.Response(status=500)  # for the access log: it can no longer be written
 
 
 def _answer(
-    pipeline: errcore.Pipeline,
-    request: web.Request,
-    error: BaseException,
-    raised: BaseException,
-    exchange: _Exchange,
+    pipeline: errcore.Pipeline, request: web.Request, error: BaseException, raised: BaseException
 ) -> web.Response:
-    if exchange.reported and exchange.reported[0] is error:
-        answer = exchange.reported[1]
-    else:
-        answer = pipeline.handle(error, Request(request))
+    answer = pipeline.handle(error, Request(request))
     response = web.Response(body=answer.body, status=answer.status, headers=answer.headers)
     if isinstance(error, web.RequestPayloadError):
         response.force_close()  # the parser has lost its place in the stream

@@ -13,9 +13,12 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from django import forms
+from django.conf import settings
 from django.db import models
 from django.utils import translation
 from django.utils.functional import Promise
+
+from errcore import adapter
 
 OMITTED = "\N{HORIZONTAL ELLIPSIS}"
 """Stands where a message quoted the input."""
@@ -101,10 +104,10 @@ def _library_messages() -> Iterator[tuple[bool, str | None, object]]:
     for cls in owners:
         owners += cls.__subclasses__()
     for name, module in list(sys.modules.items()):
-        if name.endswith(("validators", "validation")) and _is_installed(name):
+        if name.endswith(("validators", "validation")) and _is_a_librarys(name):
             owners += [item for item in vars(module).values() if _may_be_a_validator(item)]
     for owner in owners:
-        if _is_installed(module_name := getattr(owner, "__module__", "")):
+        if _is_a_librarys(module_name := getattr(owner, "__module__", "")):
             is_stock = module_name.startswith(("django.", "rest_framework."))
             yield from ((is_stock, code, message) for code, message in _messages_of(owner))
 
@@ -122,7 +125,9 @@ def _messages_of(owner: Any) -> Iterator[tuple[str | None, object]]:
             yield code if isinstance(code := getattr(owner, "code", None), str) else None, value
 
 
-def _is_installed(module: str) -> bool:
+def _is_a_librarys(module: str) -> bool:
     """The application's own messages are sent as they are written."""
-    file = getattr(sys.modules.get(module), "__file__", None) or ""
-    return "-packages" in file or module.startswith(("django.", "rest_framework."))
+    if module.startswith(("django.", "rest_framework.")):
+        return True
+    named = (getattr(settings, name, None) for name in ("SETTINGS_MODULE", "ROOT_URLCONF"))
+    return adapter.is_library(module, [name for name in named if isinstance(name, str)])

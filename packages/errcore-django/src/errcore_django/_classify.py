@@ -16,7 +16,8 @@ from django.urls import Resolver404
 import errcore
 from errcore import adapter
 
-from ._messages import django_violations, translated_into
+from ._language import translated_into
+from ._messages import django_violations
 
 # Each module imports its library, so it is loaded only where the application has done so.
 _EXTENSIONS = (
@@ -104,7 +105,8 @@ def _is_about_the_body(error: BaseException, request: object) -> bool:
         return bool(error.object) and body.endswith(error.object)  # without its BOM
     calls = adapter.calls_in(error)
     place = [call.module for call in calls].index("json")
-    if calls[place].variables.get("s") != body.decode(json.detect_encoding(body), "replace"):
+    text = body.decode(json.detect_encoding(body), "replace")
+    if calls[place].variables.get("s") != text or not adapter.is_malformed_json(error, text):
         return False
     # One empty document equals any other, so the request and the caller have to vouch for it.
     return bool(body) or (

@@ -10,9 +10,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from django.conf import settings
 from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
-from django.utils import translation
 
 import errcore
 from errcore import adapter
@@ -72,13 +70,6 @@ _SAYS_NO_MORE = re.compile(
 )
 _LIMITS = ("min_value", "max_value", "min_length", "max_length", "limit_value")
 _INPUT = ("value", "pk", "extension")
-
-
-def translated_into(request: object) -> str | None:
-    """Return the language that the request has activated, unless that is English."""
-    language = translation.get_language() or "en"
-    is_chosen = hasattr(request, "LANGUAGE_CODE") or language != settings.LANGUAGE_CODE.lower()
-    return language if is_chosen and language.partition("-")[0] != "en" else None
 
 
 def violation_for(

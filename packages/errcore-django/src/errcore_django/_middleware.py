@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
+from collections.abc import AsyncIterable, AsyncIterator, Callable
 from typing import Any
 
-from asgiref.sync import iscoroutinefunction, markcoroutinefunction
+from asgiref.sync import iscoroutinefunction, markcoroutinefunction, sync_to_async
 from django.conf import global_settings, settings
 from django.http import (
     FileResponse,
@@ -23,7 +23,16 @@ from errcore import adapter
 from . import _private
 from ._bypasses import warn_of_settings
 from ._exceptions import Undecided, csrf_failure, response_for_exception
-from ._respond import COVERED, Request, answer_for, answer_of, policy_for, write
+from ._respond import (
+    COVERED,
+    HOLDS_REPORTS,
+    Request,
+    answer_for,
+    answer_of,
+    copy_of,
+    policy_for,
+    write,
+)
 from ._returned import answer_returned
 from ._settings import installation
 
@@ -66,7 +75,14 @@ class ErrcoreMiddleware:
     ) -> HttpResponseBase:
         token = adapter.current_pipeline.set(coverage.pipeline_for(request.path_info))
         try:
-            return _finish(request, await self._get_response(request), coverage)
+            response = await self._get_response(request)
+            if _is_plain_success(response) and not hasattr(request, HOLDS_REPORTS):
+                return response  # type: ignore[no-any-return]
+            # In the request's thread, where a hook may use the ORM as it does under WSGI.
+            return await sync_to_async(_finish)(request, response, coverage)
+        except BaseException:  # the client has left
+            adapter.release_reports(Request(request))
+            raise
         finally:
             adapter.current_pipeline.reset(token)
 
@@ -83,27 +99,46 @@ def _accepting_problem_types(stock: Any, view: Any, request: Any, force: bool = 
         raise
 
 
+def _is_plain_success(response: HttpResponseBase) -> bool:
+    return response.status_code < 400 and not isinstance(response, StreamingHttpResponse)
+
+
 def _finish(
     request: HttpRequest, response: HttpResponseBase, coverage: adapter.Coverage
 ) -> HttpResponseBase:
-    is_streamed = isinstance(response, StreamingHttpResponse)
-    if (response.status_code < 400 and not is_streamed) or policy_for(request) is None:
+    if hasattr(request, HOLDS_REPORTS):
+        adapter.release_reports(Request(request))
+    if _is_plain_success(response) or policy_for(request) is None:
         return response
     if isinstance(response, HttpResponse) and (error := _error_behind(response)) is not None:
-        answer = answer_for(request, error)
+        answer, response = answer_for(request, error), copy_of(response)
         write(response, answer, adapter.merge_headers(response.items(), answer))
         response.content = answer.body
     elif coverage.takes_returned and response.status_code >= 400 and not answer_of(response):
-        answer_returned(coverage, request, response)
+        response = answer_returned(coverage, request, response)
     if isinstance(response, StreamingHttpResponse):
         if not isinstance(response, FileResponse) and not settings.DEBUG_PROPAGATE_EXCEPTIONS:
-            watch: Any = adapter.watch_async_stream if response.is_async else adapter.watch_stream
+            watch: Any = _watch_async_stream if response.is_async else adapter.watch_stream
             chunks, pipeline = response.streaming_content, coverage.pipeline
             response.streaming_content = watch(chunks, pipeline, Request(request), response.headers)
     elif answer_of(response) and isinstance(response, HttpResponse):
         # Only now, since other middleware may have changed the body.
         response.setdefault("Content-Length", str(len(response.content)))
     return response
+
+
+def _watch_async_stream(
+    chunks: Any, pipeline: errcore.Pipeline, request: Request, headers: Any
+) -> AsyncIterable[bytes]:
+    async def reported_in_the_requests_thread() -> AsyncIterator[bytes]:
+        try:
+            async for chunk in chunks:
+                yield chunk
+        except Exception as error:
+            await sync_to_async(adapter.report_late)(pipeline, error, request)
+            raise
+
+    return adapter.watch_async_stream(reported_in_the_requests_thread(), pipeline, request, headers)
 
 
 def _error_behind(response: HttpResponse) -> Exception | None:

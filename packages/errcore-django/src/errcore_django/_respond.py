@@ -2,30 +2,37 @@
 
 from __future__ import annotations
 
+import asyncio
+import copy
 import logging
 from collections.abc import Iterable, MutableMapping
 from contextlib import suppress
 from http.cookies import CookieError
-from typing import Any
+from typing import Any, TypeVar
 
 from django.core import exceptions
 from django.db import connections
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
 from django.http.multipartparser import MultiPartParserError
+from django.http.response import ResponseHeaders
 
 import errcore
 from errcore import adapter
 
+from ._language import chosen_language
 from ._private import mark_logged
 from ._settings import get_pipeline, installation
 
 COVERED = "errcore_covered"
 """Set on a request that passes through the middleware."""
 
+HOLDS_REPORTS = "errcore_holds_reports"
+"""Set on a request whose error was answered in the event loop. The middleware reports it."""
+
 INJECTED = "errcore_injected_response"
 """Set on a request to the response that Ninja gives its operation."""
 
-_CRASH = "errcore_crash"
+_Response = TypeVar("_Response", bound=HttpResponseBase)
 _ANSWERED_IN_VIEWS = ("rest_framework.exceptions", "ninja.errors")
 _DJANGOS_OWN = (
     *(Http404, exceptions.PermissionDenied, exceptions.BadRequest),
@@ -57,6 +64,10 @@ class Request(adapter.WSGIRequest):
         return self.native.resolver_match is None
 
     @property
+    def language(self) -> str | None:
+        return chosen_language(self.native)
+
+    @property
     def store(self) -> MutableMapping[str, Any]:
         scope = getattr(self.native, "scope", None)
         return adapter.ASGIRequest(scope).store if isinstance(scope, dict) else self.environ
@@ -80,7 +91,17 @@ def for_the_framework(request: HttpRequest, error: BaseException) -> errcore.Err
     is_known = isinstance(error, _DJANGOS_OWN) or is_answered_in_views(error)
     if is_known or not installed.covers(request):
         return None
+    _report_outside_the_loop(request)
     return installed.coverage.for_the_framework(error, Request(request))
+
+
+def _report_outside_the_loop(request: HttpRequest) -> None:
+    """An async view's error is answered in the event loop, where the ORM refuses to work."""
+    with suppress(RuntimeError):
+        asyncio.get_running_loop()
+        if hasattr(request, COVERED):
+            setattr(request, HOLDS_REPORTS, True)
+            adapter.hold_reports(Request(request))
 
 
 def with_headers(response: HttpResponse, envelope: errcore.ErrorEnvelope) -> HttpResponse:
@@ -118,6 +139,17 @@ def write(
         mark_logged(response)  # or Django would mail the admins of a planned 503
 
 
+def copy_of(response: _Response) -> _Response:
+    """Return a response to edit, since a view may return the same one again.
+
+    `copy.copy` would drop what a template response or REST framework's does not pickle.
+    """
+    twin = object.__new__(type(response))
+    vars(twin).update(vars(response))
+    twin.headers, twin.cookies = ResponseHeaders(response.headers), copy.deepcopy(response.cookies)
+    return twin
+
+
 def _add_cookie(response: HttpResponseBase, text: str) -> None:
     """Unlike `cookies.load`, this keeps the value as it is, and survives an unknown attribute."""
     (name, _, value), *attributes = (part.strip().partition("=") for part in text.split(";"))
@@ -146,14 +178,7 @@ def response_for(request: HttpRequest, answer: errcore.ErrorResponse) -> HttpRes
 
 
 def answer_for(request: HttpRequest, error: BaseException) -> errcore.ErrorResponse:
-    """Run the pipeline, once: a crash that is propagated passes here in every layer."""
-    crash = getattr(request, _CRASH, None)
-    if crash is None or crash[0] is not error:
-        crash = (error, get_pipeline().handle(error, Request(request)))
-        if crash[1].envelope.unhandled:
-            setattr(request, _CRASH, crash)
-    answer: errcore.ErrorResponse = crash[1]
-    return answer
+    return get_pipeline().handle(error, Request(request))
 
 
 def answer_inside_view(
@@ -168,6 +193,7 @@ def answer_inside_view(
         return None
     if hasattr(request, COVERED) and not isinstance(error, _WITH_A_STATUS + own):
         return None
+    _report_outside_the_loop(request)
     answer = answer_for(request, error)
     if answer.envelope.unhandled:
         return None

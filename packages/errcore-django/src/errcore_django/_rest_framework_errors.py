@@ -14,7 +14,8 @@ import errcore
 from errcore import adapter
 
 from ._classify import IN_REST_FRAMEWORK
-from ._messages import translated_into, violation_for
+from ._language import translated_into
+from ._messages import violation_for
 from ._reasons import without_the_origin
 
 _STOCK_CODES = {exceptions.APIException.default_code} | {

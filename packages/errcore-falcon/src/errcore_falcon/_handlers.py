@@ -16,8 +16,6 @@ from errcore import adapter
 from ._private import handlers_of, raw_send, serializer_of
 from ._respond import UNROUTED, Request, respond
 
-_WEBSOCKET_ERROR_BASE = 3000  # Falcon closes with this plus the status
-
 
 class Handlers:
     def __init__(self, app: Any, coverage: adapter.Coverage) -> None:
@@ -59,6 +57,8 @@ class Handlers:
             await handler(req, resp, error, params, **_websocket_for(handler, ws))
         elif isinstance(error, falcon.HTTPError) and self._is_left_alone(req, error):
             raise error
+        elif ws.closed:
+            adapter.report_late(self._pipeline, error, Request(req))
         else:
             await self._end_websocket(req, ws, self._pipeline.handle(error, Request(req)))
 
@@ -71,7 +71,7 @@ class Handlers:
         elif answer.envelope.unhandled:
             await ws.close(self._app.ws_options.error_close_code)
         else:
-            await ws.close(_WEBSOCKET_ERROR_BASE + answer.status)
+            await ws.close(adapter.close_code(answer))
 
     def _as_without_errcore(self, req: falcon.Request, error: BaseException) -> tuple[Any, Any]:
         """Return the handler that Falcon would call, and the error as Falcon can know it."""

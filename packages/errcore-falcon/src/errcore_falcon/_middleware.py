@@ -61,7 +61,9 @@ class Finisher:
 
     def _wants_stream(self, req: falcon.Request, resp: falcon.Response, status: int) -> bool:
         length = None if resp.content_length is None else int(resp.content_length)
-        return self.coverage.wants_body(Request(req), status, resp.headers, length)
+        return length is not None and self.coverage.wants_body(
+            Request(req), status, resp.headers, length
+        )
 
     def _answer_returned(
         self, req: falcon.Request, resp: falcon.Response, status: int, body: bytes | None
@@ -78,13 +80,15 @@ class Finisher:
         try:
             async for event in events:
                 yield event
+            return
         except Exception as error:
-            if (body := adapter.report_late(self.coverage.pipeline, error, request)) is None:
-                raise
-            yield falcon.asgi.SSEvent(data=body, event="error")
+            body = adapter.report_late(self.coverage.pipeline, error, request)
         finally:
             if hasattr(events, "aclose"):
                 await events.aclose()
+        if body is not None:
+            yield falcon.asgi.SSEvent(data=body, event="error")
+        raise adapter.ResponseAborted
 
 
 def _status_of(resp: falcon.Response) -> int:
@@ -98,7 +102,7 @@ class Binder:
         self._coverage = coverage
 
     def process_request(self, req: falcon.Request, resp: object) -> None:
-        adapter.current_pipeline.set(self._coverage.pipeline_for(req.path))
+        adapter.current_pipeline.set(self._coverage.pipeline_for(Request(req).app_path))
 
     def process_response(self, *arguments: object) -> None:
         adapter.current_pipeline.set(None)

@@ -25,6 +25,10 @@ class Request(adapter.NativeRequest):
     native: falcon.Request
 
     @property
+    def app_path(self) -> str:
+        return "/" + self.native.path.lstrip("/")  # as the router reads it
+
+    @property
     def query(self) -> str:
         return self.native.query_string
 

@@ -16,7 +16,10 @@ def enforce_body_limit(environ: dict[str, Any]) -> None:
 
 
 class _LookingAhead:
-    """Werkzeug stops reading at the limit, so this asks for one more byte when it gets there."""
+    """Werkzeug stops reading at the limit, so this asks for one more byte when it gets there.
+
+    Without a limit it is `request.stream` itself, so it passes on all that the server's input has.
+    """
 
     def __init__(self, stream: Any) -> None:
         self._stream = stream
@@ -28,7 +31,21 @@ class _LookingAhead:
     def __iter__(self) -> Any:
         return iter(self._stream)
 
+    def __next__(self) -> Any:
+        return next(self._stream)
+
+    def __enter__(self) -> Any:
+        return self._stream.__enter__()
+
+    def __exit__(self, *exc_info: object) -> Any:
+        return self._stream.__exit__(*exc_info)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return type(self._stream)  # for `isinstance`
+
     def readinto(self, buffer: Any) -> int:
+        buffer = memoryview(buffer).cast("B")
         data = self._stream.read(len(buffer))
         buffer[: len(data)] = data
         self._position += len(data)

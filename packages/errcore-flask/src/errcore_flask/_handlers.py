@@ -11,7 +11,7 @@ from werkzeug.exceptions import HTTPException, InternalServerError, default_exce
 import errcore
 from errcore import adapter
 
-from ._respond import Request
+from ._respond import Request, propagates_crashes
 
 _CATCH_ALLS = (
     (None, Exception, "Exception"),
@@ -40,6 +40,15 @@ class Handlers:
                 handler = by_code.get(code, {}).get(cls)
                 if handler not in (None, self._own) and not is_from(handler, *_RECLAIMED):
                     self._coverage.warn_of_handler(handler, name, hides_crashes=cls is Exception)
+
+    def answers_crashes(self, request: Request) -> bool:
+        """Say whether Flask may give a crash to a handler of the application's."""
+        spec = self._app.error_handler_spec
+        return not propagates_crashes(self._app) and any(
+            spec.get(name, {}).get(code, {}).get(cls) not in (None, self._own)
+            for name in (*request.native.blueprints, None)
+            for code, cls, _ in _CATCH_ALLS
+        )
 
     def native(self, error: BaseException, request: Request) -> BaseException:
         """Return Werkzeug's exception for an error that Flask would take for a crash."""

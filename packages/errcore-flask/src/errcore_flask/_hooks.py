@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import logging
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
@@ -24,8 +24,15 @@ from ._extension_errors import is_an_extensions
 from ._extensions import reclaim
 from ._handlers import Handlers
 from ._openapi import describe_apiflask, describe_smorest
-from ._private import answer_escaped_errors, wrap_method
-from ._respond import Request, answer_returned, propagates_crashes, response_for
+from ._private import Finished, answer_escaped_errors, wrap_method
+from ._respond import (
+    Request,
+    answer_returned,
+    hands_errors_on,
+    propagates_crashes,
+    response_for,
+    watched,
+)
 
 _ESCAPED = "errcore.escaped"
 
@@ -52,6 +59,10 @@ class Hooks:
         if earlier is not None:
             self._handlers.displaced[Exception] = earlier
             self._coverage.warn_of_replaced(earlier)
+        if hands_errors_on(app) and not (app.debug or app.testing):
+            problem = "and PROPAGATE_EXCEPTIONS hand every error to the layer around Flask"
+            remedy = "Unset them, or use errcore.asgi or errcore.wsgi in that layer instead"
+            self._coverage.warn("TRAP_HTTP_EXCEPTIONS", problem, remedy)
         self._look_at_handlers()
         describe_apiflask(app, self._pipeline)
         wrap_method(app, "register_error_handler", self._register_error_handler)
@@ -97,7 +108,7 @@ class Hooks:
                 raise raised
             return response
         if isinstance(raised, InternalServerError) and raised.original_exception is not None:
-            answer = self._answer_once(adapter.sole_leaf(raised.original_exception), request)
+            answer = self._pipeline.handle(raised.original_exception, request)
             return response_for(self._app, answer, request)
         if not isinstance(raised, HTTPException | errcore.HTTPError) and not is_an_extensions(
             raised
@@ -109,36 +120,60 @@ class Hooks:
             return raised
         return response_for(self._app, self._pipeline.handle(raised, request), request)
 
-    def _on_escaped(self, raised: Exception) -> Any:
+    def _on_escaped(self, raised: Exception, as_a_crash: Callable[[], flask.Response]) -> Any:
         """Also reached by what no error handler sees, such as abort(403) in after_request."""
         request, error = Request(self._app), adapter.sole_leaf(raised)
         if (policy := self._coverage.policy_for(request)) is None:
             native = self._handlers.native(error, request)
             return None if native is error else self._handlers.answer(native, request)
-        if self._is_for_the_debugger(error):
+        if self._is_for_the_debugger(error) or self._is_for_an_outer_layer(error, request):
             return None
         if _is_left_alone(error, request, policy):
             return error
-        answer = self._answer_once(error, request)
+        request.environ[_ESCAPED] = error
         self._app.logger.addFilter(self._is_news)
+        if self._handlers.answers_crashes(request) or hands_errors_on(self._app):
+            return self._with_foreign_answer(error, request, as_a_crash)
+        answer = self._pipeline.handle(error, request)
         return None if answer.envelope.unhandled else response_for(self._app, answer, request)
 
-    def _answer_once(self, error: BaseException, request: Request) -> errcore.ErrorResponse:
-        environ = request.native.environ
-        if environ.get(_ESCAPED, (None,))[0] is not error:
-            environ[_ESCAPED] = (error, self._pipeline.handle(error, request))
-        answer: errcore.ErrorResponse = environ[_ESCAPED][1]
-        return answer
+    def _with_foreign_answer(
+        self, error: BaseException, request: Request, as_a_crash: Callable[[], flask.Response]
+    ) -> flask.Response | Finished:
+        """Report a crash as what the application's own handler, or an outer layer, makes of it."""
+        adapter.hold_reports(request)
+        sent: tuple[Any, ...] = ()
+        try:
+            answer = self._pipeline.handle(error, request)
+            if not answer.envelope.unhandled:
+                return response_for(self._app, answer, request)
+            sent = (answer.status,)
+            response = as_a_crash()
+            sent = (response.status_code, response.headers)
+            return Finished(response)
+        except Exception as failure:
+            if propagates_crashes(self._app):
+                raise
+            adapter.report_late(self._pipeline, failure, request)
+            sent = ()
+            return response_for(self._app, answer, request)
+        finally:
+            adapter.release_reports(request, *sent)
+
+    def _is_for_an_outer_layer(self, error: BaseException, request: Request) -> bool:
+        """Say whether it is the HTTP exception of a framework that runs Flask inside it."""
+        has_status = hands_errors_on(self._app) and hasattr(error, "status_code")
+        return has_status and self._pipeline.normalize(error, request).unhandled
 
     def _is_news(self, record: logging.LogRecord) -> bool:
         """Drop Flask's own records of a crash, since their handlers get errcore's."""
         escaped = flask.has_request_context() and flask.request.environ.get(_ESCAPED)
         error = record.exc_info and record.exc_info[1]
-        if not escaped or not error:
+        if not isinstance(escaped, BaseException) or not error:
             return True
         if str(record.msg).startswith("Request finalizing failed"):
             # An after_request function that failed runs again, for the error's response.
-            if (type(error), error.args) != (type(escaped[0]), escaped[0].args):
+            if (type(error), error.args) != (type(escaped), escaped.args):
                 adapter.report_late(self._pipeline, error, Request(self._app))
             return False
         return not str(record.msg).startswith("Exception on ")
@@ -146,13 +181,10 @@ class Hooks:
     def _on_finished(self, response: flask.Response) -> flask.Response:
         app, coverage = self._app, self._coverage
         if coverage.takes_returned and response.status_code >= 400:
-            answer_returned(coverage, response, Request(app))
+            response = answer_returned(app, coverage, response)
         is_generated = response.is_streamed and not response.direct_passthrough
         if is_generated and not propagates_crashes(app) and coverage.policy_for(Request(app)):
-            chunks: Any = response.response
-            response.response = adapter.watch_stream(
-                chunks, self._pipeline, Request(app), response.headers
-            )
+            return watched(app, self._pipeline, response)
         return response
 
     def _is_for_the_debugger(self, error: BaseException) -> bool:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import flask
 
@@ -29,8 +29,14 @@ def wrap_method(app: flask.Flask, name: str, wrapper: Callable[..., Any]) -> Non
     setattr(app, name, wrapped)
 
 
-def answer_escaped_errors(app: flask.Flask, respond: Callable[[Exception], object]) -> None:
-    """Let `respond` answer what no error handler has, before Flask takes it for a crash.
+class Finished(NamedTuple):
+    """A response that Flask has finalised already."""
+
+    response: flask.Response
+
+
+def answer_escaped_errors(app: flask.Flask, respond: Callable[..., object]) -> None:
+    """Let `respond(error, as_a_crash)` answer what no error handler has, or return None.
 
     Teardown functions, which roll back, get an exception only if it escapes the handlers. Flask
     then signals, logs and propagates it as a crash, with no seam in between.
@@ -38,8 +44,10 @@ def answer_escaped_errors(app: flask.Flask, respond: Callable[[Exception], objec
 
     def handle_exception(stock: Any, *arguments: Any) -> Any:
         *context, error = arguments  # Flask 3.2 passes its context first
-        if (response := respond(error)) is None:
+        if (response := respond(error, partial(stock, *arguments))) is None:
             return stock(*arguments)
+        if isinstance(response, Finished):
+            return response.response
         finalize: Any = app.finalize_request
         return finalize(*context, response, from_error_handler=True)
 

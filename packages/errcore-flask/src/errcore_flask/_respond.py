@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import flask
+from werkzeug.datastructures import Headers
 from werkzeug.exceptions import HTTPException, NotFound
+from werkzeug.wsgi import ClosingIterator
 
 import errcore
 from errcore import adapter
@@ -25,6 +28,10 @@ class Request(adapter.WSGIRequest):
         return self.native.path
 
     @property
+    def app_path(self) -> str:
+        return self.native.path  # the router's, with one slash at the start
+
+    @property
     def is_unrouted(self) -> bool:
         return isinstance(self.native.routing_exception, NotFound)
 
@@ -39,6 +46,11 @@ def propagates_crashes(app: flask.Flask) -> bool:
     return bool(app.testing or app.debug if setting is None else setting)
 
 
+def hands_errors_on(app: flask.Flask) -> bool:
+    """connexion sets Flask up like this, and answers every error in middleware of its own."""
+    return bool(app.config["TRAP_HTTP_EXCEPTIONS"] and app.config["PROPAGATE_EXCEPTIONS"])
+
+
 def response_for(
     app: flask.Flask, answer: errcore.ErrorResponse, request: Request
 ) -> flask.Response:
@@ -47,7 +59,9 @@ def response_for(
     def restore(final: flask.Response) -> flask.Response:
         # The view's own callbacks have run by now, and took this response for the view's.
         if final is response and (list(final.headers), final.response, final.status_code) != made:
-            _rewrite(final, answer, adapter.merge_headers(final.headers, answer))
+            final.headers = Headers(adapter.merge_headers(Headers(final.headers), answer))
+            final.set_data(answer.body)
+            final.status_code = answer.status
         return final
 
     if request.native.routing_exception is None:  # or else no view has run
@@ -56,27 +70,44 @@ def response_for(
     return response
 
 
-def answer_returned(coverage: adapter.Coverage, response: flask.Response, request: Request) -> None:
-    """Make a returned error carry the pipeline's answer, if the policy wants that."""
-    status, body = response.status_code, None
+def answer_returned(
+    app: flask.Flask, coverage: adapter.Coverage, returned: flask.Response
+) -> flask.Response:
+    """Return the answer in place of a returned error, which the application may return again."""
+    request, status, body = Request(app), returned.status_code, None
+    response = copy.copy(returned)  # reading a body changes the response
+    response.headers = headers = Headers(returned.headers)  # a view may have set a dict
     length = (
         response.content_length if response.is_streamed else response.calculate_content_length()
     )
     is_resource = status == 412 and response.direct_passthrough  # as send_file leaves it
-    if not is_resource and coverage.wants_body(request, status, response.headers, length):
-        response.direct_passthrough = False
-        body = response.get_data()
-    if (answer := coverage.answer_returned(request, status, response.headers, body)) is None:
-        return
-    if close := getattr(response.response, "close", None):
-        response.call_on_close(close)
-    response.direct_passthrough = False
-    _rewrite(response, answer, answer.headers)
+    if (
+        length is not None
+        and not is_resource
+        and coverage.wants_body(request, status, headers, length)
+    ):
+        body = b"".join(response.iter_encoded())
+        if response.is_streamed:
+            returned = _with_body(returned, body)
+    if (answer := coverage.answer_returned(request, status, headers, body)) is None:
+        return returned
+    response = app.response_class(answer.body, answer.status, answer.headers)
+    response.call_on_close(returned.close)
+    return response
 
 
-def _rewrite(
-    response: flask.Response, answer: errcore.ErrorResponse, headers: list[tuple[str, str]]
-) -> None:
-    response.headers[:] = headers
-    response.set_data(answer.body)
-    response.status_code = answer.status
+def _with_body(streamed: flask.Response, body: bytes) -> flask.Response:
+    """Return a response for a stream that has been read."""
+    response = copy.copy(streamed)
+    response.response = ClosingIterator([body], getattr(streamed.response, "close", None))
+    return response
+
+
+def watched(
+    app: flask.Flask, pipeline: errcore.Pipeline, streamed: flask.Response
+) -> flask.Response:
+    """Return a copy, since a response whose body can be iterated again may be reused."""
+    response = copy.copy(streamed)
+    chunks: Any = streamed.response
+    response.response = adapter.watch_stream(chunks, pipeline, Request(app), streamed.headers)
+    return response

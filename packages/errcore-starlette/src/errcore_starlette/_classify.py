@@ -8,6 +8,7 @@ import sys
 import time
 from contextlib import suppress
 from http.client import responses as _PHRASES
+from itertools import pairwise
 from typing import Any
 
 from starlette.exceptions import HTTPException
@@ -22,6 +23,7 @@ from ._private import failed_dependency
 _ABOUT_A_LIMIT = re.compile("Too many|exceed")  # a form that is well formed, and too large
 INVALID = ("RequestValidationError", "WebSocketRequestValidationError")
 ROUTERS = ("starlette.routing", "fastapi.routing")
+_PARSERS = ("json", "starlette.formparsers")
 _BODY_READERS = ("starlette.requests", "fastapi.routing")
 
 
@@ -50,10 +52,10 @@ def classify(
 
 
 def _came_from_parsing_the_body(error: BaseException) -> bool:
-    parsers = ("json", "starlette.formparsers")
-    return adapter.passed_through(error, "starlette.requests") and any(
-        adapter.passed_through(error, parser) for parser in parsers
-    )
+    """Middleware's `receive` runs below the request's methods too, so the parser must be next."""
+    modules = [call.module for call in adapter.calls_in(error)]
+    is_called = any(("starlette.requests", parser) in pairwise(modules) for parser in _PARSERS)
+    return is_called and adapter.passed_through(error, "starlette.requests")
 
 
 def _from_dependency(

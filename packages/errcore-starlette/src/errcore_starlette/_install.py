@@ -13,12 +13,14 @@ from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
 from starlette.routing import Mount
 from starlette.types import ASGIApp
-from starlette.websockets import WebSocket, WebSocketState
+from starlette.websockets import WebSocket
 
 import errcore
 from errcore import adapter
 
 from . import _classify, _private
+from ._crash_handler import take_crash_handler
+from ._exchange import exchange_of
 from ._layers import Inner, Outer
 from ._openapi import describe_errors
 from ._respond import Installation
@@ -77,14 +79,19 @@ def _attach(installation: Installation) -> None:
 
 def _handler(installation: Installation) -> Any:
     async def on_error(request: Any, error: Exception) -> Any:
+        is_left_alone = installation.is_left_alone(request, error)
         is_http = request.scope["type"] == "http"
-        if not installation.is_left_alone(request, error) and (is_http or _can_be_refused(request)):
+        can_refuse = not is_http and _can_be_refused(request)
+        if not is_left_alone and (is_http or can_refuse):
             response: Any = installation.respond(request, error)
-        elif isinstance(error, errcore.HTTPError) and not is_http:
-            raise error
+        elif not is_http and (
+            isinstance(error, errcore.HTTPError)
+            or (isinstance(error, HTTPException) and not is_left_alone)
+        ):
+            raise error  # for the outer layer, which closes the socket
         else:
             response = await installation.respond_as_without_errcore(request, error)
-        if is_http or response is None or not _can_be_refused(request):
+        if response is None or not can_refuse:
             return response
         return await request.send_denial_response(response)
 
@@ -92,9 +99,9 @@ def _handler(installation: Installation) -> Any:
 
 
 def _can_be_refused(websocket: WebSocket) -> bool:
-    extensions = websocket.scope.get("extensions") or ()
-    is_waiting = websocket.application_state is WebSocketState.CONNECTING
-    return is_waiting and "websocket.http.response" in extensions
+    """Each layer of Starlette has a WebSocket of its own, which does not know of the others."""
+    sender = exchange_of(websocket.scope).sender
+    return sender is not None and sender.can_answer
 
 
 def _warn_of_catch_alls(installation: Installation) -> None:
@@ -116,7 +123,13 @@ def _build(installation: Installation, stock: Callable[[], ASGIApp]) -> ASGIApp:
     layers: tuple[object, ...] = (Inner, ResponseChecker)
     own = [item for item in app.user_middleware if item.cls not in layers]
     app.user_middleware = [*own, *_innermost(installation, own)]
-    return _private.insert_at_the_top(stock(), partial(Outer, installation=installation))
+    installation.crash_handler = None if installation.catch_inside else take_crash_handler(app)
+    outer, stack = partial(Outer, installation=installation), stock()
+    if _private.insert_at_the_top(stack, outer):
+        return stack
+    problem = "is at the top of the middleware stack, and errcore cannot see what is below it"
+    installation.coverage.warn(stack, problem, "Have it keep the next layer in an attribute")
+    return outer(stack)
 
 
 def _innermost(installation: Installation, own: list[Middleware]) -> Iterator[Middleware]:

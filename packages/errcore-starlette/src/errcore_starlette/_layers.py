@@ -6,21 +6,19 @@ that a transaction there rolls back. The outer layer then answers it.
 
 from __future__ import annotations
 
-from collections.abc import Awaitable
+from starlette.requests import ClientDisconnect, HTTPConnection
+from starlette.responses import Response
+from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.websockets import WebSocketDisconnect
 
-import anyio.lowlevel
-from starlette.requests import Request as StarletteRequest
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
-
-import errcore
 from errcore import adapter
 
 from ._cors import with_cors
-from ._private import is_limiters_refusal, is_limiters_signal, may_end_a_failed_stream
-from ._respond import ANSWERED, Answer, Installation, Request, connection
-
-_OUTERMOST = "errcore.outermost"
-_BROKEN_OFF = "errcore.broken_off"
+from ._crash_handler import CrashHandler
+from ._exchange import EXCHANGE, Exchange, exchange_of
+from ._private import is_limiters_signal, late_original
+from ._respond import Answer, Installation, Request, connection, describe_routed
+from ._sender import Sender
 
 
 class Outer:
@@ -31,85 +29,103 @@ class Outer:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
             return await self.app(scope, receive, send)
-        installation = self._installation
-        coverage = installation.coverage
-        is_outermost = scope.setdefault(_OUTERMOST, self) is self
-        adapter.ASGIRequest(scope).store  # noqa: B018 (made now, since middleware may copy the scope)
-        # Unless returned errors are wanted, a success is spared the cost of a sender.
-        sender = None
-        if coverage.takes_returned:
-            sender = adapter.ASGISender(coverage, scope, send, Request)
-            send = sender.send
-        start: Message | None = None
-        last: Message | None = None
-        is_replaced = False
-
-        def watched_send(message: Message) -> Awaitable[None]:
-            nonlocal start, last, is_replaced
-            if (kind := message["type"]) == "http.response.start":
-                start = message
-                if message["status"] == 413 and is_limiters_refusal(scope, message):
-                    is_replaced = installation.covers(scope)
-                if is_replaced:
-                    last = {}
-                    return self._refuse_body(scope, receive, send)
-            elif start is None and not kind.startswith("websocket."):
-                return send(message)  # an early hint, which is no part of the response
-            elif not message.get("more_body"):
-                if is_replaced or _BROKEN_OFF in scope:
-                    return _send_nothing()
-                if may_end_a_failed_stream(scope):
-                    return end_unless_failed(message)
-            last = message
-            return send(message)
-
-        async def end_unless_failed(message: Message) -> None:
-            nonlocal last
-            await _send_unless_failed(send, message)
-            last = message
-
+        installation, coverage = self._installation, self._installation.coverage
+        exchange = scope.get(EXCHANGE)
+        if exchange is None or exchange.owner is self:  # a batch view may call its own application
+            exchange = scope[EXCHANGE] = Exchange()
+            exchange.owner, exchange.reaches_server = self, installation.reraise
+        sender = Sender(installation, exchange, scope, send, True)
+        exchange.sender = exchange.sender or sender
         pipeline = coverage.pipeline
         if pipeline.policy.paths:
             pipeline = coverage.pipeline_for(adapter.ASGIRequest(scope).app_path)
         token = adapter.current_pipeline.set(pipeline)
         try:
-            await self.app(scope, receive, watched_send)
-            if sender is not None:
+            await self.app(scope, receive, sender.send)
+            if coverage.takes_returned:
                 await sender.finish()
         except Exception as raised:
-            error, request = adapter.sole_leaf(raised), connection(scope, receive)
-            sender = sender or adapter.ASGISender(coverage, scope, send, start=start, last=last)
-            if sender.can_answer:
-                scope.pop(_BROKEN_OFF, None)  # a middleware held that response back
-                sender.restart()
-                if (response := await installation.respond_to_escaped(request, error)) is None:
-                    raise
-                middleware = installation.app.user_middleware
-                await with_cors(response, middleware, scope)(scope, receive, watched_send)
-                await sender.finish()
-                if not (isinstance(response, Answer) and response.is_crash):
-                    return None
-            elif is_outermost and scope["type"] == "http" and installation.covers(scope):
-                if is_limiters_signal(error):
-                    raise
-                await sender.end_events(installation.report_late(request, error))
-            else:
-                raise
-            # A mounted application passes its crash on, as it does without errcore.
-            if installation.reraise or not (is_outermost or installation.catch_inside):
+            request = connection(exchange.routed or scope, receive)
+            deal_with = self._answer if sender.can_answer else self._end
+            if not await deal_with(adapter.sole_leaf(raised), request, receive, sender):
                 raise
         finally:
             adapter.current_pipeline.reset(token)
-            if is_outermost:
-                scope.pop(ANSWERED, None)  # the error's traceback refers to the scope
+            if exchange.owner is self:
+                sender.release_reports()
+                scope.pop(EXCHANGE, None)
+                exchange.sender = exchange.routed = None  # or they would keep each other alive
 
-    async def _refuse_body(self, scope: Scope, receive: Receive, send: Send) -> None:
+    async def _answer(
+        self, error: BaseException, request: HTTPConnection, receive: Receive, sender: Sender
+    ) -> bool:
+        """Answer an error that has escaped, and say whether it stops here."""
+        installation, exchange = self._installation, sender.exchange
+        handler = installation.crash_handler if request.scope["type"] == "http" else None
+        exchange.is_broken_off = False  # a middleware held that response back
+        sender.restart()
+        if handler is not None and exchange.sender is not None:
+            exchange.sender.hold_reports()
+        if (response := await installation.respond_to_escaped(request, error)) is None:
+            return False
+        is_crash = isinstance(response, Answer) and response.is_crash
+        if is_crash and handler is not None:
+            await self._ask_handler(handler, error, response, receive, sender)
+        else:
+            await self._send(response, receive, sender)
+        return not is_crash or self._keeps_crash(exchange)
+
+    async def _ask_handler(
+        self,
+        handler: CrashHandler,
+        error: BaseException,
+        hidden: Response,
+        receive: Receive,
+        sender: Sender,
+    ) -> None:
+        exchange, request = sender.exchange, describe_routed(sender.scope)
+        coverage = self._installation.coverage
+        policy = coverage.policy_for(request)
+        is_reshaped = policy is not None and policy.handle_returned == "all"
+        try:
+            response = await handler(connection(sender.scope, receive), error) or hidden
+            # Without errcore the server gets the crash after the handler, and so it does here.
+            exchange.reaches_server |= exchange.owner is self and not is_reshaped
+            await self._send(response, receive, sender, adds_cors=is_reshaped)
+        except Exception as failure:
+            exchange.reaches_server = self._installation.reraise
+            if not sender.can_answer:
+                return await sender.fail(failure)
+            adapter.report_late(coverage.pipeline, failure, request)
+            sender.restart()
+            await self._send(hidden, receive, sender)
+
+    async def _send(
+        self, response: ASGIApp, receive: Receive, sender: Sender, *, adds_cors: bool = True
+    ) -> None:
+        if adds_cors:
+            response = with_cors(response, self._installation.app.user_middleware, sender.scope)
+        await response(sender.scope, receive, sender.send)
+        await sender.finish()
+
+    async def _end(
+        self, error: BaseException, request: HTTPConnection, receive: Receive, sender: Sender
+    ) -> bool:
+        """Report an error that comes too late for an answer, and say whether it stops here."""
+        if sender.exchange.owner is not self or not _is_to_be_reported(error, sender):
+            return False
+        if _has_only_lost_its_client(error, sender):
+            self._installation.coverage.pipeline.handle(error, Request(request.scope, request))
+        else:
+            await sender.fail(late_original(error))
+        return self._keeps_crash(sender.exchange)
+
+    def _keeps_crash(self, exchange: Exchange) -> bool:
+        """A mounted application passes its crash on, as it does without errcore."""
         installation = self._installation
-        answer = installation.earlier_answer(scope, 413) or installation.coverage.pipeline.handle(
-            errcore.ContentTooLarge(), Request(scope)
-        )
-        response = Answer(answer, answer.headers)
-        await with_cors(response, installation.app.user_middleware, scope)(scope, receive, send)
+        if exchange.reaches_server or installation.reraise:
+            return False
+        return exchange.owner is self or installation.catch_inside
 
 
 class Inner:
@@ -121,42 +137,24 @@ class Inner:
         self._in_a_span = in_a_span
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        installation, exchange = self._installation, exchange_of(scope)
+        exchange.routed = scope
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
-        last: Message | None = None
-
-        def watched_send(message: Message) -> Awaitable[None]:
-            nonlocal last
-            if last is not None and not message.get("more_body") and may_end_a_failed_stream(scope):
-                return end_unless_failed(message)
-            if last is not None or message["type"] == "http.response.start":
-                last = message
-            return send(message)
-
-        async def end_unless_failed(message: Message) -> None:
-            nonlocal last
-            await _send_unless_failed(send, message)
-            last = message
-
+        exchange.is_broken_off = False  # middleware may try a request again
+        sender = Sender(installation, exchange, scope, send, False)
         try:
-            await self.app(scope, receive, watched_send)
+            await self.app(scope, receive, sender.send)
         except Exception as raised:
-            installation, error = self._installation, adapter.sole_leaf(raised)
-            request = StarletteRequest(scope, receive)
-            if last is not None:
-                is_whole = not (last.get("more_body") or "status" in last)
-                if not is_whole:
-                    scope[_BROKEN_OFF] = True  # BaseHTTPMiddleware would end it as if whole
-                # Older releases of that middleware swallow what comes after a whole response.
-                is_last_chance = is_whole or self._in_a_span
-                if is_last_chance and installation.covers(scope) and not is_limiters_signal(error):
-                    installation.report_late(request, error)
+            error, request = adapter.sole_leaf(raised), connection(scope, receive)
+            if sender.has_started:
+                self._note_late(error, sender)
                 raise
-            if not (installation.catch_inside or (self._in_a_span and installation.covers(scope))):
-                raise
-            # Made here, the answer is also reported here, while the middleware's span is open.
             if not installation.catch_inside:
-                installation.report_early(request, error)
+                if self._in_a_span and installation.covers(scope):
+                    if installation.crash_handler is not None and exchange.sender is not None:
+                        exchange.sender.hold_reports()
+                    installation.respond(request, error)  # which marks the span while it is open
                 raise
             if (response := await installation.respond_to_escaped(request, error)) is None:
                 raise
@@ -164,13 +162,24 @@ class Inner:
             if installation.reraise and isinstance(response, Answer) and response.is_crash:
                 raise
 
+    def _note_late(self, error: BaseException, sender: Sender) -> None:
+        sender.exchange.is_broken_off = not sender.has_ended
+        # Older releases of BaseHTTPMiddleware swallow what comes after a whole response.
+        is_last_chance = sender.has_ended or self._in_a_span
+        is_failure = _is_to_be_reported(error, sender) and not _has_only_lost_its_client(
+            error, sender
+        )
+        if is_last_chance and is_failure:
+            pipeline = self._installation.coverage.pipeline
+            adapter.report_late(pipeline, late_original(error), Request(sender.scope))
 
-async def _send_unless_failed(send: Send, message: Message) -> None:
-    """FastAPI ends a stream of events a moment before its generator's error cancels the request."""
-    for _ in range(3):
-        await anyio.lowlevel.checkpoint()
-    await send(message)
+
+def _is_to_be_reported(error: BaseException, sender: Sender) -> bool:
+    is_the_frameworks = is_limiters_signal(error) or isinstance(error, WebSocketDisconnect)
+    scope = sender.exchange.routed or sender.scope
+    return not is_the_frameworks and sender.installation.covers(scope)
 
 
-async def _send_nothing() -> None:
-    pass
+def _has_only_lost_its_client(error: BaseException, sender: Sender) -> bool:
+    """After a whole response, it is a background task that has lost its input."""
+    return isinstance(error, ClientDisconnect) and not sender.has_ended

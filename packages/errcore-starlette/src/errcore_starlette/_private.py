@@ -5,13 +5,16 @@ A test fails by name when a release removes one of these.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from starlette.applications import Starlette
 from starlette.middleware.errors import ServerErrorMiddleware
 from starlette.responses import Response
+from starlette.routing import Router
 from starlette.types import ASGIApp, Message, Scope
 
 from errcore import adapter
@@ -31,16 +34,36 @@ def around_the_build(app: Starlette, build: Callable[[Callable[[], ASGIApp]], AS
     vars(app)["build_middleware_stack"] = partial(build, stock)
 
 
-def insert_at_the_top(stack: Any, layer: Callable[[ASGIApp], ASGIApp]) -> ASGIApp:
+def insert_at_the_top(stack: object, layer: Callable[[ASGIApp], ASGIApp]) -> bool:
     """Put a layer as far out as it can be while errors are unanswered and the span is open."""
-    if not _is_frame(stack):
-        return layer(stack)
-    above = stack
+    above: Any = _server_error_middleware(stack)
+    if above is None:
+        return False
     while _is_frame(above.app):
         above = above.app
     above.app = layer(above.app)
-    outermost: ASGIApp = stack
-    return outermost
+    return True
+
+
+def _server_error_middleware(stack: object) -> ServerErrorMiddleware | None:
+    """Find it below whatever instrumentation has wrapped the stack in."""
+    layers = [stack]
+    for layer in islice(layers, 200):
+        if isinstance(layer, ServerErrorMiddleware):
+            return layer
+        if not isinstance(layer, Starlette | Router | type):  # they lead to other stacks
+            layers += filter(callable, _held_by(layer))
+    return None
+
+
+def _held_by(wrapper: object) -> Iterator[object]:
+    yield from (getattr(wrapper, name, None) for name in ("app", "__wrapped__", "__self__", "func"))
+    yield from getattr(wrapper, "__dict__", {}).values()
+    if isinstance(wrapper, partial):
+        yield from (*wrapper.args, *wrapper.keywords.values())
+    for cell in getattr(wrapper, "__closure__", None) or ():
+        with suppress(ValueError):  # it is empty
+            yield cell.cell_contents
 
 
 def _is_frame(layer: object) -> bool:

@@ -20,15 +20,11 @@ import errcore
 from errcore import adapter
 
 from ._classify import ROUTERS, loaded
-from ._private import injected_response, late_original
-
-ANSWERED = "errcore.answered"
-_LATE = "errcore.late"
+from ._exchange import exchange_of
+from ._private import injected_response
 
 
 class Request(adapter.ASGIRequest):
-    reaches_server = False
-
     def __init__(self, scope: Scope, native: HTTPConnection | None = None) -> None:
         self.scope = scope
         self.native = connection(scope) if native is None else native
@@ -39,8 +35,12 @@ class Request(adapter.ASGIRequest):
         return endpoint is None or hasattr(endpoint, "routes")
 
     def crash_log(self, error: BaseException) -> adapter.CrashLog | None:
-        is_logged = not (self.reaches_server or isinstance(error, HTTPException))
+        is_logged = not (exchange_of(self.scope).reaches_server or isinstance(error, HTTPException))
         return super().crash_log(error) if is_logged else None
+
+
+def describe_routed(scope: Scope) -> Request:
+    return Request(exchange_of(scope).routed or scope)
 
 
 def connection(scope: Scope, receive: Receive = empty_receive) -> HTTPConnection:
@@ -73,6 +73,8 @@ class Installation:
     mounted_at: str = ""
     displaced: dict[type, Any] = field(default_factory=dict)
     """The stock handlers, which serve the requests that the policy leaves alone."""
+    crash_handler: Any = None
+    """The application's own, once the middleware stack is built."""
 
     def covers(self, scope: Scope) -> bool:
         return self.coverage.policy_for(adapter.ASGIRequest(scope)) is not None
@@ -87,10 +89,8 @@ class Installation:
         return not 400 <= error.status_code < 600
 
     def respond(self, request: HTTPConnection, error: BaseException) -> Answer:
-        known, answer = request.scope.get(ANSWERED, (None, None))
-        if known is not error or answer is None:
-            answer = self.coverage.pipeline.handle(error, self._describe(request))
-            request.scope[ANSWERED] = (None, answer)  # the body limiter may ask for it again
+        answer = self.coverage.pipeline.handle(error, Request(request.scope, request))
+        exchange_of(request.scope).last_answer = answer
         cookies = _cookies_set_before(error, request.scope, answer)
         return Answer(answer, [*cookies, *answer.headers])
 
@@ -110,7 +110,7 @@ class Installation:
             handler = handlers.get(envelope.status)
             handler = handler or (None if cls is HTTPException else handlers.get(cls))
         if handler := handler or stock[0]:
-            return await _call(handler, request, error)
+            return await call_handler(handler, request, error)
         return plain_response(error) if isinstance(error, HTTPException) else None
 
     async def respond_to_escaped(
@@ -122,51 +122,12 @@ class Installation:
             return None if is_known else await self.respond_as_without_errcore(request, error)
         if isinstance(error, HTTPException) and self.is_left_alone(request, error):
             return plain_response(error)
-        response = self.report_early(request, error)
-        if not response.is_crash or (handler := self._own_crash_handler(request)) is None:
-            return response
-        return await _call(handler, request, error) if self._reshapes(request) else None
-
-    def report_early(self, request: HTTPConnection, error: BaseException) -> Answer:
-        """Make the answer, and keep it for the layers that the error has yet to pass."""
-        response = self.respond(request, error)
-        request.scope[ANSWERED] = (error, request.scope[ANSWERED][1])
-        return response
-
-    def report_late(self, request: HTTPConnection, error: BaseException) -> bytes | None:
-        """Report once, and return the JSON body."""
-        scope = request.scope
-        if scope.get(ANSWERED, (None,))[0] is not error:
-            pipeline, described = self.coverage.pipeline, self._describe(request)
-            scope[_LATE] = adapter.report_late(pipeline, late_original(error), described)
-            scope[ANSWERED] = (error, None)
-        body: bytes | None = scope.get(_LATE)
-        return body
-
-    def earlier_answer(self, scope: Scope, status: int) -> errcore.ErrorResponse | None:
-        answer: errcore.ErrorResponse | None = scope.get(ANSWERED, (None, None))[1]
-        return answer if answer and answer.status == status else None
-
-    def _describe(self, request: HTTPConnection) -> Request:
-        described = Request(request.scope, request)
-        described.reaches_server = self.reraise or (
-            self._own_crash_handler(request) is not None and not self._reshapes(request)
-        )
-        return described
-
-    def _own_crash_handler(self, request: HTTPConnection) -> Any:
-        handlers = self.app.exception_handlers
-        if self.catch_inside or request.scope["type"] != "http":
-            return None
-        return handlers.get(Exception) or handlers.get(500)
-
-    def _reshapes(self, request: HTTPConnection) -> bool:
-        """Starlette would call the crash handler outside every layer, where nothing can."""
-        policy = self.coverage.policy_for(adapter.ASGIRequest(request.scope))
-        return policy is not None and policy.handle_returned == "all"
+        return self.respond(request, error)
 
 
-async def _call(handler: Any, request: HTTPConnection, error: BaseException) -> Response | None:
+async def call_handler(
+    handler: Any, request: HTTPConnection, error: BaseException
+) -> Response | None:
     response = await run_in_threadpool(handler, request, error)
     found: Response | None = await response if inspect.isawaitable(response) else response
     return found

@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
 import pluggy
 
-from ._model.envelope import ErrorEnvelope, ErrorResponse
+from ._model.envelope import ErrorEnvelope, ErrorResponse, notes_of, set_notes
 from ._model.request import RequestInfo
+from ._model.returned import ReturnedError
+from ._outcome import Outcome, outcome_of
 from ._plugins.loading import as_plugin, built_in_plugins, register_plugins
 from ._plugins.manager import Calls, Manager
-from ._policy.policy import Policy, PolicyLike, as_policy, weakenings, with_scopes
+from ._policy.policy import Policy, PolicyLike, as_policy, warnings_about, with_scopes
+from ._policy.prefixes import pattern_of
 from ._reporters.records import LOGGER, log_failure
 from ._reporters.request_id import request_id
 from ._safety.groups import sole_leaf
 from ._stages import classify, pre_handler, redact, report, template
 from ._stages.classify.groups import Groups
 from ._stages.render import Renderer
+from ._tracebacks import note_catcher
 from ._validation.checkers import Checkers
-
-LAST_ANSWER = "errcore.answer"
-"""The key in an adapter's `request.store` that tells errcore's answers from returned errors."""
 
 
 class Pipeline:
@@ -35,7 +37,7 @@ class Pipeline:
 
     _hooks: Calls
     _renderer: Renderer
-    _scopes: dict[str, Pipeline]
+    _scopes: dict[re.Pattern[str], Pipeline]
 
     def __init__(self, policy: PolicyLike = None, *, plugins: Iterable[object] = ()) -> None:
         self._set_up(policy, plugins, None)
@@ -53,24 +55,19 @@ class Pipeline:
         self._manager.register(as_plugin(plugin))
 
     def handle(self, error: BaseException, request: RequestInfo | None = None) -> ErrorResponse:
-        """Return the response for an error, and report the error. Never raises."""
+        """Return the response for an error, and report the error. Never raises.
+
+        Asked again about the same error of an adapter's request, it returns the same response.
+        """
         request = RequestInfo() if request is None else request
         if self._scopes and (scope := scope_of(self, request)) is not self:
             return scope.handle(error, request)
-        error, hooks, policy = sole_leaf(error), self._hooks, self._policy
-        context: dict[str, Any] = {}
-        try:
-            answered = pre_handler.run(hooks.pre_handler, error, request, policy)
-            envelope = classify.run(hooks.classify, answered, request, policy)
-            context = redact.run(hooks.redact, envelope, answered, request, policy)
-            template.run(hooks.template, envelope, request, policy)
-            response = self._renderer.run(envelope, request, policy)
-        except Exception as failure:
-            envelope = _last_resort(failure, request, policy)
-            response = self._renderer.run_at_any_cost(envelope, policy)
-        report.run(hooks.report, error, envelope, context, request, policy)
-        if (store := getattr(request, "store", None)) is not None:
-            store[LAST_ANSWER] = response
+        error, outcome = sole_leaf(error), outcome_of(request)
+        if (response := outcome.answer_to(error)) is None:
+            note_catcher(error)
+            response, context = self._answer(error, request)
+            outcome.note(error, response)
+            self._report(outcome, error, response.envelope, context, request)
         return response
 
     def normalize(self, error: BaseException, request: RequestInfo | None = None) -> ErrorEnvelope:
@@ -81,6 +78,38 @@ class Pipeline:
             return self._up_to_render(error, request, policy)[0]
         except Exception as failure:
             return _last_resort(failure, request, policy)
+
+    def _answer(
+        self, error: BaseException, request: RequestInfo
+    ) -> tuple[ErrorResponse, dict[str, Any]]:
+        context: dict[str, Any] = {}
+        try:
+            envelope, context = self._up_to_render(error, request, self._policy)
+            return self._renderer.run(envelope, request, self._policy), context
+        except Exception as failure:
+            envelope = _last_resort(failure, request, self._policy)
+            return self._renderer.run_at_any_cost(envelope, self._policy), context
+
+    def _report(
+        self,
+        outcome: Outcome,
+        error: BaseException,
+        envelope: ErrorEnvelope,
+        context: dict[str, Any],
+        request: RequestInfo,
+    ) -> None:
+        is_late = notes_of(envelope).late
+        if outcome.held_reports is None and not is_late:
+            return report.run(self._hooks.report, error, envelope, context, request, self._policy)
+        due = report.Report(self._hooks.report, error, envelope, context, request, self._policy)
+        due = report.as_untold(due) if is_late else due
+        if outcome.held_reports is None:
+            return report.run(*due)
+        is_raised = not isinstance(error, ReturnedError)
+        outcome.held_reports.append(
+            report.with_trackers_told(due, self._manager) if is_raised else due
+        )
+        return None
 
     def _up_to_render(
         self, error: BaseException, request: RequestInfo, policy: Policy
@@ -97,12 +126,14 @@ class Pipeline:
         manager = self._manager = Manager()
         manager.register_built_in(built_in_plugins(policy, Groups(self._up_to_render), framework))
         register_plugins(manager, policy, plugins)
-        self._scopes = {prefix: self._twin(scoped) for prefix, scoped in policy.paths.items()}
+        self._scopes = {}
+        for prefix, scoped in policy.paths.items():
+            self._scopes.setdefault(pattern_of(prefix), self._twin(scoped))
         manager.on_change = self._refresh
         self._refresh()
         for pipeline in (self, *self._scopes.values()):
             pipeline._renderer.check(pipeline.policy)
-        for warning in weakenings(policy):
+        for warning in warnings_about(policy):
             LOGGER.warning("%s", warning)
         if any(each.debug for each in with_scopes(policy)):
             LOGGER.warning("errcore's debug mode is on: responses show messages and tracebacks")
@@ -123,8 +154,8 @@ class Pipeline:
 
 def scope_at(pipeline: Pipeline, path: str) -> Pipeline:
     """Return the pipeline of the longest prefix that fits, or else the one given."""
-    for prefix, scope in pipeline._scopes.items():
-        if path.startswith(prefix):
+    for pattern, scope in pipeline._scopes.items():
+        if pattern.match(path):
             return scope
     return pipeline
 
@@ -136,23 +167,30 @@ def scope_of(pipeline: Pipeline, request: RequestInfo) -> Pipeline:
     return pipeline
 
 
-def json_body(pipeline: Pipeline, envelope: ErrorEnvelope, request: RequestInfo) -> bytes:
-    scope = scope_of(pipeline, request)
-    return scope._renderer.as_json(envelope, request, scope.policy)
+def handle_late(pipeline: Pipeline, error: BaseException, request: RequestInfo) -> bytes:
+    """Report as a crash, once, an error that cannot be answered. Return its JSON body."""
+    scope, error, outcome = scope_of(pipeline, request), sole_leaf(error), outcome_of(request)
+    response = outcome.answer_to(error)
+    if response is None or not (response.envelope.unhandled or notes_of(response.envelope).late):
+        response, context = scope._answer(error, request)
+        set_notes(response.envelope, notes_of(response.envelope)._replace(late=True))
+        outcome.note(error, response)
+        scope._report(outcome, error, response.envelope, context, request)
+    return scope._renderer.as_json(response.envelope, request, scope.policy)
 
 
 def envelope_unless_a_crash(
     pipeline: Pipeline, error: BaseException, request: RequestInfo
 ) -> ErrorEnvelope | None:
     """Like `normalize`, and reported. A crash is left whole to whoever called."""
-    policy = scope_of(pipeline, request).policy
+    scope = scope_of(pipeline, request)
     try:
-        envelope, context = pipeline._up_to_render(error, request, policy)
+        envelope, context = scope._up_to_render(error, request, scope.policy)
     except Exception as failure:
-        envelope = _last_resort(failure, request, policy)
+        envelope = _last_resort(failure, request, scope.policy)
     if envelope.unhandled:
         return None
-    report.run(pipeline._hooks.report, sole_leaf(error), envelope, context, request, policy)
+    scope._report(outcome_of(request), sole_leaf(error), envelope, context, request)
     return envelope
 
 

@@ -4,15 +4,23 @@
 - A parser raises a ValueError for any document. The calls above it tell that it was the request's.
 - A validation library's bare error names neither its schema nor its document. Its frames do.
 - A validator's own ValueError looks like one from `int(value)`, which quotes the value.
+
+Each `raise` of one exception object adds its frames above those of the last. So a constant's
+traceback holds other requests, and everything here stops where the first of them begins.
 """
 
 from __future__ import annotations
 
+import inspect
 import sys
 from collections.abc import Collection, Iterator, Mapping
-from dis import opname
-from types import TracebackType
+from dis import opmap
+from itertools import islice
+from types import CodeType, FrameType, TracebackType
 from typing import Any
+
+_RAISE, _RERAISE = opmap["RAISE_VARARGS"], opmap["RERAISE"]
+_CATCHERS: set[CodeType] = set()
 
 
 class Call:
@@ -33,23 +41,109 @@ class Call:
         return attribute in self._entry.tb_frame.f_code.co_names
 
 
-def calls_in(error: BaseException, modules: Collection[str] = ()) -> list[Call]:
-    """Return the error's traceback, or the part of it in these modules, the outermost call first.
+def _own_entries(error: BaseException) -> list[TracebackType]:
+    """Return the entries of the latest raise, the outermost first.
 
-    Each call has `module`, `function`, `variables` and `mentions(attribute)`.
+    Below the `raise` of a stored exception stands the call that caught it before. If that is a
+    function that hands errors to errcore, it did so for an earlier request. Any other call stays,
+    since threads and tasks pass exceptions on in the same way.
     """
-    calls, entry = [], error.__traceback__
+    entries: list[TracebackType] = []
+    catch, end = _catch_of(error), 0
+    for entry in _entries(error):
+        frame, is_stored = entry.tb_frame, False
+        if end and _is_raise(entries[-1]):
+            is_stored = all(each.tb_frame is not frame for each in entries)
+            is_next_round = frame is catch.tb_frame and entry.tb_lasti == catch.tb_lasti
+            if is_next_round or (is_stored and _served_an_earlier_request(frame, catch.tb_frame)):
+                return entries[:end]
+        entries.append(entry)
+        if not is_stored and _is_raise(entry) and (end or catch in entries):
+            end = len(entries)
+    return entries
+
+
+def _catch_of(error: BaseException) -> Any:
+    """Return the entry of the function that has caught the error, if it was raised."""
+    head = error.__traceback__
+    if head is None or not _is_raise(head):
+        return head
+    # asgiref raises and catches an error just to hand it to a thread.
+    return next((each for each in islice(_entries(error), 8) if not _is_raise(each)), head)
+
+
+def note_catcher(error: BaseException) -> None:
+    """Remember the function that is handing this error to errcore, if that is on the stack."""
+    head = error.__traceback__
+    if head is None or (code := head.tb_frame.f_code) in _CATCHERS or _is_raise(head):
+        return
+    if _is_calling_us(head.tb_frame):
+        _CATCHERS.add(code)
+
+
+def _is_calling_us(wanted: FrameType) -> bool:
+    frame = inspect.currentframe()  # `f_back` of another thread's frame can crash Python 3.11
+    while frame is not None and frame is not wanted:
+        frame = frame.f_back
+    return frame is not None
+
+
+def _served_an_earlier_request(frame: FrameType, catcher: FrameType) -> bool:
+    code = frame.f_code
+    is_errcores = frame.f_globals.get("__name__", "").startswith(("errcore.", "errcore_"))
+    # By name, since Django has a synchronous and an asynchronous one.
+    is_same = (
+        frame.f_globals is catcher.f_globals and code.co_qualname == catcher.f_code.co_qualname
+    )
+    return (is_errcores or is_same or code in _CATCHERS) and not _is_calling_us(frame)
+
+
+def _entries(error: BaseException) -> Iterator[TracebackType]:
+    entry = error.__traceback__
     while entry is not None:
-        if not modules or entry.tb_frame.f_globals.get("__name__") in modules:
-            calls.append(Call(entry))
+        yield entry
         entry = entry.tb_next
-    return calls
+
+
+def _is_raise(entry: TracebackType) -> bool:
+    return entry.tb_frame.f_code.co_code[entry.tb_lasti] == _RAISE
+
+
+def own_traceback(error: BaseException) -> TracebackType | None:
+    """Return the error's very traceback, or a shorter one if that holds other requests."""
+    entries = _own_entries(error)
+    if not entries or entries[-1].tb_next is None:
+        return error.__traceback__
+    shorter = None
+    for entry in reversed(entries):
+        shorter = TracebackType(shorter, entry.tb_frame, entry.tb_lasti, entry.tb_lineno)
+    return shorter
+
+
+def was_caught_in(other: BaseException, error: BaseException) -> bool:
+    """Say whether `other` was caught on the way to the latest raise of `error`."""
+    head = other.__traceback__
+    return head is None or any(entry.tb_frame is head.tb_frame for entry in _own_entries(error))
+
+
+def calls_in(error: BaseException, modules: Collection[str] = ()) -> list[Call]:
+    """Return the latest raise's calls, or those in these modules, the outermost first.
+
+    Each call has `module`, `function`, `variables` and `mentions(attribute)`. While requests raise
+    one exception object at the same time, a call may still be another's. So before you send
+    anything from `variables`, check there that the call serves your request.
+    """
+    return [
+        Call(entry)
+        for entry in _own_entries(error)
+        if not modules or entry.tb_frame.f_globals.get("__name__") in modules
+    ]
 
 
 def raised_in(error: BaseException) -> str:
     """Return the name of the module that raised the error, or "" if it was never raised."""
-    entry = _last_entry(error)
-    return "" if entry is None else str(entry.tb_frame.f_globals.get("__name__", ""))
+    entries = _own_entries(error)
+    return Call(entries[-1]).module if entries else ""
 
 
 def passed_through(error: BaseException, module: str, functions: Collection[str] = ()) -> bool:
@@ -68,17 +162,12 @@ def variables_in(error: BaseException, package: str) -> Iterator[Mapping[str, An
     return (call.variables for call in calls_in(error) if call.module.partition(".")[0] == package)
 
 
-def raising_file(error: BaseException) -> str | None:
-    """Return the file whose `raise` statement made the error, or None if an operation failed."""
-    if (entry := _last_entry(error)) is None:
+def literals_at_raise(error: BaseException) -> list[str] | None:
+    """Return the fixed texts that the raising function uses, or None if an operation failed."""
+    if not (entries := _own_entries(error)):
         return None
-    code = entry.tb_frame.f_code
-    is_statement = opname[code.co_code[entry.tb_lasti]] in ("RAISE_VARARGS", "RERAISE")
-    return code.co_filename if is_statement else None
-
-
-def _last_entry(error: BaseException) -> TracebackType | None:
-    entry = error.__traceback__
-    while entry is not None and entry.tb_next is not None:
-        entry = entry.tb_next
-    return entry
+    frame = entries[-1].tb_frame
+    if frame.f_code.co_code[entries[-1].tb_lasti] not in (_RAISE, _RERAISE):
+        return None
+    used = (*frame.f_code.co_consts, *map(frame.f_globals.get, frame.f_code.co_names))
+    return [text for text in used if isinstance(text, str)]

@@ -2,18 +2,14 @@
 
 from contextvars import ContextVar as _ContextVar
 
-from ._adapter.asgi import ASGIRequest, ASGISender
+from ._adapter.asgi import ASGIRequest
 from ._adapter.coverage import Coverage
 from ._adapter.envelopes import found_by, http_envelope, malformed_body, validation_envelope
+from ._adapter.events import EventStream, error_event, is_event_stream
 from ._adapter.headers import merge_headers
+from ._adapter.holding import hold_reports, release_reports
 from ._adapter.installing import create_pipeline
-from ._adapter.late import (
-    error_event,
-    is_event_stream,
-    report_late,
-    watch_async_stream,
-    watch_stream,
-)
+from ._adapter.late import close_code, report_late, watch_async_stream, watch_stream
 from ._adapter.openapi import (
     describe_errors,
     openapi_components,
@@ -23,15 +19,18 @@ from ._adapter.openapi import (
 )
 from ._adapter.request import NativeRequest
 from ._adapter.responses import ResponseCheck, Schemas, checking_responses
+from ._adapter.sender import ASGISender
 from ._adapter.wsgi import WSGIRequest
+from ._ownership import is_library
 from ._pipeline import Pipeline as _Pipeline
 from ._policy.policy import PolicyLike
+from ._reporters.aborted import ResponseAborted
 from ._reporters.crash_log import CrashLog
 from ._reporters.levels import log_level
 from ._safety.groups import sole_leaf
 from ._stages.classify.rules import unhandled
 from ._tracebacks import calls_in, passed_through, raised_in
-from ._validation.blame import client_location
+from ._validation.blame import client_location, is_malformed_json
 from ._validation.pydantic import read_pydantic_errors
 from ._validation.validate import current_pipeline as _current_pipeline
 from ._validation.validate import read_violations
@@ -44,21 +43,27 @@ __all__ = [
     "ASGISender",
     "Coverage",
     "CrashLog",
+    "EventStream",
     "NativeRequest",
     "PolicyLike",
+    "ResponseAborted",
     "ResponseCheck",
     "Schemas",
     "WSGIRequest",
     "calls_in",
     "checking_responses",
     "client_location",
+    "close_code",
     "create_pipeline",
     "current_pipeline",
     "describe_errors",
     "error_event",
     "found_by",
+    "hold_reports",
     "http_envelope",
     "is_event_stream",
+    "is_library",
+    "is_malformed_json",
     "log_level",
     "malformed_body",
     "merge_headers",
@@ -70,6 +75,7 @@ __all__ = [
     "raises",
     "read_pydantic_errors",
     "read_violations",
+    "release_reports",
     "report_late",
     "sole_leaf",
     "unhandled",

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Awaitable, Callable, Iterable
 
-from ._adapter.asgi import ASGIRequest, ASGISender, Message, Send
+from ._adapter.asgi import ASGIRequest, Message, Send
 from ._adapter.coverage import Coverage
-from ._adapter.late import report_late
+from ._adapter.sender import ASGISender
 from ._pipeline import Pipeline
 from ._policy.policy import PolicyLike
 from ._validation.validate import current_pipeline
@@ -37,8 +37,8 @@ class ErrcoreMiddleware:
     async def __call__(self, scope: Message, receive: _Receive, send: Send) -> None:
         if scope["type"] not in ("http", "websocket"):
             return await self.app(scope, receive, send)
-        coverage, request = self._coverage, ASGIRequest(scope)
-        sender = ASGISender(coverage, scope, send, awaits_crash=True)
+        coverage, request = self._coverage, _Request(scope)
+        sender = ASGISender(coverage, scope, send, _Request, awaits_crash=True)
         token = current_pipeline.set(coverage.pipeline_for(request.app_path))
         try:
             await self.app(scope, receive, sender.send)
@@ -57,8 +57,13 @@ class ErrcoreMiddleware:
             answer = coverage.answer_raised(error, request)
             await (sender.finish() if answer is None else sender.answer(answer))
             return answer is not None
-        if coverage.policy_for(request) is None or request.scope["type"] != "http":
+        if coverage.policy_for(request) is None:
             return False
-        await sender.finish()
-        await sender.end_events(report_late(self.pipeline, error, request))
+        await sender.fail(error)
         return True
+
+
+class _Request(ASGIRequest):
+    @property
+    def app_path(self) -> str:
+        return "/" + super().app_path.lstrip("/")  # as many routers read it

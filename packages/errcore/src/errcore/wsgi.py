@@ -8,13 +8,16 @@ from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from ._adapter.coverage import Coverage
-from ._adapter.late import watch_stream
+from ._adapter.late import report_late, watch_stream
+from ._adapter.returned import declared_length, lacks_its_body
 from ._adapter.wsgi import WSGIRequest
 from ._model.envelope import ErrorResponse
-from ._model.headers import Headers
+from ._model.headers import Headers, as_text_headers
 from ._model.statuses import TITLES
 from ._pipeline import Pipeline
 from ._policy.policy import PolicyLike
+from ._reporters.aborted import ResponseAborted
+from ._safety import limits
 from ._validation.validate import current_pipeline
 
 __all__ = ["ErrcoreMiddleware"]
@@ -35,12 +38,18 @@ class ErrcoreMiddleware:
         self._coverage = Coverage(self.pipeline)
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        exchange = _Exchange(self._coverage, WSGIRequest(environ), start_response)
+        exchange = _Exchange(self._coverage, _Request(environ), start_response)
         token = current_pipeline.set(self._coverage.pipeline_for(exchange.request.app_path))
         try:
             return exchange.run(self.app, environ)
         finally:
             current_pipeline.reset(token)
+
+
+class _Request(WSGIRequest):
+    @property
+    def app_path(self) -> str:
+        return "/" + super().app_path.lstrip("/")  # as many routers read it
 
 
 class _Exchange:
@@ -52,24 +61,28 @@ class _Exchange:
         self._start = start
         self._head: tuple[str, list[tuple[str, str]]] | None = None
         self._write: Callable[[bytes], object] | None = None
+        self._written = bytearray()
+        """What `write` was given of an error that may yet be answered."""
         self._result: Any = ()
+        self._is_length_known = True
+        self._is_offered = False
 
     def run(self, app: WSGIApplication, environ: WSGIEnvironment) -> Iterable[bytes]:
         try:
             self._result = app(environ, self._start_response)
-            chunks = self._primed()
-            answer, chunks = self._answer_if_returned(chunks)
+            answer, chunks = self._answer_if_returned(self._primed())
+            if answer is None:
+                self._begin()
+                return chunks if chunks is self._result else self._watched(chunks)
         except Exception as error:
             if self._write is not None:
-                return self._watched(_raising(error))
-            self.close()
+                return self._broken_off(error)
             if (answer := self._coverage.answer_raised(error, self.request)) is None:
+                self.close()
                 raise
-        if answer is not None:
-            self.close()
-            return self._send(answer)
-        self._begin()
-        return chunks if chunks is self._result else self._watched(chunks)
+            if self._is_offered:  # and the server has refused it
+                return self._send(answer, (type(error), error, error.__traceback__))
+        return self._send(answer)
 
     def close(self) -> None:
         result, self._result = self._result, ()
@@ -77,49 +90,83 @@ class _Exchange:
             result.close()
 
     def _start_response(self, status: str, headers: Any, exc_info: Any = None) -> Any:
-        if exc_info and self._write is not None:
-            raise exc_info[1]
-        self._head = (status, headers)
-        return lambda data: self._begin()(data)
+        if self._write is not None:  # only the server knows whether they can still be replaced
+            self._write = self._start(status, headers, exc_info)
+        self._head, self._written = (status, headers), bytearray()
+        return self._write_or_hold
+
+    def _write_or_hold(self, data: bytes) -> None:
+        if self._write is None and len(self._written) <= limits.RETURNED and self._wants_body():
+            self._written += data
+        else:
+            self._begin()(data)
 
     def _begin(self) -> Callable[[bytes], object]:
         if self._write is None:
             assert self._head is not None
+            self._is_offered = True
             self._write = self._start(*self._head)
+            if self._written:
+                self._write(bytes(self._written))
         return self._write
 
     def _primed(self) -> Iterable[bytes]:
         """Return the body, with its first chunk already made. A list or a file stays as it is."""
         wrapper = self.request.environ.get("wsgi.file_wrapper")
         chunks: Iterable[bytes] = self._result
-        if not isinstance(chunks, (list, tuple, wrapper if isinstance(wrapper, type) else list)):
+        # uWSGI's wrapper is a function, which returns the file and expects to get that back.
+        is_file = (
+            isinstance(chunks, wrapper) if isinstance(wrapper, type) else hasattr(chunks, "fileno")
+        )
+        if not (is_file or isinstance(chunks, list | tuple)):
             rest = iter(chunks)
             chunks = chain(list(islice(rest, 1)), rest)
         if self._head is None:
             raise RuntimeError("the application did not call start_response")
         return chunks
 
+    def _returned_error(self) -> tuple[int, Headers] | None:
+        if not self._coverage.takes_returned or self._write is not None or self._head is None:
+            return None
+        status = int(self._head[0][:3])
+        return (status, as_text_headers(self._head[1])) if status >= 400 else None
+
+    def _wants_body(self) -> bool:
+        if (head := self._returned_error()) is None:
+            return False
+        return self._coverage.wants_body(self.request, *head, declared_length(head[1]))
+
     def _answer_if_returned(
         self, chunks: Iterable[bytes]
     ) -> tuple[ErrorResponse | None, Iterable[bytes]]:
-        coverage, request = self._coverage, self.request
-        if not coverage.takes_returned or self._write is not None or self._head is None:
+        if (head := self._returned_error()) is None:
             return None, chunks
-        status, headers, body = int(self._head[0][:3]), Headers(self._head[1]), None
-        if status < 400:
-            return None, chunks
-        declared = headers.get("Content-Length") or ""
-        length = int(declared) if declared.isdecimal() else None
-        if length is None and isinstance(chunks, list | tuple):
-            length = sum(map(len, chunks))
-        if coverage.wants_body(request, status, headers, length):
-            chunks = [body := b"".join(chunks)]
-        return coverage.answer_returned(request, status, headers, body), chunks
+        body = None
+        if isinstance(chunks, list | tuple) or self._wants_body():
+            body, chunks = _read_if_short(chunks)
+        if self._returned_error() != head:  # it has called start_response again, with an error
+            return self._answer_if_returned(chunks)
+        body = None if body is None else bytes(self._written) + body
+        self._is_length_known = not lacks_its_body(self.request, head[1], body)
+        return self._coverage.answer_returned(self.request, *head, body), chunks
 
-    def _send(self, answer: ErrorResponse) -> Iterable[bytes]:
-        headers = [*answer.headers, ("Content-Length", str(len(answer.body)))]
-        self._start(f"{answer.status} {TITLES[answer.status]}", headers)
-        return [] if self.request.method == "HEAD" else [answer.body]
+    def _send(self, answer: ErrorResponse, *exc_info: Any) -> Iterable[bytes]:
+        try:
+            self.close()
+        except Exception as error:
+            report_late(self._coverage.pipeline, error, self.request)
+        length = [("Content-Length", str(len(answer.body)))] if self._is_length_known else []
+        self._start(f"{answer.status} {TITLES[answer.status]}", answer.headers + length, *exc_info)
+        # Given a list, a server may count it and add a length of 0.
+        return iter([b""]) if self.request.method == "HEAD" else [answer.body]
+
+    def _broken_off(self, error: Exception) -> Iterable[bytes]:
+        """End a response that the application had begun with `write`."""
+        if self._coverage.policy_for(self.request) is None:
+            self.close()
+            raise error
+        report_late(self._coverage.pipeline, error, self.request)
+        return _Body(_aborting(), self.close)
 
     def _watched(self, chunks: Iterable[bytes]) -> Iterable[bytes]:
         if self._coverage.policy_for(self.request) is not None:
@@ -130,14 +177,26 @@ class _Exchange:
 
 class _Body:
     def __init__(self, chunks: Iterable[bytes], close: Callable[[], None]) -> None:
-        self._chunks = chunks
+        self._chunks = iter(chunks)
         self.close = close
 
     def __iter__(self) -> Iterator[bytes]:
-        return iter(self._chunks)
+        return self
+
+    def __next__(self) -> bytes:
+        return next(self._chunks)
 
 
-def _raising(error: Exception) -> Iterator[bytes]:
-    """For an application that failed after it had used `write`."""
+def _read_if_short(chunks: Iterable[bytes]) -> tuple[bytes | None, Iterable[bytes]]:
+    """Return the whole body or None, and chunks that give all of it either way."""
+    rest, read, size = iter(chunks), [], 0
+    for chunk in rest:
+        read.append(chunk)
+        if (size := size + (len(chunk) or 1)) > limits.RETURNED:
+            return None, chunks if isinstance(chunks, list | tuple) else chain(read, rest)
+    return b"".join(read), chunks if isinstance(chunks, list | tuple) else read
+
+
+def _aborting() -> Iterator[bytes]:
     yield b""
-    raise error
+    raise ResponseAborted

@@ -11,11 +11,14 @@ from .._model.request import RequestInfo
 from .._model.statuses import TITLES
 from .._model.violations import Violation
 from .._negotiation import bounded, prefers_html
-from .._pipeline import LAST_ANSWER, Pipeline, envelope_unless_a_crash, scope_at, scope_of
+from .._outcome import outcome_of
+from .._pipeline import Pipeline, envelope_unless_a_crash, scope_at, scope_of
 from .._policy.policy import Policy, with_scopes
 from .._reporters.records import LOGGER, log_failure
+from .._safety import limits
 from .._safety.groups import sole_leaf
 from . import returned
+from .encodings import decompressed, encodings_of
 from .headers import merge_headers
 
 
@@ -113,26 +116,40 @@ class Coverage:
     ) -> ErrorResponse | None:
         if (policy := self.policy_for(request)) is None:
             return None
-        if body is not None and not self.wants_body(request, status, headers, len(body)):
-            body = None
+        body = self._readable_body(request, status, headers, body)
         if policy.handle_returned == "all" and returned.is_the_resource(request, status, headers):
             body = b""
         is_unknown_route = status == 404 and getattr(request, "is_unrouted", False)
         if body is None or (is_unknown_route and not policy.handle_404):
             return None
-        earlier: ErrorResponse | None = (getattr(request, "store", None) or {}).get(LAST_ANSWER)
+        earlier = outcome_of(request).last_answer
         if earlier and earlier.status == status and _carries(headers, earlier, policy):
             return None
         error = returned.error_for(request, policy, status, headers, body, violations)
         if error is None:
             return None
         if earlier and earlier.envelope.unhandled:
-            # The crash has been reported, and the application's own handler has answered it.
+            # The application's own handler has answered the crash.
             if earlier.status == status:
                 pairs = merge_headers(headers, earlier)
                 return ErrorResponse(status, pairs, earlier.body, earlier.envelope)
             error.request_id = earlier.envelope.request_id
         return self.pipeline.handle(error, request)
+
+    def _readable_body(
+        self, request: RequestInfo, status: int, headers: Headers, body: bytes | None
+    ) -> bytes | None:
+        """Return the body as it was before compression, or None to leave the response alone."""
+        length = len(body) if body is not None else returned.declared_length(headers)
+        if returned.lacks_its_body(request, headers, body):
+            length = returned.declared_length(headers) or 0
+        if not self.wants_body(request, status, headers, length):
+            return None
+        if body == b"" or not encodings_of(headers):
+            return body
+        if body is None or (body := decompressed(body, headers)) is None:
+            return b"" if status >= 500 else None  # hiding it needs no reading
+        return body if len(body) <= limits.RETURNED else None
 
     def warn(self, culprit: object, problem: str, remedy: str) -> None:
         """Log once that errors get past errcore. `culprit` is a name, a function or a class."""

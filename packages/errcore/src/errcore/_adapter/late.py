@@ -1,6 +1,7 @@
 """Errors that come after the response has started: they are reported, and cannot be answered.
 
-Only a stream of server-sent events has a way to tell the client.
+The connection then breaks, so that no client takes the body for whole. Before that, a stream of
+server-sent events gets an error event.
 """
 
 from __future__ import annotations
@@ -8,42 +9,27 @@ from __future__ import annotations
 from collections.abc import AsyncIterable, AsyncIterator, Iterable, Iterator
 from typing import Any, TypeVar
 
-from .._model.headers import HeadersLike, as_text_headers
+from .._model.envelope import ErrorResponse
+from .._model.headers import HeadersLike
 from .._model.request import RequestInfo
-from .._pipeline import Pipeline, json_body, scope_of
+from .._pipeline import Pipeline, handle_late
 from .._reporters.aborted import ResponseAborted, ResponseFailed
-from .._reporters.records import LOGGER
+from .events import EventStream, is_event_stream
 
 _Chunk = TypeVar("_Chunk")
 
 
 def report_late(pipeline: Pipeline, error: BaseException, request: RequestInfo) -> bytes | None:
-    """Report an error that can no longer be answered. The caller then closes the connection.
+    """Report as a crash an error that can no longer be answered. The caller then disconnects.
 
-    It returns the JSON body for `error_event`, or None if the error was reported before.
+    It returns the JSON body for an error event, or None if an inner layer has ended the stream.
     """
-    if isinstance(error, ResponseFailed):
-        return None  # by a mounted application
-    answer = pipeline.handle(error, request)
-    if answer.status < 500 and scope_of(pipeline, request).policy.log == "server":
-        message = "A %s came after the response had started, and was not sent as its status"
-        LOGGER.warning(message, answer.status)
-    return json_body(pipeline, answer.envelope, request)
+    return None if isinstance(error, ResponseFailed) else handle_late(pipeline, error, request)
 
 
-def is_event_stream(headers: HeadersLike) -> bool:
-    """Say whether a response is a stream of server-sent events that one more can be added to."""
-    pairs = as_text_headers(headers)
-    media_type = (pairs.get("Content-Type") or "").lower()
-    return media_type.startswith("text/event-stream") and not pairs.get("Content-Encoding")
-
-
-def error_event(body: bytes, previous: bytes | str = b"") -> bytes:
-    """Return the last event of a stream that failed. `previous` is the chunk before it."""
-    ending = previous[-4:].encode() if isinstance(previous, str) else bytes(previous[-4:])
-    is_between_events = not ending or ending.endswith((b"\n\n", b"\r\n\r\n", b"\r\r"))
-    lines = b"".join(b"data: %s\n" % line for line in body.splitlines())
-    return b"%sevent: error\n%s\n" % (b"" if is_between_events else b"\n\n", lines)
+def close_code(answer: ErrorResponse) -> int:
+    """Return the code to close a websocket with: 3000 plus the status, as Falcon has it."""
+    return 1011 if answer.envelope.unhandled else 3000 + answer.status  # RFC 6455, section 7.4.1
 
 
 class _Watched:
@@ -55,43 +41,55 @@ class _Watched:
         self._chunks = chunks
         self._pipeline = pipeline
         self._request = request
-        self._headers = headers
-        self._last: Any = None
+        self._events = EventStream() if is_event_stream(headers) else None
+        self._has_started = False
 
     def __getattr__(self, name: str) -> Any:
         if name in ("close", "aclose"):  # each framework looks for its own
             return getattr(self._chunks, name)
         raise AttributeError(name)
 
+    def _noted(self, chunk: Any) -> Any:
+        self._has_started = True
+        if chunk and self._events is not None:
+            self._events.add(chunk)
+        return chunk
+
     def _last_event(self, error: Exception) -> bytes:
-        """Report the error, and raise into the server unless an event can tell of it."""
         body = report_late(self._pipeline, error, self._request)
-        if body is not None and is_event_stream(self._headers):
-            return error_event(body, self._last or b"")
-        if self._last is not None:
-            raise ResponseAborted from None
+        return b"" if body is None or self._events is None else self._events.error_event(body)
+
+    def _stand_in(self) -> ResponseFailed:
+        if self._has_started:
+            return ResponseAborted()
         # A WSGI server sends the headers with the first chunk, and can still answer 500.
-        raise ResponseFailed("the body failed, and errcore has reported why") from None
+        return ResponseFailed("the body failed, and errcore has reported why")
 
 
 class _WatchedStream(_Watched):
     def __iter__(self) -> Iterator[Any]:
         try:
             for chunk in self._chunks:
-                self._last = chunk
-                yield chunk
+                yield self._noted(chunk)
+            return
         except Exception as error:
-            yield self._last_event(error)
+            event = self._last_event(error)
+        if event:
+            yield self._noted(event)
+        raise self._stand_in()  # out here, where the error is not its context
 
 
 class _WatchedAsyncStream(_Watched):
     async def __aiter__(self) -> AsyncIterator[Any]:
         try:
             async for chunk in self._chunks:
-                self._last = chunk
-                yield chunk
+                yield self._noted(chunk)
+            return
         except Exception as error:
-            yield self._last_event(error)
+            event = self._last_event(error)
+        if event:
+            yield self._noted(event)
+        raise self._stand_in()
 
 
 def watch_stream(
@@ -99,7 +97,7 @@ def watch_stream(
 ) -> Iterable[_Chunk]:
     """Wrap a streamed body, so that its failure is reported once and ends the connection.
 
-    If the response's `headers` are those of server-sent events, it ends with an error event.
+    If the response's `headers` are those of server-sent events, an error event comes first.
     """
     return _WatchedStream(chunks, pipeline, request, headers)
 

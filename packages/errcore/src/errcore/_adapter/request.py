@@ -39,6 +39,11 @@ class NativeRequest(RequestInfo):
         return False
 
     @property
+    def language(self) -> str | None:
+        """The language that the application has chosen, if that overrides Accept-Language."""
+        return None
+
+    @property
     def store(self) -> MutableMapping[str, Any] | None:
         """A mapping that lasts as long as the request, such as WSGI's environ."""
         return None

@@ -20,6 +20,7 @@ from .._negotiation import bounded, format_of, prefers_html
 from .._policy.policy import Policy, compiled
 from .._reporters.request_id import is_request_id
 from .._safety import limits
+from .encodings import encodings_of
 from .headers import without_the_bodys
 from .locating import locate_faults
 
@@ -30,12 +31,22 @@ _TEXTUAL = ("text/plain", *_MARKED_UP)
 _HIDDEN = {"type", "title", "status", "request_id"}
 
 
+def declared_length(headers: Headers) -> int | None:
+    declared = (headers.get("Content-Length") or "").strip()
+    return int(declared) if declared.isdecimal() and len(declared) < 20 else None
+
+
 def is_readable(headers: Headers, length: int | None) -> bool:
-    if length is None or length > limits.RETURNED:
+    """A stream of unknown length is not, unless compression may have hidden its length."""
+    if not encodings_of(headers) if length is None else length > limits.RETURNED:
         return False
     media_type = _media_type(headers)
-    is_plain = (headers.get("Content-Encoding") or "identity").lower() == "identity"
-    return not length or (is_plain and (media_type in _TEXTUAL or format_of(media_type) == "json"))
+    return length == 0 or media_type in _TEXTUAL or format_of(media_type) == "json"
+
+
+def lacks_its_body(request: RequestInfo, headers: Headers, body: bytes | None) -> bool:
+    """An application may leave the body out for HEAD. The length of the answer is then unknown."""
+    return body == b"" and request.method == "HEAD" and declared_length(headers) != 0
 
 
 def _media_type(headers: Headers) -> str:
@@ -59,6 +70,7 @@ def error_for(
 ) -> ReturnedError | None:
     """Return None for a page that the client asked for, and for another errcore's hidden error."""
     text, found = _decoded(body, headers), ErrorEnvelope(status)
+    is_unread = bool(not body and declared_length(headers))
     document: Any = None
     with suppress(Exception):
         document = document_of(text)
@@ -75,7 +87,7 @@ def error_for(
             # Clients of these shapes may compare even a text that only spells out the status.
             texts = (document.get(name) for name in ("detail", "message", "error"))
             found.detail = next((text for text in texts if isinstance(text, str)), None)
-    elif _media_type(headers) in _MARKED_UP and _MARKUP.search(text):
+    elif _media_type(headers) in _MARKED_UP and (is_unread or _MARKUP.search(text)):
         if prefers_html(bounded(request.header("accept") or "")):
             return None
     else:

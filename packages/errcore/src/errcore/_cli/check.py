@@ -13,7 +13,7 @@ from .._catalog.entries import CatalogError, collect
 from .._model.errors import HTTPError, declaration_of, subclasses_of
 from .._model.statuses import TITLES
 from .._pipeline import Pipeline
-from .._policy.policy import Policy, as_policy, weakenings, with_scopes
+from .._policy.policy import Policy, as_policy, warnings_about, with_scopes
 from .._policy.problems import suggestion
 from .._policy.rules import each_rule
 from .._reporters.records import LOGGER
@@ -27,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     policy = as_policy(options.policy)
-    listed_below = weakenings(policy)
+    listed_below = warnings_about(policy)
 
     def is_news(record: logging.LogRecord) -> bool:
         return record.getMessage() not in listed_below

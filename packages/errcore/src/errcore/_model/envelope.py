@@ -37,6 +37,10 @@ class Notes(NamedTuple):
     """It is a framework's own HTTP exception."""
     code: str | None = None
     """The code for `log_levels`, which outlasts hiding."""
+    late: bool = False
+    """It came after the response had started, and is reported as a crash."""
+    tracked: bool = False
+    """Sentry and OpenTelemetry have been told, ahead of the other `report` hooks."""
     before_plugins: ErrorEnvelope | None = None
     """The envelope as it was last sealed, if a plugin has had it since."""
 

@@ -25,11 +25,17 @@ def attribute_at(value: Any, path: str) -> Any:
         return None
 
 
-def fits(error: BaseException, alternatives: Iterable[Mapping[str, tuple[object, ...]]]) -> bool:
-    """Say whether all the conditions of any alternative hold, each for the error or a cause."""
+def causes_of(error: BaseException) -> list[BaseException]:
+    """Return the error, and then its nearest causes."""
     chain = [error]
     while (cause := chain[-1].__cause__) is not None and len(chain) <= _CAUSES:
         chain.append(cause)
+    return chain
+
+
+def fits(error: BaseException, alternatives: Iterable[Mapping[str, tuple[object, ...]]]) -> bool:
+    """Say whether all the conditions of any alternative hold, each for the error or a cause."""
+    chain = causes_of(error)
     return any(
         all(
             any(_is_among(attribute_at(link, path), values) for link in chain)

@@ -12,6 +12,7 @@ from .._model.statuses import TITLES
 from .._safety.secrets import Scrubber
 from .._wording.messages import Messages
 from .merging import SECRET_LISTS, merged
+from .prefixes import closeness, why_it_may_never_fit
 from .problems import Place
 from .rules import RuleIndex, each_rule
 
@@ -178,7 +179,9 @@ class Policy(_Frozen):
         values["responses"] = _Responses(responses | settings.get("responses", {}))
         values["redact"] = _redact(settings.get("redact", {}))
         shared = {key: value for key, value in settings.items() if key != "paths"}
-        scopes = sorted(settings.get("paths", {}).items(), key=lambda pair: -len(pair[0]))
+        scopes = sorted(
+            settings.get("paths", {}).items(), key=lambda pair: closeness(pair[0]), reverse=True
+        )
         values["paths"] = MappingProxyType(
             {
                 prefix: self._build(merged(shared, own), place / "paths" / prefix, debug)
@@ -235,7 +238,16 @@ def with_scopes(policy: Policy) -> tuple[Policy, ...]:
     return (policy, *policy.paths.values())
 
 
-def weakenings(policy: Policy) -> list[str]:
+def warnings_about(policy: Policy) -> list[str]:
+    """List the settings that load, and probably do not do what was meant."""
+    prefixes, warnings = list(policy.paths), _weakenings(policy)
+    for index, prefix in enumerate(prefixes):
+        if problem := why_it_may_never_fit(prefix, prefixes[:index]):
+            warnings.append((policy._compiled.place / "paths" / prefix).tell(problem))
+    return warnings
+
+
+def _weakenings(policy: Policy) -> list[str]:
     """Say which inherited secrets the policy, or one of its scopes, has dropped."""
     found: dict[tuple[str, ...], str] = {}
     for each in with_scopes(policy):

@@ -82,6 +82,7 @@ _RULE: dict[str, read.Reader] = {
     "expose": read.boolean,
     "headers": read.table_of(_header_name, _header_value),
     "retry_after": _seconds,
+    "retry_after_if_idempotent": _seconds,
     "read": read.table(dict.fromkeys(_READABLE, _path)),
     "when": lambda value, place: read.list_of(_conditions)(value or {}, place),
 }

@@ -180,7 +180,10 @@ def _scope_hint(key: str, keys: Collection[str]) -> str:
 
 
 _TOP_LEVEL["paths"] = read.table_of(
-    read.matching(r"/[^*?#]*", 'the start of a path, without wildcards, such as "/admin/"'),
+    read.matching(
+        r"/[^*?#]*",
+        'the start of a path, such as "/admin/" or "/{tenant}/oauth/", without wildcards',
+    ),
     read.table(_SCOPE, _scope_hint),
 )
 

@@ -25,4 +25,5 @@ def log_level(envelope: ErrorEnvelope, policy: Policy) -> int | None:
 def is_an_alarm(envelope: ErrorEnvelope, policy: Policy) -> bool:
     """Say whether the failure gets a traceback and an event in a tracker."""
     level = log_level(envelope, policy)
-    return envelope.status >= 500 if level is None else level >= logging.ERROR
+    is_server = envelope.status >= 500 or envelope.unhandled
+    return is_server if level is None else level >= logging.ERROR

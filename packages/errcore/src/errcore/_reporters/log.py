@@ -5,16 +5,19 @@ from __future__ import annotations
 import logging
 
 from .._formats.json import write_json
-from .._model.envelope import ErrorEnvelope
+from .._model.envelope import ErrorEnvelope, notes_of
 from .._model.errors import HTTPError
 from .._model.request import RequestInfo
 from .._model.statuses import TITLES
 from .._policy.policy import Policy, compiled
 from .._safety import limits
 from .._safety.values import Cleaner
-from .crash_log import deliver
+from .aborted import ResponseFailed
+from .crash_log import CrashLog, deliver
+from .databases import constraint_of, is_a_databases
 from .levels import log_level
 from .messages import safe_message
+from .names import public_name
 from .records import LOGGER, loggable, new_record, reporter
 from .stacks import stack_of
 
@@ -23,20 +26,20 @@ from .stacks import stack_of
 def report(
     error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
 ) -> None:
-    is_server = envelope.status >= 500
+    is_server = envelope.status >= 500 or envelope.unhandled
     level = log_level(envelope, policy) if policy.log_levels else None
     if policy.log == "none" or not (level or is_server or policy.log == "all"):
         return
     level = level or (logging.ERROR if is_server else logging.WARNING)
     is_alarm = level >= logging.ERROR
-    # An error with a status of its own never was a crash to the framework.
-    is_crash = is_server and is_alarm and not isinstance(error, HTTPError)
-    crash_log = getattr(request, "crash_log", lambda error: None)(error) if is_crash else None
+    crash_log = _crash_log(error, envelope, request) if is_server and is_alarm else None
     if crash_log is None and not LOGGER.isEnabledFor(level):
         return
     cleaner = Cleaner(compiled(policy).scrubber, debug=policy.debug, characters=limits.TEXT)
     # The envelope of a hidden error has lost its code, and the log should not.
-    code = error.code if isinstance(error, HTTPError) and envelope.code is None else envelope.code
+    code = envelope.code or (
+        error.code if isinstance(error, HTTPError) else notes_of(envelope).code
+    )
     fields = {
         "request_id": envelope.request_id,
         "code": None if code is None else cleaner.identifier(code),
@@ -44,7 +47,11 @@ def report(
     }
     parts = [f"{envelope.status} {TITLES[envelope.status]} on {_target(request, cleaner)}"]
     detail = envelope.detail
-    if is_server and not is_alarm:  # its text is hidden, and no traceback follows
+    if not is_alarm and is_a_databases(error):
+        parts.append(f"exception={public_name(type(error))}")
+        if constraint := constraint_of(error):
+            parts.append(f"constraint={write_json(cleaner.identifier(constraint)).decode()}")
+    elif is_server and not is_alarm:  # its text is hidden, and no traceback follows
         detail = cleaner.text(safe_message(error, compiled(policy).scrubber))
     if detail and not (is_server and is_alarm):
         parts.append(f"detail={write_json(detail).decode()}")
@@ -63,6 +70,16 @@ def report(
         LOGGER.handle(record)
     else:
         deliver(crash_log, record, compiled(policy).scrubber)
+
+
+def _crash_log(
+    error: BaseException, envelope: ErrorEnvelope, request: RequestInfo
+) -> CrashLog | None:
+    """An error with a status of its own is no crash to the framework, unless it comes too late."""
+    if notes_of(envelope).late:
+        error = ResponseFailed()
+    find = None if isinstance(error, HTTPError) else getattr(request, "crash_log", None)
+    return None if find is None else find(error)
 
 
 def _target(request: RequestInfo, cleaner: Cleaner) -> str:

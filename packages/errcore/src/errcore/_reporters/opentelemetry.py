@@ -12,6 +12,7 @@ from .._policy.policy import Policy, compiled
 from .._safety.groups import sole_leaf
 from .levels import is_an_alarm
 from .messages import safe_message
+from .names import public_name
 from .records import reporter
 from .stacks import stack_of
 
@@ -29,10 +30,12 @@ def report(
     error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
 ) -> None:
     trace = sys.modules.get(_API)
-    if trace is None or not (span := trace.get_current_span()).is_recording():
+    if trace is None or notes_of(envelope).tracked:
+        return
+    if not (span := trace.get_current_span()).is_recording():
         return
     if envelope.status >= 500 and is_an_alarm(envelope, policy):
-        name = _public_name(type(error))
+        name = public_name(type(error))
         span.set_attributes({"error.type": name, "errcore.request_id": envelope.request_id})
         span.set_status(trace.StatusCode.ERROR)
         if notes_of(envelope).native:
@@ -51,12 +54,6 @@ def _add_event(span: Any, error: BaseException, name: str, policy: Policy) -> No
         "exception.stacktrace": "\n".join(stack_of(error, compiled(policy).scrubber)),
     }
     span.add_event("exception", attributes)
-
-
-def _public_name(cls: type) -> str:
-    """Name a class by the package that exports it, where its own module is private."""
-    module = cls.__module__.partition("._")[0]
-    return f"{module}.{cls.__qualname__}".removeprefix("builtins.")
 
 
 def _ignore_later_mentions(span: Any, error: BaseException) -> None:

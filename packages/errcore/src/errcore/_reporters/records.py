@@ -11,6 +11,7 @@ from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope, notes_of
 from .._model.request import RequestInfo
 from .._policy.policy import Policy, compiled
+from .._tracebacks import own_traceback
 from .stacks import stack_of
 
 LOGGER = logging.getLogger("errcore")
@@ -21,7 +22,7 @@ def new_record(
     level: int, message: str, error: BaseException | None = None, stack: list[str] | None = None
 ) -> logging.LogRecord:
     """Hold a finished message. Formatters print the scrubbed `stack` in place of the raw one."""
-    exc_info = None if error is None else (type(error), error, error.__traceback__)
+    exc_info = None if error is None else (type(error), error, own_traceback(error))
     record = LOGGER.makeRecord(LOGGER.name, level, __file__, 0, message, (), exc_info)
     if stack is not None:
         record.exc_text = "\n".join(stack)

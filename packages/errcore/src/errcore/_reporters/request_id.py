@@ -7,6 +7,7 @@ import re
 from contextlib import suppress
 
 from .._model.request import RequestInfo
+from .._outcome import outcome_of
 from .._policy.policy import Policy
 from .._safety import limits
 from .opentelemetry import current_trace_id
@@ -24,12 +25,21 @@ def is_request_id(text: str | None) -> bool:
 
 
 def request_id(request: RequestInfo, policy: Policy) -> str:
+    """Return the same id for every failure of one request."""
+    if given := given_request_id(request, policy):
+        return given
+    outcome = outcome_of(request)
+    outcome.request_id = outcome.request_id or os.urandom(16).hex()
+    return outcome.request_id
+
+
+def given_request_id(request: RequestInfo, policy: Policy) -> str | None:
+    """Return an id that leads to this request even if no response carries it."""
     with suppress(Exception):  # this also runs when all else has failed, the request included
         given = (request.header(policy.request_id_header) or "").strip()
         if _WELL_FORMED.fullmatch(given):
             return given
         if parent := _TRACEPARENT.match((request.header("traceparent") or "").strip()):
             return parent[1]
-        if trace_id := current_trace_id():
-            return trace_id
-    return os.urandom(16).hex()
+        return current_trace_id()
+    return None

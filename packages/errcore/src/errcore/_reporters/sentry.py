@@ -10,7 +10,7 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
-from .._model.envelope import ErrorEnvelope
+from .._model.envelope import ErrorEnvelope, notes_of
 from .._model.request import RequestInfo
 from .._policy.policy import Policy, compiled
 from .._safety.groups import sole_leaf
@@ -18,7 +18,9 @@ from .._safety.values import Cleaner
 from .aborted import ResponseFailed
 from .levels import is_an_alarm
 from .records import loggable, reporter
+from .stacks import without_other_requests
 
+_OWN = "errcore"
 _reported: ContextVar[BaseException | None] = ContextVar("errcore.sentry", default=None)
 
 
@@ -27,7 +29,9 @@ def report(
     error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
 ) -> None:
     sdk = sys.modules.get("sentry_sdk")
-    if sdk is None or not is_an_alarm(envelope, policy) or not sdk.get_client().is_active():
+    if sdk is None or notes_of(envelope).tracked:
+        return
+    if not is_an_alarm(envelope, policy) or not sdk.get_client().is_active():
         return
     _ignore_stand_ins(sdk)
     _reported.set(error)
@@ -35,24 +39,25 @@ def report(
     # Version 3 reads the options itself, and has no argument for them.
     settings = {"client_options": options} if sdk.VERSION.startswith("2.") else {}
     mechanism = {"type": "errcore", "handled": not envelope.unhandled}
+    shown = without_other_requests(error)  # the SDK sends the variables of every frame
     event, hint = sdk.utils.event_from_exception(
-        (type(error), error, error.__traceback__), mechanism=mechanism, **settings
+        (type(shown), shown, shown.__traceback__), mechanism=mechanism, **settings
     )
     with sdk.new_scope() as scope:
         scope.set_tag("request_id", envelope.request_id)
         if context := loggable(envelope.context, envelope, policy):
             scope.set_context("errcore", Cleaner(compiled(policy).scrubber).members(context))
-        sdk.capture_event(event, hint=hint)
+        sdk.capture_event(event, hint=hint | {_OWN: True})
 
 
 @cache
 def _ignore_stand_ins(sdk: Any) -> None:
-    """Drop the events of an abort and of a group of one: the error behind each has its own."""
+    """Drop the events of an abort, and of an error that has its own, also inside a group."""
 
     def drop(event: Any, hint: Any) -> Any:
         error = ((hint or {}).get("exc_info") or (None, None))[1]
         leaf = sole_leaf(error) if isinstance(error, BaseExceptionGroup) else error
-        is_wrapper = leaf is not error and leaf is _reported.get()
-        return None if is_wrapper or isinstance(error, ResponseFailed) else event
+        is_repeat = leaf is not None and leaf is _reported.get() and _OWN not in hint
+        return None if is_repeat or isinstance(error, ResponseFailed) else event
 
     sdk.scope.add_global_event_processor(drop)

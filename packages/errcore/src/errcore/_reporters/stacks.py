@@ -10,6 +10,7 @@ from typing import Any
 from .._safety import limits
 from .._safety.exceptions import message_of
 from .._safety.secrets import Scrubber
+from .._tracebacks import own_traceback, was_caught_in
 from .messages import safe_message
 
 _LONGEST_CHAIN = 100
@@ -20,10 +21,15 @@ def scrubbed_exception(error: BaseException, scrubber: Scrubber) -> BaseExceptio
     return _reworded(error, lambda link: scrubber.text(safe_message(link, scrubber)), {}, 0)
 
 
+def without_other_requests(error: BaseException) -> BaseException:
+    """Return the error, or a stand-in without what earlier raises of it have left in it."""
+    return _reworded(error, message_of, {}, 0)
+
+
 def _reworded(
     error: BaseException, word: Callable[[BaseException], str], seen: dict[int, Any], depth: int
 ) -> BaseException:
-    """Return the error, or a stand-in where `word` changes a message in it or below it."""
+    """Return the error, or a stand-in if it or one below it is reused, or reworded by `word`."""
 
     def below(other: BaseException | None) -> Any:
         if other is None or depth > _LONGEST_CHAIN:
@@ -32,9 +38,13 @@ def _reworded(
 
     seen[id(error)] = None  # ends a cycle
     given = [error.__cause__, None if error.__suppress_context__ else error.__context__]
+    frames = own_traceback(error)
+    if is_reused := frames is not error.__traceback__:
+        given = [link if link is None or was_caught_in(link, error) else None for link in given]
     given += error.exceptions if isinstance(error, BaseExceptionGroup) else ()
     cause, context, *members = links = [*map(below, given)]
-    if (message := word(error)) == message_of(error) and all(map(is_, links, given)):
+    message = word(error)
+    if not is_reused and message == message_of(error) and all(map(is_, links, given)):
         seen[id(error)] = error
         return error
     names = {"__module__": type(error).__module__, "__qualname__": type(error).__qualname__}
@@ -45,7 +55,7 @@ def _reworded(
     stand_in.__suppress_context__ = False
     if hasattr(error, "__notes__"):
         stand_in.__notes__ = error.__notes__
-    seen[id(error)] = stand_in.with_traceback(error.__traceback__)
+    seen[id(error)] = stand_in.with_traceback(frames)
     return stand_in
 
 
@@ -77,7 +87,7 @@ def frames_of(error: BaseException, scrubber: Scrubber) -> list[str]:
 
 
 def _frames(error: BaseException) -> list[str]:
-    return ["Traceback (most recent call last):\n", *traceback.format_tb(error.__traceback__)]
+    return ["Traceback (most recent call last):\n", *traceback.format_tb(own_traceback(error))]
 
 
 def _lines(entries: list[str], scrubber: Scrubber) -> list[str]:

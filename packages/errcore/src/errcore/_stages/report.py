@@ -2,13 +2,31 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from .._model.envelope import ErrorEnvelope, copy_of
+import pluggy
+
+from .._model.envelope import ErrorEnvelope, copy_of, notes_of, set_notes
+from .._model.headers import Headers
 from .._model.request import RequestInfo
+from .._model.statuses import TITLES
 from .._policy.policy import Policy
 from .._reporters.records import log_failure
+from .._reporters.request_id import given_request_id, is_request_id, request_id
 from . import Hooks
+
+_TRACKERS = ("errcore.sentry", "errcore.opentelemetry")
+
+
+class Report(NamedTuple):
+    """The arguments of `run`, for a report that is held back."""
+
+    hooks: Hooks
+    error: BaseException
+    envelope: ErrorEnvelope
+    context: dict[str, Any]
+    request: RequestInfo
+    policy: Policy
 
 
 def run(
@@ -27,3 +45,36 @@ def run(
             hook(error, envelope, request, policy)
     except Exception as failure:
         log_failure("Reporting an error", failure, policy)
+
+
+def with_trackers_told(report: Report, manager: pluggy.PluginManager) -> Report:
+    """Trackers cannot wait: the span ends, and Sentry's own integration takes the exception."""
+    plugins = filter(None, map(manager.get_plugin, _TRACKERS))
+    run(*report._replace(hooks=[plugin.report for plugin in plugins]))
+    notes = notes_of(report.envelope)._replace(tracked=True)
+    return report._replace(envelope=set_notes(copy_of(report.envelope), notes))
+
+
+def as_untold(report: Report) -> Report:
+    """A failure that the client was not told of is a crash, whatever its status would have been."""
+    envelope = report.envelope
+    if envelope.unhandled:
+        return report
+    crash = ErrorEnvelope(500, unhandled=True, expose=False)
+    crash.request_id = envelope.request_id or request_id(report.request, report.policy)
+    set_notes(crash, notes_of(envelope)._replace(code=notes_of(envelope).code or envelope.code))
+    context = report.context | {"unsent_status": envelope.status}
+    return report._replace(envelope=crash, context=context)
+
+
+def as_sent(report: Report, status: int, headers: Headers) -> Report:
+    """Make a crash's report agree with the response that the application made of it."""
+    envelope, context, policy = copy_of(report.envelope), report.context, report.policy
+    sent_id = headers.get(policy.request_id_header)
+    known_id = sent_id if is_request_id(sent_id) else given_request_id(report.request, policy)
+    envelope.request_id = known_id
+    if status in TITLES:
+        envelope.status = status
+    else:
+        context = context | {"sent_status": status}
+    return report._replace(envelope=envelope, context=context)

@@ -44,8 +44,7 @@ def template(envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> N
     reseal(envelope, policy)
     if policy.messages or envelope.violations:
         messages = compiled(policy).messages
-        wanted = request.header("accept-language") if messages.is_negotiated else None
-        speaker = messages.speaker(wanted or "")
+        speaker = messages.speaker(_wanted_languages(request) if messages.is_negotiated else "")
         if speaker.knows_any or envelope.violations:
             _word(envelope, messages, speaker, policy)
         language = speaker.language or _translated_into(envelope) or messages.own_language
@@ -55,6 +54,10 @@ def template(envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> N
             envelope.type = type_uri(envelope.code, policy.type_base_uri)
         if not policy.include_code:
             envelope.code = None
+
+
+def _wanted_languages(request: RequestInfo) -> str:
+    return getattr(request, "language", None) or request.header("accept-language") or ""
 
 
 @lru_cache(limits.CACHE)

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
+import json
 import re
 import sys
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from typing import NoReturn
 
 from .._model.envelope import ErrorEnvelope
 from .._model.validation_errors import MalformedBody, ValidationFailed, with_findings
 from .._model.violations import Violation
+from .._ownership import is_library
 from .._policy.policy import Policy
 from .._safety import limits
 from .._safety.exceptions import message_of
 from .._stages.classify.errors import from_error
-from .._tracebacks import raised_in, raising_file
+from .._tracebacks import calls_in, literals_at_raise, raised_in
 from . import LIBRARIES
 from .findings import Findings
-
-_MARK = "_errcore_location"
 
 NOT_JSON = Findings([None], lambda _: Violation((), "format", params={"format": "json"}))
 """What a reader returns for a document that could not be parsed at all."""
@@ -29,9 +30,12 @@ def is_from(error: object, module: str, name: str = "ValidationError") -> bool:
     return isinstance(error, getattr(sys.modules.get(module), name, ()))
 
 
-def mark(error: BaseException, location: str) -> None:
-    with suppress(AttributeError):
-        setattr(error, _MARK, getattr(error, _MARK, location))
+def mark(error: BaseException, location: str) -> NoReturn:
+    """Raise the error again, so that its traceback has this call and its `location`.
+
+    An attribute would outlast the request, on an exception that the application reuses.
+    """
+    raise error
 
 
 def client_location(
@@ -41,7 +45,8 @@ def client_location(
 
     `unmarked` is the answer for an error from outside `validating`, where the policy converts it.
     """
-    marked: str | None = getattr(error, _MARK, None)
+    marks = [call for call in calls_in(error, [__name__]) if call.function == mark.__name__]
+    marked: str | None = marks[-1].variables.get("location") if marks else None
     if marked is None and policy.validation.convert and not policy.validation.require_marking:
         return unmarked
     return marked
@@ -65,15 +70,46 @@ def classify_with(
     return from_error(as_error(found, location), policy)
 
 
-def raised_on_purpose(cause: BaseException, value: object) -> bool:
-    """Tell a validator's own `raise` from an `int(value)` that failed and quotes the value."""
-    file, package = raising_file(cause), raised_in(cause).partition(".")[0]
-    if file is None or package in LIBRARIES or package in sys.stdlib_module_names:
+def is_malformed_json(error: BaseException, document: str | bytes) -> bool:
+    """Say whether an error from parsing this document means that it is no JSON.
+
+    A parser may call the application's own functions, whose errors say nothing of the kind.
+    """
+    if not isinstance(error, ValueError | RecursionError):
         return False
-    # An installed package may be the application or a parser that it calls, so its words decide.
-    return "-packages" not in file or not _quotes(message_of(cause), value)
+    if isinstance(error, json.JSONDecodeError) and error.doc == document:
+        return True
+    try:
+        json.loads(document, parse_constant=int)  # which refuses NaN, as a strict parser does
+    except (ValueError, RecursionError):
+        return True
+    # Deeper in the stack, the parser has less room than it has here.
+    return isinstance(error, RecursionError) and raised_in(error) == "json.decoder"
 
 
-def _quotes(message: str, value: object) -> bool:
-    parts = re.findall(r"\w{3,}", value[: limits.NAME]) if isinstance(value, str) else ()
+def raised_on_purpose(cause: BaseException, value: object) -> bool:
+    """Tell a validator's own message from that of `int(value)` or a parser, which quotes it."""
+    module, literals = raised_in(cause), literals_at_raise(cause)
+    package = module.partition(".")[0]
+    if literals is None or package in LIBRARIES or package in sys.stdlib_module_names:
+        return False
+    return not (_quotes(message_of(cause), value, literals) and is_library(module))
+
+
+def _quotes(message: str, value: object, literals: list[str]) -> bool:
+    """A word of the input is no quotation where the raising code spells it out itself."""
+    given = " ".join(text[: limits.NAME] for text in islice(_texts_in(value), limits.PARAMS))
+    parts = re.findall(r"\w{3,}", given)
+    for literal in literals:
+        if literal not in given:
+            message = message.replace(literal, " ")
     return any(part in message for part in parts)
+
+
+def _texts_in(value: object, depth: int = 0) -> Iterator[str]:
+    """A validator of a whole object may pass any of its values to a parser."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list) and depth < limits.DEPTH:
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts_in(item, depth + 1)

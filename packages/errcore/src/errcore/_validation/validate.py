@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
+from contextlib import ContextDecorator
 from contextvars import ContextVar
 from functools import cache
 from importlib import import_module
@@ -13,9 +13,9 @@ from typing import Any, Protocol
 from .._model.validation_errors import ValidationFailed, unread_violations, with_findings
 from .._model.violations import Violation, checked_location, first_violations
 from .._safety import limits
-from .._tracebacks import passed_through
+from .._tracebacks import calls_in, passed_through
 from . import LIBRARIES
-from .blame import NOT_JSON, as_error, mark
+from .blame import NOT_JSON, as_error, is_malformed_json, mark
 from .checkers import Checker, Checkers
 from .documents import is_deeper_than
 from .findings import Findings
@@ -75,21 +75,35 @@ def _checked(checker: Callable[[Any], Any], data: object, location: str) -> Any:
         raise
 
 
-@contextmanager
-def validating(location: str = "body") -> Iterator[None]:
+def validating(location: str = "body") -> _Validating:
     """Mark a block: a validation library's error inside it is the client's, at `location`."""
-    checked_location(location)
-    try:
-        yield
-    except Exception as error:
-        is_unparsable = isinstance(error, json.JSONDecodeError | UnicodeDecodeError) or (
-            isinstance(error, ValueError | RecursionError) and passed_through(error, "json.decoder")
-        )
-        found = NOT_JSON if is_unparsable else read_violations(error)
+    return _Validating(location)
+
+
+class _Validating(ContextDecorator):
+    """A class, since `contextmanager` would take the mark out of the traceback again."""
+
+    def __init__(self, location: str) -> None:
+        self._location = location
+
+    def __enter__(self) -> None:
+        checked_location(self._location)
+
+    def __exit__(self, cls: object, error: BaseException | None, traceback: object) -> None:
+        if not isinstance(error, Exception):
+            return
+        found = NOT_JSON if _is_unparsable(error) else read_violations(error)
         if found is not None:
-            raise as_error(found, location) from error
-        mark(error, location)  # for a classifier that knows a further library
-        raise
+            raise as_error(found, self._location) from error
+        mark(error, self._location)  # for a classifier that knows a further library
+
+
+def _is_unparsable(error: Exception) -> bool:
+    if isinstance(error, json.JSONDecodeError | UnicodeDecodeError):
+        return True
+    if not passed_through(error, "json.decoder"):
+        return False
+    return is_malformed_json(error, calls_in(error, ["json.decoder"])[0].variables.get("s", ""))
 
 
 def read_violations(error: BaseException) -> Iterable[Violation] | None:

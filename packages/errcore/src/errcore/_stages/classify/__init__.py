@@ -34,5 +34,5 @@ def classify(error: BaseException, request: RequestInfo, policy: Policy) -> Erro
         # A rule for a built-in base waits: pydantic's errors are ValueErrors, and Werkzeug has
         # a 400 that is a KeyError. The classes that other classifiers know are nearer.
         if own is not None or cls is type(error) or cls.__module__ != "builtins":
-            return from_rule(error, rule, policy)
+            return from_rule(error, rule, request, policy)
     return None if own is None else from_error(own, policy)

@@ -24,11 +24,13 @@ from ..._safety.exceptions import attributes_of, has_own_text
 from ..._safety.secrets import Scrubber
 from ..._wording.templates import fill
 
+_IDEMPOTENT = ("GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE", "QUERY")  # RFC 9110, 9.2.2
+
 
 @hookimpl(trylast=True)
 def classify(error: BaseException, request: RequestInfo, policy: Policy) -> ErrorEnvelope:
     if match := compiled(policy).rules.match(error):
-        return from_rule(error, match.rule, policy)
+        return from_rule(error, match.rule, request, policy)
     return unhandled(error)
 
 
@@ -45,7 +47,9 @@ def _with_context(envelope: ErrorEnvelope, error: BaseException) -> ErrorEnvelop
     return set_notes(envelope, Notes(attributes=tuple(envelope.context)))
 
 
-def from_rule(error: BaseException, rule: Mapping[str, Any], policy: Policy) -> ErrorEnvelope:
+def from_rule(
+    error: BaseException, rule: Mapping[str, Any], request: RequestInfo, policy: Policy
+) -> ErrorEnvelope:
     read = {key: attribute_at(error, path) for key, path in rule.get("read", {}).items()}
     read = {key: value for key, value in read.items() if value is not None}
     if (status := _as_status(read.get("status", rule.get("status")))) is None:
@@ -64,6 +68,8 @@ def from_rule(error: BaseException, rule: Mapping[str, Any], policy: Policy) -> 
     if isinstance(error, HTTPError):
         is_same = error.status == envelope.status
         envelope.headers += error.headers if is_same else headers_for_another_status(error)
+    if "retry_after_if_idempotent" in rule and request.method in _IDEMPOTENT:
+        _take(envelope, "retry_after", rule["retry_after_if_idempotent"])
     for given in ({key: rule[key] for key in ("headers", "retry_after") if key in rule}, read):
         for key, value in given.items():
             with suppress(Exception):  # a value of the wrong kind counts as missing

@@ -1,0 +1,40 @@
+"""The application's handler for Exception or 500.
+
+Starlette calls it outside every layer, where errcore would see neither its answer nor its failure.
+So the outer layer calls it, and Starlette's own call is then skipped.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from starlette.applications import Starlette
+from starlette.requests import HTTPConnection
+from starlette.responses import Response
+
+from ._respond import call_handler
+
+_CALLED = "errcore.crash_handler"
+_KEYS = (Exception, 500)
+
+
+class CrashHandler:
+    def __init__(self, own: Any) -> None:
+        self.func = own  # as `partial` names it, so a warning names the application's function
+
+    async def __call__(self, request: HTTPConnection, error: BaseException) -> Response | None:
+        if request.scope.get(_CALLED) is self:
+            return Response(status_code=500)  # never sent, since the answer has gone
+        request.scope[_CALLED] = self
+        return await call_handler(self.func, request, error)
+
+
+def take_crash_handler(app: Starlette) -> CrashHandler | None:
+    """Wrap the handler that Starlette will choose, which is the last of the two."""
+    handlers = app.exception_handlers
+    if (key := next((key for key in reversed(handlers) if key in _KEYS), None)) is None:
+        return None
+    own = handlers[key]
+    handler = own if isinstance(own, CrashHandler) else CrashHandler(own)
+    app.add_exception_handler(key, handler)  # type: ignore[arg-type]
+    return handler

@@ -1,0 +1,47 @@
+"""Undoes the compression of a returned body, within the limit on its size."""
+
+from __future__ import annotations
+
+import sys
+import zlib
+from collections.abc import Callable
+
+from .._model.headers import Headers
+from .._safety import limits
+
+_STEP = 32  # bytes given at once, since not every library can limit its output
+# Whoever has compressed the body has imported its library.
+_LIBRARIES = {
+    "br": ("brotli", "brotlicffi"),
+    "zstd": ("compression.zstd", "backports.zstd", "zstandard"),
+}
+
+
+def encodings_of(headers: Headers) -> list[str]:
+    names = (name.strip() for name in (headers.get("Content-Encoding") or "").lower().split(","))
+    return [name for name in names if name not in ("", "identity")]
+
+
+def decompressed(body: bytes, headers: Headers) -> bytes | None:
+    """Return None if that cannot be done. A result over the limit is not the whole body."""
+    try:
+        for encoding in reversed(encodings_of(headers)):
+            decompress, packed, body = _decompressor(encoding, body), body, b""
+            for start in range(0, len(packed), _STEP):
+                body += decompress(packed[start : start + _STEP])
+                if len(body) > limits.RETURNED:
+                    return body
+    except Exception:
+        return None
+    return body
+
+
+def _decompressor(encoding: str, body: bytes) -> Callable[[bytes], bytes]:
+    if encoding in ("gzip", "x-gzip", "deflate"):
+        is_bare = encoding == "deflate" and int.from_bytes(body[:2]) % 31  # RFC 1950, section 2.2
+        return zlib.decompressobj(-15 if is_bare else 47).decompress
+    library = next(sys.modules[name] for name in _LIBRARIES[encoding] if name in sys.modules)
+    made = library.Decompressor() if encoding == "br" else library.ZstdDecompressor()
+    made = made.decompressobj() if hasattr(made, "decompressobj") else made
+    decompress: Callable[[bytes], bytes] = getattr(made, "process", None) or made.decompress
+    return decompress

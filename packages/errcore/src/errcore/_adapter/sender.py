@@ -1,0 +1,246 @@
+"""The one watcher of ASGI's `send`, for any layer that sits between a server and an application."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable, Iterable
+
+from .._model.envelope import ErrorResponse
+from .._model.headers import as_text_headers
+from .._safety import limits
+from .asgi import STORE, ASGIRequest, Message, Send
+from .coverage import Coverage
+from .events import EventStream, is_event_stream
+from .holding import hold_reports, release_reports
+from .late import close_code, report_late
+from .request import NativeRequest
+from .returned import declared_length, lacks_its_body
+
+_REFUSAL = "websocket.http.response"
+_STARTS = ("http.response.start", f"{_REFUSAL}.start")
+_BODIES = ("http.response.body", f"{_REFUSAL}.body")
+_OTHER_BODIES = ("http.response.zerocopysend", "http.response.pathsend", "websocket.close")
+
+
+class ASGISender:
+    """Pass `send` to the application. It answers returned errors, and knows what has been sent.
+
+    `describe` makes the request from the scope, and is called only for a failure. A framework may
+    send its 500 and then raise the crash, which tells more. `awaits_crash` waits for that.
+    To make the sender only after a failure, pass the `start` and the `last` message that were sent.
+    """
+
+    has_started = False
+    has_ended = False
+    _start: Message | None = None
+    _events: EventStream | None = None
+    _is_streaming = False
+    _is_replaced = False
+    _holds_reports = False
+    _held: _Held | None = None
+    _releasing: Awaitable[None] | None = None
+
+    def __init__(
+        self,
+        coverage: Coverage,
+        scope: Message,
+        send: Send,
+        describe: Callable[[Message], NativeRequest] = ASGIRequest,
+        *,
+        awaits_crash: bool = False,
+        start: Message | None = None,
+        last: Message | None = None,
+        answers_returned: bool = True,
+    ) -> None:
+        self._awaits_crash = awaits_crash
+        self._answers_returned = answers_returned and coverage.takes_returned
+        self._coverage = coverage
+        self._scope = scope
+        self._send = send
+        self._describe = describe
+        scope.setdefault(STORE, {})  # now, since middleware may copy the scope
+        if last is not None:
+            for message in (start or last, last):
+                self._note(message)
+
+    @property
+    def can_answer(self) -> bool:
+        """Whether nothing has been sent, and for a websocket, the server can refuse with a body."""
+        is_http = self._scope["type"] == "http"
+        can_refuse = is_http or _REFUSAL in (self._scope.get("extensions") or ())
+        return can_refuse and not (self.has_started or self.has_ended)
+
+    async def send(self, message: Message) -> None:
+        if self._is_replaced:
+            return
+        if self._held is not None:
+            await self._hold(self._held, message)
+            return
+        if message["type"] in _STARTS:
+            if type(message.get("headers", [])) is not list:  # any iterable, which reading uses up
+                message = {**message, "headers": list(message["headers"])}
+            if self._answers_returned and message["status"] >= 400 and not message.get("trailers"):
+                self._held = _Held(message)
+                return
+        self._note(message)
+        await self._send(message)
+
+    async def finish(self) -> None:
+        """Call this when the application has returned, to send what is still held back."""
+        if self._held is not None:
+            await self._release()
+        if self._releasing is not None:
+            await self._releasing
+
+    async def answer(self, answer: ErrorResponse) -> None:
+        """Send an answer, in place of any response that is held back."""
+        await self._answer(answer, [("Content-Length", str(len(answer.body)))])
+
+    def restart(self) -> None:
+        """Forget a response that is held back, so that another can be sent through `send`."""
+        self._held, self._is_replaced = None, False
+
+    def hold_reports(self) -> None:
+        """Report a crash only when its response starts, with the status that the client gets."""
+        self._holds_reports = True
+        hold_reports(self._describe(self._scope))
+
+    def release_reports(self) -> None:
+        """After `hold_reports`, call this at the end too, since no response may have started."""
+        if self._holds_reports:
+            self._holds_reports = False
+            start = self._start or {}
+            release_reports(
+                self._describe(self._scope), start.get("status"), start.get("headers", ())
+            )
+
+    async def fail(self, error: BaseException) -> None:
+        """Report an error that cannot be answered, and tell the client where there is a way.
+
+        Return to the server afterwards, which then breaks the connection of an unfinished response.
+        """
+        await self.finish()
+        pipeline, request = self._coverage.pipeline, self._describe(self._scope)
+        if self._scope["type"] == "websocket" and self._start is None and not self.has_ended:
+            code = close_code(pipeline.handle(error, request))
+            if await self._send_if_connected({"type": "websocket.close", "code": code}):
+                return
+        if self._awaits_crash and self.has_ended and (self._start or {}).get("status", 0) >= 400:
+            self.hold_reports()  # the framework has answered it, and then raised it
+        body = report_late(pipeline, error, request)
+        self.release_reports()
+        await self.end_events(body)
+
+    async def end_events(self, body: bytes | None) -> None:
+        """If a stream of server-sent events is open, add what `report_late` returned to it."""
+        if body is None or self.has_ended or (events := self._event_stream()) is None:
+            return
+        if event := events.error_event(body):
+            await self._send_if_connected({"type": _BODIES[0], "body": event, "more_body": True})
+
+    def _note(self, message: Message) -> None:
+        kind = message["type"]
+        if kind in _STARTS:
+            self.has_started, self._start = True, dict(message)
+            if self._holds_reports:
+                self.release_reports()
+        elif kind in _BODIES or kind in _OTHER_BODIES:
+            if not message.get("more_body"):
+                self.has_ended = True
+            elif (events := self._event_stream()) is not None:
+                events.add(message.get("body", b""))
+        elif kind == "websocket.accept":
+            self.has_started = True
+
+    def _event_stream(self) -> EventStream | None:
+        """Asked only of a stream, so that a plain response is spared a look at its headers."""
+        if not self._is_streaming and self._start is not None:
+            self._is_streaming = True
+            self._events = (
+                EventStream() if is_event_stream(self._start.get("headers", ())) else None
+            )
+        return self._events
+
+    async def _send_if_connected(self, message: Message) -> bool:
+        self._note(message)
+        try:
+            await self._send(message)
+        except (OSError, RuntimeError):  # servers raise either for a client that has gone
+            return False
+        return True
+
+    async def _hold(self, held: _Held, message: Message) -> None:
+        held.add(message)
+        if message["type"] not in _BODIES:
+            await self._release()
+        elif not message.get("more_body"):
+            held.is_whole = True
+            if not (held.status == 500 and self._awaits_crash and self._release_soon()):
+                await self._release()
+        elif held.size > limits.RETURNED or not self._is_worth_waiting_for(held):
+            await self._release()
+
+    def _is_worth_waiting_for(self, held: _Held) -> bool:
+        if len(held.messages) > 2:
+            return True  # it was at the first chunk
+        request, length = self._describe(self._scope), declared_length(held.headers)
+        return self._coverage.wants_body(request, held.status, held.headers, length)
+
+    def _release_soon(self) -> bool:
+        """The crash follows at once or not at all, and an application may wait for the client."""
+        import asyncio
+
+        try:
+            loop = asyncio.get_running_loop()
+        except RuntimeError:  # another event loop, such as Trio's
+            return False
+        self._releasing = loop.create_task(self._release())
+        return True
+
+    async def _release(self) -> None:
+        held, self._held = self._held, None
+        if held is None:
+            return None
+        request, body = self._describe(self._scope), held.body()
+        if answer := self._coverage.answer_returned(request, held.status, held.headers, body):
+            is_sized = not lacks_its_body(request, held.headers, body)
+            return await (self.answer(answer) if is_sized else self._answer(answer, []))
+        for message in held.messages:
+            self._note(message)
+            await self._send(message)
+        return None
+
+    async def _answer(self, answer: ErrorResponse, length: list[tuple[str, str]]) -> None:
+        start, body = (kinds[self._scope["type"] != "http"] for kinds in (_STARTS, _BODIES))
+        self._held, self._is_replaced = None, True
+        headers = _encoded([*answer.headers, *length])
+        messages: tuple[Message, ...] = (
+            {"type": start, "status": answer.status, "headers": headers},
+            {"type": body, "body": answer.body},
+        )
+        for message in messages:
+            self._note(message)
+            await self._send(message)
+
+
+class _Held:
+    """A returned error's messages. They are copies, since `send` lets the sender reuse its own."""
+
+    def __init__(self, start: Message) -> None:
+        self.status: int = start["status"]
+        self.headers = as_text_headers(start.get("headers"))
+        self.messages: list[Message] = [{**start, "headers": [*start.get("headers", ())]}]
+        self.size = 0
+        self.is_whole = False
+
+    def add(self, message: Message) -> None:
+        self.messages.append(copy := dict(message))
+        if message["type"] in _BODIES:
+            copy["body"] = bytes(message.get("body", b""))
+            self.size += len(copy["body"]) or 1  # or empty chunks could be held without end
+
+    def body(self) -> bytes | None:
+        return b"".join(chunk["body"] for chunk in self.messages[1:]) if self.is_whole else None
+
+
+def _encoded(headers: Iterable[tuple[str, str]]) -> list[tuple[bytes, bytes]]:
+    return [(name.lower().encode(), value.encode("latin-1")) for name, value in headers]
