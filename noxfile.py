@@ -53,7 +53,7 @@ def demo(session: nox.Session) -> None:
 def tests(session: nox.Session) -> None:
     """The test suite. Arguments go to pytest."""
     install(session, "tests")
-    session.run("pytest", *session.posargs)
+    session.run("pytest", *(session.posargs or ["--numprocesses=auto"]))
 
 
 @nox.session
@@ -125,6 +125,13 @@ def databases(session: nox.Session) -> None:
     """The databases preset on PostgreSQL and MariaDB, which it starts on loopback."""
     install(session, "databases", adapters=["django"])
     session.run("python", "tests/databases/run.py", *session.posargs)
+
+
+@nox.session
+def datadog(session: nox.Session) -> None:
+    """FastAPI under ddtrace, which is kept apart since it loads itself into pytest."""
+    install(session, "datadog", adapters=["starlette"])
+    session.run("python", "tests/datadog.py")
 
 
 def try_installed(session: nox.Session, requirements: list, adapters: tuple[str, ...]) -> None:

@@ -1,8 +1,10 @@
 import asyncio
+import json
 import socket
 
 import aiohttp
 import aiohttp_cors
+import pydantic
 import pytest
 from aiohttp import web
 
@@ -174,3 +176,24 @@ def test_middleware_may_catch_an_error_as_errcores_or_as_aiohttps(serve):
 
 def test_a_mistake_with_the_request_object_is_not_a_malformed_body(serve):
     assert serve(app_with(lambda request: request.clone(rel_url="http://[")))("/").status == 500
+
+
+@pytest.mark.parametrize(
+    ("loads", "sent", "status"),
+    [
+        (lambda text: pydantic.TypeAdapter(list[int]).validate_json(text), b'["a"]', 422),
+        (lambda text: pydantic.TypeAdapter(list[int]).validate_json(text), b'["a"', 400),
+        (lambda text: json.loads(text)[5], b"[]", 500),
+        (lambda text: int(json.loads(text)), b'"a"', 500),
+        (lambda text: json.loads(json.loads(text)), b'"{"', 500),
+        (lambda text: json.loads(text, parse_constant=int), b"NaN", 400),
+    ],
+)
+def test_only_a_body_that_is_no_json_is_blamed_for_what_loads_raises(serve, loads, sent, status):
+    async def action(request):
+        await request.json(loads=loads)
+
+    app = web.Application()
+    app.router.add_post("/", action)
+    errcore_aiohttp.install(app)
+    assert serve(app)("/", sent).status == status

@@ -203,3 +203,34 @@ def test_what_was_stored_in_format_version_1_still_opens():
     )
     stored = json.loads((folder / "envelope.json").read_text())
     assert errcore.ErrorEnvelope.from_dict(stored).to_dict() == stored
+
+
+@pytest.mark.parametrize(
+    ("prefix", "advice"),
+    [
+        ("/v{number}/", "write one whole segment as {name}"),
+        ("/{rest:path}", "write one whole segment as {name}"),
+        ("/<tenant>/", "write one whole segment as {name}"),
+        ("/caf%C3%A9/", "write the characters themselves"),
+        ("/{other}/a/", "'/{tenant}/a/' fits the same paths"),
+    ],
+)
+def test_a_prefix_that_may_never_fit_loads_with_a_warning(caplog, prefix, advice):
+    errcore.Pipeline({"paths": {"/{tenant}/a/": {"handle": False}, prefix: {"handle": False}}})
+    assert [advice in record.getMessage() for record in caplog.records] == [True]
+
+
+@pytest.mark.parametrize(
+    ("path", "prefix"),
+    [
+        ("/acme/oauth/token", "/{a_very_long_name}/oauth/"),
+        ("/own/oauth/token", "/own/oauth/"),
+        ("/own/oauthx", "/own/"),
+        ("/a/b/oauth/", "/{t}"),
+        ("//oauth/", None),
+    ],
+)
+def test_a_variable_fits_one_segment_and_its_name_has_no_weight(path, prefix):
+    prefixes = ["/{t}", "/own/", "/{a_very_long_name}/oauth/", "/own/oauth/"]
+    pipeline = errcore.Pipeline({"paths": {p: {"server_error_message": p} for p in prefixes}})
+    assert pipeline.normalize(OSError(), errcore.RequestInfo(path=path)).detail == prefix

@@ -4,11 +4,13 @@ import asyncio
 import contextlib
 import importlib
 import os
+import re
 import threading
 
 import pytest
 import sqlalchemy as sa
 
+import errcore
 from support import django_site
 from support.shorthand import handle, raised
 
@@ -99,6 +101,73 @@ def verdict(error):
 def test_constraints(connect):
     with connect[1]() as run:
         assert {statement: verdict(raised(run, statement)) for statement in CASES} == CASES
+
+
+def test_each_answer_is_logged_with_the_class_and_the_constraint_but_not_the_row(connect, caplog):
+    database, new_link = connect
+    with new_link() as run:
+        for statement in (key for key, (status, _) in CASES.items() if status == 409):
+            handle(error := raised(run, statement), extends="databases")
+            [record], caplog.records[:] = caplog.records[:], []
+            text = record.getMessage()
+            assert (record.levelname, record.exc_info, "subm1tted" in text) == (
+                "WARNING",
+                None,
+                False,
+            )
+            assert re.search(rf"exception=[\w.]+\.{type(error).__name__} ", text)
+            is_named = database != "sqlite" or "owners VALUES" in statement
+            assert bool(re.search('constraint="[^"]*(name|id|key|PRIMARY|fk)', text)) == is_named
+
+
+def test_a_lock_that_is_not_waited_for_is_a_503_without_its_text_in_the_log(connect, caplog):
+    database, new_link = connect
+    lock = "SELECT * FROM owners WHERE name = 'subm1tted' FOR UPDATE NOWAIT"
+    lock = "UPDATE owners SET name = 'subm1tted' WHERE id = 1" if database == "sqlite" else lock
+    with new_link() as first, new_link() as second:
+        first("BEGIN")
+        first("UPDATE owners SET name = 'subm1tted' WHERE id = 1")
+        error = raised(second, lock)
+    assert verdict(error) == (503, "database_busy")
+    handle(error, extends="databases")
+    assert [record.levelname for record in caplog.records] == ["WARNING"]
+    assert ("code=database_busy" in caplog.text, "subm1tted" in caplog.text) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("method", "wait"),
+    [("GET", "1"), ("PUT", "1"), ("DELETE", "1"), ("POST", None), ("PATCH", None)],
+)
+def test_an_exhausted_pool_invites_only_an_idempotent_request_again(tmp_path, method, wait):
+    options = {"pool_size": 1, "max_overflow": 0, "pool_timeout": 0}
+    engine = sa.create_engine(f"sqlite:///{tmp_path}/tests.sqlite3", **options)
+    with engine.connect():
+        error = raised(engine.connect)
+    response = errcore.Pipeline("databases").handle(error, errcore.RequestInfo(method))
+    assert (response.status, dict(response.headers).get("Retry-After")) == (503, wait)
+
+
+@pytest.mark.skipif(not PORTS["postgresql"], reason="needs the databases session")
+def test_the_drivers_own_pools(tmp_path):
+    import mysql.connector.pooling
+    import psycopg2.pool
+    import psycopg_pool
+    from django.db.utils import ConnectionHandler
+
+    url = str(url_for("postgresql", "psycopg", tmp_path).set(drivername="postgresql"))
+    where = {"host": "127.0.0.1", "port": PORTS["mysql"], "user": "tests"}
+    settings = {"ENGINE": "django.db.backends.postgresql", "NAME": "postgres", "USER": "tests"}
+    settings |= {"HOST": "127.0.0.1", "PORT": PORTS["postgresql"]}
+    settings |= {"OPTIONS": {"pool": {"min_size": 1, "max_size": 1, "timeout": 2}}}
+    with psycopg_pool.ConnectionPool(url, min_size=1, timeout=2, open=True) as pool:
+        for take in (
+            pool.getconn,
+            psycopg2.pool.SimpleConnectionPool(1, 1, url).getconn,
+            mysql.connector.pooling.MySQLConnectionPool(pool_size=1, **where).get_connection,
+            lambda: ConnectionHandler({"default": settings})["default"].ensure_connection(),
+        ):
+            take()
+            assert verdict(raised(take)) == (503, "database_busy")
 
 
 def test_a_deadlock_can_be_tried_again(connect):
