@@ -271,7 +271,9 @@ def test_a_renderer_cannot_spoil_the_envelope_for_the_next(edit):
     ],
 )
 def test_every_edit_of_a_template_hook_is_noticed_and_sealed(edit, member, expected):
-    error = errcore.Gone("left", extensions={"count": 1, "user": {}})
+    # A nested value counts as edited whatever the hook does, so only its own case has one.
+    extensions = {"user": {}} if member == "user" else {"count": 1}
+    error = errcore.Gone("left", extensions=extensions)
     found = body(error, plugins=[plugin(template=edit)])[member]
     assert (found, type(found)) == (expected, type(expected))
 
