@@ -184,13 +184,13 @@ def copy_of(envelope: ErrorEnvelope) -> ErrorEnvelope:
     twin.context = detached(envelope.context) if envelope.context else {}
     twin.violations = [*map(_own_violation, envelope.violations)] if envelope.violations else []
     twin.members = [*map(copy_of, envelope.members)] if envelope.members else []
-    twin.challenge = envelope.challenge and detached(envelope.challenge)
-    twin.stack = envelope.stack and list(envelope.stack)
+    twin.challenge = None if envelope.challenge is None else detached(envelope.challenge)
+    twin.stack = None if envelope.stack is None else list(envelope.stack)
     return twin
 
 
 def _own_violation(violation: Violation) -> Violation:
-    return revised(violation, params=detached(violation.params)) if violation.params else violation
+    return revised(violation, params=detached(violation.params) if violation.params else {})
 
 
 def is_untouched(envelope: ErrorEnvelope, copy: ErrorEnvelope) -> bool:
@@ -211,7 +211,7 @@ def is_untouched(envelope: ErrorEnvelope, copy: ErrorEnvelope) -> bool:
         and (envelope.challenge, envelope.exception, envelope.stack) == (None, None, None)
         and envelope.context == {}
         and envelope.members == []
-        and envelope.violations == copy.violations
+        and envelope.violations == []
         and type(envelope.headers) is Headers
         and envelope.headers == copy.headers
         and (not copy.headers or all(map(is_, envelope.headers, copy.headers)))

@@ -114,7 +114,10 @@ class _Guard:
     def _checkpoint(self, envelope: ErrorEnvelope) -> ErrorEnvelope:
         if self._hook == "redact":  # its nested values are still the exception's own
             become(envelope, copy_of(envelope))
-        return copy_of(envelope)
+        before = copy_of(envelope)
+        # A violation that needed no sealing is the exception's own, so the plugin gets the copy.
+        envelope.violations, before.violations = before.violations, envelope.violations
+        return before
 
     def _checked(self, result: Any) -> Any:
         if result is None or self._hook == "report":
