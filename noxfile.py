@@ -178,6 +178,13 @@ def fuzz(session: nox.Session) -> None:
 
 
 @nox.session
+def mutation(session: nox.Session) -> None:
+    """mutmut's mutants of the code that keeps secrets in. Takes the starts of their names."""
+    install(session, "mutation", adapters=())
+    session.run("python", "tests/mutation/run.py", *session.posargs)
+
+
+@nox.session
 def bench(session: nox.Session) -> None:
     """Whole requests with and without errcore, as ratios."""
     install(session, "bench")
