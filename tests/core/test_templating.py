@@ -116,3 +116,12 @@ def test_errcores_wording_of_a_rule_is_not_taken_for_the_applications_own():
     rule, _ = next(item for item in RULES.items() if "{" not in item[1])
     violation = Violation(["a"], "invalid", params={"rule": rule})
     assert detail([violation], {"violations": {"invalid": {"detail": "is odd"}}}) == "a is odd"
+
+
+@pytest.mark.parametrize(("chosen", "title"), [("de", "Fort"), ("en", "Gone"), (None, "Parti")])
+def test_a_language_that_the_application_chose_overrides_the_header(chosen, title):
+    titles = {"de": "Fort", "fr": "Parti"}
+    messages = {tag: {"statuses": {"410": {"title": text}}} for tag, text in titles.items()}
+    request = errcore.RequestInfo(headers={"Accept-Language": "fr"})
+    request.language = chosen
+    assert errcore.Pipeline({"messages": messages}).normalize(errcore.Gone(), request).title == title
