@@ -102,6 +102,8 @@ def answering(coverage: adapter.Coverage) -> Middleware:
             if exchange.started is not None:
                 return await _abort(pipeline, request, raised, exchange)
             error = original_of(leaf := adapter.sole_leaf(raised))
+            if _is_aiohttps_to_answer(coverage, request, raised):
+                raise
             if isinstance(error, web.HTTPException) and _is_left_alone(error, request, policy):
                 is_wanted = coverage.takes_returned and error.status >= 400
                 if (
@@ -128,7 +130,8 @@ def translating(coverage: adapter.Coverage, *, ends_a_span: bool) -> Middleware:
     async def errcore_translator(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
             return await handler(request)
-        except web.HTTPException:
+        except web.HTTPException as raised:
+            _is_aiohttps_to_answer(coverage, request, raised)  # noted, since middleware may answer
             raise
         except Exception as raised:
             if coverage.policy_for(Request(request)) is None:
@@ -140,6 +143,13 @@ def translating(coverage: adapter.Coverage, *, ends_a_span: bool) -> Middleware:
             raise
 
     return errcore_translator
+
+
+def _is_aiohttps_to_answer(
+    coverage: adapter.Coverage, request: web.Request, error: BaseException
+) -> bool:
+    is_aiohttps = isinstance(error, web.HTTPException) and not isinstance(error, errcore.HTTPError)
+    return is_aiohttps and coverage.leaves_to_framework(Request(request), error)
 
 
 def _for_aiohttp(coverage: adapter.Coverage, request: web.Request, raised: Exception) -> Exception:

@@ -24,7 +24,9 @@ def warn_of_settings(coverage: adapter.Coverage) -> None:
     options = getattr(settings, "REST_FRAMEWORK", None)
     if options is not None or "rest_framework" in settings.INSTALLED_APPS:
         handler = (options or {}).get("EXCEPTION_HANDLER", "rest_framework.views.exception_handler")
-        if not _calls_errcore(handler):
+        policy = coverage.pipeline.policy
+        is_wanted = any(each.handle_framework for each in (policy, *policy.paths.values()))
+        if is_wanted and not _calls_errcore(handler):
             remedy = f'Set REST_FRAMEWORK["EXCEPTION_HANDLER"] to "{_HANDLER}"'
             coverage.warn(handler, "answers REST framework's errors", remedy)
 

@@ -23,6 +23,7 @@ from ._respond import (
     Request,
     answer_for,
     for_the_framework,
+    leaves_to_django,
     policy_for,
     response_for,
     with_headers,
@@ -47,6 +48,8 @@ def response_for_exception(
         return stock(request, error)
     if (policy := policy_for(request)) is None:
         return _as_without_errcore(stock, request, error)
+    if leaves_to_django(request, error):
+        return stock(request, error)
     if isinstance(error, Resolver404) and request.resolver_match is None:
         return Undecided(error, 404) if policy.handle_404 else stock(request, error)
     answer = answer_for(request, error)
@@ -106,6 +109,6 @@ def _log_suspicious(request: HttpRequest, error: Exception, response: HttpRespon
 
 def csrf_failure(request: HttpRequest, reason: str = "") -> HttpResponse:
     """The CSRF_FAILURE_VIEW of a project that has not chosen one."""
-    if not hasattr(request, COVERED) or policy_for(request) is None:
+    if not hasattr(request, COVERED) or policy_for(request) is None or leaves_to_django(request):
         return csrf.csrf_failure(request, reason)
     return Undecided(errcore.Forbidden(f"CSRF Failed: {without_the_origin(reason)}"), 403)

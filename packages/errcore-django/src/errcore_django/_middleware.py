@@ -30,6 +30,7 @@ from ._respond import (
     answer_for,
     answer_of,
     copy_of,
+    leaves_to_django,
     policy_for,
     write,
 )
@@ -92,7 +93,8 @@ def _accepting_problem_types(stock: Any, view: Any, request: Any, force: bool = 
     try:
         return stock(view, request, force)
     except sys.modules["rest_framework.exceptions"].NotAcceptable:
-        if hasattr(request, COVERED) and "/problem+" in request.META.get("HTTP_ACCEPT", ""):
+        is_asked = hasattr(request, COVERED) and "/problem+" in request.META.get("HTTP_ACCEPT", "")
+        if is_asked and not leaves_to_django(_private.django_request(request)):
             for renderer in view.get_renderers():
                 if renderer.media_type == "application/json":
                     return renderer, renderer.media_type
@@ -110,7 +112,12 @@ def _finish(
         adapter.release_reports(Request(request))
     if _is_plain_success(response) or policy_for(request) is None:
         return response
-    if isinstance(response, HttpResponse) and (error := _error_behind(response)) is not None:
+    error = _error_behind(response) if isinstance(response, HttpResponse) else None
+    # REST framework marks the response that a handler has made of an exception, also your own.
+    is_handlers = getattr(response, "exception", False) and not answer_of(response)
+    if (is_handlers or isinstance(error, errcore.MethodNotAllowed)) and leaves_to_django(request):
+        return response
+    if isinstance(response, HttpResponse) and error is not None:
         answer, response = answer_for(request, error), copy_of(response)
         write(response, answer, adapter.merge_headers(response.items(), answer))
         response.content = answer.body

@@ -85,6 +85,18 @@ def policy_for(request: HttpRequest) -> errcore.Policy | None:
     return installed.coverage.policy_for(Request(request)) if installed.covers(request) else None
 
 
+def leaves_to_django(request: HttpRequest, error: BaseException | None = None) -> bool:
+    """Say whether errcore is not to answer this error of Django, REST framework or Ninja.
+
+    Without an error, it is about one that Django returns, such as its 405.
+    """
+    coverage = installation().coverage
+    if coverage.takes_frameworks_errors:
+        return False
+    is_own = error is None or isinstance(error, _DJANGOS_OWN) or is_answered_in_views(error)
+    return is_own and coverage.leaves_to_framework(Request(request), error)
+
+
 def for_the_framework(request: HttpRequest, error: BaseException) -> errcore.ErrorEnvelope | None:
     """On a request that the policy leaves alone, describe an error that Django cannot know."""
     installed = installation()

@@ -20,6 +20,7 @@ from ._respond import (
     INJECTED,
     answer_inside_view,
     for_the_framework,
+    leaves_to_django,
     policy_for,
     response_for,
     roll_back,
@@ -55,6 +56,7 @@ def install(api: NinjaAPI) -> None:
         validation_error_from_error_contexts=partial(
             _noting_arguments, api.validation_error_from_error_contexts
         ),
+        on_exception=partial(_noting_ninjas_own, api.on_exception),
         get_openapi_schema=partial(described, api, api.get_openapi_schema),
         create_temporal_response=partial(_remembering, api.create_temporal_response),
     )
@@ -68,7 +70,7 @@ def _on_error(
         if isinstance(error, errcore.HTTPError) and (envelope := for_the_framework(request, error)):
             return _stock_answer(api, request, envelope)
         return stock(request, error)
-    if not is_an_error:
+    if not is_an_error or leaves_to_django(request, error):
         return stock(request, error)
     if (answer := answer_inside_view(request, error, _OWN)) is None:
         raise error
@@ -86,12 +88,20 @@ def _stock_answer(
 def _warn_of_catch_alls(cls: type, handler: Any) -> None:
     if cls in (Exception, errors.HttpError):
         coverage, name = installation().coverage, f"Ninja's {cls.__name__}"
-        coverage.warn_of_handler(handler, name, hides_crashes=cls is Exception)
+        coverage.warn_of_handler(
+            handler, name, hides_crashes=cls is Exception, for_http_errors=cls is not Exception
+        )
 
 
 def _adding_handler(add: Any, exc_class: type, handler: Any) -> None:
     add(exc_class, handler)
     _warn_of_catch_alls(exc_class, handler)
+
+
+def _noting_ninjas_own(on_exception: Any, request: HttpRequest, error: Exception) -> Any:
+    """What your handler makes of Ninja's own error must not be taken for a returned error."""
+    leaves_to_django(request, error)
+    return on_exception(request, error)
 
 
 def _noting_arguments(make_error: Any, contexts: list[Any]) -> Any:

@@ -15,7 +15,14 @@ import errcore
 from ._bypasses import warn_without_middleware
 from ._classify import IN_REST_FRAMEWORK
 from ._private import django_request
-from ._respond import COVERED, answer_inside_view, for_the_framework, policy_for, with_headers
+from ._respond import (
+    COVERED,
+    answer_inside_view,
+    for_the_framework,
+    leaves_to_django,
+    policy_for,
+    with_headers,
+)
 from ._rest_framework_response import Answer, stock_response
 from ._settings import installation
 
@@ -33,7 +40,7 @@ def exception_handler(exc: Exception, context: dict[str, Any]) -> HttpResponse |
     if request is not None and (policy := policy_for(request)) is None:
         if isinstance(exc, errcore.HTTPError) and (envelope := for_the_framework(request, exc)):
             return _stock_answer(envelope, context)
-    elif request is not None and _is_an_error(exc):
+    elif request is not None and _is_an_error(exc) and not leaves_to_django(request, exc):
         if not hasattr(request, COVERED):
             warn_without_middleware(installation().coverage)
         setattr(request, IN_REST_FRAMEWORK, True)

@@ -30,7 +30,7 @@ class Handlers:
     def _on_error(
         self, req: falcon.Request, resp: falcon.Response, error: BaseException, params: object
     ) -> Any:
-        if self._coverage.policy_for(Request(req)) is None:
+        if self._is_falcons_to_answer(req, error):
             handler, error = self._as_without_errcore(req, error)
             return handler(req, resp, error, params)
         if isinstance(error, ExceptionGroup):
@@ -52,7 +52,7 @@ class Handlers:
         if resp is not None:
             if (pending := self._on_error(req, resp, error, params)) is not None:
                 await pending
-        elif self._coverage.policy_for(Request(req)) is None:
+        elif self._is_falcons_to_answer(req, error):
             handler, error = self._as_without_errcore(req, error)
             await handler(req, resp, error, params, **_websocket_for(handler, ws))
         elif isinstance(error, falcon.HTTPError) and self._is_left_alone(req, error):
@@ -105,6 +105,7 @@ class Handlers:
         error: Exception,
         params: object,
     ) -> None:
+        self._is_falcons_to_answer(req, error)  # which notes it, for `handle_returned`
         try:
             handler(req, resp, error, params)
         except Exception as raised:
@@ -121,6 +122,7 @@ class Handlers:
         params: object,
         ws: Any = None,
     ) -> None:
+        self._is_falcons_to_answer(req, error)
         try:
             await handler(req, resp, error, params, **_websocket_for(handler, ws))
         except Exception as raised:
@@ -128,8 +130,15 @@ class Handlers:
                 raise
             await self._on_error_async(req, resp, raised, params, ws)
 
+    def _is_falcons_to_answer(self, req: falcon.Request, error: BaseException) -> bool:
+        coverage, request = self._coverage, Request(req)
+        if coverage.policy_for(request) is None:
+            return True
+        return isinstance(error, falcon.HTTPError) and coverage.leaves_to_framework(request, error)
+
     def _is_left_alone(self, req: falcon.Request, error: falcon.HTTPError) -> bool:
-        if (policy := self._coverage.policy_for(Request(req))) is None:
+        policy = self._coverage.policy_for(Request(req))
+        if policy is None or self._is_falcons_to_answer(req, error):
             return True
         if isinstance(error, falcon.HTTPRouteNotFound) and not policy.handle_404:
             Request(req).store[UNROUTED] = True

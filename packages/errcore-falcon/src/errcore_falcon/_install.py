@@ -50,7 +50,10 @@ def _attach(app: Any, coverage: adapter.Coverage) -> None:
 
     def added(cls: type, handler: object) -> None:
         if cls in (Exception, falcon.HTTPError):
-            coverage.warn_of_handler(handler, cls.__name__, hides_crashes=cls is Exception)
+            is_for_all = cls is Exception
+            coverage.warn_of_handler(
+                handler, cls.__name__, hides_crashes=is_for_all, for_http_errors=not is_for_all
+            )
 
     if _is_stock(app, earlier[falcon.HTTPError]):
         app.add_error_handler(falcon.HTTPError, handlers.on_error)

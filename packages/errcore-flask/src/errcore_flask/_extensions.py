@@ -34,7 +34,9 @@ def reclaim(app: flask.Flask, coverage: adapter.Coverage, handlers: Handlers) ->
             if is_from(callback := apifairy_callback(handler), "apifairy"):
                 handlers.take_over(cls)
             else:
-                coverage.warn_of_handler(callback, "APIFairy's validation errors")
+                coverage.warn_of_handler(
+                    callback, "APIFairy's validation errors", for_http_errors=True
+                )
     for api in routing_apis(app):
         is_restx = isinstance(api, getattr(sys.modules.get("flask_restx"), "Api", ()))
         if is_restx or is_from(api.handle_error, "flask_restful"):
@@ -47,12 +49,12 @@ def _reclaim_apiflask(app: Any, coverage: adapter.Coverage) -> bool:
     if (stock := getattr(app, "error_callback", None)) is None:
         return False
     if not is_from(stock, "apiflask"):
-        coverage.warn_of_handler(stock, "all of APIFlask's errors")
+        coverage.warn_of_handler(stock, "all of APIFlask's errors", for_http_errors=True)
         return False
 
     def error_callback(error: Exception) -> Any:  # its authentication calls this directly
         request = Request(app)
-        if coverage.policy_for(request) is None:
+        if coverage.policy_for(request) is None or coverage.leaves_to_framework(request, error):
             return stock(error)
         return response_for(app, coverage.pipeline.handle(error, request), request)
 
@@ -63,7 +65,8 @@ def _reclaim_apiflask(app: Any, coverage: adapter.Coverage) -> bool:
 def _api_error(
     app: flask.Flask, coverage: adapter.Coverage, handlers: Handlers, api: Any, error: Exception
 ) -> Any:
-    if coverage.policy_for(request := Request(app)) is None:
+    request = Request(app)
+    if coverage.policy_for(request) is None or handlers.leaves_to_flask(error, request):
         return type(api).handle_error(api, handlers.native(error, request))
     has_status = isinstance(error, HTTPException | errcore.HTTPError)
     is_listed = type(error).__name__ in (getattr(api, "errors", None) or ())

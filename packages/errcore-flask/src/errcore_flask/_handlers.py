@@ -11,6 +11,7 @@ from werkzeug.exceptions import HTTPException, InternalServerError, default_exce
 import errcore
 from errcore import adapter
 
+from ._extension_errors import is_an_extensions
 from ._respond import Request, propagates_crashes
 
 _CATCH_ALLS = (
@@ -39,7 +40,18 @@ class Handlers:
             for code, cls, name in _CATCH_ALLS:
                 handler = by_code.get(code, {}).get(cls)
                 if handler not in (None, self._own) and not is_from(handler, *_RECLAIMED):
-                    self._coverage.warn_of_handler(handler, name, hides_crashes=cls is Exception)
+                    self._coverage.warn_of_handler(
+                        handler,
+                        name,
+                        hides_crashes=cls is Exception,
+                        for_http_errors=cls is HTTPException,
+                    )
+
+    def leaves_to_flask(self, error: BaseException, request: Request) -> bool:
+        """Say whether it is an error of Flask or an extension that errcore is not to answer."""
+        error = getattr(error, "original_exception", None) or error
+        is_flasks = isinstance(error, HTTPException) or is_an_extensions(error)
+        return is_flasks and self._coverage.leaves_to_framework(request, error)
 
     def answers_crashes(self, request: Request) -> bool:
         """Say whether Flask may give a crash to a handler of the application's."""
@@ -67,7 +79,11 @@ class Handlers:
                     handler = handlers.get(cls)
                     if handler := self.displaced.get(cls) if handler == self._own else handler:
                         return self._call(handler, error)
-        return error if isinstance(error, HTTPException) else None
+        is_trapped = isinstance(error, Exception) and self._app.trap_http_exception(error)
+        is_made_here = hasattr(error, "errcore_headers") or hasattr(error, "original_exception")
+        return (
+            error if isinstance(error, HTTPException) and (is_made_here or not is_trapped) else None
+        )
 
     def _call(self, handler: Callable[..., Any], error: BaseException) -> flask.Response:
         response = self._app.make_response(self._app.ensure_sync(handler)(error))

@@ -67,6 +67,8 @@ class Hooks:
         describe_apiflask(app, self._pipeline)
         wrap_method(app, "register_error_handler", self._register_error_handler)
         wrap_method(app, "wsgi_app", self._wsgi_app)
+        if self._coverage.takes_returned and not self._coverage.takes_frameworks_errors:
+            wrap_method(app, "handle_user_exception", self._before_the_handlers)
         answer_escaped_errors(app, self._on_escaped)
         # Flask calls these from the last to the first, so this one sees the finished response.
         app.after_request_funcs.setdefault(None, []).insert(0, self._on_finished)
@@ -74,6 +76,11 @@ class Hooks:
     def _register_error_handler(self, stock: Any, *arguments: Any, **keywords: Any) -> None:
         stock(*arguments, **keywords)
         self._look_at_handlers()
+
+    def _before_the_handlers(self, stock: Any, *arguments: Any) -> Any:
+        """Notice Flask's own error also where the application's handler takes it."""
+        self._handlers.leaves_to_flask(arguments[-1], Request(self._app))
+        return stock(*arguments)
 
     def _look_at_handlers(self) -> None:
         self._handlers.warn_of_catch_alls()
@@ -88,11 +95,12 @@ class Hooks:
                     reclaim(self._app, self._coverage, self._handlers)
                     self._handlers.warn_of_catch_alls()
                     self._has_served = True
-        if "wsgi.input_terminated" in environ:
-            enforce_body_limit(environ)
         pipeline = self._pipeline
         if pipeline.policy.paths:
-            pipeline = self._coverage.pipeline_for(adapter.WSGIRequest(environ).app_path)
+            path = adapter.WSGIRequest(environ).app_path
+            pipeline = self._coverage.pipeline_for("/" + path.lstrip("/"))
+        if "wsgi.input_terminated" in environ and pipeline.policy.handle_framework:
+            enforce_body_limit(environ)
         token = adapter.current_pipeline.set(pipeline)
         try:
             return stock(environ, start_response)
@@ -101,7 +109,8 @@ class Hooks:
 
     def _on_error(self, raised: Exception) -> Any:
         request = Request(self._app)
-        if (policy := self._coverage.policy_for(request)) is None:
+        policy = self._coverage.policy_for(request)
+        if policy is None or self._handlers.leaves_to_flask(raised, request):
             is_own = isinstance(raised, errcore.HTTPError)
             error = self._handlers.native(raised, request) if is_own else raised
             if (response := self._handlers.answer(error, request)) is None:
@@ -123,7 +132,8 @@ class Hooks:
     def _on_escaped(self, raised: Exception, as_a_crash: Callable[[], flask.Response]) -> Any:
         """Also reached by what no error handler sees, such as abort(403) in after_request."""
         request, error = Request(self._app), adapter.sole_leaf(raised)
-        if (policy := self._coverage.policy_for(request)) is None:
+        policy = self._coverage.policy_for(request)
+        if policy is None or self._handlers.leaves_to_flask(error, request):
             native = self._handlers.native(error, request)
             return None if native is error else self._handlers.answer(native, request)
         if self._is_for_the_debugger(error) or self._is_for_an_outer_layer(error, request):

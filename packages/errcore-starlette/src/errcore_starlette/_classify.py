@@ -32,6 +32,10 @@ def loaded(module: str, name: str) -> Any:
     return getattr(sys.modules.get(module), name, ())
 
 
+def frameworks_errors() -> tuple[Any, ...]:
+    return HTTPException, *filter(None, (loaded("fastapi.exceptions", name) for name in INVALID))
+
+
 @errcore.hookimpl(trylast=True)
 def classify(
     error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy

@@ -23,7 +23,7 @@ from ._crash_handler import take_crash_handler
 from ._exchange import exchange_of
 from ._layers import Inner, Outer
 from ._openapi import describe_errors
-from ._respond import Installation
+from ._respond import Installation, call_handler
 from ._responds import ResponseChecker
 
 if TYPE_CHECKING:
@@ -64,9 +64,8 @@ def install(
 def _attach(installation: Installation) -> None:
     app = installation.app
     app.state.errcore = installation.coverage.pipeline
-    invalid = [_classify.loaded("fastapi.exceptions", name) for name in _classify.INVALID]
     handler = _handler(installation)
-    for cls in filter(None, (HTTPException, *invalid)):
+    for cls in _classify.frameworks_errors():
         stock = app.exception_handlers.get(cls)
         if stock is None or getattr(stock, "__module__", "").startswith("fastapi."):
             installation.displaced[cls] = stock
@@ -109,7 +108,8 @@ def _warn_of_catch_alls(installation: Installation) -> None:
     for key in keys if installation.catch_inside else [*keys, Exception, 500]:
         handler = installation.app.exception_handlers.get(key)
         if handler is not None and getattr(handler, "__module__", None) != __name__:
-            installation.coverage.warn_of_handler(handler, str(getattr(key, "__name__", key)))
+            name = str(getattr(key, "__name__", key))
+            installation.coverage.warn_of_handler(handler, name, for_http_errors=key in keys)
 
 
 def _build(installation: Installation, stock: Callable[[], ASGIApp]) -> ASGIApp:
@@ -119,6 +119,8 @@ def _build(installation: Installation, stock: Callable[[], ASGIApp]) -> ASGIApp:
         if not hasattr(mounted.state, "errcore"):
             _attach(replace(installation, app=mounted, mounted_at=path, displaced={}))
             mounted.middleware_stack = None
+    if installation.coverage.takes_returned and not installation.coverage.takes_frameworks_errors:
+        _watch_own_handlers(installation)
     # One assignment, since threads may build the stack at the same time.
     layers: tuple[object, ...] = (Inner, ResponseChecker)
     own = [item for item in app.user_middleware if item.cls not in layers]
@@ -130,6 +132,20 @@ def _build(installation: Installation, stock: Callable[[], ASGIApp]) -> ASGIApp:
     problem = "is at the top of the middleware stack, and errcore cannot see what is below it"
     installation.coverage.warn(stack, problem, "Have it keep the next layer in an attribute")
     return outer(stack)
+
+
+def _watch_own_handlers(installation: Installation) -> None:
+    """What they make of the framework's errors must not be taken for a returned error."""
+
+    async def watched(handler: Any, request: Any, error: Exception) -> Any:
+        installation.leaves_to_starlette(request.scope, error)
+        return await call_handler(handler, request, error)
+
+    handlers = installation.app.exception_handlers
+    for key, handler in handlers.items():
+        module = getattr(getattr(handler, "func", handler), "__module__", None)
+        if key not in (Exception, 500) and module != __name__:
+            handlers[key] = partial(watched, handler)
 
 
 def _innermost(installation: Installation, own: list[Middleware]) -> Iterator[Middleware]:

@@ -86,7 +86,7 @@ class Outer:
         exchange, request = sender.exchange, describe_routed(sender.scope)
         coverage = self._installation.coverage
         policy = coverage.policy_for(request)
-        is_reshaped = policy is not None and policy.handle_returned == "all"
+        is_reshaped = policy is not None and policy.handle_returned in ("all", "server")
         try:
             response = await handler(connection(sender.scope, receive), error) or hidden
             # Without errcore the server gets the crash after the handler, and so it does here.

@@ -19,7 +19,7 @@ from starlette.types import Receive, Scope
 import errcore
 from errcore import adapter
 
-from ._classify import ROUTERS, loaded
+from ._classify import ROUTERS, frameworks_errors, loaded
 from ._exchange import exchange_of
 from ._private import injected_response
 
@@ -79,8 +79,16 @@ class Installation:
     def covers(self, scope: Scope) -> bool:
         return self.coverage.policy_for(adapter.ASGIRequest(scope)) is not None
 
+    def leaves_to_starlette(self, scope: Scope, error: BaseException) -> bool:
+        """Say whether it is the framework's own error, and one that errcore is not to answer."""
+        if self.coverage.takes_frameworks_errors or not isinstance(error, frameworks_errors()):
+            return False
+        return self.coverage.leaves_to_framework(adapter.ASGIRequest(scope), error)
+
     def is_left_alone(self, request: HTTPConnection, error: BaseException) -> bool:
         if (policy := self.coverage.policy_for(adapter.ASGIRequest(request.scope))) is None:
+            return True
+        if self.leaves_to_starlette(request.scope, error):
             return True
         if not isinstance(error, HTTPException):
             return False
@@ -117,6 +125,8 @@ class Installation:
         self, request: HTTPConnection, error: BaseException
     ) -> Response | None:
         """Answer what no exception handler has. None leaves it to the application's last one."""
+        if self.leaves_to_starlette(request.scope, error):
+            return None  # from middleware, where it is a crash
         if not self.covers(request.scope):
             is_known = isinstance(error, tuple(self.displaced))  # and a crash from middleware
             return None if is_known else await self.respond_as_without_errcore(request, error)
@@ -146,9 +156,6 @@ def _cookies_set_before(
 
 def plain_response(error: HTTPException) -> Response:
     """Return what Starlette itself sends for an exception that errcore leaves alone."""
-    text = None if error.status_code in (204, 304) else str(error.detail)
-    return (
-        PlainTextResponse(text, error.status_code, error.headers)
-        if text
-        else Response(None, error.status_code, error.headers)
-    )
+    if error.status_code in (204, 304):
+        return Response(None, error.status_code, error.headers)
+    return PlainTextResponse(str(error.detail), error.status_code, error.headers)

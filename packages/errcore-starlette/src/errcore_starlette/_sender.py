@@ -43,7 +43,9 @@ class Sender(adapter.ASGISender):
         return await super().send(message)
 
     def _is_limiters(self, start: Message) -> bool:
-        return is_limiters_refusal(self.scope, start) and self.installation.covers(self.scope)
+        if not (is_limiters_refusal(self.scope, start) and self.installation.covers(self.scope)):
+            return False
+        return not self.installation.coverage.leaves_to_framework(Request(self.scope))
 
     async def _refuse_body(self) -> None:
         installation, scope, answer = self.installation, self.scope, self.exchange.last_answer

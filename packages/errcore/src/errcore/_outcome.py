@@ -22,6 +22,8 @@ class Outcome:
     """The id that errcore has made up, if it needed one."""
     last_answer: ErrorResponse | None = None
     """It tells errcore's own response from an error that the application returned."""
+    is_left_to_framework: bool = False
+    """The framework is answering its own error, so its response is no returned error."""
     held_reports: list[Any] | None = None
     """While an adapter holds the reports back, those that are due."""
     _answers: tuple[tuple[object, ErrorResponse], ...] = ()

@@ -13,12 +13,10 @@ from .._model.violations import Violation
 from .._negotiation import bounded, prefers_html
 from .._outcome import outcome_of
 from .._pipeline import Pipeline, envelope_unless_a_crash, scope_at, scope_of
-from .._policy.policy import Policy, with_scopes
+from .._policy.policy import Policy, compiled, with_scopes
 from .._reporters.records import LOGGER, log_failure
-from .._safety import limits
 from .._safety.groups import sole_leaf
 from . import returned
-from .encodings import decompressed, encodings_of
 from .headers import merge_headers
 
 
@@ -26,18 +24,20 @@ class Coverage:
     """Applies scopes, `handle_html` and `handle_returned`. An adapter makes one at start-up.
 
     `takes_returned` and `checks_responses` say whether any scope does, so that a success need not
-    pay for either.
+    pay for either. `takes_frameworks_errors` says whether every scope does.
     """
 
     pipeline: Pipeline
     takes_returned: bool
     checks_responses: bool
+    takes_frameworks_errors: bool
 
     def __init__(self, pipeline: Pipeline) -> None:
         policies = with_scopes(pipeline.policy)
         self.pipeline = pipeline
         self.takes_returned = any(policy.handle_returned != "none" for policy in policies)
         self.checks_responses = any(policy.responses.validate for policy in policies)
+        self.takes_frameworks_errors = all(policy.handle_framework for policy in policies)
         self._warned: set[str] = set()
         is_uniform = len(policies) == 1 and policies[0].handle and policies[0].handle_html
         self._for_every_request = policies[0] if is_uniform else None
@@ -53,6 +53,20 @@ class Coverage:
         policy = scope_of(self.pipeline, request).policy
         is_left = not policy.handle_html and prefers_html(bounded(request.header("accept") or ""))
         return policy if policy.handle and not is_left else None
+
+    def leaves_to_framework(self, request: RequestInfo, error: BaseException | None = None) -> bool:
+        """Ask this of the framework's own errors. Under `handle_framework = false` it answers them.
+
+        A rule for the error's class still wins. If the framework is to answer, its response is
+        then not taken for a returned error either.
+        """
+        if self.takes_frameworks_errors:
+            return False
+        policy = scope_of(self.pipeline, request).policy
+        match = None if error is None else compiled(policy).rules.match(error)
+        is_left = not policy.handle_framework and (not match or match.cls.__module__ == "builtins")
+        outcome_of(request).is_left_to_framework = is_left
+        return is_left
 
     def for_the_framework(self, error: BaseException, request: RequestInfo) -> ErrorEnvelope | None:
         """On a request that is left alone, describe an error that the framework cannot know.
@@ -83,10 +97,8 @@ class Coverage:
     ) -> bool:
         """Say whether to read a returned response for `answer_returned`. None: length unknown."""
         policy = self.policy_for(request) if status in TITLES else None
-        if policy is None or policy.handle_returned == "none":
-            return False
-        is_wanted = policy.handle_returned == "all" or length == 0
-        return is_wanted and returned.is_readable(as_text_headers(headers), length)
+        is_taken = policy is not None and returned.is_taken(policy, status, length)
+        return is_taken and returned.is_readable(as_text_headers(headers), length)
 
     def answer_returned(
         self,
@@ -114,15 +126,28 @@ class Coverage:
         body: bytes | None,
         violations: Iterable[Violation] | None,
     ) -> ErrorResponse | None:
-        if (policy := self.policy_for(request)) is None:
+        policy, outcome = self.policy_for(request), outcome_of(request)
+        if policy is None or status not in TITLES or outcome.is_left_to_framework:
             return None
-        body = self._readable_body(request, status, headers, body)
+        length = returned.length_of(request, headers, body)
+        is_unknown_route = status == 404 and getattr(request, "is_unrouted", False)
+        if not returned.is_taken(policy, status, length) or (
+            is_unknown_route and not policy.handle_404
+        ):
+            return None
         if policy.handle_returned == "all" and returned.is_the_resource(request, status, headers):
             body = b""
-        is_unknown_route = status == 404 and getattr(request, "is_unrouted", False)
-        if body is None or (is_unknown_route and not policy.handle_404):
-            return None
-        earlier = outcome_of(request).last_answer
+        elif length != 0:
+            is_bodiless = returned.lacks_its_body(request, headers, body)
+            is_readable = returned.is_readable(headers, length)
+            body = returned.readable(body, headers) if is_readable and not is_bodiless else None
+            # A 5xx is hidden, which needs no reading.
+            is_hidden = status >= 500 and returned.is_textual(headers)
+            if body is None and not (is_hidden or (is_readable and is_bodiless)):
+                return None
+        else:
+            body = b""
+        earlier = outcome.last_answer
         if earlier and earlier.status == status and _carries(headers, earlier, policy):
             return None
         error = returned.error_for(request, policy, status, headers, body, violations)
@@ -136,21 +161,6 @@ class Coverage:
             error.request_id = earlier.envelope.request_id
         return self.pipeline.handle(error, request)
 
-    def _readable_body(
-        self, request: RequestInfo, status: int, headers: Headers, body: bytes | None
-    ) -> bytes | None:
-        """Return the body as it was before compression, or None to leave the response alone."""
-        length = len(body) if body is not None else returned.declared_length(headers)
-        if returned.lacks_its_body(request, headers, body):
-            length = returned.declared_length(headers) or 0
-        if not self.wants_body(request, status, headers, length):
-            return None
-        if body == b"" or not encodings_of(headers):
-            return body
-        if body is None or (body := decompressed(body, headers)) is None:
-            return b"" if status >= 500 else None  # hiding it needs no reading
-        return body if len(body) <= limits.RETURNED else None
-
     def warn(self, culprit: object, problem: str, remedy: str) -> None:
         """Log once that errors get past errcore. `culprit` is a name, a function or a class."""
         name = culprit if isinstance(culprit, str) else _name_of(culprit)
@@ -159,17 +169,25 @@ class Coverage:
             LOGGER.warning("errcore is bypassed: %s %s. %s.", name, problem, remedy)
 
     def warn_of_handler(
-        self, handler: object, handles: str, *, hides_crashes: bool = False
+        self,
+        handler: object,
+        handles: str,
+        *,
+        hides_crashes: bool = False,
+        for_http_errors: bool = False,
     ) -> None:
         """Warn of a catch-all handler, unless its responses go through the pipeline anyway.
 
         That is not enough for one that `hides_crashes`, by taking them before errcore sees them.
+        One that is `for_http_errors` alone is welcome under `handle_framework = false`.
         """
         problem = f"is the application's handler for {handles}"
         policies = [policy for policy in with_scopes(self.pipeline.policy) if policy.handle]
+        policies = [policy for policy in policies if policy.handle_framework or not for_http_errors]
+        enough = ("all",) if for_http_errors else ("all", "server")
         if hides_crashes:
             self.warn(handler, problem, "Remove that handler, or errcore will report no crash")
-        elif any(policy.handle_returned != "all" for policy in policies):
+        elif any(policy.handle_returned not in enough for policy in policies):
             remedy = 'Remove that handler, or set handle_returned = "all" to reshape its responses'
             self.warn(handler, problem, remedy)
 

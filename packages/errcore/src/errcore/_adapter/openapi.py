@@ -54,12 +54,13 @@ def describe_errors(
         errors = list(errors)
         scopes = [] if served_at is None else _scopes_for(pipeline, served_at)
         handled = [scope for scope in scopes if scope.policy.handle]
-        changed = [
-            scope for scope in handled if not (only_declared or _is_stock(scope, stock_dialect))
-        ]
+        own = [scope for scope in handled if not (only_declared or _is_stock(scope, stock_dialect))]
+        changed = [scope for scope in own if scope.policy.handle_framework]
         for scope in handled:
             if scope in changed:
                 described.describe(operation, scope, errors, path=path, is_alone=changed == scopes)
+            elif scope in own:
+                described.describe_beside_the_frameworks(operation, scope, errors, path=path)
             else:
                 described.list_errors(operation, scope, errors)
         for error in () if handled else errors:

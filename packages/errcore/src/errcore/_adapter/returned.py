@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
+from .._client.encodings import decompressed, encodings_of
 from .._client.parsing import document_of, read_document
 from .._client.prose import is_a_phrase
 from .._dialects.problem import STANDARD
@@ -20,7 +21,6 @@ from .._negotiation import bounded, format_of, prefers_html
 from .._policy.policy import Policy, compiled
 from .._reporters.request_id import is_request_id
 from .._safety import limits
-from .encodings import encodings_of
 from .headers import without_the_bodys
 from .locating import locate_faults
 
@@ -36,12 +36,31 @@ def declared_length(headers: Headers) -> int | None:
     return int(declared) if declared.isdecimal() and len(declared) < 20 else None
 
 
+def length_of(request: RequestInfo, headers: Headers, body: bytes | None) -> int | None:
+    if lacks_its_body(request, headers, body):
+        return declared_length(headers) or 0
+    return declared_length(headers) if body is None else len(body)
+
+
+def is_taken(policy: Policy, status: int, length: int | None) -> bool:
+    taken = {"all": True, "server": status >= 500, "empty": length == 0}
+    return taken.get(policy.handle_returned, False)
+
+
+def is_textual(headers: Headers) -> bool:
+    return _media_type(headers) in _TEXTUAL or format_of(_media_type(headers)) == "json"
+
+
 def is_readable(headers: Headers, length: int | None) -> bool:
     """A stream of unknown length is not, unless compression may have hidden its length."""
-    if not encodings_of(headers) if length is None else length > limits.RETURNED:
-        return False
-    media_type = _media_type(headers)
-    return length == 0 or media_type in _TEXTUAL or format_of(media_type) == "json"
+    is_short = bool(encodings_of(headers)) if length is None else length <= limits.RETURNED
+    return length == 0 or (is_short and is_textual(headers))
+
+
+def readable(body: bytes | None, headers: Headers) -> bytes | None:
+    """Return the body as it was before compression, unless that is unknown or too long."""
+    plain = None if body is None else decompressed(body, headers)
+    return plain if plain is not None and len(plain) <= limits.RETURNED else None
 
 
 def lacks_its_body(request: RequestInfo, headers: Headers, body: bytes | None) -> bool:
@@ -65,12 +84,11 @@ def error_for(
     policy: Policy,
     status: int,
     headers: Headers,
-    body: bytes,
+    body: bytes | None,
     violations: Iterable[Violation] | None,
 ) -> ReturnedError | None:
     """Return None for a page that the client asked for, and for another errcore's hidden error."""
-    text, found = _decoded(body, headers), ErrorEnvelope(status)
-    is_unread = bool(not body and declared_length(headers))
+    text, found = _decoded(body or b"", headers), ErrorEnvelope(status)
     document: Any = None
     with suppress(Exception):
         document = document_of(text)
@@ -87,7 +105,7 @@ def error_for(
             # Clients of these shapes may compare even a text that only spells out the status.
             texts = (document.get(name) for name in ("detail", "message", "error"))
             found.detail = next((text for text in texts if isinstance(text, str)), None)
-    elif _media_type(headers) in _MARKED_UP and (is_unread or _MARKUP.search(text)):
+    elif _media_type(headers) in _MARKED_UP and (body is None or _MARKUP.search(text)):
         if prefers_html(bounded(request.header("accept") or "")):
             return None
     else:

@@ -74,6 +74,25 @@ class Document:
             if key[0] in "45" and (key in expected or key not in declared):
                 _add_schema(response, media_type, reference(name))
 
+    def describe_beside_the_frameworks(
+        self, operation: Node, pipeline: Pipeline, errors: Iterable[type[HTTPError]], *, path: str
+    ) -> None:
+        """Add crashes, rules and declared errors, where the framework still answers its own."""
+        responses = operation["responses"] = {
+            str(key): value for key, value in operation.get("responses", {}).items()
+        }
+        documented = {key for key in responses if self._inline(responses[key]).get("content")}
+        declared = self.list_errors(operation, pipeline, errors)
+        rules = (rule for _, rule in each_rule(pipeline.policy.exceptions))
+        mapped = {str(rule["status"]) for rule in rules if "status" in rule}
+        name, media_type = self._common(pipeline)
+        for key in sorted({"500", *mapped}):
+            responses[key] = self._inline(responses.get(key, {"description": "An error"}))
+            _add_schema(responses[key], media_type, reference(name))
+        shared = mapped | (declared & {*self._the_frameworks_statuses(operation, path)})
+        for key in shared - documented - {"500"}:  # the framework's body, whatever that is
+            _add_schema(responses[key], "application/json", {})
+
     def list_errors(
         self, operation: Node, pipeline: Pipeline, errors: Iterable[type[HTTPError]]
     ) -> set[str]:

@@ -1,4 +1,4 @@
-"""Undoes the compression of a returned body, within the limit on its size."""
+"""Undoes the compression of a body, within a limit on its size."""
 
 from __future__ import annotations
 
@@ -22,14 +22,14 @@ def encodings_of(headers: Headers) -> list[str]:
     return [name for name in names if name not in ("", "identity")]
 
 
-def decompressed(body: bytes, headers: Headers) -> bytes | None:
+def decompressed(body: bytes, headers: Headers, limit: int = limits.RETURNED) -> bytes | None:
     """Return None if that cannot be done. A result over the limit is not the whole body."""
     try:
         for encoding in reversed(encodings_of(headers)):
             decompress, packed, body = _decompressor(encoding, body), body, b""
             for start in range(0, len(packed), _STEP):
                 body += decompress(packed[start : start + _STEP])
-                if len(body) > limits.RETURNED:
+                if len(body) > limit:
                     return body
     except Exception:
         return None

@@ -27,6 +27,7 @@ _DEFAULTS: dict[str, Any] = {
     "request_id_header": "X-Request-ID",
     "handle": True,
     "handle_404": True,
+    "handle_framework": True,
     "handle_html": True,
     "handle_returned": "none",
     "negotiate": True,
@@ -121,6 +122,7 @@ class Policy(_Frozen):
     request_id_header: str
     handle: bool
     handle_404: bool
+    handle_framework: bool
     handle_html: bool
     handle_returned: str
     negotiate: bool

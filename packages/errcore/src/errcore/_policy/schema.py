@@ -147,8 +147,9 @@ _TOP_LEVEL: dict[str, read.Reader] = {
     "request_id_header": read.matching(r"[A-Za-z0-9_-]+", 'a header name such as "X-Request-ID"'),
     "handle": read.boolean,
     "handle_404": read.boolean,
+    "handle_framework": read.boolean,
     "handle_html": read.boolean,
-    "handle_returned": read.one_of("none", "empty", "all"),
+    "handle_returned": read.one_of("none", "empty", "server", "all"),
     "negotiate": read.boolean,
     "default_format": lambda value, place: (
         read.text(value, place).strip().lower()
