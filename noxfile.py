@@ -25,7 +25,7 @@ UPSTREAM = {
 }
 
 
-def install(session: nox.Session, *groups: str, adapters=ADAPTERS, also=()) -> None:
+def install(session: nox.Session, *groups: str, adapters=(*ADAPTERS, "pytest"), also=()) -> None:
     """Install the checkout and some dependency groups, unless nothing has changed since."""
     packages = ["errcore", *(f"errcore-{name}" for name in adapters)]
     arguments = [f"--editable={ROOT / 'packages' / name}" for name in packages]
@@ -43,7 +43,7 @@ def demo(session: nox.Session) -> None:
     """Real services under one policy. Takes --serve, --all and --preset NAME."""
     policy_package = [f"--editable={ROOT / 'examples' / 'acme-errors'}"]
     if "--all" in session.posargs:
-        install(session, "demo", "frameworks", also=policy_package)
+        install(session, "demo", "frameworks", adapters=ADAPTERS, also=policy_package)
     else:
         install(session, "demo", adapters=ADAPTERS[:3], also=policy_package)
     session.run("python", "examples/demo.py", *session.posargs)
@@ -96,6 +96,7 @@ def declared_floors() -> dict[str, str]:
 def oldest(session: nox.Session) -> None:
     """The test suite on each declared floor exactly, with Sentry 2 and marshmallow 3."""
     floors = declared_floors()
+    del floors["pytest"]  # the plugins under test need a newer one
     # The libraries under test need a newer typing-extensions, so the core meets its floor alone.
     core = [ROOT / "packages/errcore", floors["pluggy"], floors.pop("typing-extensions")]
     with tempfile.TemporaryDirectory() as folder, session.chdir(folder):
@@ -115,7 +116,7 @@ def upstream(session: nox.Session, framework: str) -> None:
     named = UPSTREAM.keys() & session.posargs[:1]
     if named and framework not in named:
         session.skip()
-    install(session, f"upstream-{framework}", adapters=[UPSTREAM[framework]])
+    install(session, f"upstream-{framework}", adapters=[UPSTREAM[framework], "pytest"])
     options = session.posargs[len(named) :]
     session.run("python", "tests/upstream/run.py", framework, session.create_tmp(), *options)
 
@@ -151,6 +152,9 @@ def wheels(session: nox.Session) -> None:
         core, url = wheel["errcore"], f"git+{ROOT.as_uri()}"
         trials = [([core], ())]
         trials += [([core, wheel[f"errcore_{name}"]], (name,)) for name in ADAPTERS]
+        trials.append(
+            ([core, wheel["errcore_flask"], wheel["errcore_pytest"]], ("flask", "pytest"))
+        )
         trials.append(([url], ADAPTERS[:3]))
         members = [f"{url}#subdirectory=packages/{name}" for name in ("errcore", "errcore-flask")]
         trials.append((members, ("flask",)))

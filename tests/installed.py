@@ -2,7 +2,9 @@
 
 import importlib
 import importlib.resources
+import subprocess
 import sys
+from pathlib import Path
 
 import errcore
 import errcore.client
@@ -25,6 +27,14 @@ APPLICATIONS = {
 }
 for name in sys.argv[1:]:
     adapter = sys.modules[f"errcore_{name}"]
+    if name == "pytest":
+        test = "import flask\ndef test(): flask.Flask('app').test_client().get('/')"
+        Path("test_installed.py").write_text(test)
+        flags = ["--errcore-try=boom", "--errcore-record=after.har", "test_installed.py"]
+        subprocess.run([sys.executable, "-m", "pytest", "-q", *flags], check=True)
+        check = ["check", "boom", "--recording", "after.har"]
+        assert b"1 of 1 error" in subprocess.check_output([sys.executable, "-m", "errcore", *check])
+        continue
     if name == "django":
         importlib.import_module("django.conf").settings.configure()
         pipeline = adapter.get_pipeline()

@@ -1,0 +1,43 @@
+"""The pytest plugin. Without its flags it does nothing, and imports no other module of errcore."""
+
+from __future__ import annotations
+
+import pytest
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    group = parser.getgroup("errcore")
+    group.addoption(
+        "--errcore-record",
+        metavar="FILE",
+        help="write the responses that the tests get to a HAR file, for `errcore diff`",
+    )
+    group.addoption(
+        "--errcore-try",
+        metavar="POLICY",
+        help="install errcore on each application, with this policy file or preset",
+    )
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_load_initial_conftests(early_config: pytest.Config) -> None:
+    """This early, since a conftest.py or pytest-django may create the application."""
+    _start(early_config, early_config.known_args_namespace)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config: pytest.Config) -> None:
+    """For a project that names this plugin in a conftest.py, which is too late for the above."""
+    _start(config, config.option)
+
+
+def _start(config: pytest.Config, options: object) -> None:
+    file, policy = (getattr(options, f"errcore_{name}", None) for name in ("record", "try"))
+    if file is not None and not config.pluginmanager.has_plugin("errcore-record"):
+        from ._recording import Recording
+
+        config.pluginmanager.register(Recording(config, file), "errcore-record")
+    if policy is not None and not config.pluginmanager.has_plugin("errcore-try"):
+        from ._trial import Trial
+
+        config.pluginmanager.register(Trial(config, policy), "errcore-try")

@@ -1,0 +1,121 @@
+"""Writes a response as an entry of HAR 1.2, without what could be a credential."""
+
+from __future__ import annotations
+
+import base64
+import re
+import sys
+import zlib
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Any
+from urllib.parse import urlsplit
+
+FORMAT_VERSION = 1
+BODY_LIMIT = 1_000_000
+_WITHHELD = "[not recorded]"
+_OF_A_REQUEST = ("accept", "accept-language", "content-type")  # they choose the answer
+_CREDENTIAL = re.compile(
+    r"cookie|auth|token|secret|session|passw|credential|signature|jwt|csrf|xsrf|key$|otp$",
+    re.IGNORECASE,
+)
+_HOLDS_NONE = ("www-authenticate", "proxy-authenticate", "access-control-allow-credentials")
+_WITH_A_URL = ("location", "content-location", "refresh", "link", "hx-redirect")
+_IN_A_URL = re.compile(
+    r"(?<=//)[^/@\s]+(?=@)|([?&#;](?:[\w.-]*(?:code|token|secret|key|sig|passw|ticket|session|"
+    r"assertion|SAML|jwt|auth)[\w.-]*)=)[^&#\s>]*",
+    re.IGNORECASE,
+)
+_CHARSET = re.compile(r"charset=\"?([\w.-]+)", re.IGNORECASE)
+_DECOMPRESSORS = {"br": ("brotli", "brotlicffi"), "zstd": ("compression.zstd", "backports.zstd")}
+
+Pairs = Iterable[tuple[Any, Any]]
+
+
+def entry_for(
+    test: str | None, method: str, url: str, asked: Pairs, status: int, headers: Pairs
+) -> dict[str, Any]:
+    """The query string is left out, like the request's body."""
+    parts, pairs = urlsplit(url), _as_text(headers)
+    host = parts.netloc.rpartition("@")[2] or "testserver"
+    unknown = {"httpVersion": "HTTP/1.1", "cookies": [], "headersSize": -1, "bodySize": -1}
+    entry = {
+        "startedDateTime": datetime.now(UTC).isoformat(timespec="milliseconds"),
+        "time": 0,
+        "request": {
+            "method": method.upper(),
+            "url": f"{parts.scheme or 'http'}://{host}{parts.path or '/'}",
+            "headers": _listed(p for p in _as_text(asked) if p[0].lower() in _OF_A_REQUEST),
+            "queryString": [],
+            **unknown,
+        },
+        "response": {
+            "status": int(status),
+            "statusText": "",
+            "headers": _listed(pairs),
+            "content": {"size": 0, "mimeType": _header(pairs, "content-type")},
+            "redirectURL": "",
+            **unknown,
+        },
+        "cache": {},
+        "timings": {"send": 0, "wait": 0, "receive": 0},
+    }
+    return entry if test is None else entry | {"_test": test}
+
+
+def add_body(entry: dict[str, Any], body: bytes, *, is_decoded: bool) -> None:
+    """HAR has a body as it was before compression, as text if it is any."""
+    response = entry["response"]
+    content, pairs = response["content"], [(h["name"], h["value"]) for h in response["headers"]]
+    encodings = "" if is_decoded or not body else _header(pairs, "content-encoding")
+    try:
+        for encoding in reversed(encodings.lower().replace(",", " ").split()):
+            body = _decompressed(body, encoding)
+    except Exception:
+        return
+    if len(body) > BODY_LIMIT:
+        return
+    content["size"] = len(body)
+    charset = _CHARSET.search(content["mimeType"])
+    with suppress(LookupError, ValueError):
+        content["text"] = body.decode(charset[1] if charset else "utf-8")
+        return
+    content.update(text=base64.b64encode(body).decode(), encoding="base64")
+
+
+def document_of(entries: list[dict[str, Any]]) -> dict[str, Any]:
+    creator = {"name": "errcore-pytest", "version": "0.1.0"}
+    own = {"version": FORMAT_VERSION}
+    return {"log": {"version": "1.2", "creator": creator, "_errcore": own, "entries": entries}}
+
+
+def _decompressed(body: bytes, encoding: str) -> bytes:
+    if encoding == "identity":
+        return body
+    if encoding in ("gzip", "deflate"):
+        return zlib.decompress(body, 47)  # either header
+    library = next(sys.modules[name] for name in _DECOMPRESSORS[encoding] if name in sys.modules)
+    return bytes(library.decompress(body))
+
+
+def _as_text(pairs: Pairs) -> list[tuple[str, str]]:
+    return [(_text(name), _text(value)) for name, value in pairs]
+
+
+def _text(value: object) -> str:
+    return value.decode("latin-1") if isinstance(value, bytes) else str(value)
+
+
+def _header(pairs: list[tuple[str, str]], wanted: str) -> str:
+    return next((value for name, value in pairs if name.lower() == wanted), "")
+
+
+def _listed(pairs: Iterable[tuple[str, str]]) -> list[dict[str, str]]:
+    return [{"name": name, "value": _shown(name.lower(), value)} for name, value in pairs]
+
+
+def _shown(name: str, value: str) -> str:
+    if _CREDENTIAL.search(name) and name not in _HOLDS_NONE:
+        return _WITHHELD
+    return _IN_A_URL.sub(rf"\1{_WITHHELD}", value) if name in _WITH_A_URL else value

@@ -1,0 +1,140 @@
+"""The plugin, on a project with every client, run as a user runs it."""
+
+import functools
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from support.shorthand import ROOT
+
+CLIENTS = [
+    *("flask", "werkzeug", "starlette", "falcon", "falcon_asgi", "django", "django_async"),
+    *("rest_framework", "ninja", "aiohttp", "requests", "httpx", "async_httpx"),
+]
+
+
+def run(folder, *arguments):
+    command = [sys.executable, "-m", *arguments]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    return done.returncode, done.stdout + done.stderr
+
+
+@pytest.fixture(scope="module")
+def record(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("project")
+    shutil.copytree(ROOT / "tests/support/project", folder, dirs_exist_ok=True)
+
+    @functools.cache
+    def record(name, *flags):
+        status, output = run(folder, "pytest", "checks.py", f"--errcore-record={name}.har", *flags)
+        assert (status, "warning: " in output) == (0, False), output
+        return folder / f"{name}.har"
+
+    return record
+
+
+def by_test(path):
+    found = {}
+    for entry in json.loads(path.read_text())["log"]["entries"]:
+        found.setdefault(entry["_test"].rpartition("::test_")[2], []).append(entry["response"])
+    return found
+
+
+def test_each_client_is_recorded_once_with_the_body_of_each_error(record):
+    found = by_test(record("before"))
+    for client in CLIENTS:
+        statuses = [response["status"] for response in found[client]]
+        assert (client, statuses) == (client, [200, 404, 500][: 2 if client == "ninja" else 3])
+        fine, missing = found[client][:2]
+        assert "set-cookie" in [header["name"].lower() for header in fine["headers"]]
+        assert "text" not in fine["content"]
+        said = "Not Found" if client.startswith("django") else "Order 7 was purged"
+        assert said in missing["content"]["text"]
+    assert [response["status"] for response in found["a_call_that_the_application_makes"]] == [200]
+
+
+def test_no_credential_and_no_request_body_is_written(record):
+    text = record("before").read_text()
+    assert ("c00kie" in text, "postData" in text, "X-Auth-Token" in text) == (False, False, True)
+
+
+def test_a_stream_has_a_body_only_if_the_test_has_read_it(record):
+    found = by_test(record("before"))
+    assert ["text" in response["content"] for response in found["a_stream[False]"]] == [False] * 2
+    assert found["a_stream[True]"][0]["content"]["text"] == "abc"
+    assert "purged" in found["a_stream[True]"][1]["content"]["text"]
+
+
+def test_under_xdist_the_recording_is_the_same(record):
+    before, parallel = record("before"), record("parallel", "-n2")
+    status, output = run(before.parent, "errcore", "diff", before, parallel)
+    assert (status, output.splitlines()[0].endswith("no changes"), "only in" in output) == (
+        0,
+        True,
+        False,
+    )
+
+
+def test_cautious_hides_each_crash_and_changes_nothing_else(record):
+    before, after = record("before"), record("cautious", "--errcore-try=cautious")
+    status, output = run(before.parent, "errcore", "diff", before, after, "--format=json")
+    counts = {change["kind"]: change["count"] for change in json.loads(output)["changes"]}
+    assert (status, counts.keys() - {"header_added"}) == (0, {"crash_hidden"})
+    assert counts["crash_hidden"] == len(CLIENTS) - 1
+
+
+def test_a_policy_reaches_every_application(record):
+    after = record("boom", "--errcore-try=boom", "-n2")
+    for client in CLIENTS:
+        assert json.loads(by_test(after)[client][1]["content"]["text"])["statusCode"] == 404
+    assert run(after.parent, "errcore", "diff", record("before"), after)[0] == 1
+
+
+def run_one(folder, source, *flags):
+    (folder / "test_one.py").write_text(source)
+    return run(folder, "pytest", *flags)
+
+
+def test_without_its_flags_it_imports_nothing(tmp_path):
+    source = """import sys
+def test():
+    assert [name for name in sys.modules if name.startswith("errcore")] == ["errcore_pytest"]
+    assert not {"flask", "django", "httpx", "starlette", "aiohttp"} & sys.modules.keys()
+"""
+    environment = ["env", "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1", sys.executable, "-m", "pytest"]
+    (tmp_path / "test_one.py").write_text(source)
+    assert subprocess.run([*environment, "-p", "errcore_pytest"], cwd=tmp_path).returncode == 0
+
+
+def test_it_warns_if_it_found_no_application(tmp_path):
+    status, output = run_one(tmp_path, "def test(): pass", "--errcore-try=cautious")
+    assert (status, "found no application" in output) == (0, True)
+
+
+def test_it_warns_if_errcore_was_installed_already_or_is_bypassed(tmp_path):
+    source = """import errcore_flask, flask
+def test():
+    errcore_flask.install(app := flask.Flask("own"), "drf")
+    assert app.test_client().get("/").json == {"detail": "Not found."}
+    app = flask.Flask("other")
+    app.register_error_handler(Exception, lambda error: "mine")
+    assert app.test_client().get("/").text == "mine"
+"""
+    status, output = run_one(tmp_path, source, "--errcore-try=boom")
+    assert (status, "installed already on a flask application" in output) == (0, True)
+    assert "warning: errcore is bypassed: test_one.test.<locals>.<lambda>" in output
+
+
+@pytest.mark.parametrize(
+    ("flag", "advice"),
+    [
+        ("--errcore-try=cautios", "did you mean 'cautious'"),
+        ("--errcore-record=no/a.har", "cannot write"),
+    ],
+)
+def test_a_bad_flag_stops_the_run_at_once(tmp_path, flag, advice):
+    status, output = run_one(tmp_path, "def test(): pass", flag)
+    assert (status, advice in output, "Traceback" in output) == (4, True, False)
