@@ -7,7 +7,7 @@ import re
 import subprocess
 import sys
 import tarfile
-from collections import defaultdict
+from collections import Counter, defaultdict
 from importlib.metadata import version
 from pathlib import Path
 
@@ -26,14 +26,46 @@ def source_of(framework, folder):
     return folder / name
 
 
-def start(framework, source, results, **variables):
+def run_tests(framework, source, results, *flags):
+    """Write the outcomes to `results`, and the responses to a recording beside it."""
     ignored = [f"--ignore-glob={pattern}" for pattern in SKIPPED.get(framework, ())]
-    options = ["-p", "everywhere", "-q", "-o", "addopts=", "--continue-on-collection-errors"]
-    variables |= {"PYTHONPATH": str(Path(__file__).parent), "UPSTREAM_RESULTS": str(results)}
+    options = ["-p", "outcomes", "-q", "-o", "addopts=", "--continue-on-collection-errors"]
+    options += [f"--errcore-record={results.with_suffix('.har')}", *flags]
+    variables = {"PYTHONPATH": str(Path(__file__).parent), "UPSTREAM_RESULTS": str(results)}
     results.unlink(missing_ok=True)
     with results.with_suffix(".log").open("w") as log:
         command = [sys.executable, "-m", "pytest", *options, *ignored, "tests"]
         subprocess.run(command, cwd=source, env=os.environ | variables, stdout=log, stderr=log)
+
+
+def policy_file(folder, policy):
+    keys = {"extends": [str(Path(policy).resolve()) if "." in policy else policy] * bool(policy)}
+    keys["plugins"] = ["echoes"] * (policy == "fastapi")
+    (file := folder / "policy.json").write_text(json.dumps(keys))
+    return file
+
+
+def print_changed_4xx(before, after):
+    """Under `cautious` each must be the very same bytes. Return whether all are."""
+    old, new = map(client_errors, (before, after))
+    changed = [key for key in old if new.get(key) != old[key]]
+    print(
+        f"{len(old) - len(changed)} of {len(old)} responses with a 4xx are the same, byte for byte"
+    )
+    print(*(f"{key}: {old[key]!r:.300} became {new.get(key)!r:.300}" for key in changed), sep="\n")
+    return not changed
+
+
+def client_errors(recording):
+    found, counts = {}, Counter()
+    for entry in json.loads(recording.read_text())["log"]["entries"]:
+        response, key = entry["response"], (entry.get("_test"), entry["request"]["url"])
+        counts[key] += 1
+        # Flask's Allow is in the order of a set, which changes with each process.
+        headers = [(h["name"], sorted(h["value"].split(", "))) for h in response["headers"]]
+        if 400 <= response["status"] < 500:
+            found[*key, counts[key]] = response["status"], headers, response["content"]
+    return found
 
 
 def reason_for(framework, test, failure):
@@ -50,10 +82,10 @@ def main():
     framework, folder = options.framework, options.folder.resolve()
     source = source_of(framework, folder)
     without, with_errcore = folder / f"{source.name}.json", folder / "errcore.json"
-    if not without.exists():
-        start(framework, source, without)
-    start(
-        framework, source, with_errcore, UPSTREAM_FRAMEWORK=framework, ERRCORE_POLICY=options.policy
+    if not without.exists() or not without.with_suffix(".har").exists():
+        run_tests(framework, source, without)
+    run_tests(
+        framework, source, with_errcore, f"--errcore-try={policy_file(folder, options.policy)}"
     )
     before, after = (json.loads(path.read_text()) for path in (without, with_errcore))
     passing = [test for test, failure in before.items() if failure is None]
@@ -66,7 +98,9 @@ def main():
     for reason, tests in sorted(by_reason.items(), key=lambda item: -len(item[1])):
         print(f"{len(tests):6}  {reason or 'unexplained'}")
     print(*by_reason.get(None, ()), sep="\n")
-    return None in by_reason or not passing
+    recordings = [path.with_suffix(".har") for path in (without, with_errcore)]
+    is_kept = options.policy != "cautious" or print_changed_4xx(*recordings)
+    return None in by_reason or not passing or not is_kept
 
 
 if __name__ == "__main__":
