@@ -1,10 +1,12 @@
-"""Reads the body of a response of requests, httpx or aiohttp, up to the size that is parsed."""
+"""Reads the body of a response of any client, up to the size that is parsed."""
 
 from __future__ import annotations
 
 from typing import Any
 
+from .._model.headers import as_text_headers
 from .._safety import limits
+from .encodings import decompressed
 
 _CHUNK = 65_536
 
@@ -15,7 +17,7 @@ def read_body(response: Any) -> bytes:
     elif hasattr(response, "iter_bytes"):
         chunks = response.iter_bytes()
     else:
-        return bytes(response.read() if hasattr(response, "read") else response.content)
+        return _of_a_test_client(response)
     body = bytearray()
     for chunk in chunks:
         body += chunk
@@ -23,6 +25,18 @@ def read_body(response: Any) -> bytes:
             response.close()
             return b""
     return _kept(response, "_content", body)
+
+
+def _of_a_test_client(response: Any) -> bytes:
+    """These have the body as the application sent it, which may be compressed."""
+    if not getattr(response, "is_rendered", True):  # from REST framework's request factory
+        response.render()
+    if isinstance(content := getattr(response, "content", None), bytes):
+        body = content
+    else:  # Werkzeug, a stream of Django's, or a file
+        names = (name for name in ("get_data", "getvalue", "read") if hasattr(response, name))
+        body = bytes(getattr(response, next(names))())
+    return decompressed(body, as_text_headers(response.headers), limits.BODY) or body
 
 
 async def read_body_async(response: Any) -> bytes:

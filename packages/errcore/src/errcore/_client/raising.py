@@ -18,7 +18,7 @@ from .values import revived
 
 
 def raise_for_error(response: Any) -> None:
-    """Raise an `HTTPError` if a requests or httpx response has a status of 400 or more.
+    """Raise an `HTTPError` if a response of requests, httpx or a test client has a 4xx or 5xx.
 
     The class is the declared one with the response's code and status, if this process has
     imported it, and else that of the status. Left uncaught in a view, the error is a hidden 502.
@@ -30,7 +30,8 @@ def raise_for_error(response: Any) -> None:
     if not hasattr(response, "status_code") or is_unread_async:
         raise TypeError(
             f"raise_for_error() cannot read this {type(response).__name__}; it takes a response of "
-            "requests or httpx, and for one that is read with await, use raise_for_error_async()"
+            "requests, httpx or a test client, and for one that is read with await, use "
+            "raise_for_error_async()"
         )
     if response.status_code >= 400:
         body = b""
