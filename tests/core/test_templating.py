@@ -124,4 +124,6 @@ def test_a_language_that_the_application_chose_overrides_the_header(chosen, titl
     messages = {tag: {"statuses": {"410": {"title": text}}} for tag, text in titles.items()}
     request = errcore.RequestInfo(headers={"Accept-Language": "fr"})
     request.language = chosen
-    assert errcore.Pipeline({"messages": messages}).normalize(errcore.Gone(), request).title == title
+    assert (
+        errcore.Pipeline({"messages": messages}).normalize(errcore.Gone(), request).title == title
+    )

@@ -21,9 +21,8 @@ class Catalog(NamedTuple):
     errors: dict[str, dict[str, Any]]
 
 
-def read_catalog(path: Path) -> Catalog:
+def read_catalog(document: Any, path: Path) -> Catalog:
     try:
-        document = json.loads(path.read_bytes())  # as bytes, it detects a BOM and UTF-16
         header = document["x-errcore"]
         if header["version"] <= FORMAT_VERSION:
             responses = document["components"]["responses"].values()

@@ -19,8 +19,8 @@ from .samples import body_of, respond
 
 _ANY_KEY = "errcore0any0name"
 _ANY_VALUE = "errcore0any0value"
-_JSON_TYPES = {dict: "object", list: "array", str: "string", int: "integer", float: "number"}
-_JSON_TYPES |= {bool: "boolean", type(None): "null"}
+JSON_TYPES = {dict: "object", list: "array", str: "string", int: "integer", float: "number"}
+JSON_TYPES |= {bool: "boolean", type(None): "null"}
 
 
 class Marker:
@@ -95,7 +95,7 @@ def _fitting(values: list[Any]) -> dict[str, Any]:
     if _ANY_VALUE in values:
         return {}
     options = []
-    for cls, name in _JSON_TYPES.items():
+    for cls, name in JSON_TYPES.items():
         if alike := [value for value in values if type(value) is cls]:
             options.append({"type": name, **_parts(alike)})
     return options[0] if len(options) == 1 else {"anyOf": options} if options else {}

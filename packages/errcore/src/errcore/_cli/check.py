@@ -1,6 +1,7 @@
-"""Validate a policy and list its plugins and scopes.
+"""Validate a policy and list its plugins and scopes, or hold a recording to it.
 
-Warns about rules whose class cannot be imported, and about messages for unknown codes.
+Warns about rules whose class cannot be imported, and about messages for unknown codes. With
+--recording, exits with 1 if an error has another shape, or shows a traceback or a secret.
 """
 
 from __future__ import annotations
@@ -8,6 +9,7 @@ from __future__ import annotations
 import argparse
 import logging
 from collections.abc import Iterator
+from pathlib import Path
 
 from .._catalog.entries import CatalogError, collect
 from .._model.errors import HTTPError, declaration_of, subclasses_of
@@ -18,11 +20,17 @@ from .._policy.problems import suggestion
 from .._policy.rules import each_rule
 from .._reporters.records import LOGGER
 from .._wording.templates import placeholders
+from .check_recording import check_recording
 from .importing import UsageError, add_policy_and_modules, import_exception, import_modules
+from .showing import add_format
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_policy_and_modules(parser)
+    parser.add_argument(
+        "--recording", metavar="FILE", type=Path, help="a HAR file, whose errors are checked"
+    )
+    add_format(parser)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -38,6 +46,10 @@ def run(options: argparse.Namespace) -> int:
     finally:
         LOGGER.removeFilter(is_news)
     modules = import_modules(options.module)
+    if options.recording is not None:
+        return check_recording(pipeline, options.recording, options.format)
+    if options.format != "text":
+        raise UsageError("--format has an effect only with --recording")
     manager = pipeline.plugin_manager
     print(f"{options.policy}: valid, with the dialect {pipeline.policy.dialect}\n\nplugins:")
     for name, plugin in manager.list_name_plugin():
@@ -64,7 +76,9 @@ def run(options: argparse.Namespace) -> int:
 def _summary(policy: Policy) -> str:
     if not policy.handle:
         return "left to the framework (handle = false)"
-    return f"the dialect {policy.dialect}" + ("" if policy.handle_html else ", except for browsers")
+    left = {"browsers": policy.handle_html, "the framework's errors": policy.handle_framework}
+    exceptions = " and ".join(name for name, is_handled in left.items() if not is_handled)
+    return f"the dialect {policy.dialect}" + (f", except for {exceptions}" if exceptions else "")
 
 
 def _rule_warnings(policy: Policy) -> Iterator[str]:

@@ -1,26 +1,68 @@
-"""List the changes between two OpenAPI catalogues.
+"""List the changes between two recordings, or between two OpenAPI catalogues.
 
-Exits with 1 if a change breaks clients: a code removed or no longer sent, a status changed, a
-field removed or retyped, or another dialect.
+Exits with 1 if a change breaks clients, such as a changed status, or a lost member, header or code.
 """
 
 from __future__ import annotations
 
 import argparse
+import json
 from pathlib import Path
+from typing import Any
 
 from .._catalog.diff import changes, read_catalog
+from .._recordings.changes import compare
+from .._recordings.har import RecordingError, is_recording, read_json, responses_in
+from . import diff_recordings
+from .showing import add_format, show
+
+_NEITHER = "it is no HAR recording, and was not written by `errcore catalog --format openapi`"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("old", metavar="OLD", type=Path, help="the catalogue that clients know")
-    parser.add_argument("new", metavar="NEW", type=Path, help="the catalogue to be released")
+    parser.add_argument("old", metavar="OLD", type=Path, help="what clients know")
+    parser.add_argument("new", metavar="NEW", type=Path, help="what is to be released")
+    parser.add_argument(
+        "--all", action="store_true", help="list every sentence and member under each cause"
+    )
+    add_format(parser)
 
 
 def run(options: argparse.Namespace) -> int:
-    found = list(changes(read_catalog(options.old), read_catalog(options.new)))
-    for change in found:
-        print(f"{'breaking' if change.breaks_clients else 'safe':<8}  {change.text}")
-    if not found:
-        print("no changes")
-    return int(any(change.breaks_clients for change in found))
+    old, new = _read(options.old), _read(options.new)
+    if isinstance(old, list) != isinstance(new, list):
+        recording, other = (options.old, options.new)[:: 1 if isinstance(old, list) else -1]
+        raise RecordingError(
+            f"{recording} is a recording and {other} a catalogue; give two of a kind"
+        )
+    if not isinstance(old, list):
+        return _catalogs(old, new, options.format)
+    comparison = compare(old, new)
+    if options.format == "json":
+        diff_recordings.print_json(comparison)
+    else:
+        diff_recordings.print_text(comparison, with_all=options.all)
+    return int(comparison.breaking > 0)
+
+
+def _read(path: Path) -> Any:
+    """Return a recording's responses, or a catalogue."""
+    document = read_json(path, _NEITHER)
+    if is_recording(document):
+        return responses_in(document, path)
+    if not isinstance(document, dict) or "x-errcore" not in document:
+        raise RecordingError(f"{path} has neither a log nor x-errcore: {_NEITHER}")
+    return read_catalog(document, path)
+
+
+def _catalogs(old: Any, new: Any, form: str) -> int:
+    found = [
+        ("breaking" if each.breaks_clients else "safe", each.text) for each in changes(old, new)
+    ]
+    if form == "json":
+        listed = [{"severity": severity, "cause": text} for severity, text in found]
+        print(json.dumps({"changes": listed}, indent=2))
+    else:
+        for line in [f"{severity:<8}  {text}" for severity, text in found] or ["no changes"]:
+            show(line)
+    return int(any(severity == "breaking" for severity, _ in found))

@@ -10,11 +10,13 @@ from collections.abc import Sequence
 
 from .._catalog.entries import CatalogError
 from .._policy.problems import PolicyError
+from .._recordings.har import RecordingError
 from .._reporters.records import LOGGER
 from .._safety.exceptions import message_of
 from . import catalog, check, diff, explain
 from .importing import UsageError
 
+_WORDED = (PolicyError, CatalogError, RecordingError, UsageError, OSError)
 _COMMANDS = {"check": check, "explain": explain, "catalog": catalog, "diff": diff}
 
 
@@ -22,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="errcore",
         description="Check, explain and document an error policy.",
-        epilog="Exit codes: 0 for success, 1 for a breaking change, 2 for bad input.",
+        epilog="Exit codes: 0 for success, 1 for a breaking change or a finding, 2 for bad input.",
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, module in _COMMANDS.items():
@@ -41,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         return 2
     except Exception as error:
-        is_worded = isinstance(error, PolicyError | CatalogError | UsageError | OSError)
+        is_worded = isinstance(error, _WORDED)
         problems = [str(error) if is_worded else f"{type(error).__name__}: {error}"]
     finally:
         LOGGER.removeHandler(failures)

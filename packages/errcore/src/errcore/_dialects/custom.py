@@ -10,6 +10,7 @@ from .._model.violations import Violation, dotted
 from .._policy.body_schema import BY_STATUS, EACH, SPREAD, VALUE
 from .._policy.policy import Policy
 from .._wording.templates import value_of
+from .custom_fit import problems
 from .json_only import json_hooks
 from .members import present
 
@@ -26,6 +27,10 @@ def _shape(envelope: ErrorEnvelope, policy: Policy) -> Any:
 
 
 media_types, render = json_hooks("custom", _shape)
+
+
+def misfit(body: Any, status: int, policy: Policy) -> str | None:
+    return next(problems(policy.body, body, status), None)
 
 
 def _values(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:

@@ -59,6 +59,19 @@ def _shape(envelope: ErrorEnvelope, policy: Policy) -> Any:
     return extended(body, stock.own_members(envelope))
 
 
+def misfit(body: Any, status: int, policy: Policy) -> str | None:
+    is_fit = isinstance(body, dict) and ("detail" in body or _has_messages(body))
+    return (
+        None if is_fit or isinstance(body, list) else "the body has no detail and no field errors"
+    )
+
+
+def _has_messages(node: object) -> bool:
+    if isinstance(node, dict):
+        return any(map(_has_messages, node.values()))
+    return isinstance(node, list) and any(isinstance(i, str) or _has_messages(i) for i in node)
+
+
 def _by_field(violations: list[Violation], policy: Policy) -> Any:
     origins = [origin_of(violation) for violation in violations]
     places = [each.place for each in origins if each and each.library == "django" and each.place]

@@ -49,6 +49,12 @@ def shape(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
     return extended(body, stock.own_members(envelope))
 
 
+def misfit(body: Any, status: int, policy: Policy) -> str | None:
+    return (
+        None if isinstance(body, dict) and "detail" in body else "the body lacks the member detail"
+    )
+
+
 def _fault(violation: Violation, policy: Policy) -> dict[str, Any]:
     origin = origin_of(violation)
     if origin is None or origin.library != "pydantic":

@@ -16,4 +16,5 @@ def _shape(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
     return body | {"detail": "Cannot parse request body"} if is_bare else body
 
 
+misfit = fastapi.misfit
 media_types, render = json_hooks("ninja", _shape)

@@ -20,6 +20,7 @@ HEADER_VALUE = 8_000
 ACCEPT = 1_024
 REQUEST_ID = 128
 POLICY_FILE = 1_048_576
+RECORDING = 256 * 2**20
 CACHE = 512
 """Entries in each cache that a request can fill."""
 

@@ -1,0 +1,83 @@
+"""Prints the comparison of two recordings."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from .._recordings.changes import Comparison, Group
+from .._recordings.har import Response
+from .showing import body_of, counted, masked, request_of, show
+
+_ITEMS = 5
+_OF_TEXT = ("text_lost", "text_moved")
+_NOT_COMPARED = {
+    "only_before": "only in the first file",
+    "only_after": "only in the second file",
+    "without_a_response": "got no response",
+    "without_a_body": "compared without a body",
+}
+
+
+def print_json(comparison: Comparison) -> None:
+    counts = {name: value for name, value in vars(comparison).items() if name != "groups"}
+    print(
+        json.dumps({"responses": counts, "changes": [*map(_as_data, comparison.groups)]}, indent=2)
+    )
+
+
+def _as_data(group: Group) -> dict[str, Any]:
+    cause = group.cause
+    return {
+        "severity": cause.severity,
+        "kind": cause.kind,
+        "cause": cause.heading,
+        "count": group.count,
+        "items": [
+            {"text": masked(t, limit=2_000), "count": n} for t, n in group.items.most_common()
+        ],
+        "test": group.before.test,
+        "request": request_of(group.before),
+        "before": _side(group, group.before, group.after),
+        "after": _side(group, group.after, group.before),
+        "remedy": cause.remedy,
+    }
+
+
+def _side(group: Group, response: Response, other: Response) -> dict[str, Any]:
+    side = {"status": response.status, "media_type": response.media_type}
+    if group.cause.kind not in ("header_lost", "header_changed"):
+        return side | {"body": body_of(response, other)}
+    name = group.cause.subject
+    values = [value for key, value in response.headers if key == name]
+    values = [value.partition("=")[0] for value in values] if name == "set-cookie" else values
+    return side | {"header": masked(f"{name}: {', '.join(values)}") if values else None}
+
+
+def print_text(comparison: Comparison, *, with_all: bool) -> None:
+    for group in comparison.groups:
+        data = _as_data(group)
+        show(f"{data['severity']:<8}  {data['cause']} ({counted(group.count, 'response')})")
+        items = data["items"] if with_all else data["items"][:_ITEMS]
+        for item in items:
+            text = f'"{item["text"]}"' if group.cause.kind in _OF_TEXT else item["text"]
+            show(f"  {item['count']:>6}  {text}")
+        if more := len(data["items"]) - len(items):
+            show(f"          and {more:,} more, which --all lists")
+        show(f"    from  {data['request']}" + (f" in {data['test']}" if data["test"] else ""))
+        for name in ("before", "after"):
+            side = data[name]
+            shown = side.get("body") or side.get("header") or ""
+            show(f"  {name:>6}  {side['status']} {side['media_type']} {shown}".rstrip())
+        if data["remedy"]:
+            show(f"  remedy  {data['remedy']}")
+        show()
+    compared = (
+        f"{counted(comparison.compared, 'response')} compared, {comparison.errors:,} of them errors"
+    )
+    changed = comparison.compared - comparison.unchanged
+    verdict = f"{changed:,} changed, {comparison.breaking:,} in a way that breaks clients"
+    show(f"{compared}: {verdict if changed else 'no changes'}")
+    for name, words in _NOT_COMPARED.items():
+        if count := getattr(comparison, name):
+            show(f"{count:,} {words}")

@@ -1,0 +1,54 @@
+"""Prints what a recording holds. It is never trusted, and may hold secrets."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import re
+
+from .._recordings.bodies import NOT_JSON, leaves, parsed
+from .._recordings.har import Response
+from .._safety.documents import without_secrets
+from .._safety.secret_keys import REDACTED
+from .._safety.secrets import BUILT_IN, Scrubber
+
+_MASK = "***"  # not [redacted], which would look like the service's doing
+_LENGTH = 300
+
+
+def add_format(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--format", choices=("text", "json"), default="text", help="json is for programs"
+    )
+
+
+def show(line: str = "") -> None:
+    """Print a line in which no character can steer the terminal."""
+    print("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def masked(text: str, scrubber: Scrubber = BUILT_IN, limit: int = _LENGTH) -> str:
+    parts = (scrubber.text(part).replace(REDACTED, _MASK) for part in text.split(REDACTED))
+    shown = re.sub(r"\s+", " ", REDACTED.join(parts)).strip()
+    return shown if len(shown) <= limit else f"{shown[:limit]}..."
+
+
+def request_of(response: Response, scrubber: Scrubber = BUILT_IN) -> str:
+    return f"{response.method} {masked(response.path, scrubber)}"
+
+
+def body_of(response: Response, other: Response) -> str | None:
+    """Return the start of a body, without what is a secret here or is [redacted] in the other."""
+    if response.body is None or (document := parsed(response.body)) is NOT_JSON:
+        return response.body and masked(response.body)
+    if REDACTED in response.body and REDACTED not in (other.body or ""):
+        return masked(response.body)
+    theirs = dict(leaves(parsed(other.body or "")))
+    names = [str(path[-1]) for path, value in theirs.items() if path and REDACTED in str(value)]
+    document = without_secrets(document, Scrubber(names) if names else BUILT_IN, [])
+    text = json.dumps(document, ensure_ascii=False)
+    return masked(text if REDACTED in response.body else text.replace(REDACTED, _MASK))

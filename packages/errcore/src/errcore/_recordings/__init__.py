@@ -1,0 +1,1 @@
+"""Reads recorded responses, compares two recordings, and holds one to a policy."""

@@ -1,0 +1,122 @@
+"""Holds the errors in a recording to a policy."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache
+
+from .._catalog.fitting import Shape
+from .._catalog.samples import media_type_of
+from .._client.xml import read_xml
+from .._model.errors import HTTPError, declaration_of, subclasses_of
+from .._model.request import RequestInfo
+from .._model.statuses import TITLES
+from .._negotiation import bounded, format_of, prefers_html
+from .._pipeline import Pipeline, preview, scope_at
+from .._policy.policy import compiled
+from .._safety.documents import IN_TEXT, without_secrets
+from .bodies import NOT_JSON, parsed, texts_of
+from .har import Response
+from .leaks import debug_page_in, has_traceback
+
+LEAK, SHAPE = "leak", "shape"
+
+
+@dataclass
+class Finding:
+    kind: str
+    cause: str
+    example: Response
+    count: int = 0
+
+
+@dataclass
+class Audit:
+    findings: list[Finding] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)
+    """The errors that are in_shape, out_of_shape, left_alone or without_a_body."""
+
+
+def audit(pipeline: Pipeline, responses: list[Response]) -> Audit:
+    result, auditor = Audit(), _Auditor()
+    findings: dict[tuple[str, str], Finding] = {}
+    for response in (each for each in responses if each.status in TITLES):
+        scope = scope_at(pipeline, response.path)
+        document = parsed(response.body or "")
+        causes = [(LEAK, cause) for cause in auditor.leaks(scope, response.body or "", document)]
+        is_for_a_page = not scope.policy.handle_html and prefers_html(bounded(response.accept))
+        if not scope.policy.handle or is_for_a_page:
+            result.counts["left_alone"] += 1
+        elif misfit := auditor.misfit(scope, response, document):
+            result.counts["out_of_shape"] += 1
+            causes.append((SHAPE, misfit))
+        else:
+            result.counts["in_shape" if _has_a_body(response) else "without_a_body"] += 1
+        for key in dict.fromkeys(causes):
+            findings.setdefault(key, Finding(*key, response)).count += 1
+    result.findings = sorted(findings.values(), key=lambda each: (each.kind, -each.count))
+    return result
+
+
+def _has_a_body(response: Response) -> bool:
+    return response.body is not None and response.method != "HEAD"
+
+
+class _Auditor:
+    def __init__(self) -> None:
+        self._shape_of = cache(Shape)
+        self._media_type = cache(_media_type_for)
+        declared = (cls for cls in subclasses_of(HTTPError) if cls.code)
+        self._fields = {cls.code: tuple(declaration_of(cls).fields) for cls in declared}
+
+    def leaks(self, scope: Pipeline, body: str, document: object) -> Iterator[str]:
+        if page := debug_page_in(body):
+            yield f"shows {page} debug page"
+        elif has_traceback(body, document):
+            yield "shows a traceback"
+        texts, names = texts_of(body, document), list[str]()
+        public = [name for text in texts for name in self._fields.get(text, ())]
+        scrubber = compiled(scope.policy).scrubber
+        searched = texts if document is NOT_JSON else document
+        without_secrets(searched, scrubber, names, (*public, *scope.policy.safe_fields))
+        for name in names:
+            yield "shows a secret in its text" if name == IN_TEXT else f"shows a secret as {name}"
+
+    def misfit(self, scope: Pipeline, response: Response, document: object) -> str | None:
+        shape, sent = self._shape_of(scope), response.media_type
+        expected = self._media_type(scope, bounded(response.accept))
+        # A format that the client could have chosen is fine where the recording lacks its Accept.
+        is_offered = not response.accept and sent and self._media_type(scope, sent) == sent
+        if sent not in (expected, shape.media_type) and not is_offered:
+            return f"the media type is {sent or 'missing'}, and not {expected}"
+        if not _has_a_body(response):
+            return None
+        if format_of(sent) == "json":
+            return (
+                "the body is not JSON"
+                if document is NOT_JSON
+                else shape.misfit(response.status, document)
+            )
+        return (
+            None if _is_errcores(response) else f"the body is {sent}, but not as errcore writes it"
+        )
+
+
+def _media_type_for(scope: Pipeline, accept: str) -> str:
+    request = RequestInfo(headers={"Accept": accept})
+    return media_type_of(preview(scope, HTTPError(status=404), request, scope.policy))
+
+
+def _is_errcores(response: Response) -> bool:
+    body, kind = response.body or "", format_of(response.media_type)
+    if kind == "html":
+        policy = response.headers.get("Content-Security-Policy") or ""
+        return policy.startswith("default-src 'none'") or f'"status">{response.status}<' in body
+    if kind == "xml":
+        with suppress(Exception):
+            return bool(read_xml(body.lstrip().encode()))
+        return False
+    return kind != "text" or body.startswith(f"{response.status} ")

@@ -1,0 +1,64 @@
+"""A recorded body as members and as sentences, whatever its format."""
+
+from __future__ import annotations
+
+import html
+import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from .._safety import limits
+from .._validation.documents import is_deeper_than
+
+NOT_JSON = object()
+Path = tuple[str | int, ...]
+
+_UNSEEN = re.compile(r"<(script|style)\b.*?(?:</\1\s*>|\Z)|<!--.*?(?:-->|\Z)", re.I | re.DOTALL)
+_INLINE_TAG = re.compile(r"</?(?:a|b|i|em|strong|span|code|small|u)\b[^<>]*>", re.IGNORECASE)
+_TAG = re.compile(r"<[!?/A-Za-z][^<>]*>")
+_SENTENCE_END = re.compile(r"(?<=[^\W\d][.!?])\s+(?=[A-Z])")
+
+
+def parsed(body: str) -> Any:
+    """Return a JSON body's value, whatever it is labelled as, or NOT_JSON."""
+    if body.lstrip()[:1] in ("{", "[", '"'):
+        with suppress(ValueError, RecursionError):
+            document = json.loads(body)
+            return NOT_JSON if is_deeper_than(document, 2 * limits.DEPTH) else document
+    return NOT_JSON
+
+
+def leaves(value: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
+    """Yield each value that holds no other, empty lists and objects included."""
+    if value and isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from leaves(item, (*path, key))
+    else:
+        yield path, value
+
+
+def texts_of(body: str, document: Any) -> list[str]:
+    """Return the strings of a JSON body, and of any other the blocks that a reader would see."""
+    if document is not NOT_JSON:
+        return [value for _, value in leaves(document) if isinstance(value, str)]
+    if body.lstrip().startswith("<") or re.search("</[A-Za-z]", body):
+        blocks = _TAG.split(_INLINE_TAG.sub("", _UNSEEN.sub(" ", body)))
+        return [html.unescape(block) for block in blocks if block.strip()]
+    return body.splitlines()
+
+
+def sentences_in(text: str) -> list[str]:
+    return [part for part in _SENTENCE_END.split(" ".join(text.split())) if part]
+
+
+def member_name(path: Path) -> str:
+    """Name a member with [] for each index, so that all the items of a list count as one."""
+    steps = ("[]" if isinstance(step, int) else f".{step}" for step in path)
+    return "".join(steps).removeprefix(".") or "the body"
+
+
+def type_name(value: object) -> str:
+    names = {dict: "an object", list: "a list", str: "a string", bool: "a boolean"}
+    return "null" if value is None else names.get(type(value), "a number")

@@ -1,0 +1,197 @@
+"""How one error's body differs from another's."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from .._client.prose import is_a_phrase
+from .._model.statuses import TITLES
+from .._safety.secret_keys import REDACTED
+from .bodies import NOT_JSON, Path, leaves, member_name, parsed, sentences_in, texts_of, type_name
+from .causes import Cause, Change
+from .noise import names_a_request_id, steady
+
+_SEARCHES = 2_000  # each reads the whole body, so past these only whole sentences are looked up
+_MARKS = re.compile(r"<(?:id|date)>")
+
+
+class Body:
+    def __init__(self, text: str, status: int) -> None:
+        self.status = status
+        self.document = parsed(text)
+        self.is_json = self.document is not NOT_JSON
+        self.texts = texts_of(text, self.document)
+        self.leaves = dict(leaves(self.document)) if self.is_json else {}
+        values = [str(value) for value in self.leaves.values() if type(value) in (int, float)]
+        self._known = {_plain(part) for text in self.texts for part in sentences_in(text)}
+        self._all = "\n".join(map(_plain, (*self.texts, *values)))
+        self._searches = _SEARCHES
+
+    def sentences(self, texts: list[str]) -> Iterator[str]:
+        """Yield those that say more than the status does."""
+        for sentence in (part for text in texts for part in sentences_in(text)):
+            is_phrase = self.status in TITLES and is_a_phrase(sentence, self.status)
+            if not is_phrase and any(map(str.isalnum, _MARKS.sub("", steady(sentence)))):
+                yield sentence
+
+    def says(self, sentence: str) -> bool:
+        if (wanted := _plain(sentence)) in self._known:
+            return True
+        self._searches -= 1
+        return self._searches > 0 and _has_words(self._all, wanted)
+
+    def own_texts(self) -> list[str]:
+        if not self.is_json:
+            return self.texts
+        found = (value for path, value in self.leaves.items() if not _is_a_request_id(path))
+        return [value for value in found if isinstance(value, str) and value != "about:blank"]
+
+
+def _plain(text: str) -> str:
+    return steady(" ".join(text.split())).casefold().strip(" .!")
+
+
+def _has_words(text: str, wanted: str) -> bool:
+    """Only whole words count, so "valid" is not in "invalid"."""
+    start = text.find(wanted)
+    while start >= 0:
+        before, after = text[max(0, start - 1) : start], text[start + len(wanted) :][:1]
+        if not (before + after).isascii() or not (before.isalnum() or after.isalnum()):
+            return True
+        start = text.find(wanted, start + 1)
+    return False
+
+
+def _is_a_request_id(path: Path) -> bool:
+    return bool(path) and names_a_request_id(path[-1])
+
+
+def _canonical(value: Any, name: object = "") -> str:
+    """The same for values that differ only in noise and in order."""
+    if isinstance(value, dict):
+        return repr(sorted((steady(key), _canonical(item, key)) for key, item in value.items()))
+    if isinstance(value, list):
+        return repr(sorted(map(_canonical, value)))
+    if isinstance(value, str) and names_a_request_id(name):
+        return "<id>"
+    whole = int(value) if isinstance(value, float) and value.is_integer() else value
+    return steady(json.dumps(whole, ensure_ascii=False))
+
+
+def body_changes(before: Body, after: Body) -> Iterator[Change]:
+    redacted = _newly_redacted(before, after)
+    yield from ((Cause("redacted"), name) for name in redacted.values())
+    if not (before.is_json and after.is_json):
+        if before.is_json:
+            yield from ((Cause("member_lost"), member_name(path)) for path in before.leaves)
+        is_rewritten = before.is_json != after.is_json
+        yield from _text_changes(before, before.own_texts(), after, has_moved=is_rewritten)
+        return
+    yield from _Comparison(before, after, redacted).changes()
+
+
+def _newly_redacted(before: Body, after: Body) -> dict[Path, str]:
+    if str(after.texts).count(REDACTED) <= str(before.texts).count(REDACTED):
+        return {}
+    if not after.is_json:
+        return {(): "the body"}
+    return {
+        path: member_name(path)
+        for path, value in after.leaves.items()
+        if isinstance(value, str) and REDACTED in value and before.leaves.get(path) != value
+    }
+
+
+def _text_changes(before: Body, texts: list[str], after: Body, has_moved: bool) -> Iterator[Change]:
+    for sentence in before.sentences(texts):
+        if after.says(sentence):
+            yield from [(Cause("text_moved"), sentence)] * has_moved
+        elif not _is_only_redacted(sentence, after):
+            yield Cause("text_lost"), sentence
+
+
+def _is_only_redacted(sentence: str, after: Body) -> bool:
+    """It then has a cause of its own, and must not be repeated as a lost sentence."""
+    for part in (part for text in after.texts if REDACTED in text for part in sentences_in(text)):
+        start, end = part.partition(REDACTED)[0], part.rpartition(REDACTED)[2]
+        if (start or end) and sentence.startswith(start) and sentence.endswith(end):
+            return True
+    return False
+
+
+class _Comparison:
+    """Walks two JSON bodies side by side."""
+
+    def __init__(self, before: Body, after: Body, redacted: dict[Path, str]) -> None:
+        self._before, self._after = before, after
+        self._redacted = set(redacted.values())
+        self._redacted_names = {path[-1] for path in redacted if path}
+        self._places: dict[str, Path] = {}
+        """Where each value stands in the new body, unless it stood there before."""
+        for path, value in after.leaves.items():
+            if path not in before.leaves or before.leaves[path] != value:
+                self._places.setdefault(_canonical(value), path)
+        self._targets: set[Path] = set()
+
+    def changes(self) -> list[Change]:
+        found = list(self._compare(self._before.document, self._after.document, ()))
+        moved_to = set(map(member_name, self._targets))
+        return [c for c in found if c[0].kind != "member_added" or c[1] not in moved_to]
+
+    def _compare(self, old: Any, new: Any, path: Path) -> Iterator[Change]:
+        name = path[-1] if path else ""
+        if member_name(path) in self._redacted or _canonical(old, name) == _canonical(new, name):
+            return
+        if type_name(old) != type_name(new):
+            yield (
+                Cause("member_retyped", f"{type_name(old)} to {type_name(new)}"),
+                member_name(path),
+            )
+            yield from self._gone(old, path, is_named=True)
+        elif isinstance(old, dict | list):
+            olds, news = (_members(each) for each in _aligned(old, new))
+            for key in olds:
+                if key in news:
+                    yield from self._compare(olds[key], news[key], (*path, key))
+                else:
+                    yield from self._gone(olds[key], (*path, key))
+            added = (key for key in news if key not in olds)
+            yield from ((Cause("member_added"), member_name((*path, key))) for key in added)
+        elif isinstance(old, str) and old and " " in new and _has_words(new, old):
+            yield Cause("text_moved"), old  # the member says more now
+        else:
+            found = list(self._gone(old, path, is_named=True))
+            yield from found
+            if not any(cause.kind in ("text_lost", "member_moved") for cause, _ in found):
+                yield Cause("member_changed"), member_name(path)
+
+    def _gone(self, old: Any, above: Path, *, is_named: bool = False) -> Iterator[Change]:
+        """Say what became of a value that is no longer in its place."""
+        for path, value in leaves(old, above):
+            place = self._places.get(_canonical(value))
+            is_same_name = place is not None and path[-1:] == place[-1:]
+            is_telling = type(value) in (str, int, float) and value not in ("", 0, 1)
+            if place is not None and (is_telling or is_same_name):
+                self._targets.add(place)
+                yield Cause("member_moved", member_name(place)), member_name(path)
+            elif not is_named:
+                yield Cause("member_lost"), member_name(path)
+            is_hidden = not self._redacted_names.isdisjoint(path) or _is_a_request_id(path)
+            if isinstance(value, str) and value != "about:blank" and not is_hidden:
+                yield from _text_changes(self._before, [value], self._after, has_moved=True)
+
+
+def _members(container: Any) -> dict[Any, Any]:
+    return container if isinstance(container, dict) else dict(enumerate(container))
+
+
+def _aligned(old: Any, new: Any) -> tuple[Any, Any]:
+    """Leave out the items that two lists share, so that the others meet each other."""
+    if isinstance(old, dict):
+        return old, new
+    shared = set(map(_canonical, old)) & set(map(_canonical, new))
+    olds, news = ([item for item in each if _canonical(item) not in shared] for each in (old, new))
+    return olds, news

@@ -1,0 +1,140 @@
+"""Reads HAR 1.2, as errcore-pytest, browsers, proxies and other tools write it."""
+
+from __future__ import annotations
+
+import base64
+import json
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import unquote, urlsplit
+
+from .._client.encodings import decompressed
+from .._model.headers import Headers
+from .._safety import limits
+
+FORMAT_VERSION = 1
+_CHARSET = re.compile(r"charset=\"?([\w.-]+)", re.IGNORECASE)
+
+
+class RecordingError(ValueError):
+    """A file cannot be used. The message has its name and the cause."""
+
+
+class Response(NamedTuple):
+    test: str | None
+    method: str
+    path: str
+    """Decoded, without the host and the query."""
+    accept: str
+    status: int
+    """0 for a request that got no response."""
+    headers: Headers
+    media_type: str
+    body: str | None
+    """None if it was not recorded, or is no error's."""
+
+
+def read_json(path: Path, verdict: str = "it is no HAR recording") -> Any:
+    """Read a recording or a catalogue, in UTF-8, UTF-16 or UTF-32."""
+    try:
+        with path.open("rb") as file:
+            is_large = path.stat().st_size > limits.RECORDING
+            data = b"" if is_large else file.read(limits.RECORDING + 1)  # a pipe has no size
+    except OSError as error:
+        raise RecordingError(f"cannot read {path}: {error.strerror or error}") from None
+    if is_large or len(data) > limits.RECORDING:
+        size = limits.RECORDING // 2**20
+        raise RecordingError(f"{path} is larger than {size} MB; record fewer tests at a time")
+    try:
+        # Browsers write a body's stray bytes as they are.
+        text = data.decode(json.detect_encoding(data), "replace").lstrip("\ufeff")
+        return json.loads(text, strict=False)
+    except RecursionError:
+        cause = "is nested too deeply"
+    except ValueError as error:
+        cause = _why_it_is_no_json(data, text, error)
+    raise RecordingError(f"{path} {cause}: {verdict}")
+
+
+def _why_it_is_no_json(data: bytes, text: str, error: ValueError) -> str:
+    if not text.strip():
+        return "is empty"
+    if data.startswith((b"PK\x03\x04", b"\x1f\x8b")):
+        return "is a compressed archive, to be unpacked first"
+    position, message = getattr(error, "pos", 0), getattr(error, "msg", "")
+    is_at_the_end = "Unterminated" in message or position >= len(text.rstrip()) - 6
+    if text.lstrip().startswith("{") and is_at_the_end:
+        return "is cut off before its end"
+    return f"is not JSON ({error})"
+
+
+def is_recording(document: object) -> bool:
+    return isinstance(document, dict) and "log" in document
+
+
+def responses_in(document: Any, path: Path) -> list[Response]:
+    log = document["log"] if is_recording(document) else None
+    if not isinstance(log, dict) or not isinstance(log.get("entries"), list):
+        raise RecordingError(f"{path} is no HAR recording: it has no list at log.entries")
+    own = log.get("_errcore")
+    if isinstance(own, dict) and (version := own.get("version", 1)) != FORMAT_VERSION:
+        raise RecordingError(f"{path} has the format version {version!a:.20}; upgrade errcore")
+    responses = []
+    for index, entry in enumerate(log["entries"]):
+        try:
+            responses.append(_response(entry))
+        except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
+            raise RecordingError(
+                f"{path} is no HAR recording: log.entries[{index}] needs a request with a method "
+                "and a url, and a response with a status and a list of headers"
+            ) from None
+    return responses
+
+
+def _response(entry: dict[str, Any]) -> Response:
+    request, response = entry["request"], entry.get("response") or {"status": 0}
+    status, headers = max(0, int(response["status"] or 0)), _headers(response)
+    content = response.get("content") or {}
+    content_type = str(headers.get("Content-Type") or content.get("mimeType") or "")
+    test = entry.get("_test")
+    return Response(
+        test if isinstance(test, str) else None,
+        request["method"].upper(),
+        _path(request["url"]),
+        _headers(request).get("Accept") or "",
+        status,
+        headers,
+        content_type.partition(";")[0].strip().lower().removeprefix("x-unknown"),
+        _body(content, content_type, headers) if status >= 400 else None,
+    )
+
+
+def _path(url: str) -> str:
+    with suppress(ValueError):
+        url = urlsplit(url).path
+    return unquote(url.partition("?")[0]) or "/"
+
+
+def _headers(message: dict[str, Any]) -> Headers:
+    pairs = ((header["name"], header.get("value")) for header in message.get("headers") or ())
+    return Headers((name.lower(), "" if value is None else str(value)) for name, value in pairs)
+
+
+def _body(content: dict[str, Any], content_type: str, headers: Headers) -> str | None:
+    if not isinstance(text := content.get("text"), str):
+        return "" if headers.get("Content-Length") == "0" else None
+    if not text and (content.get("size") or 0) > 0:
+        return None  # a browser has dropped it
+    if content.get("encoding") != "base64":
+        return text.lstrip("\ufeff")
+    try:
+        data = base64.b64decode(text)
+    except ValueError:
+        return None
+    data = decompressed(data, headers, limits.BODY) or data  # against the specification, some do
+    if charset := _CHARSET.search(content_type):
+        with suppress(LookupError, ValueError):
+            return data.decode(charset[1]).lstrip("\ufeff")
+    return data.decode("utf-8-sig", "replace")

@@ -1,0 +1,37 @@
+"""Finds in a recorded body what no client should see, from a service in any language."""
+
+from __future__ import annotations
+
+import re
+
+from .bodies import NOT_JSON, texts_of
+
+_TRACEBACK = re.compile(
+    r"""Traceback\ \(most\ recent\ call\ last\) | File\ "[^"\n]{1,300}",\ line\ \d+  # Python
+    | \bat\ [\w$.<>/]{1,300}\([\w$]{1,100}\.(?:java|kt|scala):\d+\)                   # the JVM
+    | \bat\ [^\n]{0,300}?[/\\:][^\n\s/\\]{1,100}\.[cm]?[jt]s:\d+:\d+                 # Node
+    | \bat\ [\w.<>`]{1,300}\([^\n]{0,300}?\)\ in\ [^\n]{1,300}?:line\ \d+             # .NET
+    | goroutine\ \d+\ \[ | \.rb:\d+:in\ [`'] | \#\d+\ [^\n]{1,300}?\.php\(\d+\)  # Go, Ruby, PHP
+    """,
+    re.VERBOSE,
+)
+_DEBUG_PAGES = {
+    "Werkzeug's": "Werkzeug Debugger|Werkzeug powered traceback",
+    "Django's": r"because you have\s+(?:<code>)?DEBUG = True",
+    "Starlette's": "Starlette Debugger",
+    "Rails'": "Action Controller: Exception caught",
+    "Symfony's or Laravel's": "Symfony Exception|window.ignite|Whoops! There was an error",
+    "ASP.NET's": "An unhandled exception occurred while processing the request",
+}
+_DEBUG_PAGE = re.compile("|".join(f"({pattern})" for pattern in _DEBUG_PAGES.values()))
+
+
+def debug_page_in(body: str) -> str | None:
+    """Say whose debug page the body is, if it is one."""
+    match = _DEBUG_PAGE.search(body)
+    return match and list(_DEBUG_PAGES)[(match.lastindex or 1) - 1]
+
+
+def has_traceback(body: str, document: object) -> bool:
+    texts = [*texts_of(body, document), *[body] * (document is NOT_JSON)]
+    return _TRACEBACK.search("\n".join(texts)) is not None

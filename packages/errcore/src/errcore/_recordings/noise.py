@@ -1,0 +1,52 @@
+"""What differs between two runs of the same service, and so is no change."""
+
+from __future__ import annotations
+
+import re
+from functools import lru_cache
+
+from .._safety import limits
+
+_NOISE = re.compile(
+    r"""
+    (?P<host>\b(?:https?|wss?)://[^/\s"'<>?#]+
+        | \b(?:localhost|testserver|\d{1,3}(?:\.\d{1,3}){3})(?::\d{1,5})?\b)
+    | (?P<date>\b\d{4}-\d\d-\d\d(?:[T\ ]\d\d:\d\d(?::\d\d(?:[.,]\d+)?)?(?:Z|[+-]\d\d:?\d\d)?)?
+        | \b[A-Z][a-z]{2},\ \d\d[\ -][A-Z][a-z]{2}[\ -]\d{4}\ \d\d:\d\d:\d\d\ (?:GMT|[+-]\d{4})
+        | \b(?:1[5-9]|2[0-2])\d{8}(?:\d{3})?(?:\.\d+)?\b)
+    | (?P<id>\b[0-9a-fA-F]{8}(?:-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}\b
+        | \b0x[0-9a-f]{8,16}\b | \b[0-9a-f]{16,}\b)
+    | (?P<word>[A-Za-z0-9_-]{20,})
+    """,
+    re.VERBOSE,
+)
+_REQUEST_ID = re.compile(r"(request|correlation|trace|span)[_-]?id$|^trace|traceid$", re.IGNORECASE)
+# They describe the connection, the moment, or the bytes of a body that is compared for itself.
+_HEADERS = re.compile(
+    r"date|age|server|connection|keep-alive|transfer-encoding|content-(length|type|encoding|md5)"
+    r"|server-timing|x-(runtime|(response|process)-time.*)|cf-ray|sentry-trace|baggage|:.*"
+)
+
+
+@lru_cache(8 * limits.CACHE)
+def steady(text: str) -> str:
+    """Replace hosts, ports, dates and generated ids with marks."""
+    return _NOISE.sub(_mark, text)
+
+
+def _mark(match: re.Match[str]) -> str:
+    if match.lastgroup != "word":
+        return f"<{match.lastgroup}>"
+    # A generated token changes between digits, small letters and capitals all the time.
+    changes = len(re.findall(r"[a-z][A-Z0-9]|[A-Z][0-9]|[0-9][A-Za-z]", match[0]))
+    is_generated = changes * 5 > len(match[0]) or (changes and len(match[0]) == 32)
+    return "<id>" if is_generated else match[0]
+
+
+def names_a_request_id(name: object) -> bool:
+    return _REQUEST_ID.search(str(name)) is not None
+
+
+@lru_cache(limits.CACHE)
+def is_noisy_header(name: str) -> bool:
+    return names_a_request_id(name) or _HEADERS.fullmatch(name) is not None
