@@ -79,3 +79,19 @@ def test_an_error_of_a_json_hook_is_not_a_malformed_body(serve, hook, status, ma
 
     client = serve(django_site.build([path("", errcore.validating()(view) if marked else view)]))
     assert [client("/", sent).status for sent in (b'{"a": "b"}', b'{"a"')] == [status, 400]
+
+
+def refusing(get_response):
+    return lambda request: gone(request) if "early" in request.GET else get_response(request)
+
+
+def test_the_language_of_the_threads_last_request_is_not_this_ones(serve):
+    app = django_site.build(
+        [path("", gone)],
+        middleware=[f"{__name__}.refusing", "django.middleware.locale.LocaleMiddleware"],
+        ERRCORE={"policy": {"messages": MESSAGES}},
+    )
+    client = serve(app)
+    asked = (("/", "de"), ("/?early", "en"))
+    titles = [client(url, None, {"Accept-Language": tag}).json["title"] for url, tag in asked]
+    assert titles == ["Fort", "Gone"]

@@ -2,9 +2,11 @@
 
 import functools
 
+import flask
 import pytest
 from a2wsgi import WSGIMiddleware
 
+import errcore_flask
 from support import circumstances, returning, scenarios, servers
 from support.transcripts import POLICY, SUBJECTS, transcript
 
@@ -158,3 +160,10 @@ def test_a_scope_applies_to_the_path_that_the_router_matched(name):
                 reached.add(segment)
                 assert (path, marks.get(segment, "title") in reply.json) == (path, True)
     assert reached >= {"private", "privaté", "public"}
+
+
+def test_a_scope_applies_to_a_path_that_flask_matches_without_its_last_slash():
+    app = flask.Flask(__name__)
+    errcore_flask.install(app, {"paths": {"/private/": {"extends": "boom"}}})
+    app.get("/private/", strict_slashes=False)(lambda: scenarios.fail("busy"))
+    assert app.test_client().get("/private").json["statusCode"] == 429

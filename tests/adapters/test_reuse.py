@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import fastapi
@@ -22,7 +24,7 @@ import errcore_starlette
 from errcore import adapter
 from support import apps, django_site, scenarios
 from support.servers import eventually
-from support.shorthand import raised, throw, tracebacks
+from support.shorthand import ROOT, plugin, raised, throw, tracebacks
 
 ALL = {"handle_returned": "all"}
 
@@ -245,3 +247,51 @@ def test_aiohttps_exception_with_a_finished_response_is_not_edited(serve):
     client = serve(app)
     ids = [client("/", headers={"X-Request-ID": name}).json["request_id"] for name in "ab"]
     assert (ids, shared.text) == (["a", "b"], '{"error": "later"}')
+
+
+@pytest.mark.parametrize("options", [{"reraise": True}, {}])
+def test_a_reused_crash_that_goes_on_to_the_server_does_not_grow(
+    serve, caplog, monkeypatch, options
+):
+    monkeypatch.setattr(scenarios, "constants", {})
+    app = fastapi.FastAPI(exception_handlers={Exception: lambda *_: fastapi.Response(None, 503)})
+    app.middleware("http")(lambda request, call_next: call_next(request))
+    app.get("/{name}")(scenarios.fail)
+    errcore_starlette.install(app, **options)
+    client = serve(app)
+    for _ in range(10):
+        client("/crash")
+    texts = [record.exc_text for record in tracebacks(caplog) if record.name == "errcore"]
+    assert (len(texts), len(set(texts))) == (10, 1)
+
+
+def test_only_this_requests_cause_chooses_a_rule_and_is_logged(caplog):
+    shared, app = RuntimeError("failed"), flask.Flask(__name__)
+    errcore_flask.install(
+        app, {"exceptions": {"RuntimeError": {"when": {"errno": 17}, "status": 409}}}
+    )
+
+    @app.get("/<int:number>")
+    def view(number):
+        if number:
+            raise shared from raised(throw, OSError(number, f"cause {number}"))
+        raise shared
+
+    statuses = [app.test_client().get(f"/{number}").status_code for number in (17, 0, 17, 5)]
+    texts = [record.exc_text for record in tracebacks(caplog) if record.name == "errcore"]
+    assert statuses == [409, 500, 409, 500]
+    assert [("cause 17" in text, "cause 5" in text) for text in texts] == [(0, 0), (0, 1)]
+
+
+def test_validate_does_not_move_a_checkers_reused_error():
+    shared = errcore.ValidationFailed(violations=[errcore.Violation(["a"], "missing")])
+    pipeline = errcore.Pipeline(plugins=[plugin(compile_schema=lambda: lambda data: throw(shared))])
+    error = raised(errcore.validate, object, {}, location="query", pipeline=pipeline)
+    assert (error.violations[0].location, shared.violations[0].location) == ("query", "body")
+
+
+def test_sentry_gets_each_request_of_a_reused_exception_unless_it_is_ignored():
+    command = [sys.executable, "-m", "support.reused_under_sentry"]
+    found = json.loads(subprocess.check_output(command, cwd=ROOT / "tests"))
+    sent = [f"{name}-{turn}" for name in ("unavailable", "crash") for turn in range(3)]
+    assert found == {"flask": sent, "fastapi": sent, "late": ["late"]}

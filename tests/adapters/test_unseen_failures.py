@@ -22,10 +22,10 @@ import errcore_aiohttp
 import errcore_falcon
 import errcore_flask
 import errcore_starlette
-from support import apps, returning, scenarios
+from support import apps, circumstances, returning, scenarios
 from support.scenarios import CRASH_TEXT, fail
 from support.servers import eventually
-from support.shorthand import plugin, throw
+from support.shorthand import plugin, raised, throw
 
 DATABASES = {"extends": "databases"}
 SECRET = "password=" + "hunter2"
@@ -352,3 +352,51 @@ def test_connexion_as_the_manual_sets_it_up(serve, caplog):
     paths = ("/nowhere", "/problem", "/fail/declared", "/fail/crash")
     assert [client(path).json["status"] for path in paths] == [404, 409, 403, 500]
     assert (client("/problem").json["detail"], len(records(caplog))) == ("No", 1)
+
+
+def test_a_4xx_after_the_websockets_client_has_left_is_a_crash(serve, caplog):
+    app = fastapi.FastAPI()
+    errcore_starlette.install(app, DATABASES)
+
+    @app.websocket("/")
+    async def view(websocket: fastapi.WebSocket):
+        await websocket.accept()
+        async for _ in websocket.iter_text():
+            pass
+        insert_twice()
+
+    connect(f"ws://127.0.0.1:{serve(app).port}/", proxy=None).close()
+    assert_one_crash(caplog, "/", "IntegrityError")
+
+
+def test_duplicates_in_a_group_are_logged_like_one(caplog):
+    errors = [raised(insert_twice) for _ in range(2)]
+    assert errcore.Pipeline(DATABASES).handle(ExceptionGroup("", errors)).status == 409
+    [record] = records(caplog)
+    assert (record.levelname, 'constraint="t.name"' in record.getMessage()) == ("WARNING", True)
+
+
+@pytest.mark.parametrize("path", ["/any/fine", "/any/events"])
+@pytest.mark.parametrize("name", ["fastapi", "fastapi_with_middleware", "bare"])
+def test_the_error_of_the_servers_own_send_is_no_crash(caplog, monkeypatch, name, path):
+    async def leave(message):
+        if message["type"] == "http.response.body":
+            raise ConnectionResetError
+
+    scope = {"type": "http", "method": "GET", "path": path, "headers": [], "query_string": b""}
+    bare = errcore.asgi.ErrcoreMiddleware(JSONResponse({}))
+    app = bare if name == "bare" else returning.BUILDERS[name]({})
+    monkeypatch.setattr(returning, "_events", lambda: iter([b"data: 1\n\n"] * 3))
+    asyncio.run(app(scope | {"asgi": {"spec_version": "2.4"}}, asyncio.Event().wait, leave))
+    assert records(caplog) == []
+
+
+def test_an_application_that_is_mounted_behind_a_function_is_found(serve, caplog):
+    app, inner = (
+        fastapi.FastAPI(),
+        fastapi_with(lambda make: make({}, 503), None, True).routes[-1].app,
+    )
+    app.mount("/inner", circumstances.copying(inner))
+    errcore_starlette.install(app)
+    assert serve(app)("/inner/crash").status == 503
+    assert [(record.status, record.request_id) for record in records(caplog)] == [(503, None)]

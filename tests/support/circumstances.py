@@ -6,7 +6,6 @@ from functools import partial
 
 import falcon.asgi
 import flask
-import flask_compress
 from aiohttp import web
 from django.conf import settings
 from django.core.handlers.base import BaseHandler
@@ -22,6 +21,14 @@ from . import servers
 def _with_django_middleware(app, before=(), after=()):
     settings.MIDDLEWARE = [*before, *settings.MIDDLEWARE, *after]  # undone with the next site
     return type(app)()
+
+
+def _flask_gzip(response):
+    """Flask-Compress leaves errors out, and many applications have a few lines like these."""
+    if not response.is_streamed and "Content-Encoding" not in response.headers:
+        response.set_data(gzip.compress(response.get_data()))
+        response.headers["Content-Encoding"] = "gzip"
+    return response
 
 
 class _FalconGZip:
@@ -62,9 +69,7 @@ def _wsgi_gzip(app, environ, start_response):
 def compressing(app):
     """Add the framework's usual compression, inside errcore."""
     if isinstance(app, flask.Flask):
-        types = ["text/plain", "text/html", "application/json", "application/problem+json"]
-        app.config.update(COMPRESS_MIN_SIZE=1, COMPRESS_MIMETYPES=types, COMPRESS_STREAMS=False)
-        flask_compress.Compress(app)
+        app.after_request(_flask_gzip)
     elif isinstance(app, Starlette):
         app.add_middleware(GZipMiddleware, minimum_size=1)
     elif isinstance(app, BaseHandler):

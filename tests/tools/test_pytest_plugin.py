@@ -26,6 +26,7 @@ def run(folder, *arguments):
 def record(tmp_path_factory):
     folder = tmp_path_factory.mktemp("project")
     shutil.copytree(ROOT / "tests/support/project", folder, dirs_exist_ok=True)
+    (folder / "configuration.py").rename(folder / "conftest.py")
 
     @functools.cache
     def record(name, *flags):

@@ -6,6 +6,13 @@ from django.conf import settings
 from django.http import HttpRequest
 from django.utils import translation
 
+_INHERITED = "errcore_inherited_language"
+
+
+def note_inherited_language(request: HttpRequest) -> None:
+    """A thread keeps the language of its last request until another is activated."""
+    setattr(request, _INHERITED, translation.get_language())
+
 
 def _activated(request: object) -> str | None:
     language = translation.get_language() or "en"
@@ -26,6 +33,8 @@ def chosen_language(request: HttpRequest) -> str | None:
     may have a locale that LANGUAGES lacks.
     """
     if (language := _activated(request)) is None:
+        return None
+    if not hasattr(request, "LANGUAGE_CODE") and getattr(request, _INHERITED, language) == language:
         return None
     is_in_path = translation.get_language_from_path(request.path_info) is not None
     if is_in_path or settings.LANGUAGE_COOKIE_NAME in request.COOKIES:

@@ -23,6 +23,7 @@ from errcore import adapter
 from . import _private
 from ._bypasses import warn_of_settings
 from ._exceptions import Undecided, csrf_failure, response_for_exception
+from ._language import note_inherited_language
 from ._respond import (
     COVERED,
     HOLDS_REPORTS,
@@ -63,6 +64,8 @@ class ErrcoreMiddleware:
         if not installed.covers(request):
             return self._get_response(request)
         setattr(request, COVERED, True)
+        if installed.has_messages:
+            note_inherited_language(request)
         if self._is_async:
             return self._call_async(request, installed.coverage)
         token = adapter.current_pipeline.set(installed.coverage.pipeline_for(request.path_info))

@@ -35,6 +35,8 @@ class Installation:
         ]
         self.pipeline = adapter.create_pipeline(_classify, options.get("policy"), plugins)
         self.coverage = adapter.Coverage(self.pipeline)
+        policy = self.pipeline.policy
+        self.has_messages = any(each.messages for each in (policy, *policy.paths.values()))
         self._paths = _prefixes(options, "paths") or ("",)
         self._excluded = _prefixes(options, "exclude_paths")
 

@@ -29,7 +29,9 @@ class Request(adapter.WSGIRequest):
 
     @property
     def app_path(self) -> str:
-        return self.native.path  # the router's, with one slash at the start
+        """The router's: it has one slash at the start, and `strict_slashes` may add the last."""
+        path, rule = self.native.path, self.native.url_rule
+        return path.rstrip("/") + "/" if rule is not None and rule.rule.endswith("/") else path
 
     @property
     def is_unrouted(self) -> bool:

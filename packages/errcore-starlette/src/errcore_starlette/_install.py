@@ -160,6 +160,8 @@ def _mounted(node: object, path: str, seen: set[int]) -> Iterator[tuple[str, Sta
     """Find applications below routers, mounts and any middleware around them."""
     path += node.path if isinstance(node, Mount) else ""
     children = [getattr(node, name, None) for name in ("app", "original_router")]
+    if isinstance(node, Mount):
+        children.append(_private.find_below(node.app, Starlette))
     for child in (*children, *getattr(node, "routes", ())):
         if child is not None and id(child) not in seen and not inspect.isroutine(child):
             seen.add(id(child))

@@ -41,7 +41,8 @@ class Outer:
             pipeline = coverage.pipeline_for(adapter.ASGIRequest(scope).app_path)
         token = adapter.current_pipeline.set(pipeline)
         try:
-            await self.app(scope, receive, sender.send)
+            watched = receive if scope["type"] == "http" else sender.watching(receive)
+            await self.app(scope, watched, sender.send)
             if coverage.takes_returned:
                 await sender.finish()
         except Exception as raised:
@@ -112,9 +113,13 @@ class Outer:
         self, error: BaseException, request: HTTPConnection, receive: Receive, sender: Sender
     ) -> bool:
         """Report an error that comes too late for an answer, and say whether it stops here."""
-        if sender.exchange.owner is not self or not _is_to_be_reported(error, sender):
+        if not _is_to_be_reported(error, sender):
             return False
-        if _has_only_lost_its_client(error, sender):
+        if sender.exchange.owner is not self:
+            if request.scope["type"] == "http":  # now, before Sentry's layer of this application
+                _report_late(error, sender)
+            return False
+        if isinstance(error, ClientDisconnect) and _has_only_lost_its_client(error, sender):
             self._installation.coverage.pipeline.handle(error, Request(request.scope, request))
         else:
             await sender.fail(late_original(error))
@@ -165,13 +170,14 @@ class Inner:
     def _note_late(self, error: BaseException, sender: Sender) -> None:
         sender.exchange.is_broken_off = not sender.has_ended
         # Older releases of BaseHTTPMiddleware swallow what comes after a whole response.
-        is_last_chance = sender.has_ended or self._in_a_span
-        is_failure = _is_to_be_reported(error, sender) and not _has_only_lost_its_client(
-            error, sender
-        )
-        if is_last_chance and is_failure:
-            pipeline = self._installation.coverage.pipeline
-            adapter.report_late(pipeline, late_original(error), Request(sender.scope))
+        if (sender.has_ended or self._in_a_span) and _is_to_be_reported(error, sender):
+            _report_late(error, sender)
+
+
+def _report_late(error: BaseException, sender: Sender) -> None:
+    if not _has_only_lost_its_client(error, sender):
+        pipeline = sender.installation.coverage.pipeline
+        adapter.report_late(pipeline, late_original(error), describe_routed(sender.scope))
 
 
 def _is_to_be_reported(error: BaseException, sender: Sender) -> bool:
@@ -182,4 +188,6 @@ def _is_to_be_reported(error: BaseException, sender: Sender) -> bool:
 
 def _has_only_lost_its_client(error: BaseException, sender: Sender) -> bool:
     """After a whole response, it is a background task that has lost its input."""
+    if sender.has_lost_client:
+        return isinstance(error, OSError | ClientDisconnect)
     return isinstance(error, ClientDisconnect) and not sender.has_ended

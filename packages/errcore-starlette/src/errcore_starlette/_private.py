@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 from starlette.applications import Starlette
 from starlette.middleware.errors import ServerErrorMiddleware
@@ -19,6 +19,7 @@ from starlette.types import ASGIApp, Message, Scope
 
 from errcore import adapter
 
+_Wanted = TypeVar("_Wanted")
 _BODY_LIMIT = "starlette.max_body_size"
 _LIMITER_HEADERS = [(b"content-length", b"17"), (b"content-type", b"text/plain; charset=utf-8")]
 _SOLVER = ("fastapi.dependencies.utils", "solve_dependencies")
@@ -36,7 +37,7 @@ def around_the_build(app: Starlette, build: Callable[[Callable[[], ASGIApp]], AS
 
 def insert_at_the_top(stack: object, layer: Callable[[ASGIApp], ASGIApp]) -> bool:
     """Put a layer as far out as it can be while errors are unanswered and the span is open."""
-    above: Any = _server_error_middleware(stack)
+    above: Any = find_below(stack, ServerErrorMiddleware)
     if above is None:
         return False
     while _is_frame(above.app):
@@ -45,11 +46,11 @@ def insert_at_the_top(stack: object, layer: Callable[[ASGIApp], ASGIApp]) -> boo
     return True
 
 
-def _server_error_middleware(stack: object) -> ServerErrorMiddleware | None:
-    """Find it below whatever instrumentation has wrapped the stack in."""
-    layers = [stack]
+def find_below(wrapper: object, cls: type[_Wanted]) -> _Wanted | None:
+    """Find an application or a layer below whatever has been wrapped around it."""
+    layers = [wrapper]
     for layer in islice(layers, 200):
-        if isinstance(layer, ServerErrorMiddleware):
+        if isinstance(layer, cls):
             return layer
         if not isinstance(layer, Starlette | Router | type):  # they lead to other stacks
             layers += filter(callable, _held_by(layer))

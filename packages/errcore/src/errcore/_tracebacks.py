@@ -45,22 +45,37 @@ def _own_entries(error: BaseException) -> list[TracebackType]:
     """Return the entries of the latest raise, the outermost first.
 
     Below the `raise` of a stored exception stands the call that caught it before. If that is a
-    function that hands errors to errcore, it did so for an earlier request. Any other call stays,
-    since threads and tasks pass exceptions on in the same way.
+    function that hands errors to errcore, or if the function that has caught it now comes again
+    further down, the rest was an earlier request's. Without such a sign it stays, since threads
+    and tasks pass exceptions on in the same way.
     """
     entries: list[TracebackType] = []
-    catch, end = _catch_of(error), 0
+    catch, frames = _catch_of(error), set[FrameType]()
+    last_raise = last_handover = 0
     for entry in _entries(error):
         frame, is_stored = entry.tb_frame, False
-        if end and _is_raise(entries[-1]):
-            is_stored = all(each.tb_frame is not frame for each in entries)
+        if last_raise and _is_raise(entries[-1]):
+            is_stored = frame not in frames
             is_next_round = frame is catch.tb_frame and entry.tb_lasti == catch.tb_lasti
             if is_next_round or (is_stored and _served_an_earlier_request(frame, catch.tb_frame)):
-                return entries[:end]
+                return entries[:last_raise]
+            last_handover = last_raise if is_stored else last_handover
+        elif last_handover and frame not in frames and _is_called_again(frame, catch.tb_frame):
+            return entries[:last_handover]
         entries.append(entry)
-        if not is_stored and _is_raise(entry) and (end or catch in entries):
-            end = len(entries)
+        frames.add(frame)
+        if not is_stored and catch.tb_frame in frames and _is_raise(entry):
+            last_raise = len(entries)
     return entries
+
+
+def _is_called_again(frame: FrameType, catcher: FrameType) -> bool:
+    """A mounted ASGI application runs the same coroutine below its parent, for another object."""
+    if frame.f_code is not catcher.f_code or _is_calling_us(frame):
+        return False
+    if not frame.f_code.co_flags & inspect.CO_COROUTINE:
+        return True
+    return frame.f_locals.get("self", frame) is catcher.f_locals.get("self")
 
 
 def _catch_of(error: BaseException) -> Any:
@@ -120,10 +135,16 @@ def own_traceback(error: BaseException) -> TracebackType | None:
     return shorter
 
 
-def was_caught_in(other: BaseException, error: BaseException) -> bool:
-    """Say whether `other` was caught on the way to the latest raise of `error`."""
-    head = other.__traceback__
-    return head is None or any(entry.tb_frame is head.tb_frame for entry in _own_entries(error))
+def own_link(error: BaseException, link: BaseException | None) -> BaseException | None:
+    """Return the error's cause or context, unless an earlier raise of the error has left it."""
+    if link is None or (head := link.__traceback__) is None:
+        return link
+    entries = _own_entries(error)
+    if not entries or (last := entries[-1]).tb_next is None:
+        return link
+    has_from = last.tb_frame.f_code.co_code[last.tb_lasti + 1] == 2  # RAISE_VARARGS' count
+    is_own = has_from or any(entry.tb_frame is head.tb_frame for entry in entries)
+    return link if is_own else None
 
 
 def calls_in(error: BaseException, modules: Collection[str] = ()) -> list[Call]:

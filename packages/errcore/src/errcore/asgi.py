@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Awaitable, Callable, Iterable
 
-from ._adapter.asgi import ASGIRequest, Message, Send
+from ._adapter.asgi import ASGIRequest, Message, Receive, Send
 from ._adapter.coverage import Coverage
 from ._adapter.sender import ASGISender
 from ._pipeline import Pipeline
@@ -12,8 +12,6 @@ from ._policy.policy import PolicyLike
 from ._validation.validate import current_pipeline
 
 __all__ = ["ErrcoreMiddleware"]
-
-_Receive = Callable[[], Awaitable[Message]]
 
 
 class ErrcoreMiddleware:
@@ -34,14 +32,14 @@ class ErrcoreMiddleware:
         self.pipeline = Pipeline(policy, plugins=plugins)
         self._coverage = Coverage(self.pipeline)
 
-    async def __call__(self, scope: Message, receive: _Receive, send: Send) -> None:
+    async def __call__(self, scope: Message, receive: Receive, send: Send) -> None:
         if scope["type"] not in ("http", "websocket"):
             return await self.app(scope, receive, send)
         coverage, request = self._coverage, _Request(scope)
         sender = ASGISender(coverage, scope, send, _Request, awaits_crash=True)
         token = current_pipeline.set(coverage.pipeline_for(request.app_path))
         try:
-            await self.app(scope, receive, sender.send)
+            await self.app(scope, sender.watching(receive), sender.send)
         except Exception as error:
             if not await self._deal_with(error, request, sender):
                 raise

@@ -65,7 +65,7 @@ class _Exchange:
         """What `write` was given of an error that may yet be answered."""
         self._result: Any = ()
         self._is_length_known = True
-        self._is_offered = False
+        self._is_offered = self._has_lost_client = False
 
     def run(self, app: WSGIApplication, environ: WSGIEnvironment) -> Iterable[bytes]:
         try:
@@ -98,8 +98,12 @@ class _Exchange:
     def _write_or_hold(self, data: bytes) -> None:
         if self._write is None and len(self._written) <= limits.RETURNED and self._wants_body():
             self._written += data
-        else:
+            return
+        try:
             self._begin()(data)
+        except OSError:
+            self._has_lost_client = True
+            raise
 
     def _begin(self) -> Callable[[bytes], object]:
         if self._write is None:
@@ -162,7 +166,8 @@ class _Exchange:
 
     def _broken_off(self, error: Exception) -> Iterable[bytes]:
         """End a response that the application had begun with `write`."""
-        if self._coverage.policy_for(self.request) is None:
+        is_the_servers = self._has_lost_client and isinstance(error, OSError)
+        if is_the_servers or self._coverage.policy_for(self.request) is None:
             self.close()
             raise error
         report_late(self._coverage.pipeline, error, self.request)

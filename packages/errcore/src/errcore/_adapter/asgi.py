@@ -11,6 +11,7 @@ from .._reporters.crash_log import CrashLog
 from .request import NativeRequest
 
 Message: TypeAlias = MutableMapping[str, Any]
+Receive: TypeAlias = Callable[[], Awaitable[Message]]
 Send: TypeAlias = Callable[[Message], Awaitable[None]]
 
 STORE = "errcore"

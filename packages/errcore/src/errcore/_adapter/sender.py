@@ -7,7 +7,8 @@ from collections.abc import Awaitable, Callable, Iterable
 from .._model.envelope import ErrorResponse
 from .._model.headers import as_text_headers
 from .._safety import limits
-from .asgi import STORE, ASGIRequest, Message, Send
+from .._safety.groups import sole_leaf
+from .asgi import STORE, ASGIRequest, Message, Receive, Send
 from .coverage import Coverage
 from .events import EventStream, is_event_stream
 from .holding import hold_reports, release_reports
@@ -31,6 +32,7 @@ class ASGISender:
 
     has_started = False
     has_ended = False
+    has_lost_client = False
     _start: Message | None = None
     _events: EventStream | None = None
     _is_streaming = False
@@ -82,7 +84,21 @@ class ASGISender:
                 self._held = _Held(message)
                 return
         self._note(message)
-        await self._send(message)
+        try:
+            await self._send(message)
+        except OSError:  # as ASGI 2.4 has it
+            self.has_lost_client = True
+            raise
+
+    def watching(self, receive: Receive) -> Receive:
+        """Return the `receive` for a websocket's application. Only there does its end show."""
+
+        async def watched() -> Message:
+            message = await receive()
+            self.has_ended |= message["type"] == "websocket.disconnect"
+            return message
+
+        return watched if self._scope["type"] == "websocket" else receive
 
     async def finish(self) -> None:
         """Call this when the application has returned, to send what is still held back."""
@@ -118,6 +134,8 @@ class ASGISender:
 
         Return to the server afterwards, which then breaks the connection of an unfinished response.
         """
+        if self.has_lost_client and isinstance(sole_leaf(error), OSError):
+            return  # which is the server's way to say so
         await self.finish()
         pipeline, request = self._coverage.pipeline, self._describe(self._scope)
         if self._scope["type"] == "websocket" and self._start is None and not self.has_ended:

@@ -7,6 +7,8 @@ from contextlib import suppress
 from enum import Enum
 from typing import Any
 
+from .._tracebacks import own_link
+
 _CAUSES = 4
 
 
@@ -28,7 +30,7 @@ def attribute_at(value: Any, path: str) -> Any:
 def causes_of(error: BaseException) -> list[BaseException]:
     """Return the error, and then its nearest causes."""
     chain = [error]
-    while (cause := chain[-1].__cause__) is not None and len(chain) <= _CAUSES:
+    while (cause := own_link(chain[-1], chain[-1].__cause__)) is not None and len(chain) <= _CAUSES:
         chain.append(cause)
     return chain
 

@@ -78,9 +78,11 @@ class _Auditor:
         elif has_traceback(body, document):
             yield "shows a traceback"
         texts, names = texts_of(body, document), list[str]()
-        public = [name for text in texts for name in self._fields.get(text, ())]
+        codes = (text.removeprefix("code: ") for text in texts)
+        public = [name for code in codes for name in self._fields.get(code, ())]
         scrubber = compiled(scope.policy).scrubber
-        searched = texts if document is NOT_JSON else document
+        lines = [text for text in texts if text.partition(":")[0] not in public]
+        searched = lines if document is NOT_JSON else document
         without_secrets(searched, scrubber, names, (*public, *scope.policy.safe_fields))
         for name in names:
             yield "shows a secret in its text" if name == IN_TEXT else f"shows a secret as {name}"

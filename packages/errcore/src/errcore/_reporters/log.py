@@ -11,6 +11,7 @@ from .._model.request import RequestInfo
 from .._model.statuses import TITLES
 from .._policy.policy import Policy, compiled
 from .._safety import limits
+from .._safety.groups import leaves
 from .._safety.values import Cleaner
 from .aborted import ResponseFailed
 from .crash_log import CrashLog, deliver
@@ -47,9 +48,9 @@ def report(
     }
     parts = [f"{envelope.status} {TITLES[envelope.status]} on {_target(request, cleaner)}"]
     detail = envelope.detail
-    if not is_alarm and is_a_databases(error):
-        parts.append(f"exception={public_name(type(error))}")
-        if constraint := constraint_of(error):
+    if not is_alarm and (cause := next(filter(is_a_databases, leaves(error)), None)) is not None:
+        parts.append(f"exception={public_name(type(cause))}")
+        if constraint := constraint_of(cause):
             parts.append(f"constraint={write_json(cleaner.identifier(constraint)).decode()}")
     elif is_server and not is_alarm:  # its text is hidden, and no traceback follows
         detail = cleaner.text(safe_message(error, compiled(policy).scrubber))

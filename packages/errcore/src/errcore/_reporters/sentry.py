@@ -6,21 +6,25 @@ The SDK's own integrations may see the same exception later. Its deduplication d
 from __future__ import annotations
 
 import sys
+from contextlib import suppress
 from contextvars import ContextVar
 from functools import cache
 from typing import Any
+from weakref import WeakValueDictionary
 
 from .._model.envelope import ErrorEnvelope, notes_of
 from .._model.request import RequestInfo
 from .._policy.policy import Policy, compiled
 from .._safety.groups import sole_leaf
 from .._safety.values import Cleaner
+from .._tracebacks import raised_in
 from .aborted import ResponseFailed
 from .levels import is_an_alarm
 from .records import loggable, reporter
 from .stacks import without_other_requests
 
 _OWN = "errcore"
+_sent: WeakValueDictionary[int, BaseException] = WeakValueDictionary()
 _reported: ContextVar[BaseException | None] = ContextVar("errcore.sentry", default=None)
 
 
@@ -43,11 +47,25 @@ def report(
     event, hint = sdk.utils.event_from_exception(
         (type(shown), shown, shown.__traceback__), mechanism=mechanism, **settings
     )
+    is_reused = shown is not error or _sent.get(id(error)) is error
+    hint["exc_info"] = (type(error), _twin(error) if is_reused else error, shown.__traceback__)
+    with suppress(TypeError):  # a built-in exception has no weak references
+        _sent[id(error)] = error
     with sdk.new_scope() as scope:
         scope.set_tag("request_id", envelope.request_id)
         if context := loggable(envelope.context, envelope, policy):
             scope.set_context("errcore", Cleaner(compiled(policy).scrubber).members(context))
         sdk.capture_event(event, hint=hint | {_OWN: True})
+
+
+def _twin(error: BaseException) -> BaseException:
+    """The SDK drops an object that it has seen. Its class matters, to `ignore_errors`."""
+    with suppress(Exception):
+        twin = type(error).__new__(type(error), *error.args)
+        twin.args = error.args
+        vars(twin).update((k, v) for k, v in vars(error).items() if "sentry" not in k)
+        return twin
+    return error
 
 
 @cache
@@ -57,6 +75,8 @@ def _ignore_stand_ins(sdk: Any) -> None:
     def drop(event: Any, hint: Any) -> Any:
         error = ((hint or {}).get("exc_info") or (None, None))[1]
         leaf = sole_leaf(error) if isinstance(error, BaseExceptionGroup) else error
+        if type(leaf) is RuntimeError and raised_in(leaf) == "starlette._exception_handler":
+            leaf = leaf.__cause__ or leaf  # it wraps an error that comes too late for its handler
         is_repeat = leaf is not None and leaf is _reported.get() and _OWN not in hint
         return None if is_repeat or isinstance(error, ResponseFailed) else event
 

@@ -10,7 +10,7 @@ from typing import Any
 from .._safety import limits
 from .._safety.exceptions import message_of
 from .._safety.secrets import Scrubber
-from .._tracebacks import own_traceback, was_caught_in
+from .._tracebacks import own_link, own_traceback
 from .messages import safe_message
 
 _LONGEST_CHAIN = 100
@@ -40,7 +40,7 @@ def _reworded(
     given = [error.__cause__, None if error.__suppress_context__ else error.__context__]
     frames = own_traceback(error)
     if is_reused := frames is not error.__traceback__:
-        given = [link if link is None or was_caught_in(link, error) else None for link in given]
+        given = [own_link(error, link) for link in given]
     given += error.exceptions if isinstance(error, BaseExceptionGroup) else ()
     cause, context, *members = links = [*map(below, given)]
     message = word(error)

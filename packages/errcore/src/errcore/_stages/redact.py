@@ -45,7 +45,7 @@ def redact(
     envelope: ErrorEnvelope, error: BaseException, request: RequestInfo, policy: Policy
 ) -> None:
     safe = _safe_fields(envelope, error, policy) if policy.safe_fields else None
-    if policy.log_levels:
+    if policy.log_levels and envelope.code is not None:
         set_notes(envelope, notes_of(envelope)._replace(code=envelope.code))
     if policy.debug:
         _reveal(envelope, error, policy)

@@ -21,6 +21,8 @@ from .._tracebacks import calls_in, literals_at_raise, raised_in
 from . import LIBRARIES
 from .findings import Findings
 
+_SET_APART = re.compile(r"""['"`(\[<:=].*""")  # all that follows a quote, a bracket or a colon
+
 NOT_JSON = Findings([None], lambda _: Violation((), "format", params={"format": "json"}))
 """What a reader returns for a document that could not be parsed at all."""
 
@@ -97,13 +99,16 @@ def raised_on_purpose(cause: BaseException, value: object) -> bool:
 
 
 def _quotes(message: str, value: object, literals: list[str]) -> bool:
-    """A word of the input is no quotation where the raising code spells it out itself."""
-    given = " ".join(text[: limits.NAME] for text in islice(_texts_in(value), limits.PARAMS))
-    parts = re.findall(r"\w{3,}", given)
+    """Sharing a plain word with the input is no quotation, nor is what the code spells out."""
+    texts = [text[: limits.NAME] for text in islice(_texts_in(value), limits.PARAMS)]
+    given = " ".join(texts)
     for literal in literals:
         if literal not in given:
             message = message.replace(literal, " ")
-    return any(part in message for part in parts)
+    words = set(re.findall(r"\w{3,}", given))
+    set_apart = set(re.findall(r"\w+", " ".join(_SET_APART.findall(message))))
+    odd = [word for word in words if not word.isalpha()]
+    return bool(words & set_apart) or any(len(t) > 2 and t in message for t in (*texts, *odd))
 
 
 def _texts_in(value: object, depth: int = 0) -> Iterator[str]:

@@ -13,7 +13,7 @@ from typing import Any, Protocol
 from .._model.validation_errors import ValidationFailed, unread_violations, with_findings
 from .._model.violations import Violation, checked_location, first_violations
 from .._safety import limits
-from .._tracebacks import calls_in, passed_through
+from .._tracebacks import calls_in, own_traceback, passed_through
 from . import LIBRARIES
 from .blame import NOT_JSON, as_error, is_malformed_json, mark
 from .checkers import Checker, Checkers
@@ -66,10 +66,10 @@ def _checked(checker: Callable[[Any], Any], data: object, location: str) -> Any:
     except Exception as error:
         found: Any = checker.read(error, data) if isinstance(checker, Checker) else None
         if isinstance(error, ValidationFailed):
-            _relocate(error, location)
-        elif (found := found or read_violations(error)) is not None:
+            raise _relocated(error, location) from error.__cause__
+        if (found := found or read_violations(error)) is not None:
             raise as_error(found, location) from error
-        elif isinstance(error, RecursionError) and is_deeper_than(data, 2 * limits.DEPTH):
+        if isinstance(error, RecursionError) and is_deeper_than(data, 2 * limits.DEPTH):
             too_deep = Violation((), "invalid", "is nested too deeply", location=location)
             raise ValidationFailed(violations=[too_deep]) from None
         raise
@@ -125,8 +125,10 @@ def _built_in_checkers() -> Checkers:
     return Checkers(compile_schema)
 
 
-def _relocate(error: ValidationFailed, location: str) -> None:
-    """A checker does not know which part of the request it was given."""
+def _relocated(error: ValidationFailed, location: str) -> BaseException:
+    """A checker does not know which part of the request it was given, and may reuse its error."""
     found = unread_violations(error)
     findings = found if isinstance(found, Findings) else Findings(list(found), lambda item: item)
-    with_findings(error, findings.at(location))
+    twin = type(error).__new__(type(error), *error.args)  # `copy` would convert every fault
+    vars(twin).update(vars(error))
+    return with_findings(twin, findings.at(location)).with_traceback(own_traceback(error))

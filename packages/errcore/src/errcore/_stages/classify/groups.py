@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from ..._hookspecs import hookimpl
-from ..._model.envelope import ErrorEnvelope
+from ..._model.envelope import ErrorEnvelope, Notes, notes_of, set_notes
 from ..._model.errors import HTTPError
 from ..._model.request import RequestInfo
 from ..._policy.policy import Policy
@@ -49,6 +49,9 @@ class Groups:
             context={"members": logged} if any(logged) else None,
             unhandled=any(member.unhandled for member in members),
         )
+        codes = [notes_of(member).code for member in members]
+        if all(code in policy.log_levels for code in codes):
+            set_notes(envelope, Notes(code=codes[0]))
         for member in envelope.members:
             for name, _ in member.headers:
                 if envelope.headers.get(name) is None and (agreed or name == "Content-Language"):
