@@ -1,16 +1,22 @@
 """The core without a framework: its cost, how that grows, its memory and its import."""
 
+import contextlib
 import gc
+import io
+import json
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
+import time
 import tracemalloc
+from pathlib import Path
 
 from timing import compare
 
 import errcore
+from errcore._cli.main import main
 
 REQUEST = errcore.RequestInfo(headers={"Accept": "application/json"})
 
@@ -54,6 +60,38 @@ def _memory():
     return f"{sizes[1] / sizes[0]:.2f} ({sizes[1]:.0f} / {sizes[0]:.0f} KiB)"
 
 
+def _recording(path, count, member):
+    """No two bodies are alike, so no cache can help."""
+    headers = [{"name": "Content-Type", "value": "application/json"}]
+    entries = [
+        {
+            "_test": f"test_{number // 5}",
+            "request": {"method": "GET", "url": f"http://shop/orders/{number}"},
+            "response": {
+                "status": 404,
+                "headers": headers,
+                "content": {"text": json.dumps({member: f"Order {number} is gone"})},
+            },
+        }
+        for number in range(count)
+    ]
+    path.write_text(json.dumps({"log": {"entries": entries}}))
+    return str(path)
+
+
+def _seconds_of_command(command, count):
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
+        old, new = (_recording(Path(folder, name), count, name) for name in ("error", "detail"))
+        start = time.perf_counter()
+        main([word.format(old=old, new=new) for word in command.split()])
+        return time.perf_counter() - start
+
+
+def _growth(command):
+    small, large = (_seconds_of_command(command, count) for count in (10_000, 100_000))
+    return f"{large / small:.2f} ({large:.1f} / {small:.1f} s)"
+
+
 def _seconds_for(statement, cache):
     code = f"import time; t = time.perf_counter(); {statement}; print(time.perf_counter() - t)"
     # With bytecode cached, as it is for an installed package.
@@ -79,5 +117,7 @@ def rows(rounds):
     yield "1,000 violations / 100", compare(_violations(1000), _violations(100), rounds)
     yield "1,000 rules / 100", compare(_rules(1000), _rules(100), rounds)
     yield "memory after 200,000 errors / after 20,000", _memory()
+    yield "`errcore diff` on 100,000 responses / 10,000", _growth("diff {old} {new}")
+    yield "`errcore check --recording`, the same", _growth("check fastapi --recording {new}")
     yield "`import errcore` / `import pluggy`", _start_up("import errcore")
     yield "the same, and a first `Pipeline()`", _start_up("import errcore; errcore.Pipeline()")
