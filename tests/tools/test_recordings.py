@@ -165,6 +165,15 @@ def test_hosts_ports_dates_and_ids_are_noise(diff):
     assert (status, output) == (0, "1 response compared, 1 of them errors: no changes\n")
 
 
+@pytest.mark.parametrize("body", [{"password": SECRET}, {"meta": {"credentials": {"a": SECRET}}}])
+@pytest.mark.parametrize(
+    "after", [entry({}), entry({"old": {"token": SECRET}}), entry("<p>No</p>", media_type=HTML)]
+)
+def test_a_secret_that_is_lost_or_moved_is_not_listed_as_a_sentence(diff, body, after):
+    status, output = diff(entry(body), after)
+    assert (status, SECRET in output + diff(entry(body), after, "--format=json")[1]) == (1, False)
+
+
 def test_a_crash_that_loses_its_cors_header_still_breaks(diff):
     before = entry("Oops", 500, headers={"Access-Control-Allow-Origin": "*"})
     status, output = diff(before, entry(HIDDEN, 500))

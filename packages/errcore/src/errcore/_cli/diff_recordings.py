@@ -5,12 +5,12 @@ from __future__ import annotations
 import json
 from typing import Any
 
+from .._recordings.causes import OF_TEXT
 from .._recordings.changes import Comparison, Group
 from .._recordings.har import Response
 from .showing import body_of, counted, masked, request_of, show
 
 _ITEMS = 5
-_OF_TEXT = ("text_lost", "text_moved")
 _NOT_COMPARED = {
     "only_before": "only in the first file",
     "only_after": "only in the second file",
@@ -60,7 +60,7 @@ def print_text(comparison: Comparison, *, with_all: bool) -> None:
         show(f"{data['severity']:<8}  {data['cause']} ({counted(group.count, 'response')})")
         items = data["items"] if with_all else data["items"][:_ITEMS]
         for item in items:
-            text = f'"{item["text"]}"' if group.cause.kind in _OF_TEXT else item["text"]
+            text = f'"{item["text"]}"' if group.cause.kind in OF_TEXT else item["text"]
             show(f"  {item['count']:>6}  {text}")
         if more := len(data["items"]) - len(items):
             show(f"          and {more:,} more, which --all lists")

@@ -7,12 +7,12 @@ import json
 import re
 
 from .._recordings.bodies import NOT_JSON, leaves, parsed
+from .._recordings.causes import MASK
 from .._recordings.har import Response
 from .._safety.documents import without_secrets
 from .._safety.secret_keys import REDACTED
 from .._safety.secrets import BUILT_IN, Scrubber
 
-_MASK = "***"  # not [redacted], which would look like the service's doing
 _LENGTH = 300
 
 
@@ -32,7 +32,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def masked(text: str, scrubber: Scrubber = BUILT_IN, limit: int = _LENGTH) -> str:
-    parts = (scrubber.text(part).replace(REDACTED, _MASK) for part in text.split(REDACTED))
+    parts = (scrubber.text(part).replace(REDACTED, MASK) for part in text.split(REDACTED))
     shown = re.sub(r"\s+", " ", REDACTED.join(parts)).strip()
     return shown if len(shown) <= limit else f"{shown[:limit]}..."
 
@@ -51,4 +51,4 @@ def body_of(response: Response, other: Response) -> str | None:
     names = [str(path[-1]) for path, value in theirs.items() if path and REDACTED in str(value)]
     document = without_secrets(document, Scrubber(names) if names else BUILT_IN, [])
     text = json.dumps(document, ensure_ascii=False)
-    return masked(text if REDACTED in response.body else text.replace(REDACTED, _MASK))
+    return masked(text if REDACTED in response.body else text.replace(REDACTED, MASK))

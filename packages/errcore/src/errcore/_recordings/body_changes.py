@@ -9,9 +9,11 @@ from typing import Any
 
 from .._client.prose import is_a_phrase
 from .._model.statuses import TITLES
+from .._safety.documents import without_secrets
 from .._safety.secret_keys import REDACTED
+from .._safety.secrets import BUILT_IN
 from .bodies import NOT_JSON, Path, leaves, member_name, parsed, sentences_in, texts_of, type_name
-from .causes import Cause, Change
+from .causes import MASK, OF_TEXT, Cause, Change
 from .noise import names_a_request_id, steady
 
 _SEARCHES = 2_000  # each reads the whole body, so past these only whole sentences are looked up
@@ -82,6 +84,26 @@ def _canonical(value: Any, name: object = "") -> str:
 
 
 def body_changes(before: Body, after: Body) -> Iterator[Change]:
+    secrets = _secret_sentences(before)
+    for cause, item in _body_changes(before, after):
+        yield cause, MASK if cause.kind in OF_TEXT and item in secrets else item
+
+
+def _secret_sentences(body: Body) -> set[str]:
+    """Away from its member's name, such a text can no longer be told from any other."""
+    if not body.is_json:
+        return set()
+    cleaned = leaves(without_secrets(body.document, BUILT_IN, []))
+    hidden = {path for path, value in cleaned if value == REDACTED}
+    return {
+        sentence
+        for path, value in body.leaves.items()
+        if isinstance(value, str) and any(path[: n + 1] in hidden for n in range(len(path)))
+        for sentence in sentences_in(value)
+    }
+
+
+def _body_changes(before: Body, after: Body) -> Iterator[Change]:
     redacted = _newly_redacted(before, after)
     yield from ((Cause("redacted"), name) for name in redacted.values())
     if not (before.is_json and after.is_json):

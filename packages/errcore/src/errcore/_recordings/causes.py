@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 BREAKING, HIDDEN, SAFE = "breaking", "hidden", "safe"
+OF_TEXT = ("text_lost", "text_moved")
+MASK = "***"  # not [redacted], which would look like the service's doing
 _KEEP = "to keep it, set handle_framework = false, or give the path a scope with handle = false"
 _SHAPE = "choose a preset or a [body] in the old shape, or leave the path alone with a scope"
 
