@@ -174,6 +174,14 @@ def test_a_secret_that_is_lost_or_moved_is_not_listed_as_a_sentence(diff, body, 
     assert (status, SECRET in output + diff(entry(body), after, "--format=json")[1]) == (1, False)
 
 
+@pytest.mark.parametrize("name", ["x-request-id", "x-process-time", "sec-websocket-accept"])
+def test_a_header_that_is_new_each_time_may_change_but_not_be_lost(diff, name):
+    before = entry({}, headers={name: "1"})
+    assert diff(before, entry({}, headers={name: "2"}))[1].endswith("no changes\n")
+    status, output = diff(before, entry({}), "--format=json")
+    assert (status, changes(output)) == (1, {f"the header {name} is lost": []})
+
+
 def test_a_crash_that_loses_its_cors_header_still_breaks(diff):
     before = entry("Oops", 500, headers={"Access-Control-Allow-Origin": "*"})
     status, output = diff(before, entry(HIDDEN, 500))

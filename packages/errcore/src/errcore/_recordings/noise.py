@@ -24,7 +24,10 @@ _REQUEST_ID = re.compile(r"(request|correlation|trace|span)[_-]?id$|^trace|trace
 # They describe the connection, the moment, or the bytes of a body that is compared for itself.
 _HEADERS = re.compile(
     r"date|age|server|connection|keep-alive|transfer-encoding|content-(length|type|encoding|md5)"
-    r"|server-timing|x-(runtime|(response|process)-time.*)|cf-ray|sentry-trace|baggage|:.*"
+    r"|cf-ray|sentry-trace|baggage|:.*"
+)
+_FRESH_HEADERS = re.compile(
+    r"server-timing|x-(runtime|(response|process)-time.*)|sec-websocket-accept"
 )
 
 
@@ -49,4 +52,10 @@ def names_a_request_id(name: object) -> bool:
 
 @lru_cache(limits.CACHE)
 def is_noisy_header(name: str) -> bool:
-    return names_a_request_id(name) or _HEADERS.fullmatch(name) is not None
+    return _HEADERS.fullmatch(name) is not None
+
+
+@lru_cache(limits.CACHE)
+def has_a_noisy_value(name: str) -> bool:
+    """Such a header is new in each response, but a client can still miss it."""
+    return names_a_request_id(name) or _FRESH_HEADERS.fullmatch(name) is not None
