@@ -182,6 +182,24 @@ def test_a_header_that_is_new_each_time_may_change_but_not_be_lost(diff, name):
     assert (status, changes(output)) == (1, {f"the header {name} is lost": []})
 
 
+@pytest.mark.parametrize(
+    ("before", "after", "cause"),
+    [
+        ({"a": ["Too short", "Too short"]}, {"a": ["Too short"]}, "a member is lost"),
+        ({"code": "gone"}, {"code": "It is gone now"}, "a member has another value"),
+        ({"trace": "Refused by rule 7"}, {"trace": "None"}, "text is lost"),
+        (
+            {"a": [f"password={SECRET}", "Too short"]},
+            {"a": ["password=[redacted]", "No"]},
+            "text is lost",
+        ),
+    ],
+)
+def test_a_loss_is_not_taken_for_noise_or_for_its_neighbours_change(diff, before, after, cause):
+    status, output = diff(entry(before), entry(after), "--format=json")
+    assert (status, cause in changes(output), SECRET in output) == (1, True, False)
+
+
 def test_a_crash_that_loses_its_cors_header_still_breaks(diff):
     before = entry("Oops", 500, headers={"Access-Control-Allow-Origin": "*"})
     status, output = diff(before, entry(HIDDEN, 500))

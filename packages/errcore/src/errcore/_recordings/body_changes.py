@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -48,7 +49,7 @@ class Body:
     def own_texts(self) -> list[str]:
         if not self.is_json:
             return self.texts
-        found = (value for path, value in self.leaves.items() if not _is_a_request_id(path))
+        found = (value for path, value in self.leaves.items() if not _is_a_request_id(path, value))
         return [value for value in found if isinstance(value, str) and value != "about:blank"]
 
 
@@ -67,17 +68,20 @@ def _has_words(text: str, wanted: str) -> bool:
     return False
 
 
-def _is_a_request_id(path: Path) -> bool:
-    return bool(path) and names_a_request_id(path[-1])
+def _is_a_request_id(path: Path, value: object) -> bool:
+    """A member called "trace" may as well hold prose."""
+    return (
+        bool(path) and isinstance(value, str) and " " not in value and names_a_request_id(path[-1])
+    )
 
 
-def _canonical(value: Any, name: object = "") -> str:
+def _canonical(value: Any, name: str | int = "") -> str:
     """The same for values that differ only in noise and in order."""
     if isinstance(value, dict):
         return repr(sorted((steady(key), _canonical(item, key)) for key, item in value.items()))
     if isinstance(value, list):
         return repr(sorted(map(_canonical, value)))
-    if isinstance(value, str) and names_a_request_id(name):
+    if _is_a_request_id((name,), value):
         return "<id>"
     whole = int(value) if isinstance(value, float) and value.is_integer() else value
     return steady(json.dumps(whole, ensure_ascii=False))
@@ -165,7 +169,8 @@ class _Comparison:
 
     def _compare(self, old: Any, new: Any, path: Path) -> Iterator[Change]:
         name = path[-1] if path else ""
-        if member_name(path) in self._redacted or _canonical(old, name) == _canonical(new, name):
+        is_redacted = member_name(path) in self._redacted and REDACTED in str(new)
+        if is_redacted or _canonical(old, name) == _canonical(new, name):
             return
         if type_name(old) != type_name(new):
             yield (
@@ -182,7 +187,7 @@ class _Comparison:
                     yield from self._gone(olds[key], (*path, key))
             added = (key for key in news if key not in olds)
             yield from ((Cause("member_added"), member_name((*path, key))) for key in added)
-        elif isinstance(old, str) and old and " " in new and _has_words(new, old):
+        elif isinstance(old, str) and " " in old and _has_words(new, old):
             yield Cause("text_moved"), old  # the member says more now
         else:
             found = list(self._gone(old, path, is_named=True))
@@ -201,7 +206,7 @@ class _Comparison:
                 yield Cause("member_moved", member_name(place)), member_name(path)
             elif not is_named:
                 yield Cause("member_lost"), member_name(path)
-            is_hidden = not self._redacted_names.isdisjoint(path) or _is_a_request_id(path)
+            is_hidden = not self._redacted_names.isdisjoint(path) or _is_a_request_id(path, value)
             if isinstance(value, str) and value != "about:blank" and not is_hidden:
                 yield from _text_changes(self._before, [value], self._after, has_moved=True)
 
@@ -214,6 +219,12 @@ def _aligned(old: Any, new: Any) -> tuple[Any, Any]:
     """Leave out the items that two lists share, so that the others meet each other."""
     if isinstance(old, dict):
         return old, new
-    shared = set(map(_canonical, old)) & set(map(_canonical, new))
-    olds, news = ([item for item in each if _canonical(item) not in shared] for each in (old, new))
-    return olds, news
+    return list(_beyond(old, new)), list(_beyond(new, old))
+
+
+def _beyond(items: list[Any], others: list[Any]) -> Iterator[Any]:
+    unmatched = Counter(map(_canonical, others))
+    for item in items:
+        unmatched[key := _canonical(item)] -= 1
+        if unmatched[key] < 0:
+            yield item
