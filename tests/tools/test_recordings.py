@@ -200,6 +200,11 @@ def test_a_loss_is_not_taken_for_noise_or_for_its_neighbours_change(diff, before
     assert (status, cause in changes(output), SECRET in output) == (1, True, False)
 
 
+def test_files_with_nothing_in_common_are_not_said_to_have_no_changes(diff):
+    output = diff(entry(test="a"), entry(status=500, test="b"))[1]
+    assert ("no changes" in output, "no response in common" in output) == (False, True)
+
+
 def test_a_crash_that_loses_its_cors_header_still_breaks(diff):
     before = entry("Oops", 500, headers={"Access-Control-Allow-Origin": "*"})
     status, output = diff(before, entry(HIDDEN, 500))

@@ -77,7 +77,8 @@ def print_text(comparison: Comparison, *, with_all: bool) -> None:
     )
     changed = comparison.compared - comparison.unchanged
     verdict = f"{changed:,} changed, {comparison.breaking:,} in a way that breaks clients"
-    show(f"{compared}: {verdict if changed else 'no changes'}")
+    otherwise = "no changes" if comparison.compared else "the files have no response in common"
+    show(f"{compared}: {verdict if changed else otherwise}")
     for name, words in _NOT_COMPARED.items():
         if count := getattr(comparison, name):
             show(f"{count:,} {words}")
