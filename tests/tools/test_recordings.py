@@ -205,6 +205,16 @@ def test_files_with_nothing_in_common_are_not_said_to_have_no_changes(diff):
     assert ("no changes" in output, "no response in common" in output) == (False, True)
 
 
+def test_a_traceback_with_its_frames_as_objects_is_found(check):
+    frames = [{"file": "/srv/app/Orders.php", "line": 12, "function": "find"}]
+    status, found = check(entry({"detail": "No", "trace": frames}), dialect="fastapi")
+    assert (status, [finding["cause"] for finding in found["findings"]]) == (
+        1,
+        ["shows a traceback"],
+    )
+    assert check(entry({"detail": "No", "uploads": frames}), dialect="fastapi")[0] == 0
+
+
 def test_a_crash_that_loses_its_cors_header_still_breaks(diff):
     before = entry("Oops", 500, headers={"Access-Control-Allow-Origin": "*"})
     status, output = diff(before, entry(HIDDEN, 500))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from .bodies import NOT_JSON, texts_of
+from .bodies import NOT_JSON, leaves, texts_of
 
 _TRACEBACK = re.compile(
     r"""Traceback\ \(most\ recent\ call\ last\) | File\ "[^"\n]{1,300}",\ line\ \d+  # Python
@@ -34,4 +34,12 @@ def debug_page_in(body: str) -> str | None:
 
 def has_traceback(body: str, document: object) -> bool:
     texts = [*texts_of(body, document), *[body] * (document is NOT_JSON)]
-    return _TRACEBACK.search("\n".join(texts)) is not None
+    return _TRACEBACK.search("\n".join(texts)) is not None or _lists_frames(document)
+
+
+def _lists_frames(document: object) -> bool:
+    """Laravel and Symfony give each frame as an object, as in {"trace": [{"file": "a.php"}]}."""
+    return any(
+        path[-3:-2] == ("trace",) and path[-1] == "file" and str(value).endswith(".php")
+        for path, value in leaves(document)
+    )
