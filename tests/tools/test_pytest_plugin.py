@@ -115,6 +115,12 @@ def test_it_warns_if_it_found_no_application(tmp_path):
     assert (status, "found no application" in output) == (0, True)
 
 
+def test_it_warns_if_a_worker_took_its_responses_with_it(tmp_path):
+    source = "import os\ndef test(): os._exit(1)"
+    status, output = run_one(tmp_path, source, "-n1", "--errcore-record=a.har")
+    assert (status, "errcore: warning: a worker crashed" in output) == (1, True)
+
+
 def test_it_warns_if_errcore_was_installed_already_or_is_bypassed(tmp_path):
     source = """import errcore_flask, flask
 def test():

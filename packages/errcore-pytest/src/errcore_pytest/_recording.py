@@ -24,6 +24,7 @@ class Recording:
                 f"--errcore-record: cannot write {file!r}; name a file in a folder that exists"
             )
         self._recorder = Recorder()
+        self._has_lost_a_worker = False
         watch_clients(Patches(config), self._recorder)
 
     @pytest.hookimpl(wrapper=True)
@@ -49,6 +50,7 @@ class Recording:
     @pytest.hookimpl(optionalhook=True)
     def pytest_testnodedown(self, node: Any) -> None:
         output = getattr(node, "workeroutput", {})
+        self._has_lost_a_worker |= not output
         self._recorder.entries += json.loads(output.pop("errcore_entries", "[]"))
 
     @pytest.hookimpl(trylast=True)
@@ -65,3 +67,6 @@ class Recording:
         errors = sum(entry["response"]["status"] >= 400 for entry in entries)
         summary = f"errcore: recorded {len(entries)} responses, {errors} of them errors"
         terminalreporter.write_line(f"{summary}, in {self._path}", yellow=not entries)
+        if self._has_lost_a_worker:
+            warning = "a worker crashed, so the recording lacks the responses of all its tests"
+            terminalreporter.write_line(f"errcore: warning: {warning}", yellow=True)
