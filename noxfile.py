@@ -135,6 +135,13 @@ def datadog(session: nox.Session) -> None:
     session.run("python", "tests/datadog.py")
 
 
+@nox.session
+def generators(session: nox.Session) -> None:
+    """Clients from openapi-python-client and openapi-typescript. Needs npm."""
+    install(session, "generators", adapters=["starlette"])
+    session.run("python", "tests/generators/run.py", session.create_tmp())
+
+
 def try_installed(session: nox.Session, requirements: list, adapters: tuple[str, ...]) -> None:
     """Install into a clean environment in the current folder, and use what was installed."""
     session.run("python", "-m", "venv", "--clear", "clean")

@@ -24,7 +24,7 @@ import errcore_flask
 import errcore_starlette
 from support.django_site import build
 from support.scenarios import CRASH_TEXT
-from support.shorthand import throw, tracebacks
+from support.shorthand import BRACE_ALONE, throw, tracebacks
 
 ALL = {"handle_returned": "all"}
 BROWSER = {"Accept": "text/html"}
@@ -88,11 +88,7 @@ def test_apiflask(serve, set_up, caplog):
     assert client("/abort").json.items() >= {"status": 409, "detail": "Taken", "id": 7}.items()
     assert places(client("/query?n=a")) == [("query", "#/n", "type")]
     assert places(client("/body", {})) == [("body", "#/n", "missing")]
-    assert client("/body", b"{").json == {
-        "type": "about:blank",
-        "title": "Bad Request",
-        "status": 400,
-    }
+    assert client("/body", b"{").json == BRACE_ALONE
     assert [client(path).json["status"] for path in ("/nowhere", "/crash")] == [404, 500]
     refusal = client("/private")
     assert (refusal.json["status"], refusal.headers["WWW-Authenticate"][:5]) == (401, "Basic")

@@ -31,11 +31,17 @@ INVALID = (
 CASES = [
     ("/nowhere", None, 404, "Not Found", "", {}),
     ("/orders", None, 405, "Method Not Allowed", "", {}),
-    ("/orders", b'{"age": ', 400, "Bad Request", "", {}),
-    ("/orders", b'{"age": "\xff"}', 400, "Bad Request", "", {}),
-    ("/orders", b"\xef\xbb\xbf\xff", 400, "Bad Request", "", {}),
-    ("/orders", b"[" * 20_000, 400, "Bad Request", "", {}),
-    ("/orders", b"1" * 5000, 400, "Bad Request", "", {}),
+    *(
+        ("/orders", sent, 400, "Bad Request", f',"detail":"The request body {reason}"', {})
+        for sent, reason in {
+            b'{"age": ': "is not valid JSON at line 1, column 9: Expecting value",
+            b'[1,\n "secret': "is not valid JSON at line 2, column 2: Unterminated string",
+            b'{"age": "\xff"}': "is not valid UTF-8 at line 1, column 10",
+            b"\xef\xbb\xbf\xff": "is not valid UTF-8 at line 1, column 1",
+            b"[" * 20_000: "is nested too deeply",
+            b"1" * 5000: "has a number with too many digits",
+        }.items()
+    ),
     ("/orders", b" " * 31_000, 413, "Content Too Large", "", {}),
     ("/orders", {"secret": "x"}, 422, "Unprocessable Content", INVALID, {}),
     ("/native/stock", None, 403, "Forbidden", "", {}),

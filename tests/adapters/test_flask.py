@@ -8,7 +8,7 @@ from werkzeug.datastructures import WWWAuthenticate
 
 import errcore
 import errcore_flask
-from support.shorthand import throw, tracebacks
+from support.shorthand import BRACE_ALONE, throw, tracebacks
 
 
 @pytest.fixture
@@ -99,13 +99,21 @@ def test_werkzeugs_headers_are_kept(app):
     assert (response.json["status"], response.headers["Content-Range"]) == (416, "bytes */3")
 
 
+@pytest.mark.parametrize("debug", [False, True])
+def test_debug_mode_adds_nothing_to_a_malformed_body(app, debug):
+    app.debug = debug
+    options = {"method": "POST", "data": "{", "content_type": "application/json"}
+    assert answer(app, lambda: flask.request.json, **options).json == BRACE_ALONE
+
+
 @pytest.mark.parametrize(
-    "view", [lambda: flask.request.json, lambda: flask.request.args["private"]]
+    ("debug", "detail"), [(False, None), (True, "The request lacks the key 'n'")]
 )
-def test_debug_mode_adds_nothing_to_descriptions(app, view):
-    app.debug = True
-    response = answer(app, view, method="POST", data="{", content_type="application/json")
-    assert response.json == {"type": "about:blank", "title": "Bad Request", "status": 400}
+@pytest.mark.parametrize("part", ["args", "form", "cookies"])
+def test_a_missing_key_is_named_only_in_debug_mode(app, part, debug, detail):
+    app.debug = debug
+    response = answer(app, lambda: getattr(flask.request, part)["n"])
+    assert (response.status_code, response.json.get("detail")) == (400, detail)
 
 
 def test_a_subclasss_description_and_a_structured_one_are_kept(app):

@@ -12,7 +12,7 @@ from webargs.flaskparser import use_args
 
 import errcore
 import errcore_flask
-from support.shorthand import throw, tracebacks
+from support.shorthand import BRACE_ALONE, throw, tracebacks
 
 
 @pytest.fixture(params=["errcore first", "errcore last"])
@@ -60,7 +60,7 @@ def test_smorest_and_webargs_messages_become_violations(setup):
     assert places(client.post("/pets", json={"age": 10})) == [("body", "#/age", "too_large")]
     assert places(client.get("/find")) == [("query", "#/age", "missing")]
     malformed = client.post("/pets", data="{", content_type="application/json")
-    assert malformed.json == {"type": "about:blank", "title": "Bad Request", "status": 400}
+    assert malformed.json == BRACE_ALONE
     taken = client.post("/pets", json={"age": 1})
     assert (taken.json["detail"], taken.json["errors"], taken.headers["X-A"]) == (
         "taken",

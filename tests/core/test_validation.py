@@ -247,7 +247,9 @@ def test_marking_and_conversion(library):
 
 @pytest.mark.parametrize("parse", [json.loads, msgspec.json.decode, PItem.model_validate_json])
 def test_malformed_json_in_a_marked_block_is_a_400(parse):
-    assert body(raised(errcore.validating()(parse), "{")) == body(errcore.BadRequest())
+    answer = body(raised(errcore.validating()(parse), "{secret"))
+    assert answer.pop("detail").startswith("The request body is not valid JSON")
+    assert answer == body(errcore.BadRequest())
 
 
 @pytest.mark.parametrize("schema", [PItem, MItem, SItem])

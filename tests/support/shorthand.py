@@ -10,6 +10,16 @@ DIALECTS = ("problem", "boom", "hapi", "fastify", "loopback", "feathers")
 FORMATS = ("application/json", "application/xml", "text/xml", "text/html", "text/plain")
 
 
+BRACE_ALONE = {
+    "type": "about:blank",
+    "title": "Bad Request",
+    "status": 400,
+    "detail": "The request body is not valid JSON at line 1, column 2: "
+    "Expecting property name enclosed in double quotes",
+}
+"""The answer to the body "{"."""
+
+
 class OutOfCredit(errcore.Forbidden):
     """The account cannot pay for this order."""
 

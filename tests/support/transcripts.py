@@ -50,6 +50,8 @@ class Witness:
 
 class _Records(logging.Handler):
     def emit(self, record):
+        if "allow_keys" in record.getMessage():  # once for a name, and about no one request
+            return
         # Only the application's frames, since a circumstance may add those of middleware.
         frames = re.findall(r'scenarios.py", line \d+, in (?!async)(\w+)', record.exc_text or "")
         message = re.sub(r" on (GET|HEAD) ", " on ", record.getMessage())

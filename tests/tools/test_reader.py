@@ -65,8 +65,28 @@ SHAPES = {
     "aws": ({"__type": "ThrottlingException", "Message": M}, M, "ThrottlingException", []),
     "jsend": ({"status": "error", "message": M}, M, None, []),
     "clashing": ({"status": 4001, "message": M, "type": ["a"], "details": "b"}, M, None, []),
+    "matrix": ({"errcode": "M_FORBIDDEN", "error": M}, M, "M_FORBIDDEN", []),
+    "wechat": ({"errcode": 40013, "errmsg": M}, M, "40013", []),
+    "capitals": ({"ErrorCode": "c", "ERROR_MESSAGE": M}, M, "c", []),
+    "dashes": ({"Error": {"error-code": "c", "Error-Message": M}}, M, "c", []),
+    "a problem's own code": (
+        {"type": "about:blank", "title": "Bad Request", "status": 400, "detail": M}
+        | {"errorCode": "c", "invalidFields": [{"fieldName": "a", "Message": "No"}]},
+        *(M, "c", ["#/a"]),
+    ),
+    "litestar": (
+        {
+            "status_code": 400,
+            "detail": M,
+            "extra": [{"message": "No", "key": "a", "source": "body"}],
+        },
+        *(M, None, ["#/a"]),
+    ),
+    "litestar, with a code": ({"detail": M, "extra": {"code": "c", "id": "7"}}, M, "c", []),
+    "no field": ({"non_field_errors": M}, M, None, []),
     "fastapi": ({"detail": {"message": M, "code": "c"}}, M, "c", []),
 }
+LEFT_ALONE = ("graphql", "a problem's own code")
 
 
 def leaves(node):
@@ -86,7 +106,7 @@ def test_the_client_finds_the_message_the_code_and_the_fields(name):
     assert [leaf for leaf in leaves(sent) if leaf not in (*kept, "400")] == []
 
 
-@pytest.mark.parametrize("name", SHAPES)
+@pytest.mark.parametrize("name", [name for name in SHAPES if name not in LEFT_ALONE])
 def test_a_returned_error_is_read_alike(name):
     sent, detail, code, pointers = SHAPES[name]
 

@@ -392,3 +392,15 @@ def test_each_error_is_held_to_its_own_scope(check, write, run):
 def test_a_leak_is_found_also_in_the_right_shape_and_is_not_repeated(check, detail, cause):
     status, found = check(entry({"detail": detail}), dialect="fastapi", redact={"keys": ["iban"]})
     assert (status, [finding["cause"] for finding in found["findings"]]) == (1, [cause])
+
+
+def test_what_a_login_flow_draws_at_random_is_noise_and_is_not_shown(diff):
+    def redirect(target):
+        return entry(None, 302, headers={"Location": target})
+
+    ids = ("acc2cf9f-334e-4eaf-8664-3df4e23321bd", "effbbbef-fd71-4132-ac4f-6bac57b804da")
+    old = redirect(f"/in?state=dipsLpEYXau7AR9F&next=%2Fp%2F{ids[0]}%2F")
+    new = redirect(f"/in?state=UDHAllJA1naOPgWf&next=%2Fp%2F{ids[1]}%2F")
+    assert "no changes" in str(diff(old, new))
+    shown = str(diff(old, redirect("/out?code=SplxlOBeZQQYbYS6")))
+    assert "the header location changed" in shown and "Splxl" not in shown

@@ -7,11 +7,12 @@ import re
 import subprocess
 import sys
 import tarfile
-from collections import Counter, defaultdict
+from collections import defaultdict
 from importlib.metadata import version
 from pathlib import Path
 
 from reasons import REASONS, SKIPPED
+from same_bytes import print_changed_4xx
 
 
 def source_of(framework, folder):
@@ -43,29 +44,6 @@ def policy_file(folder, policy):
     keys["plugins"] = ["echoes"] * (policy == "fastapi")
     (file := folder / "policy.json").write_text(json.dumps(keys))
     return file
-
-
-def print_changed_4xx(before, after):
-    """Under `cautious` each must be the very same bytes. Return whether all are."""
-    old, new = map(client_errors, (before, after))
-    changed = [key for key in old if new.get(key) != old[key]]
-    print(
-        f"{len(old) - len(changed)} of {len(old)} responses with a 4xx are the same, byte for byte"
-    )
-    print(*(f"{key}: {old[key]!r:.300} became {new.get(key)!r:.300}" for key in changed), sep="\n")
-    return not changed
-
-
-def client_errors(recording):
-    found, counts = {}, Counter()
-    for entry in json.loads(recording.read_text())["log"]["entries"]:
-        response, key = entry["response"], (entry.get("_test"), entry["request"]["url"])
-        counts[key] += 1
-        # Flask's Allow is in the order of a set, which changes with each process.
-        headers = [(h["name"], sorted(h["value"].split(", "))) for h in response["headers"]]
-        if 400 <= response["status"] < 500:
-            found[*key, counts[key]] = response["status"], headers, response["content"]
-    return found
 
 
 def reason_for(framework, test, failure):

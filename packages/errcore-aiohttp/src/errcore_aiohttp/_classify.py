@@ -26,7 +26,7 @@ def classify(
     if isinstance(error, web.RequestPayloadError):
         return adapter.malformed_body()
     if isinstance(error, _UNREADABLE) and _came_from_reading_the_body(error, request):
-        return adapter.malformed_body()
+        return _from_reader(error)
     if isinstance(error, TimeoutError):
         return errcore.ErrorEnvelope(504, expose=False)
     if client_has_gone(error, request.native):
@@ -44,6 +44,16 @@ def _came_from_reading_the_body(error: BaseException, request: errcore.RequestIn
     return adapter.passed_through(error, "aiohttp.web_request", _READERS) or (
         is_multipart and adapter.passed_through(error, "aiohttp.multipart")
     )
+
+
+def _from_reader(error: BaseException) -> errcore.ErrorEnvelope:
+    """The request's own methods have fixed texts. Those of the parsers below quote the body."""
+    if adapter.passed_through(error, "aiohttp.web_request", ["http_range"]):
+        return adapter.http_envelope(400, "The Range header is not valid")
+    if isinstance(error, LookupError):
+        return adapter.malformed_body("The request's charset is not known")
+    is_fixed = type(error) is ValueError and adapter.raised_in(error) == "aiohttp.web_request"
+    return adapter.malformed_body(str(error) if is_fixed else None)
 
 
 def client_has_gone(error: BaseException, request: object) -> bool:
@@ -66,7 +76,7 @@ def _own_text(error: web.HTTPException) -> str | None:
     text = body.decode(errors="replace") if isinstance(body, bytes) else None
     if text == f"{error.status}: {error.reason}":
         return None if error.reason == _PHRASES.get(error.status) else error.reason
-    if error.status == 413 and text and text.startswith("Maximum "):
+    if error.status == 413 and text and text.startswith("Maximum request body size"):
         return None
     if error.status == 400 and text and adapter.raised_in(error).startswith("aiohttp."):
         return text.partition(":")[0]  # a websocket's handshake: the header's value follows

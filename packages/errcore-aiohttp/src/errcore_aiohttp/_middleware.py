@@ -170,7 +170,9 @@ def _answer_returned(
     is_in_memory = isinstance(given, payload.BytesPayload | payload.BytesIOPayload)
     if is_in_memory and hasattr(given, "decode"):  # since aiohttp 3.10
         body = given.decode("latin-1").encode("latin-1")
-    answer = coverage.answer_returned(Request(request), response.status, response.headers, body)
+    answer = coverage.answer_returned(
+        Request(request), response.status, response.headers, body, only_changes=True
+    )
     if answer is None:
         return None
     answered = web.Response(body=answer.body, status=answer.status, headers=answer.headers)

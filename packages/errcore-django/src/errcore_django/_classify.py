@@ -18,6 +18,7 @@ from errcore import adapter
 
 from ._language import translated_into
 from ._messages import django_violations
+from ._reasons import multipart_reason
 
 # Each module imports its library, so it is loaded only where the application has done so.
 _EXTENSIONS = (
@@ -58,7 +59,9 @@ def classify(
         return errcore.ErrorEnvelope(413)
     if isinstance(error, exceptions.SuspiciousOperation | UnreadablePostError):
         return errcore.ErrorEnvelope(400)
-    if isinstance(error, MultiPartParserError) or _is_about_the_body(error, request.native):
+    if isinstance(error, MultiPartParserError):
+        return adapter.malformed_body(multipart_reason(str(error)))
+    if _is_about_the_body(error, request.native):
         return adapter.malformed_body()
     if isinstance(error, exceptions.ValidationError):
         location = adapter.client_location(error, policy, None if _is_the_orms(error) else "body")
@@ -78,7 +81,8 @@ def _own_text(error: BaseException, request: object) -> object:
     """Django's own texts name models and list URL patterns, and only REST framework sends them."""
     if not error.args or isinstance(error, Resolver404):
         return None
-    if isinstance(error, exceptions.PermissionDenied) or hasattr(request, IN_REST_FRAMEWORK):
+    is_a_reason = isinstance(error, exceptions.PermissionDenied | exceptions.BadRequest)
+    if is_a_reason or hasattr(request, IN_REST_FRAMEWORK):
         return error.args[0]
     return None if adapter.raised_in(error).startswith(("django.", "ninja.")) else error.args[0]
 

@@ -49,7 +49,8 @@ def classify(
     is_stock = error.message in _STOCK_TEXTS and not is_verbatim
     wait = getattr(error, "wait", None)
     headers = {"Retry-After": str(math.ceil(wait))} if wait else None
-    return adapter.http_envelope(error.status_code, None if is_stock else error.message, headers)
+    said, stock_text = (None, error.message) if is_stock else (error.message, None)
+    return adapter.http_envelope(error.status_code, said, headers, stock_text=stock_text)
 
 
 def _on_the_wire(fault: object, original: dict[str, Any], body_arguments: Container[str]) -> object:

@@ -1,4 +1,4 @@
-"""The reason for a failed CSRF check, which Django and REST framework both give."""
+"""Reasons that Django and REST framework both give, without what they quote of the request."""
 
 from __future__ import annotations
 
@@ -9,3 +9,7 @@ _ORIGIN = re.compile(r"(?<= - ).*(?= does not match any trusted origins)", re.DO
 
 def without_the_origin(reason: str) -> str:
     return _ORIGIN.sub("it", reason)
+
+
+def multipart_reason(message: str) -> str:
+    return message.partition(": ")[0]

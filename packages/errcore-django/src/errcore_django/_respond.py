@@ -91,7 +91,7 @@ def leaves_to_django(request: HttpRequest, error: BaseException | None = None) -
     Without an error, it is about one that Django returns, such as its 405.
     """
     coverage = installation().coverage
-    if coverage.takes_frameworks_errors:
+    if coverage.takes_frameworks_errors and not coverage.takes_returned:
         return False
     is_own = error is None or isinstance(error, _DJANGOS_OWN) or is_answered_in_views(error)
     return is_own and coverage.leaves_to_framework(Request(request), error)

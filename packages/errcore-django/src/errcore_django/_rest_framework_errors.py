@@ -16,7 +16,7 @@ from errcore import adapter
 from ._classify import IN_REST_FRAMEWORK
 from ._language import translated_into
 from ._messages import violation_for
-from ._reasons import without_the_origin
+from ._reasons import multipart_reason, without_the_origin
 
 _STOCK_CODES = {exceptions.APIException.default_code} | {
     cls.default_code
@@ -49,7 +49,9 @@ def classify(
         return _from_validation_error(error, request, policy)
     is_parsers = isinstance(error, exceptions.ParseError) and " parse error - " in str(error.detail)
     if is_parsers and not is_verbatim:
-        return adapter.malformed_body()
+        start, _, reason = str(error.detail).partition(" - ")
+        is_a_form = start.startswith("Multipart")
+        return adapter.malformed_body(multipart_reason(reason) if is_a_form else None)
     headers = {}
     if challenge := getattr(error, "auth_header", None):
         headers["WWW-Authenticate"] = challenge
@@ -58,7 +60,9 @@ def classify(
     description: Any = None if not is_verbatim and _says_no_more(error) else error.detail
     if isinstance(description, str) and description.startswith("CSRF Failed: "):
         description = without_the_origin(description)
-    envelope = adapter.http_envelope(error.status_code, description, headers)
+    is_fixed = description is None and "{" not in str(error.default_detail)
+    stock_text = str(error.detail) if is_fixed else None
+    envelope = adapter.http_envelope(error.status_code, description, headers, stock_text=stock_text)
     code = getattr(error.detail, "code", None)
     if code is not None and code not in _STOCK_CODES:
         envelope.code = code

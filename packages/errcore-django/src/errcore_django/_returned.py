@@ -25,7 +25,9 @@ def answer_returned(coverage: adapter.Coverage, native: HttpRequest, response: A
         body = async_to_sync(_read)(response) if response.is_async else response.getvalue()
         _set_body(response, body)
     violations = _serializer_errors(response, request)
-    if answer := coverage.answer_returned(request, status, headers, body, violations):
+    if answer := coverage.answer_returned(
+        request, status, headers, body, violations, only_changes=True
+    ):
         response = copy_of(response)
         _set_body(response, answer.body)
         write(response, answer, [*answer.headers, ("Content-Length", str(len(answer.body)))])

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
+import json
+import re
+from http.client import responses as _PHRASES
+from typing import Any
+
 import falcon
 
 import errcore
 from errcore import adapter
 
+_STOCK_LINK = "Documentation related to this error"
 _MALFORMED = (falcon.MediaMalformedError, falcon.MediaNotFoundError)
-# Falcon's constructors for these set a title, and write a description worth keeping.
-_STOCK_TITLED = (
-    falcon.HTTPInvalidHeader,
-    falcon.HTTPMissingHeader,
-    falcon.HTTPInvalidParam,
-    falcon.HTTPMissingParam,
-)
 
 
 @errcore.hookimpl(trylast=True)
@@ -32,7 +31,7 @@ def classify(
         return None
     if status == 400:
         if isinstance(error, _MALFORMED):
-            return adapter.malformed_body()
+            return _from_parser(error)
         if isinstance(error, falcon.MediaValidationError) and error.__cause__ is not None:
             # Its description is jsonschema's message, which quotes the document.
             return adapter.validation_envelope(
@@ -41,14 +40,31 @@ def classify(
     elif status in (415, 500) and adapter.raised_in(error).startswith("falcon."):
         return adapter.http_envelope(status, None, error.headers)
     envelope = adapter.http_envelope(status, error.description, error.headers)
-    if error.title != error.status and _is_own_title(error, status):
-        envelope.title = error.title
+    envelope.title = _own_title(error, status)
     if error.code is not None:
         envelope.code = str(error.code)
     if error.link is not None:
         envelope.type = error.link["href"]
+        if error.link["text"] != _STOCK_LINK:
+            envelope.extensions["link"] = error.link
     return envelope
 
 
-def _is_own_title(error: falcon.HTTPError, status: int) -> bool:
-    return not isinstance(error, _STOCK_TITLED) and not str(error.title).startswith(f"{status} ")
+def _own_title(error: falcon.HTTPError, status: int) -> Any:
+    """By default the title is the status line, whose reason may be the application's."""
+    title = error.title.removeprefix(f"{status} ") if isinstance(error.title, str) else error.title
+    is_stock = title in (falcon.code_to_http_status(status)[4:], _PHRASES.get(status), "")
+    return None if is_stock else title
+
+
+def _from_parser(error: falcon.HTTPError) -> errcore.ErrorEnvelope:
+    """A description may end with the parser's message or a charset, which quote the request."""
+    if error.title == "Invalid JSON":
+        is_empty = isinstance(error, falcon.MediaNotFoundError)
+        return adapter.malformed_body(
+            json.JSONDecodeError("Expecting value", "", 0) if is_empty else None
+        )
+    reason = re.split(" - |: ", error.description or "")[0]
+    if isinstance(error, falcon.errors.MultipartParseError):
+        return adapter.malformed_body(f"{error.title}: {reason}" if reason else error.title)
+    return adapter.malformed_body(reason)

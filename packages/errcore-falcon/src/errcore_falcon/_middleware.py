@@ -69,7 +69,9 @@ class Finisher:
         self, req: falcon.Request, resp: falcon.Response, status: int, body: bytes | None
     ) -> None:
         body = body or b"" if resp.stream is None else body
-        if answer := self.coverage.answer_returned(Request(req), status, resp.headers, body):
+        if answer := self.coverage.answer_returned(
+            Request(req), status, resp.headers, body, only_changes=True
+        ):
             write(resp, answer, answer.headers)
             resp.status = resp.status if answer.status == status else answer.status
 

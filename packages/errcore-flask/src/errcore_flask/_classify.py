@@ -5,7 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from werkzeug.exceptions import BadRequestKeyError, HTTPException, SecurityError
+from werkzeug.exceptions import (
+    BadRequest,
+    BadRequestKeyError,
+    HTTPException,
+    SecurityError,
+)
 
 import errcore
 from errcore import adapter
@@ -40,7 +45,9 @@ def classify(
 def _own_description(error: HTTPException) -> object:
     """Return the description, unless it is a stock class's, which only spells out the status."""
     if isinstance(error, BadRequestKeyError):
-        return None
+        if error.show_exception and error.args:  # Flask sets it in debug mode
+            return f"The request lacks the key {error.args[0]!r}"
+        return None if error.description == BadRequest.description else error.description
     if isinstance(error, SecurityError) and adapter.raised_in(error).startswith("werkzeug."):
         return "The host is not trusted."  # Werkzeug quotes it
     if "description" in vars(error):
@@ -58,7 +65,7 @@ def _with_data(
     """Read the keyword arguments that the extensions' `abort` functions leave on the error."""
     cause, messages = getattr(error, "exc", None), data.get("messages")
     if isinstance(cause, ValueError) and messages == {"json": ["Invalid JSON body."]}:
-        return adapter.malformed_body()
+        return adapter.malformed_body(cause)
     status, headers = envelope.status, envelope.headers
     if invalid := from_parser(cause, messages, policy) or from_restful(error, policy):
         envelope = invalid

@@ -18,7 +18,7 @@ from errcore import adapter
 from ._handlers import Handlers, is_from
 from ._jwt import JWTErrors
 from ._private import apifairy_callback, restx_has_handler, routing_apis
-from ._respond import Request, response_for
+from ._respond import Request, is_finished, propagates_crashes, response_for
 
 
 def reclaim(app: flask.Flask, coverage: adapter.Coverage, handlers: Handlers) -> None:
@@ -72,4 +72,12 @@ def _api_error(
     is_listed = type(error).__name__ in (getattr(api, "errors", None) or ())
     if is_listed or restx_has_handler(api, error, by_default=not has_status):
         return type(api).handle_error(api, error)
+    if handlers.has_own_for(error, request) and (has_status or not propagates_crashes(app)):
+        # Without errcore the extension answers it, so Flask's handlers never serve this route.
+        if isinstance(error, HTTPException) and is_finished(error):
+            return type(api).handle_error(api, error)
+        answer = coverage.pipeline.handle(error, request)
+        if answer.envelope.unhandled:
+            flask.got_request_exception.send(app, exception=error)
+        return response_for(app, answer, request)
     raise error  # the extension then falls back on Flask's handlers

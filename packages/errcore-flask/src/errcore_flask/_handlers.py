@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import flask
@@ -71,19 +71,27 @@ class Handlers:
 
     def answer(self, error: BaseException, request: Request) -> Any:
         """Return what the application would without errcore, or None if it has no handler."""
-        codes = [error.code, None] if isinstance(error, HTTPException) else [None]
-        for code in codes:
-            for name in (*request.native.blueprints, None):
-                handlers = self._app.error_handler_spec.get(name, {}).get(code, {})
-                for cls in type(error).__mro__:
-                    handler = handlers.get(cls)
-                    if handler := self.displaced.get(cls) if handler == self._own else handler:
-                        return self._call(handler, error)
+        for cls, handler in self._registered_for(error, request):
+            if found := self.displaced.get(cls) if handler == self._own else handler:
+                return self._call(found, error)
         is_trapped = isinstance(error, Exception) and self._app.trap_http_exception(error)
         is_made_here = hasattr(error, "errcore_headers") or hasattr(error, "original_exception")
         return (
             error if isinstance(error, HTTPException) and (is_made_here or not is_trapped) else None
         )
+
+    def has_own_for(self, error: BaseException, request: Request) -> bool:
+        """Say whether Flask would give the error to a handler of the application's."""
+        handler = next(self._registered_for(error, request), (None, self._own))[1]
+        has_status = isinstance(error, HTTPException | errcore.HTTPError)
+        return handler != self._own or (not has_status and self.answers_crashes(request))
+
+    def _registered_for(self, error: BaseException, request: Request) -> Iterator[tuple[type, Any]]:
+        """Yield the handlers that fit, with their classes, in the order that Flask tries them."""
+        for code in [error.code, None] if isinstance(error, HTTPException) else [None]:
+            for name in (*request.native.blueprints, None):
+                handlers = self._app.error_handler_spec.get(name, {}).get(code, {})
+                yield from ((cls, handlers[cls]) for cls in type(error).__mro__ if cls in handlers)
 
     def _call(self, handler: Callable[..., Any], error: BaseException) -> flask.Response:
         response = self._app.make_response(self._app.ensure_sync(handler)(error))

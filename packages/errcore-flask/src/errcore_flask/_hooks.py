@@ -29,6 +29,7 @@ from ._respond import (
     Request,
     answer_returned,
     hands_errors_on,
+    is_finished,
     propagates_crashes,
     response_for,
     watched,
@@ -67,7 +68,7 @@ class Hooks:
         describe_apiflask(app, self._pipeline)
         wrap_method(app, "register_error_handler", self._register_error_handler)
         wrap_method(app, "wsgi_app", self._wsgi_app)
-        if self._coverage.takes_returned and not self._coverage.takes_frameworks_errors:
+        if self._coverage.takes_returned:
             wrap_method(app, "handle_user_exception", self._before_the_handlers)
         answer_escaped_errors(app, self._on_escaped)
         # Flask calls these from the last to the first, so this one sees the finished response.
@@ -210,8 +211,7 @@ class Hooks:
 def _is_left_alone(error: BaseException, request: Request, policy: errcore.Policy) -> bool:
     if not isinstance(error, HTTPException):
         return False
-    has_own_response = type(error).get_response is not HTTPException.get_response
-    if error.response is not None or has_own_response or not 400 <= (error.code or 0) < 600:
+    if is_finished(error):
         return True
     is_unknown_route = error.code == 404 and error is request.native.routing_exception
     return is_unknown_route and not policy.handle_404

@@ -53,6 +53,12 @@ def hands_errors_on(app: flask.Flask) -> bool:
     return bool(app.config["TRAP_HTTP_EXCEPTIONS"] and app.config["PROPAGATE_EXCEPTIONS"])
 
 
+def is_finished(error: HTTPException) -> bool:
+    """Say whether it carries its own response, or is no error at all."""
+    has_own_response = type(error).get_response is not HTTPException.get_response
+    return error.response is not None or has_own_response or not 400 <= (error.code or 0) < 600
+
+
 def response_for(
     app: flask.Flask, answer: errcore.ErrorResponse, request: Request
 ) -> flask.Response:
@@ -91,7 +97,9 @@ def answer_returned(
         body = b"".join(response.iter_encoded())
         if response.is_streamed:
             returned = _with_body(returned, body)
-    if (answer := coverage.answer_returned(request, status, headers, body)) is None:
+    if (
+        answer := coverage.answer_returned(request, status, headers, body, only_changes=True)
+    ) is None:
         return returned
     response = app.response_class(answer.body, answer.status, answer.headers)
     response.call_on_close(returned.close)

@@ -58,7 +58,10 @@ def _first_install(
 ) -> Any:
     __tracebackhide__ = True
     with _lock:
-        install(trial, app)
+        try:
+            install(trial, app)
+        except Exception as error:  # raised into a test client, it could leave that waiting
+            trial.warn(f"errcore could not be installed on {type(app).__name__} ({error!r:.200})")
     return stock(app, *rest, **more)
 
 
@@ -94,7 +97,7 @@ def _starlette(trial: Trial, app: Any) -> None:
 def _falcon(trial: Trial, app: Any) -> None:
     """Its application has slots, so a handler for a class of ours marks it."""
     handlers = _private.falcon_handlers(app)
-    if _Tried in handlers:
+    if _Tried in handlers or Exception not in handlers:  # a test may have removed them all
         return
     if _private.has_errcores_middleware(app):
         trial.note_installed_already("falcon")

@@ -108,7 +108,8 @@ def _from_http_exception(
         return adapter.http_envelope(status, None, error.headers)
     is_parsers = status == 400 and adapter.raised_in(error) in _BODY_READERS
     if is_parsers and not _ABOUT_A_LIMIT.search(error.detail):
-        return adapter.malformed_body()
+        is_of_a_form = adapter.raised_in(error) == _BODY_READERS[0]  # its texts quote nothing
+        return adapter.malformed_body(error.detail if is_of_a_form else None)
     return adapter.http_envelope(status, error.detail, error.headers)
 
 

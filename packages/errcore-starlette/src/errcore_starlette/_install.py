@@ -119,7 +119,7 @@ def _build(installation: Installation, stock: Callable[[], ASGIApp]) -> ASGIApp:
         if not hasattr(mounted.state, "errcore"):
             _attach(replace(installation, app=mounted, mounted_at=path, displaced={}))
             mounted.middleware_stack = None
-    if installation.coverage.takes_returned and not installation.coverage.takes_frameworks_errors:
+    if installation.coverage.takes_returned:
         _watch_own_handlers(installation)
     # One assignment, since threads may build the stack at the same time.
     layers: tuple[object, ...] = (Inner, ResponseChecker)
@@ -135,7 +135,7 @@ def _build(installation: Installation, stock: Callable[[], ASGIApp]) -> ASGIApp:
 
 
 def _watch_own_handlers(installation: Installation) -> None:
-    """What they make of the framework's errors must not be taken for a returned error."""
+    """Tell what they make of the framework's errors from an error that a view returns."""
 
     async def watched(handler: Any, request: Any, error: Exception) -> Any:
         installation.leaves_to_starlette(request.scope, error)

@@ -81,7 +81,8 @@ class Installation:
 
     def leaves_to_starlette(self, scope: Scope, error: BaseException) -> bool:
         """Say whether it is the framework's own error, and one that errcore is not to answer."""
-        if self.coverage.takes_frameworks_errors or not isinstance(error, frameworks_errors()):
+        is_moot = self.coverage.takes_frameworks_errors and not self.coverage.takes_returned
+        if is_moot or not isinstance(error, frameworks_errors()):
             return False
         return self.coverage.leaves_to_framework(adapter.ASGIRequest(scope), error)
 

@@ -24,6 +24,8 @@ class Outcome:
     """It tells errcore's own response from an error that the application returned."""
     is_left_to_framework: bool = False
     """The framework is answering its own error, so its response is no returned error."""
+    frameworks_error: BaseException | None = None
+    """Under `handle_returned`, what the application's own handler may be making a page of."""
     held_reports: list[Any] | None = None
     """While an adapter holds the reports back, those that are due."""
     _answers: tuple[tuple[object, ErrorResponse], ...] = ()
@@ -36,7 +38,7 @@ class Outcome:
 
     def note(self, error: BaseException, answer: ErrorResponse) -> None:
         self._answers = ((error.__dict__, answer), *self._answers)
-        self.last_answer = answer
+        self.last_answer, self.frameworks_error = answer, None
 
 
 def outcome_of(request: RequestInfo) -> Outcome:

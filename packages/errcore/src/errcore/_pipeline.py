@@ -160,6 +160,10 @@ def scope_at(pipeline: Pipeline, path: str) -> Pipeline:
     return pipeline
 
 
+def scopes_of(pipeline: Pipeline) -> tuple[Pipeline, ...]:
+    return (pipeline, *pipeline._scopes.values())
+
+
 def scope_of(pipeline: Pipeline, request: RequestInfo) -> Pipeline:
     if pipeline._scopes:
         with suppress(Exception):  # a path that cannot be read is in no scope

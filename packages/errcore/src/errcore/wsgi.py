@@ -152,7 +152,7 @@ class _Exchange:
             return self._answer_if_returned(chunks)
         body = None if body is None else bytes(self._written) + body
         self._is_length_known = not lacks_its_body(self.request, head[1], body)
-        return self._coverage.answer_returned(self.request, *head, body), chunks
+        return self._coverage.answer_returned(self.request, *head, body, only_changes=True), chunks
 
     def _send(self, answer: ErrorResponse, *exc_info: Any) -> Iterable[bytes]:
         try:

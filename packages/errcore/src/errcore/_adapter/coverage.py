@@ -6,18 +6,17 @@ from collections.abc import Iterable
 
 from .._model.envelope import ErrorEnvelope, ErrorResponse
 from .._model.errors import HTTPError
-from .._model.headers import Headers, HeadersLike, as_text_headers
+from .._model.headers import HeadersLike, as_text_headers
 from .._model.request import RequestInfo
 from .._model.statuses import TITLES
 from .._model.violations import Violation
 from .._negotiation import bounded, prefers_html
 from .._outcome import outcome_of
-from .._pipeline import Pipeline, envelope_unless_a_crash, scope_at, scope_of
+from .._pipeline import Pipeline, envelope_unless_a_crash, scope_at, scope_of, scopes_of
 from .._policy.policy import Policy, compiled, with_scopes
 from .._reporters.records import LOGGER, log_failure
 from .._safety.groups import sole_leaf
 from . import returned
-from .headers import merge_headers
 
 
 class Coverage:
@@ -39,6 +38,10 @@ class Coverage:
         self.checks_responses = any(policy.responses.validate for policy in policies)
         self.takes_frameworks_errors = all(policy.handle_framework for policy in policies)
         self._warned: set[str] = set()
+        if self.takes_returned:
+            from .answering import ReturnedErrors  # with the readers, which others need not load
+
+            self._returned_errors = {scope: ReturnedErrors(scope) for scope in scopes_of(pipeline)}
         is_uniform = len(policies) == 1 and policies[0].handle and policies[0].handle_html
         self._for_every_request = policies[0] if is_uniform else None
 
@@ -58,8 +61,11 @@ class Coverage:
         """Ask this of the framework's own errors. Under `handle_framework = false` it answers them.
 
         A rule for the error's class still wins. If the framework is to answer, its response is
-        then not taken for a returned error either.
+        then not taken for a returned error either. Under `handle_returned`, ask also where the
+        application's handler takes the error, so that its text outlasts that handler's page.
         """
+        if self.takes_returned and error is not None:
+            outcome_of(request).frameworks_error = error
         if self.takes_frameworks_errors:
             return False
         policy = scope_of(self.pipeline, request).policy
@@ -107,59 +113,24 @@ class Coverage:
         headers: HeadersLike,
         body: bytes | None,
         violations: Iterable[Violation] | None = None,
+        *,
+        only_changes: bool = False,
     ) -> ErrorResponse | None:
         """Return what to send in place of a returned response, with all its headers, or None.
 
         `body` is None if it was not read. `violations` stand in for it, if the adapter knows them.
+        A 4xx in the policy's shape comes back as it was, or with `only_changes` as None.
         """
         try:
-            return self._answer(request, status, as_text_headers(headers), body, violations)
+            is_left = self.policy_for(request) is None or outcome_of(request).is_left_to_framework
+            if is_left or status not in TITLES or not self.takes_returned:
+                return None
+            errors = self._returned_errors[scope_of(self.pipeline, request)]
+            answer = errors.answer(request, status, as_text_headers(headers), body, violations)
+            return None if only_changes and isinstance(answer, returned.Untouched) else answer
         except Exception as failure:
             log_failure("Reading a returned error", failure, self.pipeline.policy)
             return None
-
-    def _answer(
-        self,
-        request: RequestInfo,
-        status: int,
-        headers: Headers,
-        body: bytes | None,
-        violations: Iterable[Violation] | None,
-    ) -> ErrorResponse | None:
-        policy, outcome = self.policy_for(request), outcome_of(request)
-        if policy is None or status not in TITLES or outcome.is_left_to_framework:
-            return None
-        length = returned.length_of(request, headers, body)
-        is_unknown_route = status == 404 and getattr(request, "is_unrouted", False)
-        if not returned.is_taken(policy, status, length) or (
-            is_unknown_route and not policy.handle_404
-        ):
-            return None
-        if policy.handle_returned == "all" and returned.is_the_resource(request, status, headers):
-            body = b""
-        elif length != 0:
-            is_bodiless = returned.lacks_its_body(request, headers, body)
-            is_readable = returned.is_readable(headers, length)
-            body = returned.readable(body, headers) if is_readable and not is_bodiless else None
-            # A 5xx is hidden, which needs no reading.
-            is_hidden = status >= 500 and returned.is_textual(headers)
-            if body is None and not (is_hidden or (is_readable and is_bodiless)):
-                return None
-        else:
-            body = b""
-        earlier = outcome.last_answer
-        if earlier and earlier.status == status and _carries(headers, earlier, policy):
-            return None
-        error = returned.error_for(request, policy, status, headers, body, violations)
-        if error is None:
-            return None
-        if earlier and earlier.envelope.unhandled:
-            # The application's own handler has answered the crash.
-            if earlier.status == status:
-                pairs = merge_headers(headers, earlier)
-                return ErrorResponse(status, pairs, earlier.body, earlier.envelope)
-            error.request_id = earlier.envelope.request_id
-        return self.pipeline.handle(error, request)
 
     def warn(self, culprit: object, problem: str, remedy: str) -> None:
         """Log once that errors get past errcore. `culprit` is a name, a function or a class."""
@@ -198,12 +169,6 @@ class Coverage:
             "it after install() if it is to win.",
             _name_of(handler),
         )
-
-
-def _carries(headers: Headers, answer: ErrorResponse, policy: Policy) -> bool:
-    """Middleware may have edited the body, so the headers tell whose response it is."""
-    own = Headers(answer.headers)
-    return all(headers.get(n) == own.get(n) for n in ("Content-Type", policy.request_id_header))
 
 
 def _name_of(culprit: object) -> str:

@@ -5,25 +5,32 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from enum import Enum
 
-from .._model.envelope import ErrorEnvelope, Notes, set_notes
+from .._model.envelope import MALFORMED, ErrorEnvelope, Notes, set_notes
 from .._model.headers import HeadersLike, as_headers
 from .._model.violations import Origin, Violation, with_origin
 from .._policy.policy import Policy
 from .._safety.exceptions import has_own_text, message_of
+from .._safety.values import Cleaner
 from .._stages.classify.errors import from_error
+from .._stages.classify.malformed import why_malformed
 from .._validation.blame import as_error
 
 _DESCRIBED = Notes(with_messages=("details", "errors"), native=True)
 
 
 def http_envelope(
-    status: int, description: object = None, headers: HeadersLike | None = None
+    status: int,
+    description: object = None,
+    headers: HeadersLike | None = None,
+    *,
+    stock_text: str | None = None,
 ) -> ErrorEnvelope:
     """Describe a framework's HTTP exception, with a description that says more than the status.
 
     Text becomes the detail. A mapping or a list becomes the member `details`, and a mapping's
     `detail` or `message`, and its `code`, are lifted too. A status outside 400 to 599 is a
-    `ValueError`.
+    `ValueError`. `stock_text` is the framework's sentence for the status. It is sent only as a
+    custom body's `{detail}`, and must not quote the request.
     """
     envelope = ErrorEnvelope(status)
     if headers:
@@ -36,7 +43,7 @@ def http_envelope(
             _lift(description, envelope)
     else:
         envelope.detail = _text(description)
-    set_notes(envelope, _DESCRIBED)
+    set_notes(envelope, _DESCRIBED._replace(stock_text=stock_text) if stock_text else _DESCRIBED)
     if headers and isinstance(allow := envelope.headers.get("Allow"), str):
         envelope.headers["Allow"] = ", ".join(
             sorted(filter(None, map(str.strip, allow.split(","))))
@@ -57,9 +64,17 @@ def _text(value: object) -> str | None:
     return message_of(value) or None if has_own_text(value) else None
 
 
-def malformed_body() -> ErrorEnvelope:
-    """Describe a request whose body cannot be parsed. Parsers quote the body, so it has no text."""
-    return set_notes(ErrorEnvelope(400), Notes(summary=("malformed_body", {})))
+def malformed_body(reason: str | BaseException | None = None) -> ErrorEnvelope:
+    """Describe a request whose body cannot be parsed.
+
+    errcore finds a JSON parser's error among the exception's causes, and says where the fault is.
+    For another parser, give a `reason` that does not quote the body, or else its exception.
+    """
+    if isinstance(reason, BaseException):
+        values = why_malformed(reason)
+    else:
+        values = {"reason": Cleaner().text(reason)} if reason else {}
+    return set_notes(ErrorEnvelope(400), Notes(summary=(MALFORMED, values)))
 
 
 def validation_envelope(

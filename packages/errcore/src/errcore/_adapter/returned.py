@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import codecs
+import copy
 import json
 import re
 from collections.abc import Iterable
@@ -9,22 +11,26 @@ from contextlib import suppress
 from typing import Any
 
 from .._client.encodings import decompressed, encodings_of
-from .._client.parsing import document_of, read_document
+from .._client.parsing import document_of
 from .._client.prose import is_a_phrase
-from .._dialects.problem import STANDARD
-from .._model.envelope import ErrorEnvelope, own_title
+from .._client.stock import NO_FIELD, Listed
+from .._model.envelope import ErrorEnvelope, ErrorResponse, own_title
 from .._model.headers import Headers
 from .._model.request import RequestInfo
 from .._model.returned import ReturnedError
 from .._model.violations import Violation
-from .._negotiation import bounded, format_of, prefers_html
+from .._negotiation import format_of
 from .._policy.policy import Policy, compiled
 from .._reporters.request_id import is_request_id
 from .._safety import limits
 from .headers import without_the_bodys
 from .locating import locate_faults
+from .pages import message_in_page
+from .reshaping import envelope_of
 
-_MARKUP = re.compile(r"<(?:!|/?[A-Za-z][\w-]*(?:\s[^<>]{0,2000})?/?>)")
+_PAGE = re.compile(
+    r"<(?:[!?]|/|(?:html|head|body|title|h[1-6]|p|div|br|hr|img|meta|script)\b)", re.IGNORECASE
+)
 _CHARSET = re.compile(r"charset=\"?([\w.-]+)", re.IGNORECASE)
 _MARKED_UP = ("", "text/html", "application/xhtml+xml", "application/problem+xml")
 _TEXTUAL = ("text/plain", *_MARKED_UP)
@@ -48,7 +54,7 @@ def is_taken(policy: Policy, status: int, length: int | None) -> bool:
 
 
 def is_textual(headers: Headers) -> bool:
-    return _media_type(headers) in _TEXTUAL or format_of(_media_type(headers)) == "json"
+    return media_type_of(headers) in _TEXTUAL or format_of(media_type_of(headers)) == "json"
 
 
 def is_readable(headers: Headers, length: int | None) -> bool:
@@ -68,7 +74,7 @@ def lacks_its_body(request: RequestInfo, headers: Headers, body: bytes | None) -
     return body == b"" and request.method == "HEAD" and declared_length(headers) != 0
 
 
-def _media_type(headers: Headers) -> str:
+def media_type_of(headers: Headers) -> str:
     return (headers.get("Content-Type") or "").partition(";")[0].strip().lower()
 
 
@@ -79,37 +85,59 @@ def is_the_resource(request: RequestInfo, status: int, headers: Headers) -> bool
     return bool(status == 412 and is_conditional and has_validator and headers.get("Date"))
 
 
+class Untouched(ErrorResponse):
+    """A returned error that has been reported, and needs no change."""
+
+
+class ReturnedBody:
+    """A returned error's body. `data` is None if it was not read, which only a 5xx may be."""
+
+    def __init__(self, data: bytes | None, headers: Headers) -> None:
+        self.is_read = data is not None
+        self.media_type = media_type_of(headers)
+        self.encoding = _encoding_of(data or b"", headers)
+        self.text = (data or b"").decode(self.encoding, "replace")
+        self.document: dict[str, Any] | None = None
+        with suppress(Exception):
+            self.document = document_of(self.text.strip())
+        self.is_json = self.document is not None and not self.text.lstrip().startswith("<")
+
+    @property
+    def json(self) -> Any:
+        """The parsed body as it was, where `document` makes a mapping of a list."""
+        return self.document[NO_FIELD] if isinstance(self.document, Listed) else self.document
+
+    @property
+    def is_a_page(self) -> bool:
+        is_marked_up = not self.is_read or _PAGE.search(self.text) is not None
+        return self.document is None and self.media_type in _MARKED_UP and is_marked_up
+
+
 def error_for(
     request: RequestInfo,
     policy: Policy,
     status: int,
     headers: Headers,
-    body: bytes | None,
+    body: ReturnedBody,
     violations: Iterable[Violation] | None,
-) -> ReturnedError | None:
-    """Return None for a page that the client asked for, and for another errcore's hidden error."""
-    text, found = _decoded(body or b"", headers), ErrorEnvelope(status)
-    document: Any = None
-    with suppress(Exception):
-        document = document_of(text)
-    if document and document.keys() == _HIDDEN and headers.get(policy.request_id_header):
-        return None
+) -> ReturnedError:
+    text, document, found = body.text.strip(), body.document, ErrorEnvelope(status)
     if violations is not None:
         found.violations = list(violations)
     elif document is not None:
+        document = copy.deepcopy(document)
         locate_faults(document, request)
-        found = _read(document, status, headers)
+        found = envelope_of(document, status, headers, policy)
         if compiled(policy).is_stock and isinstance(document.get("detail"), dict):
             found.code = None  # it is still in that mapping
-        if not found.detail and (policy.dialect == "custom" or compiled(policy).is_stock):
+        if not found.detail and (policy.body is not None or compiled(policy).is_stock):
             # Clients of these shapes may compare even a text that only spells out the status.
             texts = (document.get(name) for name in ("detail", "message", "error"))
             found.detail = next((text for text in texts if isinstance(text, str)), None)
-    elif _media_type(headers) in _MARKED_UP and (body is None or _MARKUP.search(text)):
-        if prefers_html(bounded(request.header("accept") or "")):
-            return None
-    else:
+    elif not body.is_a_page:
         found.detail = _message_in(text, status)
+    elif status < 500:
+        found.detail = message_in_page(text, status)
     error = ReturnedError(
         found.detail,
         status=status,
@@ -128,28 +156,20 @@ def error_for(
     return error
 
 
-def _decoded(body: bytes, headers: Headers) -> str:
+def is_hidden_already(body: ReturnedBody, headers: Headers, policy: Policy) -> bool:
+    """Say whether it is another errcore's hidden error, whose id leads to that service's log."""
+    is_bare = body.document is not None and body.document.keys() == _HIDDEN
+    return is_bare and bool(headers.get(policy.request_id_header))
+
+
+def _encoding_of(data: bytes, headers: Headers) -> str:
+    if data.startswith(codecs.BOM_UTF8):
+        return "utf-8-sig"
     if charset := _CHARSET.search(headers.get("Content-Type") or ""):
         with suppress(LookupError, ValueError):
-            return body.decode(charset[1]).strip()
-    return body.decode("utf-8-sig", "replace").strip()
-
-
-def _read(document: dict[str, Any], status: int, headers: Headers) -> ErrorEnvelope:
-    found, rest = read_document(document, ErrorEnvelope(status, headers=headers))
-    # Under RFC 9457 a body cannot have these as its own, so they go under `details`.
-    taken = (*STANDARD, *["errors"] * bool(found.violations))
-    if clashing := {name: rest.pop(name) for name in taken if name in rest}:
-        name = "details"
-        while name in rest:
-            name = f"other_{name}"
-        rest[name] = clashing["detail"] if clashing.keys() == {"detail"} else clashing
-    if found.detail and is_a_phrase(found.detail, status):
-        found.detail = None
-    if found.request_id:
-        rest["request_id"] = found.request_id
-    found.extensions = rest
-    return found
+            data.decode(charset[1])
+            return charset[1]
+    return "utf-8"
 
 
 def _message_in(text: str, status: int) -> str | None:

@@ -219,7 +219,9 @@ class ASGISender:
         if held is None:
             return None
         request, body = self._describe(self._scope), held.body()
-        if answer := self._coverage.answer_returned(request, held.status, held.headers, body):
+        if answer := self._coverage.answer_returned(
+            request, held.status, held.headers, body, only_changes=True
+        ):
             is_sized = not lacks_its_body(request, held.headers, body)
             return await (self.answer(answer) if is_sized else self._answer(answer, []))
         for message in held.messages:

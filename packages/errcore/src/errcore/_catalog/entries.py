@@ -18,7 +18,7 @@ from .._pipeline import Pipeline
 from .._policy.rules import each_rule
 from .._stages.template import type_uri
 from .samples import body_of, instance_of, media_type_of, respond, stand_in
-from .shapes import Marker, marked_schema, places_of
+from .shapes import Marker, common_schema, joined, marked_schema, places_of
 from .types import describe, example_fields, type_name
 
 
@@ -47,6 +47,8 @@ class Entry:
     schema: dict[str, Any]  # what the body has beyond the members of every error
     identifiers: dict[str, Any]  # where the body says which error this is
     translations: dict[str, Mapping[str, str]]
+    whole_schema: dict[str, Any] | None
+    """Both in one, if the error's own members are nested: generators cannot merge those."""
     fields: dict[str, Field] = field(default_factory=dict)
 
     @property
@@ -170,6 +172,8 @@ def _entry(
     }
     marked_body = body_of(respond(pipeline, marked, **keys))
     title = str(settings.get("title") or TITLES[response.status])
+    schema = marked_schema(marked_body, markers, constants)
+    common = common_schema(pipeline)[0] if _is_nested(schema, marked_body) else None
     return Entry(
         name=name,
         sources=[source],
@@ -180,7 +184,8 @@ def _entry(
         description=description,
         media_type=media_type_of(response),
         example=body_of(response),
-        schema=marked_schema(marked_body, markers, constants),
+        schema=schema,
+        whole_schema=common and joined(common, schema),
         identifiers=places_of(marked_body, constants),
         translations={
             locale: messages["errors"][code]
@@ -188,3 +193,7 @@ def _entry(
             if code in messages.get("errors", ())
         },
     )
+
+
+def _is_nested(schema: dict[str, Any], body: Any) -> bool:
+    return any(isinstance(body[name], dict | list) for name in schema.get("properties", ()))

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
+from .._client.xml import read_xml
 from .._dialects import is_built_in
-from .._model.errors import HTTPError
+from .._model.errors import HTTPError, declaration_of, subclasses_of
+from .._negotiation import format_of
 from .._pipeline import Pipeline
-from .samples import body_of, media_type_of, respond
+from .samples import body_of, respond
 from .shapes import JSON_TYPES, common_schema, places_of
 
 
@@ -17,14 +21,17 @@ class Shape:
     """A dialect may have a function `misfit`. Any other is known by what it writes."""
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self._policy = pipeline.policy
-        name = f"errcore._dialects.{self._policy.dialect}"
-        module = sys.modules[name] if is_built_in(self._policy) else None
+        self._policy = policy = pipeline.policy
+        renderers = pipeline.plugin_manager.hook.render.get_hookimpls()
+        module = sys.modules[f"errcore._dialects.{policy.dialect}"] if is_built_in(policy) else None
         self._own: Callable[..., str | None] | None = getattr(module, "misfit", None)
-        sample = respond(pipeline, HTTPError(status=418))
-        self.media_type = media_type_of(sample)
-        self._schema = {} if self._own else common_schema(pipeline)[0]
-        self._status_at = [*places_of(body_of(sample), [418])]
+        self._schema: dict[str, Any] = {}
+        self._status_at: list[str] = []
+        if self._own is None:
+            if all(impl.plugin_name.startswith("errcore.") for impl in renderers):
+                pipeline = _bare_pipeline(policy.dialect)
+            self._schema = common_schema(pipeline)[0]
+            self._status_at = [*places_of(body_of(respond(pipeline, HTTPError(status=418))), [418])]
 
     def misfit(self, status: int, document: Any) -> str | None:
         """Return the first reason why parsed JSON has another shape, or None."""
@@ -35,6 +42,29 @@ class Shape:
         if not places_of(document, [status]).keys() >= set(self._status_at):
             return "the body names another status than the response"
         return None
+
+
+@cache
+def _bare_pipeline(dialect: str) -> Pipeline:
+    """Its samples do not reach the application's hooks, which would take them for real errors."""
+    return Pipeline({"dialect": dialect, "autoload_plugins": False})
+
+
+def is_errcores_text(text: str, media_type: str, status: int) -> bool:
+    """Say whether a body of XML or plain text is as errcore writes it."""
+    if format_of(media_type) != "xml":
+        return text.startswith(f"{status} ") and text.endswith("\n")
+    with suppress(Exception):
+        document = read_xml(text.lstrip().encode())
+        return str(status) in (document.get("status"), document.get("error", {}).get("statusCode"))
+    return False
+
+
+def declared_fields(texts: Iterable[str]) -> tuple[str, ...]:
+    """Name the fields of the declared errors whose code or name is among a body's texts."""
+    said = {text.removeprefix("code: ") for text in texts}
+    named = (c for c in subclasses_of(HTTPError) if {c.code, declaration_of(c).name} & said)
+    return tuple(name for cls in named for name in declaration_of(cls).fields)
 
 
 def _problems(schema: dict[str, Any], value: Any, name: str) -> Iterator[str]:

@@ -21,6 +21,8 @@ def reference(name: str) -> dict[str, str]:
 
 
 def entry_schema(entry: Entry, common: str = _COMMON) -> dict[str, Any]:
+    if entry.whole_schema is not None:
+        return {"title": entry.name, **entry.whole_schema}
     return {"title": entry.name, "allOf": [reference(common), entry.schema]}
 
 

@@ -11,15 +11,26 @@ from .._model.envelope import ErrorResponse
 from .._model.errors import HTTPError, restore
 from .._model.request import RequestInfo
 from .._pipeline import Pipeline, preview
-from .._policy.policy import variant
+from .._policy.policy import compiled, variant
 
 _REQUEST_ID = "4bf92f3577b34da6a3ce929d0e0e4736"
+_TIME = "2030-01-31T12:00:00.000Z"
 
 
 def respond(pipeline: Pipeline, error: BaseException, **keys: Any) -> ErrorResponse:
+    if "timestamp" in compiled(pipeline.policy).body_placeholders:
+        keys["body"] = _at_a_fixed_time(compiled(pipeline.policy).settings["body"])
     policy = variant(pipeline.policy, debug=False, **keys)
     headers = {"Accept": "application/json", policy.request_id_header: _REQUEST_ID}
     return preview(pipeline, error, RequestInfo(headers=headers), policy)
+
+
+def _at_a_fixed_time(node: Any) -> Any:
+    if isinstance(node, dict):
+        return {name: _at_a_fixed_time(item) for name, item in node.items()}
+    if isinstance(node, tuple):
+        return tuple(map(_at_a_fixed_time, node))
+    return node.replace("{timestamp}", _TIME) if isinstance(node, str) else node
 
 
 def media_type_of(response: ErrorResponse) -> str:

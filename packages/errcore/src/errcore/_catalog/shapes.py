@@ -50,9 +50,27 @@ def marked_schema(
         if isinstance(node, int) and node in by_value:
             by_value[node].found = True
             return by_value[node].schema
-        return {"const": node} if node is not None and node in constants else None
+        if node is None or node not in constants:
+            return None
+        return {"type": JSON_TYPES[type(node)], "enum": [node]}  # generators cannot merge `const`
 
     return walk(body) or {}
+
+
+def joined(common: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """Return one schema that asks what both do."""
+    if not own or common.get("type") != own.get("type"):
+        return own or common
+    whole = common | own
+    if "properties" in own:
+        members = common.get("properties", {})
+        whole["properties"] = members | {
+            name: joined(members.get(name, {}), each) for name, each in own["properties"].items()
+        }
+        whole["required"] = list(dict.fromkeys([*common.get("required", ()), *own["required"]]))
+    if len(own.get("prefixItems", ())) == 1 and "items" in common:
+        whole["prefixItems"] = [joined(common["items"], own["prefixItems"][0])]
+    return whole
 
 
 def places_of(

@@ -8,6 +8,7 @@ from typing import Any
 from .._recordings.causes import OF_TEXT
 from .._recordings.changes import Comparison, Group
 from .._recordings.har import Response
+from .._recordings.noise import without_random_parameters
 from .showing import body_of, counted, masked, request_of, show
 
 _ITEMS = 5
@@ -51,6 +52,7 @@ def _side(group: Group, response: Response, other: Response) -> dict[str, Any]:
     name = group.cause.subject
     values = [value for key, value in response.headers if key == name]
     values = [value.partition("=")[0] for value in values] if name == "set-cookie" else values
+    values = [*map(without_random_parameters, values)]
     return side | {"header": masked(f"{name}: {', '.join(values)}") if values else None}
 
 

@@ -10,24 +10,37 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from .._dialects.members import read_violation, steps_of, text_at
+from .._dialects.members import read_violation, spelt_like, steps_of, text_at
 from .._model.envelope import ErrorEnvelope
 from .._model.violations import Violation, revised
 from .stock import PARTS, are_pydantic_errors, field_errors, pydantic_violations
 
-_HOLDERS = ("errors", "invalid-params", "invalid_params", "fieldErrors", "messages", "detail")
-_NAMES = ("field", "name", "param", "parameter", "property", "propertyPath", "target", "path")
-_TEXTS = ("detail", "message", "msg", "reason", "description", "defaultMessage", "title")
+_HOLDERS = (
+    *("errors", "invalid_params", "invalid_parameters", "invalid_fields", "field_errors"),
+    *("validation_errors", "violations", "model_state", "messages", "detail"),
+)
+_HOLDERS_OF_ANYTHING = ("extra", "details")  # a mapping there need not be about fields
+_NAMES = (
+    *("field", "field_name", "name", "param", "parameter", "property", "property_path"),
+    *("property_name", "attribute", "attr", "key", "target", "path"),
+)
+_TEXTS = (
+    *("detail", "message", "msg", "reason", "description", "default_message", "error_message"),
+    *("error", "title"),
+)
+_CODES = ("code", "error_code")
+_PLACES = ("location", "in", "source")
 _STEP = re.compile(r"[^.\[\]]+")
 
 
 def lift_violations(rest: dict[str, Any], envelope: ErrorEnvelope) -> None:
     """Read the violations, and take them out of `rest` if they held nothing else."""
-    for name in _HOLDERS:
-        holder = rest.get(name)
+    lists = [name for name in spelt_like(rest, _HOLDERS_OF_ANYTHING) if type(rest[name]) is list]
+    for name in (*spelt_like(rest, _HOLDERS), *lists):
+        holder = rest[name]
         if found := _in_a_mapping(holder) if isinstance(holder, dict) else _in_a_list(holder):
             envelope.violations = found
-            if isinstance(holder, dict) or _is_read_whole(holder, found):
+            if isinstance(holder, dict) or (name != "details" and _is_read_whole(holder, found)):
                 del rest[name]
             return
     if isinstance(error := rest.get("error"), dict):
@@ -36,10 +49,11 @@ def lift_violations(rest: dict[str, Any], envelope: ErrorEnvelope) -> None:
 
 def _is_read_whole(items: Any, found: list[Violation]) -> bool:
     """What pydantic adds to a fault quotes the input, and is left out as it is for a raised one."""
-    read = {*_NAMES, *_TEXTS, "code", "location", "source", "pointer", "status"}
+    read = (*_NAMES, *_TEXTS, *_CODES, *_PLACES, "pointer", "status")
     return are_pydantic_errors(items) or (
         len(found) == len(items)
-        and all(item.keys() <= read and len(item.keys() & _TEXTS) < 2 for item in items)
+        and all(len(spelt_like(item, read)) == len(item) for item in items)
+        and all(len(spelt_like(item, _TEXTS)) < 2 for item in items)
     )
 
 
@@ -78,20 +92,24 @@ def _in_a_list(holder: object) -> list[Violation]:
 
 
 def _violation(item: dict[str, Any]) -> Violation | None:
-    detail = next(filter(None, (text_at(item, name) for name in _TEXTS)), None)
-    code, location = text_at(item, "code"), PARTS.get(str(item.get("location")))
+    detail, code = _first_text(item, _TEXTS), _first_text(item, _CODES)
+    location = PARTS.get((_first_text(item, _PLACES) or "").lower())
     source = item["source"] if isinstance(item.get("source"), dict) else {}
     path: Any
     if pointer := text_at(source, "pointer") or text_at(item, "pointer"):
         path = steps_of(pointer)
     elif name := text_at(source, "parameter") or text_at(source, "header"):
         path, location = [name], "query" if "parameter" in source else "header"
-    elif name := next(filter(None, (text_at(item, name) for name in _NAMES)), None):
+    elif name := _first_text(item, _NAMES):
         path = _steps(name)
     else:
         return None
     kind = "missing" if code in ("missing_field", "required") else "invalid"
     return read_violation(path, detail, kind, location, code) if detail or code else None
+
+
+def _first_text(item: dict[str, Any], names: tuple[str, ...]) -> str | None:
+    return next(filter(None, (text_at(item, name) for name in spelt_like(item, names))), None)
 
 
 def _under_error(error: dict[str, Any]) -> Iterator[Violation]:

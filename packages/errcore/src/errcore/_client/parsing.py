@@ -15,7 +15,7 @@ from .._safety.values import detached
 from .._validation.documents import is_deeper_than
 from . import stock
 from .fields import is_json_api, lift_violations
-from .prose import lift_message_and_code
+from .prose import lift_code, lift_message_and_code
 from .xml import read_xml
 
 _DIALECT_READERS = [import_module(f"errcore._dialects.{name}").read for name in DIALECTS]
@@ -54,8 +54,12 @@ def read_document(
     is_problem = says_problem or document.keys() >= {"type", "title", "status"}
     if read is problem.read and not is_problem:
         envelope.extensions |= stock.displaced(document)
-    if listed := stock.bare_list(envelope.extensions.pop(stock.NO_FIELD, None)):
-        envelope.extensions["errors"] = listed
+    unfiled = stock.bare_list(envelope.extensions.get(stock.NO_FIELD))
+    if isinstance(document, stock.Listed) and stock.NO_FIELD in envelope.extensions:
+        unfiled = unfiled or []
+    if unfiled is not None and "errors" not in envelope.extensions:
+        del envelope.extensions[stock.NO_FIELD]
+        envelope.extensions |= {"errors": unfiled} if unfiled else {}
     rest = detached(envelope.extensions)
     if read is problem.read and envelope.members:
         rest["errors"] = detached(document["errors"])
@@ -65,6 +69,8 @@ def read_document(
         lift_message_and_code(rest, envelope)
         if is_json_api(document):  # its field errors are all that it says
             lift_message_and_code(detached(document), envelope, from_fields=True)
+    elif is_problem and envelope.code is None:
+        lift_code(rest, envelope)
     return envelope, rest
 
 

@@ -10,15 +10,19 @@ import re
 from http import HTTPStatus
 from typing import Any
 
+from .._dialects.members import letters_of, spelt_like
 from .._model.envelope import ErrorEnvelope
+from .._model.field_errors import NO_FIELD
 from .._model.statuses import TITLES
 
-_MESSAGES = (
-    *("error_description", "detail", "message", "Message", "msg", "description"),
-    *("error_message", "errorMessage", "error_msg", "error", "errors"),
+MESSAGES = (
+    *("error_description", "detail", "message", "msg", "description", "error_message"),
+    *("error_msg", "err_msg", "err_message", "error_text", "error_detail", "error_summary"),
+    *("status_message", "user_message", "error", "errors", *NO_FIELD),
 )
-_CODES = ("code", "Code", "error_code", "errorCode", "__type")
+_CODES = ("code", "error_code", "err_code", "errno", "error_key", "reason_code", "__type")
 _INNER_CODES = (*_CODES, "status", "type")
+_HOLDERS = ("error", "details", "extra")
 _IDENTIFIER = re.compile(r"[A-Za-z][\w.#-]{0,127}|[0-9]{1,20}")
 _PHRASES = {status.value: status.phrase.lower() for status in HTTPStatus}
 
@@ -29,21 +33,26 @@ def is_a_phrase(text: str, status: int) -> bool:
     return words in ("", TITLES[status].lower(), _PHRASES.get(status))
 
 
+def lift_code(rest: dict[str, Any], envelope: ErrorEnvelope) -> None:
+    _lift(rest, envelope, _CODES, ())
+
+
 def lift_message_and_code(
     rest: dict[str, Any], envelope: ErrorEnvelope, *, from_fields: bool = False
 ) -> None:
-    _lift(rest, envelope, _CODES, _MESSAGES)
+    _lift(rest, envelope, _CODES, MESSAGES)
     is_about_fields = envelope.violations and not from_fields
-    for name in ("error", "details") if is_about_fields else ("error", "details", "errors"):
-        inner = rest.get(name)
+    for name in spelt_like(rest, _HOLDERS if is_about_fields else (*_HOLDERS, "errors")):
+        inner, word = rest[name], letters_of(name)
         is_sole = isinstance(inner, list) and len(inner) == 1
-        first = inner[0] if isinstance(inner, list) and inner and name == "errors" else inner
-        if isinstance(first, dict) and (name != "errors" or first is not inner):
+        first = inner[0] if isinstance(inner, list) and inner and word == "errors" else inner
+        if isinstance(first, dict) and (word != "errors" or first is not inner):
             # FastAPI's mapping stays whole, and so does one error among several.
-            is_moved = name == "error" or is_sole
-            _lift(first if is_moved else dict(first), envelope, _INNER_CODES, (*_MESSAGES, "title"))
+            is_moved = word == "error" or is_sole
+            codes = _CODES if word == "extra" else _INNER_CODES
+            _lift(first if is_moved else dict(first), envelope, codes, (*MESSAGES, "title"))
             if isinstance(extensions := first.get("extensions"), dict):
-                _lift(dict(extensions), envelope, _CODES, ())
+                lift_code(dict(extensions), envelope)
             if not first:
                 del rest[name]
     if not envelope.detail and not envelope.violations:
@@ -56,16 +65,16 @@ def _lift(
     codes: tuple[str, ...],
     messages: tuple[str, ...],
 ) -> None:
-    for name in codes:
-        value = members.get(name)
+    for name in spelt_like(members, codes):
+        value = members[name]
         if str(value) == str(envelope.status):
             del members[name]
         elif envelope.code is None and type(value) in (str, int) and _is_a_code(str(value)):
             envelope.code = str(members.pop(name))
-    for name in messages:
-        if not isinstance(text := members.get(name), str):
+    for name in spelt_like(members, messages):
+        if not isinstance(text := members[name], str):
             continue
-        if name == "error" and envelope.code is None and _is_oauths_code(text, envelope):
+        if name.lower() == "error" and envelope.code is None and _is_oauths_code(text, envelope):
             envelope.code = members.pop(name)
             envelope.detail = envelope.detail or text
         elif is_a_phrase(text, envelope.status):
@@ -85,8 +94,8 @@ def _is_oauths_code(text: str, envelope: ErrorEnvelope) -> bool:
 
 
 def _lift_a_list_of_messages(rest: dict[str, Any], envelope: ErrorEnvelope) -> None:
-    for name in ("message", "messages", "error", "errors"):
-        texts = rest.get(name)
+    for name in spelt_like(rest, ("message", "messages", "error", "errors", "error_messages")):
+        texts = rest[name]
         if isinstance(texts, list) and texts and all(isinstance(text, str) for text in texts):
             envelope.detail = "; ".join(rest.pop(name))
             return

@@ -59,9 +59,10 @@ def _error_for(status: int, headers: Any, body: bytes) -> HTTPError:
         name: None if value is REQUIRED else value
         for name, value in declaration_of(cls).fields.items()
     }
-    fields |= {
-        name: revived(extensions.pop(name), types[name]) for name in fields if name in extensions
-    }
+    sent = _members_of(envelope)
+    for name in fields.keys() & sent.keys():
+        fields[name] = revived(sent[name], types[name])
+        extensions.pop(name, None)
     # The class's own constructor may take anything, so it is not called.
     error = restore(cls)
     vars(error).update(
@@ -83,6 +84,16 @@ def _error_for(status: int, headers: Any, body: bytes) -> HTTPError:
     return error
 
 
+def _members_of(envelope: ErrorEnvelope) -> dict[str, Any]:
+    """Fields stand at the top, inside `error` as for Stripe, or in JSON:API's `meta`."""
+    members, errors = envelope.extensions, envelope.extensions.get("errors")
+    first = errors[0] if isinstance(errors, list) and errors else None
+    first = envelope.members[0].extensions if envelope.members else first
+    for inner in (members.get("error"), first.get("meta") if isinstance(first, dict) else None):
+        members = inner | members if isinstance(inner, dict) else members
+    return members
+
+
 def _class_for(envelope: ErrorEnvelope) -> type[HTTPError]:
     """Look among the classes that exist already. Nothing that a response names is imported."""
     found = [
@@ -93,9 +104,8 @@ def _class_for(envelope: ErrorEnvelope) -> type[HTTPError]:
         and (cls.status == envelope.status or issubclass(cls, ValidationFailed))
     ]
     found = [cls for cls in found if not any(base in found for base in cls.__mro__[1:])]
-    complete = [
-        cls for cls in found if declaration_of(cls).fields.keys() <= envelope.extensions.keys()
-    ]
+    sent = _members_of(envelope).keys()
+    complete = [cls for cls in found if declaration_of(cls).fields.keys() <= sent]
     return (complete or found or [for_status(envelope.status)])[-1]
 
 

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
 from typing import Any
 
-from .._model.envelope import ErrorEnvelope
-from .._model.violations import Violation, dotted
-from .._policy.body_schema import BY_STATUS, EACH, SPREAD, VALUE
-from .._policy.policy import Policy
+from .._formats.json import write_json
+from .._hookspecs import hookimpl
+from .._model.envelope import BLANK, ErrorEnvelope, notes_of
+from .._model.request import RequestInfo
+from .._model.violations import Violation, dotted, pointer_to, sentence
+from .._policy import body_schema as keys
+from .._policy.policy import Policy, compiled
+from .._safety import limits
+from .._safety.values import as_text
 from .._wording.templates import value_of
 from .custom_fit import problems
-from .json_only import json_hooks
 from .members import present
 
 _NOTHING = object()
@@ -21,29 +26,117 @@ _FIELDS = (
 )
 
 
-def _shape(envelope: ErrorEnvelope, policy: Policy) -> Any:
-    body = _filled(policy.body, _values(envelope, policy), envelope.status)
-    return {} if body is _NOTHING else body
+@hookimpl(trylast=True)
+def media_types(policy: Policy) -> list[str] | None:
+    return [_media_type(policy)] if policy.dialect == "custom" else None
 
 
-media_types, render = json_hooks("custom", _shape)
+@hookimpl(trylast=True)
+def render(
+    envelope: ErrorEnvelope, media_type: str, request: RequestInfo, policy: Policy
+) -> bytes | None:
+    if policy.dialect != "custom" or media_type != _media_type(policy):
+        return None
+    return write_json(_Filler(envelope, request, policy).body())
 
 
 def misfit(body: Any, status: int, policy: Policy) -> str | None:
     return next(problems(policy.body, body, status), None)
 
 
-def _values(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
-    fields: dict[str, list[str]] = {}
-    for violation in envelope.violations:
-        fields.setdefault(dotted(violation), []).append(violation.detail)
-    values = {name: getattr(envelope, name) for name in _FIELDS} | {
-        "message": envelope.detail or envelope.title,
-        "fields": fields,
-        "violations": [_violation(item, policy) for item in envelope.violations],
-        "members": [_shape(member, policy) for member in envelope.members],
-    }
-    return {name: value for name, value in values.items() if value}
+def _media_type(policy: Policy) -> str:
+    named = policy.default_format.partition(";")[0].strip()
+    return named if named.endswith(("+json", "/json")) and "*" not in named else "application/json"
+
+
+class _Filler:
+    def __init__(self, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> None:
+        self._envelope, self._request, self._policy = envelope, request, policy
+        self._members = [_Filler(member, request, policy) for member in envelope.members]
+        self._always_lists = False
+        self.values = self._values()
+
+    def body(self) -> Any:
+        """A body that would say nothing gets the error's message, wherever that has a place."""
+        envelope, template = self._envelope, self._policy.body
+        if (body := self._filled(template, self.values)) is not _NOTHING:
+            return body
+        message = self.values.get("detail", envelope.title)
+        self._always_lists = True
+        body = self._filled(template, self.values | {"detail": message, "message": message})
+        return {"message": message} if body is _NOTHING else body
+
+    def _values(self) -> dict[str, Any]:
+        envelope, request, policy = self._envelope, self._request, self._policy
+        fields: dict[str, list[str]] = {}
+        for violation in envelope.violations:
+            fields.setdefault(dotted(violation), []).append(violation.detail)
+        values = {name: getattr(envelope, name) for name in _FIELDS} | {
+            "detail": envelope.detail or notes_of(envelope).stock_text,
+            "message": envelope.detail or envelope.title,
+            "link": envelope.type != BLANK and envelope.type,
+            "fields": fields,
+            "violations": [_violation(item, policy) for item in envelope.violations],
+            "members": [member.body() for member in self._members],
+        }
+        if "timestamp" in (used := compiled(policy).body_placeholders):
+            now = datetime.now(UTC).isoformat(timespec="milliseconds")
+            values["timestamp"] = now.replace("+00:00", "Z")
+        if "request" in used:
+            scrub = compiled(policy).scrubber.text
+            method, path = scrub(request.method, 40), scrub(request.path, limits.IDENTIFIER)
+            values["request"] = {"method": method, "path": path}
+        return {name: value for name, value in values.items() if value}
+
+    def _items(self, listed: str, values: dict[str, Any]) -> Iterator[dict[str, Any]]:
+        """Yield the values for each item of "$each"."""
+        shared = {name: value for name, value in values.items() if name != "code"}
+        for item, own in zip(self._envelope.violations, values.get("violations", ()), strict=False):
+            more = present(
+                message=item.detail,
+                sentence=sentence(item),
+                json_pointer=pointer_to(item.path),
+                parameter=str(item.path[0]) if item.path else None,
+            )
+            yield shared | own | more
+        if not self._envelope.violations and (listed == "errors" or self._always_lists):
+            for member in self._members:
+                yield from member._items(
+                    "errors", present(request_id=values.get("request_id")) | member.values
+                )
+            if not self._members:
+                yield values | present(sentence=values.get("detail"))
+
+    def _filled(self, node: Any, values: dict[str, Any]) -> Any:
+        if isinstance(node, str):
+            return _NOTHING if (value := value_of(node, values)) is None else value
+        if isinstance(node, tuple):
+            return _without_nothing([self._filled(item, values) for item in node], node)
+        if not isinstance(node, Mapping):
+            return node
+        if keys.EACH in node:
+            item, each = keys.item_of(node), self._items(node[keys.EACH], values)
+            return _without_nothing([self._filled(item, inner) for inner in each], node)
+        if directive := keys.directive_of(node):
+            return self._directed(directive, node[directive], values)
+        members = {name: self._filled(item, values) for name, item in node.items()}
+        spread = members.pop(keys.SPREAD, None)
+        if isinstance(spread, dict):
+            members |= {name: value for name, value in spread.items() if name not in node}
+        kept = {name: value for name, value in members.items() if value is not _NOTHING}
+        return kept if kept or not node else _NOTHING
+
+    def _directed(self, directive: str, given: Any, values: dict[str, Any]) -> Any:
+        if directive == keys.BY_STATUS:
+            return self._filled(keys.case_for(given, values["status"], _NOTHING), values)
+        if directive == keys.BY_LOCATION:
+            return self._filled(given.get(values.get("location"), _NOTHING), values)
+        if directive == keys.FIRST:
+            tried = (self._filled(item, values) for item in given)
+            return next((value for value in tried if value is not _NOTHING), _NOTHING)
+        if (value := self._filled(given, values)) is _NOTHING:
+            return None if directive == keys.OR_NULL else _NOTHING
+        return as_text(value) if directive == keys.TEXT else value
 
 
 def _violation(item: Violation, policy: Policy) -> dict[str, Any]:
@@ -56,29 +149,6 @@ def _violation(item: Violation, policy: Policy) -> dict[str, Any]:
         code=item.code,
         params=(policy.validation.send_params and item.params) or None,
     )
-
-
-def _filled(node: Any, values: Mapping[str, Any], status: int) -> Any:
-    if isinstance(node, str):
-        return _NOTHING if (value := value_of(node, values)) is None else value
-    if isinstance(node, tuple):
-        return _without_nothing([_filled(item, values, status) for item in node], node)
-    if not isinstance(node, Mapping):
-        return node
-    if BY_STATUS in node:
-        cases = node[BY_STATUS]
-        return _filled(cases.get(status, cases.get(f"{status // 100}xx", _NOTHING)), values, status)
-    if EACH in node:
-        item = node[VALUE] if VALUE in node else {k: v for k, v in node.items() if k != EACH}
-        shared = {name: value for name, value in values.items() if name != "code"}
-        each = (shared | own | {"message": own["detail"]} for own in values.get("violations", ()))
-        return _without_nothing([_filled(item, inner, status) for inner in each], node)
-    members = {name: _filled(item, values, status) for name, item in node.items()}
-    spread = members.pop(SPREAD, None)
-    if isinstance(spread, dict):
-        members |= {name: value for name, value in spread.items() if name not in node}
-    kept = {name: value for name, value in members.items() if value is not _NOTHING}
-    return kept if kept or not node else _NOTHING
 
 
 def _without_nothing(items: list[Any], template: object) -> Any:

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from .._policy.body_schema import BY_STATUS, EACH, SPREAD, VALUE
+from .._policy import body_schema as keys
 from .._wording.templates import paths_in
 
-_ALWAYS_SET = ("status", "title", "message", "type")
+_LEFT_OUT = object()
+_ALWAYS_SET = ("status", "title", "message", "type", "timestamp", "request")
 _TYPES: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(("status", "omitted"), (int,)),
     **dict.fromkeys(("fields", "extensions", "params"), (dict,)),
@@ -20,44 +21,64 @@ _TYPES: dict[str, tuple[type, ...]] = {
 
 def problems(node: Any, value: Any, status: int, name: str = "the body") -> Iterator[str]:
     """Further members are no problem: an answer would only drop them."""
-    node = _for_status(node, status)
-    if value is None and not _is_required(node, status):
+    if len(options := _options(node, status)) > 1:
+        if all(found := [next(problems(each, value, status, name), "") for each in options]):
+            yield found[0]
+        return
+    [node] = options
+    if node is _LEFT_OUT or (value is None and not _is_required(node, status)):
         return
     if not issubclass(type(value), _types_of(node)):
         yield f"{name} has another type"
-    elif isinstance(node, Mapping) and EACH in node:
-        item = node.get(VALUE, {key: each for key, each in node.items() if key != EACH})
+    elif isinstance(node, Mapping) and keys.EACH in node:
         for entry in value:
-            yield from problems(item, entry, status, f"an item of {name}")
-    elif isinstance(node, Mapping):
-        members = {key: each for key, each in node.items() if key != SPREAD}
-        for key, each in members.items():
-            if key in value:
-                yield from problems(each, value[key], status, f"the member {key}")
-            elif _is_required(each, status):
-                yield f"{name} lacks the member {key}"
-        if members and SPREAD not in node and members.keys().isdisjoint(value):
-            yield f"{name} lacks the member {next(iter(members))}"
+            yield from problems(keys.item_of(node), entry, status, f"an item of {name}")
+    elif isinstance(node, Mapping) and keys.TEXT not in node:
+        yield from _of_members(node, value, status, name)
     elif isinstance(node, tuple) and len(node) == 1:
         for entry in value:
             yield from problems(node[0], entry, status, f"an item of {name}")
 
 
-def _for_status(node: Any, status: int) -> Any:
-    while isinstance(node, Mapping) and BY_STATUS in node:
-        node = node[BY_STATUS].get(status, node[BY_STATUS].get(f"{status // 100}xx"))
-    return node
+def _of_members(
+    node: Mapping[str, Any], value: dict[str, Any], status: int, name: str
+) -> Iterator[str]:
+    members = {key: each for key, each in node.items() if key != keys.SPREAD}
+    for key, each in members.items():
+        if key in value:
+            yield from problems(each, value[key], status, f"the member {key}")
+        elif _is_required(each, status):
+            yield f"{name} lacks the member {key}"
+    if members and keys.SPREAD not in node and members.keys().isdisjoint(value):
+        yield f"{name} lacks the member {next(iter(members))}"
+
+
+def _options(node: Any, status: int) -> list[Any]:
+    """Return the templates that a directive chooses among."""
+    directive = keys.directive_of(node) if isinstance(node, Mapping) else None
+    if directive is None or directive == keys.TEXT:
+        return [node]
+    given = node[directive]
+    if directive == keys.BY_STATUS:
+        given = [keys.case_for(given, status, _LEFT_OUT)]
+    elif directive != keys.FIRST:
+        given = [given, None] if directive == keys.OR_NULL else [*given.values()] or [_LEFT_OUT]
+    return [option for each in given for option in _options(each, status)]
 
 
 def _is_required(node: Any, status: int) -> bool:
-    node = _for_status(node, status)
     if isinstance(node, str):
         return all(path[0] in _ALWAYS_SET for path in paths_in(node))
-    if isinstance(node, Mapping):
-        return EACH not in node and any(_is_required(each, status) for each in node.values())
     if isinstance(node, tuple):
         return any(_is_required(each, status) for each in node)
-    return node is not None
+    if not isinstance(node, Mapping):
+        return node is not None and node is not _LEFT_OUT
+    if keys.BY_STATUS in node:
+        return _is_required(keys.case_for(node[keys.BY_STATUS], status, _LEFT_OUT), status)
+    if keys.EACH in node:
+        return node[keys.EACH] == "errors" and _is_required(keys.item_of(node), status)
+    is_optional = keys.OR_NULL in node or keys.BY_LOCATION in node
+    return not is_optional and _is_required(tuple(node.values()), status)
 
 
 def _types_of(node: Any) -> tuple[type, ...]:
@@ -67,9 +88,7 @@ def _types_of(node: Any) -> tuple[type, ...]:
             return (str,)
         return _TYPES.get(paths[0][0], (str,)) if len(paths[0]) == 1 else (object,)
     if isinstance(node, Mapping):
-        return (list,) if EACH in node else (dict,)
-    if node is None:
-        return (object,)
-    return (
-        (list,) if isinstance(node, tuple) else (bool,) if isinstance(node, bool) else (int, float)
-    )
+        return (list,) if keys.EACH in node else (str,) if keys.TEXT in node else (dict,)
+    if isinstance(node, tuple):
+        return (list,)
+    return (type(node),) if node is None or isinstance(node, bool) else (int, float)

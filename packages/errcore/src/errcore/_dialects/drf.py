@@ -12,7 +12,7 @@ from .._policy.policy import Policy, compiled
 from .._safety import limits
 from . import stock
 from .json_only import json_hooks
-from .members import extended, group
+from .members import extended, group, spelt_like
 
 _WHOLE = "non_field_errors"
 _DEFAULTS = {
@@ -60,10 +60,18 @@ def _shape(envelope: ErrorEnvelope, policy: Policy) -> Any:
 
 
 def misfit(body: Any, status: int, policy: Policy) -> str | None:
-    is_fit = isinstance(body, dict) and ("detail" in body or _has_messages(body))
+    is_fit = isinstance(body, dict) and (
+        "detail" in body or _has_messages(body) or (status == 400 and _has_lone_messages(body))
+    )
     return (
         None if is_fit or isinstance(body, list) else "the body has no detail and no field errors"
     )
+
+
+def _has_lone_messages(body: dict[str, Any]) -> bool:
+    """A view may raise `ValidationError({"name": "..."})`. `{"error": "..."}` is not that."""
+    is_of_texts = bool(body) and all(isinstance(value, str) for value in body.values())
+    return is_of_texts and not spelt_like(body, ("error", "message", "msg"))
 
 
 def _has_messages(node: object) -> bool:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 from urllib.parse import unquote
 
 from .._model.envelope import ErrorEnvelope
 from .._model.violations import LOCATIONS, Violation
+from .._safety import limits
 from .._wording.english import KINDS
 
 
@@ -72,3 +75,17 @@ def read_violation(
         code=code if isinstance(code, str) and code else None,
         params=params if isinstance(params, dict) else None,
     )
+
+
+def spelt_like(body: Mapping[str, Any], wanted: Iterable[str]) -> list[str]:
+    """Return the body's names for the wanted ones, in their order, in any case or spelling."""
+    spellings: dict[str, list[str]] = {}
+    for name in body:
+        spellings.setdefault(letters_of(name), []).append(name)
+    return [name for each in wanted for name in spellings.pop(letters_of(each), ())]
+
+
+@lru_cache(limits.CACHE)
+def letters_of(name: str) -> str:
+    """Make one of error_code, errorCode and "Error-Code". A leading underscore counts."""
+    return name[:1].lower() + re.sub(r"[\W_]", "", name[1:]).lower()

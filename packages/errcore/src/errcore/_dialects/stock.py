@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from http.client import responses
 from typing import Any
 
-from .._model.envelope import ErrorEnvelope, notes_of, own_title
+from .._model.envelope import MALFORMED, ErrorEnvelope, notes_of, own_title
 from .._model.violations import Violation, origin_of
 from .._policy.policy import Policy, compiled
 from .._wording.english import cases_of, stock_detail
@@ -28,7 +28,7 @@ def own_members(envelope: ErrorEnvelope) -> dict[str, Any]:
 
 def is_malformed(envelope: ErrorEnvelope) -> bool:
     summary = notes_of(envelope).summary
-    return summary is not None and summary[0] == "malformed_body"
+    return summary is not None and summary[0] == MALFORMED
 
 
 def json_error_behind(error: BaseException | None) -> json.JSONDecodeError | None:

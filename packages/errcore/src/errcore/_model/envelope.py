@@ -35,6 +35,12 @@ class Notes(NamedTuple):
     """The extensions that file messages under fields' names, such as "password"."""
     native: bool = False
     """It is a framework's own HTTP exception."""
+    stock_text: str | None = None
+    """What the framework said that is no more than the status, for a custom `{detail}`."""
+    returned: bool = False
+    """It stands for a response that the application returned."""
+    redacted_by_plugin: bool = False
+    """A plugin's redact hook has changed it, so a returned body cannot be sent as it is."""
     code: str | None = None
     """The code for `log_levels`, which outlasts hiding."""
     late: bool = False
@@ -46,6 +52,9 @@ class Notes(NamedTuple):
 
 
 NO_NOTES = Notes()
+MALFORMED = "malformed_body"
+UNEXPLAINED: tuple[str, dict[str, Any]] = (MALFORMED, {})
+"""The summary of a body that cannot be parsed, until the classify stage has added why."""
 
 
 class ErrorEnvelope:

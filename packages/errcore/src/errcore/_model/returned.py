@@ -8,3 +8,5 @@ from .errors import HTTPError
 class ReturnedError(HTTPError):
     __module__ = "errcore"  # for tracebacks
     request_id: str | None = None
+    public: tuple[str, ...] = ()
+    """The members that are the fields of a declared error."""

@@ -68,7 +68,7 @@ class _Guard:
                     f"not {type(result).__name__}"
                 )
             if not is_untouched(arguments[0], before):
-                _note_edits(arguments[0], before)
+                self._note_edits(arguments[0], before)
         except Exception as failure:
             self._undo(failure, arguments, before)
 
@@ -85,7 +85,7 @@ class _Guard:
         try:
             next(steps := self._start(arguments))
             if before is not None:
-                _note_edits(arguments[0], before)
+                self._note_edits(arguments[0], before)
         except Exception as failure:
             self._undo(failure, arguments, before)
             return (yield)
@@ -96,7 +96,7 @@ class _Guard:
         try:
             returned = _finish(steps, received)
             if before is not None:
-                _note_edits(arguments[0], before)
+                self._note_edits(arguments[0], before)
             elif self._hook in _RESULTS:
                 result = self._checked(received.get_result() if old_style else returned)
         except Exception as failure:
@@ -138,12 +138,14 @@ class _Guard:
             unredacted = notes.unredacted or self._hook == "redact"
             set_notes(become(arguments[0], before), notes._replace(unredacted=unredacted))
 
-
-def _note_edits(envelope: ErrorEnvelope, before: ErrorEnvelope) -> None:
-    """Check what a plugin has changed, and leave word that it needs sealing."""
-    notes = notes_of(conform(envelope))
-    if notes.before_plugins is None:
-        set_notes(envelope, notes._replace(before_plugins=before))
+    def _note_edits(self, envelope: ErrorEnvelope, before: ErrorEnvelope) -> None:
+        """Check what a plugin has changed, and leave word that it needs sealing."""
+        notes = notes_of(conform(envelope))
+        if notes.before_plugins is None:
+            notes = notes._replace(before_plugins=before)
+        if self._hook == "redact" and notes.returned and envelope != before:
+            notes = notes._replace(redacted_by_plugin=True)
+        set_notes(envelope, notes)
 
 
 def _by_position(function: Callable[..., Any], names: list[str]) -> Callable[..., Any]:

@@ -7,27 +7,45 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from .._model.violations import LOCATIONS
 from .._safety import limits
 from .._wording.templates import paths_in
 from . import readers as read
 from .problems import Place, suggestion
 
-EACH, VALUE, BY_STATUS, SPREAD = "$each", "$value", "$by_status", "..."
+EACH, VALUE, SPREAD = "$each", "$value", "..."
+BY_STATUS, BY_LOCATION = "$by_status", "$by_location"
+FIRST, OR_NULL, TEXT = "$first", "$or_null", "$text"
+_ALONE = (BY_STATUS, BY_LOCATION, FIRST, OR_NULL, TEXT)
 _OF_AN_ERROR = (
     *("status", "title", "detail", "message", "code", "type", "instance", "request_id", "name"),
-    *(
-        "fields",
-        "violations",
-        "extensions",
-        "members",
-        "omitted",
-        "challenge",
-        "exception",
-        "stack",
-    ),
+    *("fields", "violations", "extensions", "members", "omitted", "challenge", "exception"),
+    *("stack", "link", "timestamp", "request"),
 )
 _OF_A_VIOLATION = ("path", "pointer", "location", "kind", "detail", "message", "code", "params")
+_ONLY_IN_EACH = ("json_pointer", "parameter", "sentence")
 _WITH_MEMBERS = ("fields", "extensions", "members", "challenge", "stack", "params")
+
+
+def directive_of(table: Mapping[str, Any]) -> str | None:
+    """Return the key that makes a table stand for one value, if it has one."""
+    return next((name for name in table if name in _ALONE), None) if len(table) == 1 else None
+
+
+def item_of(table: Mapping[str, Any]) -> Any:
+    """Return the template for each item of a table that has "$each"."""
+    return table.get(VALUE, {name: node for name, node in table.items() if name != EACH})
+
+
+def case_for(cases: Mapping[Any, Any], status: int, default: object) -> Any:
+    return cases.get(status, cases.get(f"{status // 100}xx", default))
+
+
+def placeholders_in(node: object) -> set[str]:
+    if isinstance(node, str):
+        return {path[0] for path in paths_in(node)}
+    below = node.values() if isinstance(node, Mapping) else node if type(node) is tuple else ()
+    return {name for item in below for name in placeholders_in(item)}
 
 
 def read_body(value: object, place: Place) -> Any:
@@ -62,31 +80,45 @@ def _text(value: str, place: Place, names: tuple[str, ...]) -> str:
                     "write {violations.0.NAME}, with one of "
                     f"{', '.join(members)}{suggestion(rest[-1], members)}"
                 )
+        elif name == "request":
+            if rest not in (["method"], ["path"]):
+                place.fail("write {request.method} or {request.path}")
         elif rest and name not in _WITH_MEMBERS:
             place.fail(f"{{{name}}} has no members, so {{{name}.{rest[0]}}} would never be sent")
     return source
 
 
 def _table(table: Mapping[Any, Any], place: Place, names: tuple[str, ...]) -> dict[str, Any]:
-    if BY_STATUS in table:
+    for name in (name for name in _ALONE if name in table):
         if len(table) > 1:
-            place.fail(f'"{BY_STATUS}" chooses the whole value, so nothing can stand beside it')
-        cases = read.table_of(read.status_or_class, lambda item, at: _node(item, at, names))
-        return {BY_STATUS: cases(table[BY_STATUS], place / BY_STATUS)}
+            place.fail(f'"{name}" chooses the whole value, so nothing can stand beside it')
+        return {name: _directive(name, table[name], place / name, names)}
     members = {read.text(key, place): item for key, item in table.items()}
-    inner = names
+    inner, listed = names, {}
     if EACH in members:
-        read.one_of("violations")(members.pop(EACH), place / EACH)
+        listed[EACH] = read.one_of("violations", "errors")(members.pop(EACH), place / EACH)
         if not members or (VALUE in members and len(members) > 1):
             place.fail(f'beside "{EACH}", give either the members of each item or one "{VALUE}"')
-        inner = tuple(dict.fromkeys((*_OF_A_VIOLATION, *names)))
+        inner = tuple(dict.fromkeys((*_OF_A_VIOLATION, *_ONLY_IN_EACH, *names)))
     for key in members:
         is_suspect = key.startswith("$") and (key, EACH in table) != (VALUE, True)
-        if is_suspect and (meant := suggestion(key, (EACH, VALUE, BY_STATUS))):
+        if is_suspect and (
+            meant := suggestion(key, (EACH, VALUE, BY_STATUS, BY_LOCATION, OR_NULL))
+        ):
             (place / key).fail(f'this is no directive here ("{VALUE}" needs "{EACH}"){meant}')
     if SPREAD in members and not re.fullmatch(
         r"\{(extensions|fields|params)[^{}]*\}", str(members[SPREAD])
     ):
         (place / SPREAD).expected('a mapping to spread, such as "{extensions}"', members[SPREAD])
-    nodes = {key: _node(item, place / key, inner) for key, item in members.items()}
-    return {EACH: "violations", **nodes} if EACH in table else nodes
+    return listed | {key: _node(item, place / key, inner) for key, item in members.items()}
+
+
+def _directive(name: str, value: object, place: Place, names: tuple[str, ...]) -> Any:
+    if name == BY_LOCATION and "location" not in names:
+        place.fail(f'only a violation has a location, so this belongs inside "{EACH}"')
+    if name in (BY_STATUS, BY_LOCATION):
+        case = read.status_or_class if name == BY_STATUS else read.one_of(*LOCATIONS)
+        return read.table_of(case, lambda item, at: _node(item, at, names))(value, place)
+    if name == FIRST and not (isinstance(value, list | tuple) and value):
+        place.expected('a list of values to try, such as ["{code}", "unknown"]', value)
+    return _node(value, place, names)

@@ -15,6 +15,7 @@ from .merging import SECRET_LISTS, merged
 from .prefixes import closeness, why_it_may_never_fit
 from .problems import Place
 from .rules import RuleIndex, each_rule
+from .traits import TRAITS, Traits
 
 _DEFAULTS: dict[str, Any] = {
     "dialect": "problem",
@@ -55,7 +56,6 @@ _SWITCH = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(
     ("0", "false", "no", "off"), False
 )
 _NO_FILE = "policy"
-STOCK_DIALECTS = ("fastapi", "drf", "ninja")
 
 
 class _Frozen:
@@ -215,7 +215,8 @@ class Compiled:
         self.settings = settings
         self.place = place
         self.hidden = frozenset(s for s in TITLES if s in hide or f"{s // 100}xx" in hide)
-        self.is_stock = policy.dialect in STOCK_DIALECTS
+        self.traits = TRAITS.get(policy.dialect, Traits())
+        self.is_stock = self.traits.imitates is not None
         # Their clients have always read the text of the framework's own 5xx.
         self.shows_native = self.is_stock and "hide_statuses" not in settings
         self.scrubber = Scrubber(
@@ -223,6 +224,15 @@ class Compiled:
         )
         self.rules = RuleIndex(policy.exceptions)
         self.messages = Messages(policy.messages, policy.default_locale)
+        self.warned_of: set[str] = set()
+        """The redacted names that have had their one warning."""
+        self.body_placeholders: set[str] = set()
+        if policy.body is not None:
+            from .body_schema import (
+                placeholders_in,  # with the parsers, which an import need not load
+            )
+
+            self.body_placeholders = placeholders_in(policy.body)
 
 
 compiled: Callable[[Policy], Compiled] = attrgetter("_compiled")

@@ -124,7 +124,7 @@ _MESSAGES = {
     "summaries": read.table(
         {
             "invalid_request": read.template("count"),
-            "malformed_body": read.template(),
+            "malformed_body": read.template("line", "column", "reason"),
             "invalid_response": read.template("status"),
             "undeclared_status": read.template("status"),
             "omitted": read.template("count"),

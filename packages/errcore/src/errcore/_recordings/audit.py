@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 
-from .._catalog.fitting import Shape
+from .._catalog.fitting import Shape, declared_fields, is_errcores_text
 from .._catalog.samples import media_type_of
-from .._client.xml import read_xml
-from .._model.errors import HTTPError, declaration_of, subclasses_of
+from .._model.errors import HTTPError
 from .._model.request import RequestInfo
 from .._model.statuses import TITLES
 from .._negotiation import bounded, format_of, prefers_html
@@ -48,9 +46,12 @@ def audit(pipeline: Pipeline, responses: list[Response]) -> Audit:
         document = parsed(response.body or "")
         causes = [(LEAK, cause) for cause in auditor.leaks(scope, response.body or "", document)]
         is_for_a_page = not scope.policy.handle_html and prefers_html(bounded(response.accept))
-        if not scope.policy.handle or is_for_a_page:
+        is_taken = scope.policy.handle and not is_for_a_page
+        misfit = auditor.misfit(scope, response, document) if is_taken else None
+        may_be_the_frameworks = not scope.policy.handle_framework and response.status < 500
+        if not is_taken or (misfit and may_be_the_frameworks):
             result.counts["left_alone"] += 1
-        elif misfit := auditor.misfit(scope, response, document):
+        elif misfit:
             result.counts["out_of_shape"] += 1
             causes.append((SHAPE, misfit))
         else:
@@ -69,8 +70,6 @@ class _Auditor:
     def __init__(self) -> None:
         self._shape_of = cache(Shape)
         self._media_type = cache(_media_type_for)
-        declared = (cls for cls in subclasses_of(HTTPError) if cls.code)
-        self._fields = {cls.code: tuple(declaration_of(cls).fields) for cls in declared}
 
     def leaks(self, scope: Pipeline, body: str, document: object) -> Iterator[str]:
         if page := debug_page_in(body):
@@ -78,9 +77,11 @@ class _Auditor:
         elif has_traceback(body, document):
             yield "shows a traceback"
         texts, names = texts_of(body, document), list[str]()
-        codes = (text.removeprefix("code: ") for text in texts)
-        public = [name for code in codes for name in self._fields.get(code, ())]
         scrubber = compiled(scope.policy).scrubber
+        without_secrets(texts if document is NOT_JSON else document, scrubber, names)
+        if not names:
+            return
+        public, names = declared_fields(texts), []
         lines = [text for text in texts if text.partition(":")[0] not in public]
         searched = lines if document is NOT_JSON else document
         without_secrets(searched, scrubber, names, (*public, *scope.policy.safe_fields))
@@ -92,7 +93,7 @@ class _Auditor:
         expected = self._media_type(scope, bounded(response.accept))
         # A format that the client could have chosen is fine where the recording lacks its Accept.
         is_offered = not response.accept and sent and self._media_type(scope, sent) == sent
-        if sent not in (expected, shape.media_type) and not is_offered:
+        if sent not in (expected, self._media_type(scope, "application/json")) and not is_offered:
             return f"the media type is {sent or 'missing'}, and not {expected}"
         if not _has_a_body(response):
             return None
@@ -117,8 +118,6 @@ def _is_errcores(response: Response) -> bool:
     if kind == "html":
         policy = response.headers.get("Content-Security-Policy") or ""
         return policy.startswith("default-src 'none'") or f'"status">{response.status}<' in body
-    if kind == "xml":
-        with suppress(Exception):
-            return bool(read_xml(body.lstrip().encode()))
-        return False
-    return kind != "text" or body.startswith(f"{response.status} ")
+    return kind not in ("xml", "text") or is_errcores_text(
+        body, response.media_type, response.status
+    )

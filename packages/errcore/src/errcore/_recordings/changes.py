@@ -13,7 +13,14 @@ from .body_changes import Body, body_changes
 from .causes import BREAKING, ORDER, Cause, Change
 from .har import Response
 from .leaks import debug_page_in, has_traceback
-from .noise import has_a_noisy_value, is_noisy_header, names_a_request_id, steady
+from .noise import (
+    URL_HEADERS,
+    has_a_noisy_value,
+    is_noisy_header,
+    names_a_request_id,
+    steady,
+    steady_url,
+)
 
 _LISTS = (
     *("vary", "allow", "cache-control"),
@@ -170,7 +177,11 @@ def _comparable(response: Response) -> dict[str, Counter[str]]:
     for name, value in response.headers:
         if is_noisy_header(name):
             continue
-        parts = ["" if has_a_noisy_value(name) else steady(value.strip())]
+        parts = [
+            ""
+            if has_a_noisy_value(name)
+            else (steady_url if name in URL_HEADERS else steady)(value.strip())
+        ]
         if name == "set-cookie":
             parts = [line.partition("=")[0] for line in value.splitlines() or [""]]
         elif name in _LISTS:

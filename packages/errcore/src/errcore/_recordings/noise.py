@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from functools import lru_cache
+from urllib.parse import unquote
 
 from .._safety import limits
 
@@ -20,6 +21,10 @@ _NOISE = re.compile(
     """,
     re.VERBOSE,
 )
+_RANDOM_PARAMETER = re.compile(
+    r"(?:(?<=[?&#]state=)|(?<=[?&#]nonce=)|(?<=[?&#]code=)|(?<=code_challenge=))[^&#]{8,}"
+)
+URL_HEADERS = ("location", "content-location", "refresh", "hx-redirect")
 _REQUEST_ID = re.compile(r"(request|correlation|trace|span)[_-]?id$|^trace|traceid$", re.IGNORECASE)
 # They describe the connection, the moment, or the bytes of a body that is compared for itself.
 _HEADERS = re.compile(
@@ -35,6 +40,15 @@ _FRESH_HEADERS = re.compile(
 def steady(text: str) -> str:
     """Replace hosts, ports, dates and generated ids with marks."""
     return _NOISE.sub(_mark, text)
+
+
+def steady_url(url: str) -> str:
+    """Also replace what a login flow draws at random, or keeps secret, in a query."""
+    return steady(unquote(without_random_parameters(url)))
+
+
+def without_random_parameters(url: str) -> str:
+    return _RANDOM_PARAMETER.sub("***", url)
 
 
 def _mark(match: re.Match[str]) -> str:

@@ -6,6 +6,7 @@ Nothing here raises, consumes an iterator or changes the value it is given.
 from __future__ import annotations
 
 import dataclasses
+import json
 import math
 import sys
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence, Set, ValuesView
@@ -47,7 +48,15 @@ _PRINTABLE_BITS = 2_000  # below the lowest limit that sys.set_int_max_str_digit
 class Cleaner:
     """Cleans the values of one response or log record, which share one budget."""
 
-    __slots__ = ("_ancestors", "_characters", "_debug", "_keeps_messages", "_scrubber", "_values")
+    __slots__ = (
+        "_ancestors",
+        "_characters",
+        "_debug",
+        "_keeps_messages",
+        "_scrubber",
+        "_values",
+        "redacted_names",
+    )
 
     def __init__(
         self,
@@ -62,6 +71,7 @@ class Cleaner:
         self._characters = characters
         self._ancestors: tuple[int, ...] = ()
         self._keeps_messages = False
+        self.redacted_names: tuple[str, ...] = ()
 
     @property
     def spent(self) -> bool:
@@ -112,16 +122,19 @@ class Cleaner:
             if with_messages:
                 self._keeps_messages = name in with_messages
             is_secret = secrecy and name not in allowed and secrecy.hides(value)
-            cleaned[name] = self._secret(value, secrecy) if is_secret else self.value(value)
+            cleaned[name] = self._secret(name, value, secrecy) if is_secret else self.value(value)
         if with_messages:
             self._keeps_messages = False
         return cleaned
 
-    def _secret(self, value: object, secrecy: Secrecy) -> Any:
+    def _secret(self, name: str, value: object, secrecy: Secrecy) -> Any:
         cleaned = self.value(value if self._keeps_messages else REDACTED)
         # Under a key that the policy names, a lone text may be a person's name or address.
         may_be_messages = secrecy is not Secrecy.ALWAYS or isinstance(cleaned, list)
-        return cleaned if may_be_messages and _holds_only_messages(cleaned) else REDACTED
+        if may_be_messages and _holds_only_messages(cleaned):
+            return cleaned
+        self.redacted_names += (name,)
+        return REDACTED
 
     def value(self, value: object) -> Any:
         self._values -= 1
@@ -226,12 +239,16 @@ def as_text(value: object) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, list):
-        return ", ".join(map(as_text, value))
+        return ", ".join(_as_json(v) if isinstance(v, list | dict) else as_text(v) for v in value)
     if isinstance(value, dict):
         return ", ".join(f"{key}: {as_text(item)}" for key, item in value.items())
     if value is None:
         return "null"
     return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _as_json(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False, default=str)
 
 
 def detached(value: Any) -> Any:

@@ -12,6 +12,7 @@ from .._model.header_errors import repeated_detail
 from .._model.request import RequestInfo
 from .._policy.policy import Policy, compiled
 from .._reporters.messages import safe_message
+from .._reporters.redactions import warn_of_redacted
 from .._reporters.stacks import frames_of, stack_of
 from .._safety import secret_text as secret_text  # loaded now, so that no request has to
 from .._safety.headers import quoted
@@ -59,7 +60,10 @@ def redact(
         envelope.extensions.update(safe)
     if envelope.headers and (detail := repeated_detail(error)):
         _redact_challenge(envelope, detail, policy)
-    seal(envelope, policy)
+    cleaner = Cleaner(compiled(policy).scrubber, policy.debug)
+    seal(envelope, policy, cleaner=cleaner)
+    if cleaner.redacted_names and notes_of(envelope).with_messages and not policy.debug:
+        warn_of_redacted(cleaner.redacted_names, policy)
 
 
 def _is_exposed(envelope: ErrorEnvelope, policy: Policy) -> bool:
@@ -93,7 +97,9 @@ def _hide(envelope: ErrorEnvelope, policy: Policy) -> None:
     if envelope.expose is not False and envelope.members:  # each is already redacted
         hidden.members, hidden.omitted = envelope.members, envelope.omitted
     notes = notes_of(envelope)
-    kept = notes._replace(declared=(), summary=None, with_messages=(), before_plugins=None)
+    kept = notes._replace(
+        declared=(), summary=None, stock_text=None, with_messages=(), before_plugins=None
+    )
     become(envelope, set_notes(hidden, kept))
 
 

@@ -49,6 +49,9 @@ def template(envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> N
             _word(envelope, messages, speaker, policy)
         language = speaker.language or _translated_into(envelope) or messages.own_language
         _name_the_language(envelope, messages, language)
+    if (summary := notes_of(envelope).summary) and not envelope.detail:
+        is_explained = compiled(policy).traits.explains_malformed_bodies
+        envelope.detail = summary[1].get("reason") if is_explained else None
     if envelope.code is not None:
         if policy.type_base_uri and envelope.type == BLANK:
             envelope.type = type_uri(envelope.code, policy.type_base_uri)
@@ -112,9 +115,13 @@ def _values(violation: Violation) -> dict[str, Any]:
         "detail": violation.detail,
     }
     if isinstance(allowed := violation.params.get("allowed"), list) and allowed:
-        *others, last = (f'"{as_text(choice)}"' for choice in allowed)
+        *others, last = (_as_choice(choice) for choice in allowed)
         values["choices"] = f"{', '.join(others)} or {last}" if others else last
     return {**violation.params, **values}
+
+
+def _as_choice(value: object) -> str:
+    return as_text([value]) if isinstance(value, list | dict) else f'"{as_text(value)}"'
 
 
 def _reworded(violation: Violation, speaker: Speaker) -> Violation:

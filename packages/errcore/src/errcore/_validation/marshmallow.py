@@ -147,9 +147,19 @@ def _violation(fault: _Fault) -> Violation:
     if known is None:
         return Violation(fault.path, "invalid", message)
     kind, params = known
-    if kind == "format" and fault.value is not ABSENT and not isinstance(fault.value, str):
+    if kind == "format" and fault.value is not ABSENT and _takes_a_number(fault.field, params):
+        if not isinstance(number(str(fault.value)), str):
+            kind, params = "invalid", {"rule": "out_of_range"}
+        elif params["format"] != "duration" or not isinstance(fault.value, str):
+            kind, params = "type", {"expected": "number"}
+    elif kind == "format" and fault.value is not ABSENT and not isinstance(fault.value, str):
         kind, params = "type", {"expected": "string"}
     return Violation(fault.path, kind, params=params)
+
+
+def _takes_a_number(field: Any, params: dict[str, Any]) -> bool:
+    is_timestamp = str(getattr(field, "format", None)).startswith("timestamp")
+    return "rule" not in params and (is_timestamp or params["format"] == "duration")
 
 
 def _by_pattern(message: str, fault: _Fault) -> tuple[str, dict[str, Any]] | None:

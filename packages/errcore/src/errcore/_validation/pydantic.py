@@ -21,10 +21,12 @@ from .blame import NOT_JSON, classify_with, is_from, raised_on_purpose
 from .checkers import Checker
 from .documents import ABSENT, unit_of, whole
 from .findings import Findings
+from .pydantic_by_hand import is_worded_by_hand, with_messages, without_a_librarys_echo
 from .pydantic_paths import wire_path, without_other_branches
 from .pydantic_types import MEANINGS, PYTHON_SIDE
 
 _BAD_EMAIL = "value is not a valid email address"
+_TEMPORAL = ("date", "time", "date-time", "duration")  # each may be given as a number
 _ENUM_MEMBER = re.compile(r"<[\w.]+: ((?:'[^']*'|[^>])*)>")
 
 
@@ -78,7 +80,7 @@ def read_pydantic_errors(errors: Sequence[Any], body: object = ABSENT) -> Iterab
         return _violation(fault, loc, body if location == "body" else ABSENT, location, place)
 
     return Findings(
-        [errors] if isinstance(errors, str | Mapping) else errors,
+        list(with_messages([errors] if isinstance(errors, str | Mapping) else errors)),
         convert,
         narrow=lambda faults: without_other_branches(faults, body, skip=1),
     )
@@ -111,7 +113,8 @@ def _violation(
             tag = str(context.get("discriminator")).rpartition(" | ")[2]
             path += (tag.strip("'"),) if tag.startswith("'") else ()
         kind, params = _meaning(name, context, value)
-        violation = Violation(path, kind, location=location, params=params)
+        own = message if value is ABSENT and is_worded_by_hand(fault) else None
+        violation = Violation(path, kind, own, location=location, params=params)
         quotes = context and not context.keys().isdisjoint(FROM_THE_INPUT)
         said = _without_input(name, message, context) if quotes else message
     elif message.startswith(_BAD_EMAIL):
@@ -119,6 +122,8 @@ def _violation(
         said = _BAD_EMAIL if str(value).rpartition("@")[2] in message.split() else message
     else:
         is_safe = not _is_accidental(name, context, value)
+        if "error" not in context:
+            message = without_a_librarys_echo(name, message, context, value)
         said = message if is_safe else message.partition(", ")[0]
         detail = is_safe and message.removeprefix("Value error, ").removeprefix(
             "Assertion failed, "
@@ -151,7 +156,11 @@ def _meaning(name: str, context: Mapping[str, Any], value: object) -> tuple[str,
         params["schemes"] = str(params["schemes"]).replace("'", "")
     if params.get("unit") == "items" and isinstance(value, str | Mapping):
         params["unit"] = unit_of(value)
-    if kind == "format" and "rule" not in params and isinstance(value, int | float):
+    is_a_number = isinstance(value, int | float)
+    if params.get("format") in _TEMPORAL and "rule" not in params:
+        if is_a_number or "timestamp" in str(context.get("error")):
+            return "invalid", {"rule": "out_of_range"}
+    elif kind == "format" and "rule" not in params and is_a_number:
         return "type", {"expected": "string"}
     return kind, params
 

@@ -78,6 +78,7 @@ RULES = {
     "finite": "must be a finite number",
     "valid": "must be a valid {format}",
     "in_range": "is out of the supported range",
+    "out_of_range": "is out of range",
     "max_digits": "must have at most {digits} digits",
     "decimal_places": "must have at most {digits} decimal places",
     "whole_digits": "must have at most {digits} digits before the decimal point",

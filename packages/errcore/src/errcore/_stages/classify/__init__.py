@@ -7,12 +7,13 @@ exceptions, groups, the validation libraries, and last a rule for a built-in bas
 from __future__ import annotations
 
 from ..._hookspecs import hookimpl
-from ..._model.envelope import ErrorEnvelope
+from ..._model.envelope import MALFORMED, UNEXPLAINED, ErrorEnvelope, notes_of, set_notes
 from ..._model.errors import HTTPError
 from ..._model.request import RequestInfo
 from ..._policy.policy import Policy, compiled
 from .. import Hooks
 from .errors import from_error, from_upstream
+from .malformed import why_malformed
 from .rules import from_rule, unhandled
 
 
@@ -20,6 +21,8 @@ def run(hooks: Hooks, error: BaseException, request: RequestInfo, policy: Policy
     for hook in hooks:
         envelope: ErrorEnvelope | None = hook(error, request, policy)
         if envelope is not None:
+            if (notes := notes_of(envelope)).summary == UNEXPLAINED:
+                set_notes(envelope, notes._replace(summary=(MALFORMED, why_malformed(error))))
             return envelope
     return unhandled(error)
 

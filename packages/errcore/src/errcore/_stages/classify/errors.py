@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..._model.envelope import BLANK, ErrorEnvelope, notes_of, set_notes
+from ..._model.envelope import BLANK, UNEXPLAINED, ErrorEnvelope, notes_of, set_notes
 from ..._model.errors import HTTPError, borrowed_context, declaration_of, detail_under, field_values
 from ..._model.header_errors import Unauthorized
 from ..._model.headers import as_headers
@@ -59,10 +59,12 @@ def _add_specifics(envelope: ErrorEnvelope, error: HTTPError, policy: Policy) ->
         summary = (key, {"status": error.response_status})
         set_notes(envelope, notes_of(envelope)._replace(summary=summary))
     elif isinstance(error, MalformedBody):
-        set_notes(envelope, notes_of(envelope)._replace(summary=("malformed_body", {})))
+        set_notes(envelope, notes_of(envelope)._replace(summary=UNEXPLAINED))
     elif isinstance(error, ReturnedError):
         envelope.request_id = error.request_id
-        set_notes(envelope, notes_of(envelope)._replace(with_messages=("details", "errors")))
+        names = tuple(envelope.extensions)  # any of them may be a field's, with a message about it
+        notes = notes_of(envelope)._replace(returned=True, with_messages=names)
+        set_notes(envelope, notes._replace(declared=error.public))
     elif "status" not in vars(error) and error.status == ValidationFailed.status:
         envelope.status = policy.validation.status
 

@@ -1,0 +1,131 @@
+"""Decides what becomes of an error response that the application returned."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+
+from .._catalog.fitting import Shape
+from .._model.envelope import ErrorResponse
+from .._model.headers import Headers
+from .._model.request import RequestInfo
+from .._model.violations import Violation
+from .._negotiation import bounded, prefers_html
+from .._outcome import outcome_of
+from .._pipeline import Pipeline
+from .._policy.policy import Policy
+from .._reporters.request_id import is_request_id
+from .._safety.headers import with_one_vary
+from . import keeping, protocols, returned
+from .headers import merge_headers, without_the_bodys
+from .returned import ReturnedBody, Untouched
+
+_GRAPHQL = "application/graphql-response+json"
+
+
+class ReturnedErrors:
+    """Those of one scope."""
+
+    def __init__(self, scope: Pipeline) -> None:
+        self._scope = scope
+        self._policy = scope.policy
+
+    def answer(
+        self,
+        request: RequestInfo,
+        status: int,
+        headers: Headers,
+        data: bytes | None,
+        violations: Iterable[Violation] | None,
+    ) -> ErrorResponse | None:
+        """Return what to send in the response's place, or None to leave it alone."""
+        policy, outcome = self._policy, outcome_of(request)
+        earlier = outcome.last_answer
+        if earlier and earlier.status == status and _carries(headers, earlier, policy):
+            return None
+        body = self._read(request, status, headers, data)
+        if body is None or self._is_left_alone(request, headers, body):
+            return None
+        fits = status < 500 and keeping.has_the_shape(body, status, self._shape)
+        may_be_graphql = status < 500 and protocols.is_graphql(body.json, "", or_may_be=True)
+        if (body.is_a_page or not body.text) and (
+            answer := self._of_raised(request, status, headers)
+        ):
+            return answer
+        error = returned.error_for(request, policy, status, headers, body, violations)
+        if earlier and earlier.envelope.unhandled:
+            # The application's own handler has answered the crash.
+            if earlier.status == status:
+                pairs = merge_headers(headers, earlier)
+                return ErrorResponse(status, pairs, earlier.body, earlier.envelope)
+            error.request_id = earlier.envelope.request_id
+        if fits:
+            error.public = keeping.public_members(body)
+            own_id = (body.document or {}).get("request_id")
+            if policy.request_id == "all" and isinstance(own_id, str) and is_request_id(own_id):
+                error.request_id = error.request_id or own_id
+        answer = self._scope.handle(error, request)
+        if not ((fits or may_be_graphql) and keeping.may_be_kept(body, status, answer, policy)):
+            return answer
+        kept = keeping.amended(body, headers, answer, policy, relabels=fits)
+        others = [pair for pair in headers if pair[0].lower() != "content-length"]
+        outcome.last_answer = kept or Untouched(status, others, data or b"", answer.envelope)
+        return outcome.last_answer
+
+    @cached_property
+    def _shape(self) -> Shape:
+        return Shape(self._scope)
+
+    def _read(
+        self, request: RequestInfo, status: int, headers: Headers, data: bytes | None
+    ) -> ReturnedBody | None:
+        """Return None for a response that the policy does not take, or that cannot be read."""
+        policy, length = self._policy, returned.length_of(request, headers, data)
+        is_unknown_route = status == 404 and getattr(request, "is_unrouted", False)
+        if not returned.is_taken(policy, status, length) or (
+            is_unknown_route and not policy.handle_404
+        ):
+            return None
+        is_all = policy.handle_returned == "all"
+        if length == 0 or (is_all and returned.is_the_resource(request, status, headers)):
+            return ReturnedBody(b"", headers)
+        is_bodiless = returned.lacks_its_body(request, headers, data)
+        is_readable = returned.is_readable(headers, length)
+        data = returned.readable(data, headers) if is_readable and not is_bodiless else None
+        is_hidden = status >= 500 and returned.is_textual(headers)  # which needs no reading
+        is_answered = data is not None or is_hidden or (is_readable and is_bodiless)
+        return ReturnedBody(data, headers) if is_answered else None
+
+    def _is_left_alone(self, request: RequestInfo, headers: Headers, body: ReturnedBody) -> bool:
+        if body.is_a_page:
+            return prefers_html(bounded(request.header("accept") or ""))
+        return (
+            body.media_type == _GRAPHQL
+            or protocols.is_json_rpc(body.json)
+            or protocols.is_graphql(body.json, request.path)
+            or returned.is_hidden_already(body, headers, self._policy)
+        )
+
+    def _of_raised(
+        self, request: RequestInfo, status: int, headers: Headers
+    ) -> ErrorResponse | None:
+        """The application's handler has made a page of the framework's error, which says more."""
+        outcome = outcome_of(request)
+        error, outcome.frameworks_error = outcome.frameworks_error, None
+        if error is None or status >= 500 or self._scope.normalize(error, request).status != status:
+            return None
+        answer = self._scope.handle(error, request)
+        own = {name.lower() for name, _ in answer.headers} - {"set-cookie", "vary"}
+        others = [
+            pair
+            for pair in without_the_bodys(headers, status)
+            if pair[0].lower() not in own and pair not in answer.headers
+        ]
+        pairs = with_one_vary([*others, *answer.headers])
+        return ErrorResponse(status, pairs, answer.body, answer.envelope)
+
+
+def _carries(headers: Headers, answer: ErrorResponse, policy: Policy) -> bool:
+    """Middleware may have edited the body, so the headers tell whose response it is."""
+    own = Headers(answer.headers)
+    return all(headers.get(n) == own.get(n) for n in ("Content-Type", policy.request_id_header))

@@ -1,0 +1,94 @@
+"""Reads a returned error's JSON into an envelope, so that none of its texts is lost."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from .._client.parsing import read_document
+from .._client.prose import is_a_phrase
+from .._client.stock import NO_FIELD, PARTS, Listed, are_pydantic_errors
+from .._dialects.members import letters_of
+from .._dialects.problem import STANDARD
+from .._model.envelope import ErrorEnvelope
+from .._model.headers import Headers
+from .._model.violations import origin_of
+from .._policy.policy import Policy, compiled
+from .._safety.prose import is_message
+
+_WORD = re.compile(r"[^\W_]+")
+
+
+def envelope_of(
+    document: dict[str, Any], status: int, headers: Headers, policy: Policy
+) -> ErrorEnvelope:
+    found, rest = read_document(document, ErrorEnvelope(status, headers=headers))
+    if found.detail and is_a_phrase(found.detail, status):
+        found.detail = None
+    if found.request_id:
+        rest["request_id"] = found.request_id
+    if not (found.detail or found.violations):
+        found.detail = _lone_sentence(rest, status, policy)
+    for name, value in _unread_members(document, found, rest):
+        rest[_free_name("details" if isinstance(document, Listed) else name, rest)] = value
+    # Under RFC 9457 a body cannot have these as its own, so they go under `details`.
+    taken = [*STANDARD, *["errors"] * bool(found.violations), *["code"] * bool(found.code)]
+    taken += ["request_id"] * (policy.request_id == "all")
+    if clashing := {name: rest.pop(name) for name in taken if name in rest}:
+        is_detail = clashing.keys() == {"detail"}
+        rest[_free_name("details", rest)] = clashing["detail"] if is_detail else clashing
+    found.extensions = rest
+    return found
+
+
+def _free_name(name: str, members: dict[str, Any]) -> str:
+    while name in members:
+        name = f"other_{name}"
+    return name
+
+
+def _lone_sentence(members: dict[str, Any], status: int, policy: Policy) -> str | None:
+    """Some dialects send no extensions, so a message under an unknown name is the detail too."""
+    sentences = [
+        text
+        for name, text in members.items()
+        if isinstance(text, str) and text.count(" ") > 1 and is_message(text)
+        if not compiled(policy).scrubber.secrecy(name) and not is_a_phrase(text, status)
+    ]
+    return sentences[0] if len(sentences) == 1 else None
+
+
+def _unread_members(
+    document: dict[str, Any], found: ErrorEnvelope, rest: dict[str, Any]
+) -> list[tuple[str, Any]]:
+    """Return the members with a text that reading has not put anywhere. They are kept whole."""
+    said = {*texts_in([rest, found.title, found.detail, found.code, found.type, found.instance])}
+    places = {*PARTS, *NO_FIELD.split("_")}
+    for violation in found.violations:
+        origin = origin_of(violation)
+        said |= {*texts_in([violation.detail, violation.code, origin and origin.message])}
+        place = f"{violation.path} {violation.pointer} {violation.kind} {violation.location}"
+        places.update(_WORD.findall(place.lower()))
+    phrase = letters_of(ErrorEnvelope(found.status).title)
+
+    def is_kept(text: str) -> bool:
+        if text in said or is_a_phrase(text, found.status) or letters_of(text) == phrase:
+            return True
+        is_a_place = found.violations and places.issuperset(_WORD.findall(text.lower()))
+        return bool(is_a_place) or text in (found.detail or "")
+
+    return [
+        (name, value)
+        for name, value in document.items()
+        if not (found.violations and isinstance(value, list) and are_pydantic_errors(value))
+        and not all(map(is_kept, texts_in(value)))
+    ]
+
+
+def texts_in(node: object) -> Iterator[str]:
+    if isinstance(node, str):
+        yield node
+    elif isinstance(node, dict | list):
+        for item in node.values() if isinstance(node, dict) else node:
+            yield from texts_in(item)
