@@ -280,3 +280,11 @@ def test_under_server_a_returned_5xx_is_hidden_and_a_4xx_is_never_read(
         else:
             assert (key, reply.json.keys()) == (key, {"type", "title", "status", "request_id"})
     assert CRASH_TEXT in caplog.text
+
+
+def test_starlettes_own_handlers_are_called_under_trio():
+    from starlette.testclient import TestClient
+
+    app = fastapi.FastAPI()
+    errcore_starlette.install(app, "cautious")
+    assert TestClient(app, backend="trio").get("/").json() == {"detail": "Not Found"}

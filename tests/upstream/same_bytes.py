@@ -27,6 +27,7 @@ def client_errors(recording):
         counts[key] += 1
         # Flask's Allow is in the order of a set, which changes with each process.
         headers = [(h["name"], sorted(h["value"].split(", "))) for h in response["headers"]]
+        headers = [(name, name == "etag" or value) for name, value in headers]  # of a new file
         if 400 <= response["status"] < 500:
             found[*key, counts[key]] = response["status"], headers, response["content"]
     return found

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from starlette.applications import Starlette
@@ -139,7 +139,13 @@ class Installation:
 async def call_handler(
     handler: Any, request: HTTPConnection, error: BaseException
 ) -> Response | None:
-    response = await run_in_threadpool(handler, request, error)
+    function = handler
+    while isinstance(function, partial):
+        function = function.func
+    is_async = any(map(inspect.iscoroutinefunction, (function, type(function).__call__)))
+    response = (
+        handler(request, error) if is_async else await run_in_threadpool(handler, request, error)
+    )
     found: Response | None = await response if inspect.isawaitable(response) else response
     return found
 
