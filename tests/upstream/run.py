@@ -11,6 +11,7 @@ from collections import defaultdict
 from importlib.metadata import version
 from pathlib import Path
 
+from losses import print_losses
 from reasons import REASONS, SKIPPED
 from same_bytes import print_changed_4xx
 
@@ -78,7 +79,8 @@ def main():
     print(*by_reason.get(None, ()), sep="\n")
     recordings = [path.with_suffix(".har") for path in (without, with_errcore)]
     is_kept = options.policy != "cautious" or print_changed_4xx(*recordings)
-    return None in by_reason or not passing or not is_kept
+    is_explained = print_losses(framework, *recordings)
+    return None in by_reason or not (passing and is_kept and is_explained)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,8 @@ from collections import Counter
 
 # What differs between any two runs: ids in paths, CSRF tokens, and dates in headers.
 GENERATED = re.compile(
-    r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|\b[A-Za-z0-9]{64}\b|\w{3}, \d\d \w{3} [\d :]+ GMT"
+    r"[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{10,12}\w*|\b[A-Za-z0-9]{64}\b"
+    r"|\w{3}, \d\d \w{3} [\d :]+ GMT"
 )
 
 

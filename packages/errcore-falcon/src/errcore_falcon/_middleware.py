@@ -30,7 +30,10 @@ class Finisher:
                 abandon_streams(resp)
             self._answer_returned(req, resp, status, body)
         if resp.media is not None:
-            resp.render_body()  # Falcon keeps the result
+            try:
+                resp.render_body()  # Falcon keeps the result
+            except falcon.HTTPError as error:
+                self._raise_unless_left_alone(req, error)
         elif resp.stream is not None and self._is_to_be_watched(req, resp.stream):
             watch: Any = adapter.watch_stream
             resp.stream = watch(resp.stream, self.coverage.pipeline, Request(req), resp.headers)
@@ -52,12 +55,21 @@ class Finisher:
                 abandon_streams(resp)
             self._answer_returned(req, resp, status, body)
         if resp.media is not None:
-            await resp.render_body()
+            try:
+                await resp.render_body()
+            except falcon.HTTPError as error:
+                self._raise_unless_left_alone(req, error)
         elif isinstance(resp.sse, AsyncIterable) and self._is_to_be_watched(req, resp.sse):
             resp.sse = self._events(resp.sse, Request(req))
         elif isinstance(resp.stream, AsyncIterable) and self._is_to_be_watched(req, resp.stream):
             watch: Any = adapter.watch_async_stream  # Falcon's annotation is narrower than its code
             resp.stream = watch(resp.stream, self.coverage.pipeline, Request(req), resp.headers)
+
+    def _raise_unless_left_alone(self, req: falcon.Request, error: falcon.HTTPError) -> None:
+        """Falcon then renders again, and meets the error where it does without errcore."""
+        coverage, request = self.coverage, Request(req)
+        if coverage.policy_for(request) and not coverage.leaves_to_framework(request, error):
+            raise error
 
     def _wants_stream(self, req: falcon.Request, resp: falcon.Response, status: int) -> bool:
         length = None if resp.content_length is None else int(resp.content_length)

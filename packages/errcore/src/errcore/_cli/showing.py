@@ -33,7 +33,7 @@ def counted(count: int, noun: str) -> str:
 
 def masked(text: str, scrubber: Scrubber = BUILT_IN, limit: int = _LENGTH) -> str:
     parts = (scrubber.text(part).replace(REDACTED, MASK) for part in text.split(REDACTED))
-    shown = re.sub(r"\s+", " ", REDACTED.join(parts)).strip()
+    shown = re.sub(r"\s+", " ", REDACTED.join(parts)).strip().replace(MASK + REDACTED, REDACTED)
     return shown if len(shown) <= limit else f"{shown[:limit]}..."
 
 
