@@ -13,7 +13,7 @@ nox.options.sessions = ["tests", "lint", "types"]
 
 ROOT = Path(__file__).parent
 PROJECT = nox.project.load_toml(ROOT / "pyproject.toml")
-ADAPTERS = ("flask", "aiohttp", "falcon", "starlette", "django")
+ADAPTERS = ("flask", "aiohttp", "falcon", "starlette", "django", "grpc")
 # The floors that no package of ours declares, since none depends on these. The docs state them.
 # Werkzeug 2.3.0 waits for a body that never comes when MAX_CONTENT_LENGTH is set.
 OLDEST = ("werkzeug==2.3.8", "fastapi==0.115.2", "django-ninja==1.4.0")
@@ -140,6 +140,21 @@ def generators(session: nox.Session) -> None:
     """Clients from openapi-python-client and openapi-typescript. Needs npm."""
     install(session, "generators", adapters=["starlette"])
     session.run("python", "tests/generators/run.py", session.create_tmp())
+
+
+@nox.session
+def node_clients(session: nox.Session) -> None:
+    """The example services, read by the official gRPC and MCP clients for Node. Needs npm."""
+    install(session, "demo", "frameworks", also=[f"--editable={ROOT / 'examples/acme-errors'}"])
+    session.run("python", "tests/node_clients/run.py", session.create_tmp())
+
+
+@nox.session
+def grpc_load(session: nox.Session) -> None:
+    """20,000 mixed gRPC calls from threads and tasks, each of which must get its own answer."""
+    install(session, adapters=["grpc"])
+    with session.chdir("tests"):
+        session.run("python", "-m", "support.grpc_load", "20000")
 
 
 def try_installed(session: nox.Session, requirements: list, adapters: tuple[str, ...]) -> None:

@@ -35,7 +35,9 @@ for name in sys.argv[1:]:
         check = ["check", "boom", "--recording", "after.har"]
         assert b"1 of 1 error" in subprocess.check_output([sys.executable, "-m", "errcore", *check])
         continue
-    if name == "django":
+    if name == "grpc":
+        pipeline = adapter.Interceptor().pipeline
+    elif name == "django":
         importlib.import_module("django.conf").settings.configure()
         pipeline = adapter.get_pipeline()
     else:

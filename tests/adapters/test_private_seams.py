@@ -40,6 +40,7 @@ MENTIONED = [
     ("ninja.operation:Operation", "create_temporal_response"),
     ("ninja.signature.details:ViewSignature", "__read_from_single_attr__"),
     ("opentelemetry.instrumentation.falcon", '"opentelemetry-falcon.exc"'),
+    ("grpc._server:_Context.abort", "raise Exception()"),
 ]
 
 

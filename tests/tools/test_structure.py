@@ -12,6 +12,7 @@ ROOT = Path(__file__).parents[2]
 MODULES = (
     *("errcore", "errcore.adapter", "errcore.client", "errcore.wsgi", "errcore.asgi"),
     *(f"errcore_{name}" for name in ("flask", "aiohttp", "falcon", "starlette", "django")),
+    "errcore_grpc",
     *("errcore_django.rest_framework", "errcore_django.ninja", "errcore_django.spectacular"),
 )
 LAYERS = (
@@ -113,7 +114,7 @@ def test_an_underscore_attribute_stays_in_the_module_that_defines_it():
         read = [n for n in nodes if isinstance(n, ast.Attribute) and re.match("_[a-z]", n.attr)]
         defined = {n.attr for n in read if getattr(n.value, "id", None) in ("self", "cls")}
         defined |= {getattr(n, "name", None) or getattr(n, "id", None) for n in nodes}
-        named_tuples = {"_replace", "_fields"}
+        named_tuples = {"_replace", "_fields", "_asdict"}
         strays += [(path.name, n.attr) for n in read if n.attr not in defined | named_tuples]
     assert strays == []
 

@@ -183,6 +183,20 @@ def handle_late(pipeline: Pipeline, error: BaseException, request: RequestInfo) 
     return scope._renderer.as_json(response.envelope, request, scope.policy)
 
 
+def handle_unrendered(
+    pipeline: Pipeline, error: BaseException, request: RequestInfo
+) -> ErrorEnvelope:
+    """Like `Pipeline.handle`, for a protocol that sends no HTTP body. Each call reports."""
+    scope, error = scope_of(pipeline, request), sole_leaf(error)
+    note_catcher(error)
+    try:
+        envelope, context = scope._up_to_render(error, request, scope.policy)
+    except Exception as failure:
+        envelope, context = _last_resort(failure, request, scope.policy), {}
+    report.run(scope._hooks.report, error, envelope, context, request, scope.policy)
+    return envelope
+
+
 def envelope_unless_a_crash(
     pipeline: Pipeline, error: BaseException, request: RequestInfo
 ) -> ErrorEnvelope | None:

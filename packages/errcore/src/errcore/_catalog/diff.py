@@ -39,6 +39,7 @@ def read_catalog(document: Any, path: Path) -> Catalog:
 
 def _checked(error: dict[str, Any]) -> dict[str, Any]:
     facts = {name: error[name] for name in ("status", "title", "translations")}
+    facts["grpc"] = dict(error.get("grpc", {}))  # which an older catalogue lacks
     return facts | {name: dict(error[name]) for name in ("fields", "identifiers")}
 
 
@@ -63,6 +64,9 @@ def _edits(before: dict[str, Any], after: dict[str, Any]) -> Iterator[tuple[bool
     for pointer, value in before["identifiers"].items():
         if value != before["status"] and value != after["identifiers"].get(pointer):
             yield True, f"the body no longer has {value!r} at {pointer}"
+    for name, value in before["grpc"].items():
+        if value != after["grpc"].get(name, value):
+            yield True, f"the gRPC {name} changed from {value} to {after['grpc'][name]}"
     if before["translations"] != after["translations"]:
         yield False, "translations changed"
     for name, schema in before["fields"].items():

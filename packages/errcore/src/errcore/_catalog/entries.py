@@ -15,6 +15,7 @@ from .._model.errors import HTTPError, declaration_of, subclasses_of
 from .._model.fields import is_stock
 from .._model.statuses import TITLES
 from .._pipeline import Pipeline
+from .._policy.grpc import GRPCIdentity, grpc_identity
 from .._policy.rules import each_rule
 from .._stages.template import type_uri
 from .samples import body_of, instance_of, media_type_of, respond, stand_in
@@ -47,6 +48,7 @@ class Entry:
     schema: dict[str, Any]  # what the body has beyond the members of every error
     identifiers: dict[str, Any]  # where the body says which error this is
     translations: dict[str, Mapping[str, str]]
+    grpc: GRPCIdentity
     whole_schema: dict[str, Any] | None
     """Both in one, if the error's own members are nested: generators cannot merge those."""
     fields: dict[str, Field] = field(default_factory=dict)
@@ -185,6 +187,7 @@ def _entry(
         media_type=media_type_of(response),
         example=body_of(response),
         schema=schema,
+        grpc=grpc_identity(response.envelope, policy),
         whole_schema=common and joined(common, schema),
         identifiers=places_of(marked_body, constants),
         translations={

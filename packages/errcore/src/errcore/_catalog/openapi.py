@@ -46,6 +46,7 @@ def components(pipeline: Pipeline, entries: list[Entry]) -> dict[str, Any]:
             "code": entry.code,
             "status": entry.status,
             "title": entry.title,
+            "grpc": entry.grpc._asdict(),
             "identifiers": entry.identifiers,
             "fields": {name: field.schema for name, field in entry.fields.items() if field.is_sent},
             "translations": {tag: dict(texts) for tag, texts in entry.translations.items()},

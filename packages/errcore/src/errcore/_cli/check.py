@@ -98,6 +98,9 @@ def _message_warnings(policy: Policy) -> Iterator[str]:
         return  # any code may then come up
     for key in policy.log_levels.keys() - {*codes, *TITLES, "4xx", "5xx"}:
         yield f"log_levels.{key}: no rule or imported error has this code{suggestion(key, codes)}"
+    for key in sorted(policy.grpc.codes.keys() - set(codes)):
+        advice = suggestion(key, codes) or "; if a module declares it, pass --module"
+        yield f"grpc.codes.{key}: no rule or imported error has this code{advice}"
     for locale, messages in policy.messages.items():
         for code, texts in messages.get("errors", {}).items():
             place = f"messages.{locale}.errors.{code}"

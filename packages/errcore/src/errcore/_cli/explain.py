@@ -23,6 +23,7 @@ from .._model.status_errors import for_status
 from .._model.statuses import TITLES
 from .._pipeline import Pipeline, preview, scope_at
 from .._plugins.manager import Manager
+from .._policy.grpc import grpc_identity
 from .._policy.policy import Policy, compiled
 from .._policy.problems import suggestion
 from .._safety.exceptions import message_of
@@ -64,6 +65,8 @@ def run(options: argparse.Namespace) -> int:
     for stage, lines in steps.items():
         for line in lines or ["nothing changed"]:
             print(f"{stage:<12} {line}")
+    on_grpc = grpc_identity(response.envelope, scope.policy)
+    print(f"{'gRPC':<12} {on_grpc.code}, with the reason {on_grpc.reason}")
     reporters = [impl.plugin_name for impl in pipeline.plugin_manager.hook.report.get_hookimpls()]
     print(f"{'report':<12} would be offered to {', '.join(reversed(reporters)) or 'no plugin'}\n")
     print(f"HTTP/1.1 {response.status} {TITLES[response.status]}")

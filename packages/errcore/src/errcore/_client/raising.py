@@ -51,7 +51,11 @@ async def raise_for_error_async(response: Any) -> None:
 
 
 def _error_for(status: int, headers: Any, body: bytes) -> HTTPError:
-    envelope = parse(status if status in TITLES else 502, headers, body)
+    return error_from(parse(status if status in TITLES else 502, headers, body))
+
+
+def error_from(envelope: ErrorEnvelope) -> HTTPError:
+    """Return the error that another service's envelope stands for, with `is_upstream` set."""
     cls = _class_for(envelope)
     extensions = dict(envelope.extensions)
     types = field_types(cls) if declaration_of(cls).fields else {}

@@ -42,7 +42,7 @@ class Notes(NamedTuple):
     redacted_by_plugin: bool = False
     """A plugin's redact hook has changed it, so a returned body cannot be sent as it is."""
     code: str | None = None
-    """The code for `log_levels`, which outlasts hiding."""
+    """The code for `log_levels` and `grpc.codes`, which outlasts hiding."""
     late: bool = False
     """It came after the response had started, and is reported as a crash."""
     tracked: bool = False

@@ -105,6 +105,11 @@ class _Redact(_Frozen):
     extend_patterns: tuple[str, ...]
 
 
+class _GRPC(_Frozen):
+    domain: str | None
+    codes: Mapping[str, str]
+
+
 class Policy(_Frozen):
     """How errors are classified, hidden, worded and written. docs/policy.md lists the keys.
 
@@ -138,6 +143,7 @@ class Policy(_Frozen):
     validation: _Validation
     responses: _Responses
     redact: _Redact
+    grpc: _GRPC
     exceptions: Mapping[str, Any]
     messages: Mapping[str, Mapping[str, Any]]
     paths: Mapping[str, Policy]
@@ -180,6 +186,7 @@ class Policy(_Frozen):
         values["validation"] = _Validation(_VALIDATION | settings.get("validation", {}))
         values["responses"] = _Responses(responses | settings.get("responses", {}))
         values["redact"] = _redact(settings.get("redact", {}))
+        values["grpc"] = _GRPC(_read_only({"domain": None, "codes": {}} | settings.get("grpc", {})))
         shared = {key: value for key, value in settings.items() if key != "paths"}
         scopes = sorted(
             settings.get("paths", {}).items(), key=lambda pair: closeness(pair[0]), reverse=True

@@ -7,6 +7,7 @@ import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from .._model.grpc_codes import CODES, as_reason
 from .._wording.english import KINDS
 from . import readers as read
 from .body_schema import read_body
@@ -43,6 +44,13 @@ def _client_status(value: object, place: Place) -> int:
     return status
 
 
+def _grpc_code(value: object, place: Place) -> str:
+    name = as_reason(value) if isinstance(value, str) else None
+    if name not in CODES:
+        place.expected(f"a gRPC code for an error ({', '.join(CODES)})", value, CODES)
+    return name
+
+
 _SECTIONS: dict[str, dict[str, read.Reader]] = {
     "validation": {
         "status": _client_status,
@@ -53,6 +61,10 @@ _SECTIONS: dict[str, dict[str, read.Reader]] = {
         "send_params": read.boolean,
     },
     "responses": {"validate": read.boolean, "allow_undeclared": read.boolean},
+    "grpc": {
+        "domain": read.matching(r"[\w.-]{1,253}", 'a name such as "shop.example.com"'),
+        "codes": read.table_of(read.text, _grpc_code),
+    },
     "redact": {
         "keys": read.list_of(read.text),
         "patterns": read.list_of(read.pattern),

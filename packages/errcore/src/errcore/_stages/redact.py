@@ -46,7 +46,7 @@ def redact(
     envelope: ErrorEnvelope, error: BaseException, request: RequestInfo, policy: Policy
 ) -> None:
     safe = _safe_fields(envelope, error, policy) if policy.safe_fields else None
-    if policy.log_levels and envelope.code is not None:
+    if envelope.code is not None and (policy.log_levels or not policy.include_code):
         set_notes(envelope, notes_of(envelope)._replace(code=envelope.code))
     if policy.debug:
         _reveal(envelope, error, policy)
@@ -98,7 +98,12 @@ def _hide(envelope: ErrorEnvelope, policy: Policy) -> None:
         hidden.members, hidden.omitted = envelope.members, envelope.omitted
     notes = notes_of(envelope)
     kept = notes._replace(
-        declared=(), summary=None, stock_text=None, with_messages=(), before_plugins=None
+        code=notes.code or envelope.code,
+        declared=(),
+        summary=None,
+        stock_text=None,
+        with_messages=(),
+        before_plugins=None,
     )
     become(envelope, set_notes(hidden, kept))
 

@@ -1,0 +1,151 @@
+"""One call, as the pipeline sees it, and what becomes of its failure."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import Any
+
+import grpc
+
+import errcore
+from errcore import adapter
+
+from . import _protovalidate
+from ._status import Status, status_for
+
+_PASSED_ON = (grpc.StatusCode.CANCELLED, grpc.StatusCode.DEADLINE_EXCEEDED)
+
+
+class Request(adapter.NativeRequest):
+    """`native` is the servicer context. Its language is the default one, unless `translates`."""
+
+    def __init__(self, call: Call, policy: errcore.Policy, *, translates: bool = False) -> None:
+        self.native, self._call = call.context, call
+        self._language = None if translates else policy.default_locale
+
+    @property
+    def method(self) -> str:
+        return "POST"
+
+    @property
+    def path(self) -> str:
+        return self._call.path
+
+    @property
+    def language(self) -> str | None:
+        return self._language
+
+    @property
+    def store(self) -> dict[str, Any]:
+        return self._call.store
+
+    def header(self, name: str) -> str | None:
+        wanted = name.lower()
+        values = [v for key, v in self._call.metadata if key == wanted and isinstance(v, str)]
+        return ", ".join(values) if values and wanted != "accept" else None
+
+    def crash_log(self, error: BaseException) -> adapter.CrashLog | None:
+        return adapter.CrashLog([logging.getLogger(self._call.logger_name)])
+
+
+class Call:
+    """A subclass wraps the handlers of one kind of server."""
+
+    logger_name: str
+    context: Any = None
+
+    def __init__(
+        self,
+        pipeline: errcore.Pipeline,
+        coverage: adapter.Coverage,
+        details: grpc.HandlerCallDetails,
+    ) -> None:
+        self.pipeline, self._coverage = pipeline, coverage
+        self.path: str = details.method
+        self.metadata = details.invocation_metadata or ()
+
+    @cached_property
+    def store(self) -> dict[str, Any]:
+        return {}
+
+    def status_after(self, error: BaseException, *, is_active: bool) -> Status | None:
+        """Report the error, and return what to end the call with. None leaves it to grpcio."""
+        policy, context = self.pipeline.policy, self.context
+        request = Request(self, policy)
+        if not policy.handle:
+            return self._as_an_abort(error, request)
+        if not is_active:
+            code = getattr(error, "code", None) if isinstance(error, grpc.RpcError) else None
+            if not (callable(code) and code() in _PASSED_ON):  # it passed this call's deadline on
+                adapter.report_late(self.pipeline, error, request)
+            return Status(grpc.StatusCode.CANCELLED, "", ())
+        envelope = adapter.handle_unrendered(self.pipeline, error, request)
+        translated = None
+        if policy.messages and request.header("accept-language") and not envelope.unhandled:
+            translated = self.pipeline.normalize(error, Request(self, policy, translates=True))
+        chosen = chosen_code(context) if envelope.unhandled else None
+        return status_for(
+            envelope,
+            policy,
+            service=self.path.strip("/").rpartition("/")[0],
+            trailers=context.trailing_metadata() or (),
+            translated=translated,
+            code=chosen,
+            message=chosen and _as_text(context.details()),
+        )
+
+    def _as_an_abort(self, error: BaseException, request: Request) -> Status | None:
+        if (envelope := self._coverage.for_the_framework(error, request)) is None:
+            return None
+        code = grpc.StatusCode[adapter.grpc_identity(envelope, self.pipeline.policy).code]
+        trailers = tuple(self.context.trailing_metadata() or ())
+        return Status(code, (envelope.detail or envelope.title)[:500], trailers)
+
+
+def chosen_code(context: Any) -> grpc.StatusCode | None:
+    """Return the error's code that the application has set, if it has."""
+    code = context.code()
+    code = next((each for each in grpc.StatusCode if code in (each, each.value[0])), None)
+    return None if code is grpc.StatusCode.OK else code
+
+
+def _as_text(details: bytes | str | None) -> str | None:
+    return details.decode(errors="replace") if isinstance(details, bytes) else details
+
+
+def coverage_for(policy: adapter.PolicyLike, plugins: Iterable[object]) -> adapter.Coverage:
+    return adapter.Coverage(adapter.create_pipeline(_protovalidate, policy, plugins))
+
+
+def behavior_of(handler: Any) -> Callable[..., Any]:
+    behavior: Callable[..., Any] = (
+        handler.unary_unary or handler.unary_stream or handler.stream_unary or handler.stream_stream
+    )
+    return behavior
+
+
+def handler_like(handler: Any, behavior: Any, deserializer: Any, serializer: Any) -> Any:
+    make: Any
+    if handler.request_streaming:
+        is_stream = handler.response_streaming
+        make = (
+            grpc.stream_stream_rpc_method_handler
+            if is_stream
+            else grpc.stream_unary_rpc_method_handler
+        )
+    elif handler.response_streaming:
+        make = grpc.unary_stream_rpc_method_handler
+    else:
+        make = grpc.unary_unary_rpc_method_handler
+    return make(behavior, deserializer, serializer)
+
+
+def raising(error: Exception) -> Callable[..., Any]:
+    """Return a handler's function for the error of an interceptor further in."""
+
+    def behavior(requests: object, context: object) -> Any:
+        raise error
+
+    return behavior

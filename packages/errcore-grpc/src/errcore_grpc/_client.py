@@ -1,0 +1,166 @@
+"""Reads another service's status back into an errcore error. Nothing in it is trusted."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+import grpc
+from google.protobuf import struct_pb2
+from google.rpc import error_details_pb2 as standard
+from google.rpc import status_pb2
+
+import errcore
+from errcore import adapter
+
+from ._details import EXACT, reason_for
+from ._fields import path_of
+from ._status import DETAILS_KEY
+
+# As code.proto has them. The others are 500.
+_STATUSES = {
+    **dict.fromkeys(("INVALID_ARGUMENT", "FAILED_PRECONDITION", "OUT_OF_RANGE"), 400),
+    **dict.fromkeys(("ALREADY_EXISTS", "ABORTED"), 409),
+    "UNAUTHENTICATED": 401,
+    "PERMISSION_DENIED": 403,
+    "NOT_FOUND": 404,
+    "RESOURCE_EXHAUSTED": 429,
+    "CANCELLED": 499,
+    "UNIMPLEMENTED": 501,
+    "UNAVAILABLE": 503,
+    "DEADLINE_EXCEEDED": 504,
+}
+
+
+def to_error(rpc_error: grpc.RpcError) -> errcore.HTTPError:
+    """Return the error that another service sent, with `is_upstream` set.
+
+    Its class is the declared one with that code, if this process has imported it, and else that
+    of the status. Details that cannot be read are ignored.
+    """
+    if not isinstance(rpc_error, grpc.RpcError):
+        raise TypeError(f"to_error() takes a grpc.RpcError, not {type(rpc_error).__name__}")
+    call: Any = rpc_error
+    envelope, details = errcore.ErrorEnvelope(500), {}
+    with suppress(Exception):
+        envelope.status = _STATUSES.get(call.code().name, 500)
+    with suppress(Exception):
+        envelope.detail = str(call.details() or "") or None
+    with suppress(Exception):
+        details = _details_of(call)
+    for cls, read in _READERS:
+        with suppress(Exception):
+            if (data := details.get(cls.DESCRIPTOR.full_name)) is not None:
+                read(cls.FromString(data), envelope)
+    exact = None
+    with suppress(Exception):
+        struct = struct_pb2.Struct.FromString(details[struct_pb2.Struct.DESCRIPTOR.full_name])
+        exact = _as_it_was(envelope, json.loads(struct.fields[EXACT].string_value))
+    error = adapter.error_from(exact or _as_declared(envelope))
+    error.__cause__ = rpc_error
+    return error
+
+
+def _details_of(call: Any) -> dict[str, bytes]:
+    """Map the name of each type to the first detail of it."""
+    data = next(value for key, value in call.trailing_metadata() if key == DETAILS_KEY)
+    details = reversed(status_pb2.Status.FromString(data).details)
+    return {detail.type_url.rpartition("/")[2]: detail.value for detail in details}
+
+
+def _error_info(info: standard.ErrorInfo, envelope: errcore.ErrorEnvelope) -> None:
+    envelope.code = info.reason.lower() or None
+    envelope.extensions = dict(sorted(info.metadata.items()))
+
+
+def _bad_request(request: standard.BadRequest, envelope: errcore.ErrorEnvelope) -> None:
+    envelope.violations = [
+        errcore.Violation(
+            path_of(item.field),
+            "invalid",
+            item.description or None,
+            code=item.reason.lower() or None,
+        )
+        for item in request.field_violations
+    ]
+
+
+def _retry_info(info: standard.RetryInfo, envelope: errcore.ErrorEnvelope) -> None:
+    delay = info.retry_delay
+    envelope.headers["Retry-After"] = str(max(0, delay.seconds + (delay.nanos > 0)))
+
+
+def _request_info(info: standard.RequestInfo, envelope: errcore.ErrorEnvelope) -> None:
+    envelope.request_id = info.request_id or None
+
+
+def _help(links: standard.Help, envelope: errcore.ErrorEnvelope) -> None:
+    envelope.type = links.links[0].url or envelope.type
+
+
+_READERS: tuple[tuple[Any, Callable[[Any, errcore.ErrorEnvelope], None]], ...] = (
+    (standard.ErrorInfo, _error_info),
+    (standard.BadRequest, _bad_request),
+    (standard.RetryInfo, _retry_info),
+    (standard.RequestInfo, _request_info),
+    (standard.Help, _help),
+)
+
+
+def _as_it_was(read: errcore.ErrorEnvelope, exact: dict[str, Any]) -> errcore.ErrorEnvelope:
+    """Undo what the standard details have changed, for an error that errcore sent."""
+    texts = {name: _text(exact.get(name)) for name in ("code", "instance", "name", "title")}
+    typed = {name: json.loads(read.extensions[name]) for name in exact.get("json", ())}
+    return errcore.ErrorEnvelope(
+        exact["status"],
+        detail=None if "detail" in exact else read.detail,
+        type=read.type,
+        code=texts["code"],
+        instance=texts["instance"],
+        name=texts["name"],
+        title=texts["title"],
+        extensions=read.extensions | typed | dict(exact.get("members", {})),
+        violations=[
+            errcore.Violation(
+                item.path, kind, item.detail, location=location, code=_text(code), params=params
+            )
+            for item, (kind, location, code, params) in zip(
+                read.violations, exact.get("violations", ()), strict=True
+            )
+        ],
+        headers=read.headers,
+        request_id=read.request_id,
+    )
+
+
+def _text(value: object) -> str | None:
+    return value if isinstance(value, str) else None
+
+
+def _as_declared(envelope: errcore.ErrorEnvelope) -> errcore.ErrorEnvelope:
+    """Another service tells only a reason, and each field as a string."""
+    reason = (envelope.code or "").upper()
+    for cls in _subclasses(errcore.HTTPError):
+        is_same_side = (cls.status < 500) == (envelope.status < 500)
+        if isinstance(cls.code, str) and is_same_side and reason_for(cls.code, _policy()) == reason:
+            envelope.code, envelope.status = cls.code, cls.status
+            for name, text in envelope.extensions.items():
+                with suppress(ValueError, RecursionError):
+                    is_json = text.startswith(("[", "{"))
+                    envelope.extensions[name] = json.loads(text) if is_json else text
+            break
+    return envelope
+
+
+@cache
+def _policy() -> errcore.Policy:
+    return errcore.Policy()
+
+
+def _subclasses(cls: type[errcore.HTTPError]) -> Iterator[type[errcore.HTTPError]]:
+    for subclass in cls.__subclasses__():
+        yield subclass
+        yield from _subclasses(subclass)

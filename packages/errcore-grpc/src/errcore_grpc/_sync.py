@@ -1,0 +1,111 @@
+"""The interceptor for `grpc.server`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any, NoReturn
+
+import grpc
+
+import errcore
+from errcore import adapter
+
+from ._call import Call, behavior_of, chosen_code, coverage_for, handler_like, raising
+from ._private import SYNC_SERVER
+from ._status import Status
+
+# grpcio reads these from a handler's function.
+_OPTIONS = ("experimental_non_blocking", "experimental_thread_pool")
+
+
+class Interceptor(grpc.ServerInterceptor):
+    """Answers every failure of a server's handlers, and of the interceptors after this one."""
+
+    pipeline: errcore.Pipeline
+
+    def __init__(
+        self, policy: adapter.PolicyLike = None, *, plugins: Iterable[object] = ()
+    ) -> None:
+        self._coverage = coverage_for(policy, plugins)
+        self.pipeline = self._coverage.pipeline
+
+    def intercept_service(
+        self, continuation: Callable[..., Any], handler_call_details: grpc.HandlerCallDetails
+    ) -> Any:
+        try:
+            handler = continuation(handler_call_details)
+        except Exception as error:
+            handler = grpc.stream_stream_rpc_method_handler(raising(error))
+        if handler is None:
+            return None
+        if type(handler).__name__ == "coroutine":
+            handler.close()
+            raise TypeError("a grpc.aio server needs errcore_grpc.AsyncInterceptor")
+        scope = self._coverage.pipeline_for(handler_call_details.method)
+        return _SyncCall(scope, self._coverage, handler_call_details).wrapped(handler)
+
+
+class _SyncCall(Call):
+    logger_name = SYNC_SERVER
+
+    def wrapped(self, handler: Any) -> Any:
+        self._behavior = behavior = behavior_of(handler)
+        self._serializer = handler.response_serializer
+        wrapper: Any = self._call
+        if handler.response_streaming and not getattr(behavior, _OPTIONS[0], False):
+            wrapper = self._stream
+        for name in _OPTIONS:
+            if hasattr(behavior, name):
+                wrapper = partial(wrapper) if not isinstance(wrapper, partial) else wrapper
+                setattr(wrapper, name, getattr(behavior, name))
+        return handler_like(handler, wrapper, handler.request_deserializer, self._serialize)
+
+    def _call(self, request: Any, context: Any, *send: Any) -> Any:
+        self.context, token = context, adapter.current_pipeline.set(self.pipeline)
+        try:
+            return self._behavior(request, context, *send)
+        except Exception as error:
+            if (status := self._status_after(error)) is None:
+                raise
+        finally:
+            adapter.current_pipeline.reset(token)
+        return self._abort(
+            status
+        )  # out here, or a tracer would find the error as the abort's context
+
+    def _stream(self, request: Any, context: Any) -> Iterator[Any]:
+        self.context = context
+        adapter.current_pipeline.set(self.pipeline)  # each call has a context of its own
+        try:
+            yield from self._behavior(request, context)
+            return
+        except Exception as error:
+            if (status := self._status_after(error)) is None:
+                raise
+        self._abort(status)
+
+    def _serialize(self, response: Any) -> Any:
+        """grpcio ends the call when this returns None, with the status that has been set."""
+        try:
+            return self._serializer(response) if self._serializer else response
+        except Exception as error:
+            if self.context is None or chosen_code(self.context) or not self.pipeline.policy.handle:
+                raise
+            self.context.set_code(grpc.StatusCode.INTERNAL)  # as it is without errcore
+            if (status := self._status_after(error)) is None:
+                raise
+        status.set_on(self.context)
+        return None
+
+    def _status_after(self, error: Exception) -> Status | None:
+        leaf = adapter.sole_leaf(error)
+        is_bare = type(leaf) in (Exception, grpc.RpcError) and not leaf.args
+        if is_bare and adapter.raised_in(leaf) == SYNC_SERVER:
+            return None  # an abort, or the client has gone
+        return self.status_after(error, is_active=self.context.is_active())
+
+    def _abort(self, status: Status) -> NoReturn:
+        self.context.set_trailing_metadata(status.trailers)
+        self.context.abort(status.code, status.message)
+        raise AssertionError("abort() has returned")

@@ -1,0 +1,275 @@
+"""gRPC servers with errcore, beside the same servers without it."""
+
+import asyncio
+import contextlib
+import logging
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import grpc
+import pytest
+from google.rpc import status_pb2
+from grpc import StatusCode as Code
+from grpc_status import rpc_status
+
+import errcore
+import errcore_grpc
+from support import grpc_servers
+from support.grpc_servers import KINDS, STYLES
+from support.servers import eventually
+from support.shorthand import OutOfCredit, plugin, throw
+
+CRASH = "the disk is on fire"
+MINE = [("x-mine", "1"), ("x-mine-bin", b"\xff")]
+RICH = rpc_status.to_status(status_pb2.Status(code=Code.ABORTED.value[0], message="mine"))
+
+
+def set_then(context, then, details=None):
+    context.set_code(Code.NOT_FOUND)
+    context.set_trailing_metadata(MINE)
+    details and context.set_details(details)
+    return then()
+
+
+def trailers_then(context, error):
+    context.set_trailing_metadata(MINE)
+    raise error
+
+
+BEHAVIOURS = {
+    "fine": lambda context: "fine",
+    "crash": lambda context: trailers_then(context, RuntimeError(f"{CRASH}, password=hunter2x")),
+    "bare": lambda context: set_then(context, lambda: throw(Exception())),
+    "declared": lambda context: trailers_then(context, OutOfCredit(balance=30, cost=50)),
+    "mapped": lambda context: {}[CRASH],
+    "abort": lambda context: context.abort(Code.OUT_OF_RANGE, "mine"),
+    "abort_with_status": lambda context: context.abort_with_status(RICH),
+    "set_code": lambda context: set_then(context, lambda: "", "mine"),
+    "set_code, None": lambda context: set_then(context, lambda: None, "mine"),
+    "set_code, crash": lambda context: set_then(context, lambda: throw(RuntimeError(CRASH))),
+    "unserialisable": lambda context: Unserialisable(),
+}
+POLICY = {"exceptions": {"KeyError": {"status": 409, "code": "already_exists"}}}
+
+
+class Unserialisable:
+    def encode(self):
+        raise ValueError(CRASH)
+
+
+def behave(name, context):
+    return BEHAVIOURS[name](context)
+
+
+def records(caplog):
+    """Those of errcore, and those in which grpcio logs an exception."""
+    return [r for r in caplog.records if r.name == "errcore" or r.levelno >= logging.ERROR]
+
+
+@pytest.fixture(params=STYLES, scope="module")
+def style(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def client(style):
+    with grpc_servers.running(style, behave, POLICY) as client:
+        yield client
+
+
+@pytest.fixture
+def start(style):
+    with contextlib.ExitStack() as stack:
+        yield lambda *given, **more: stack.enter_context(
+            grpc_servers.running(style, *given, **more)
+        )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_crash_is_hidden_and_logged_once_under_its_id(client, kind, caplog):
+    reply = client("crash", kind, x_request_id="r-1")
+    assert (reply.code, reply.message) == (Code.UNKNOWN, "Internal Server Error")
+    assert reply.trailers[:3] == [*MINE, ("x-request-id", "r-1")]
+    assert reply.detail("RequestInfo").request_id == "r-1"
+    assert CRASH not in str(reply.trailers) and reply.detail("DebugInfo") is None
+    [record] = records(caplog)
+    assert record.getMessage().endswith(f"on POST /shop.Orders/{kind} request_id=r-1")
+    assert CRASH in caplog.text and "hunter2x" not in caplog.text
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_declared_and_mapped_errors(client, kind, caplog):
+    reply = client("declared", kind)
+    assert (reply.code, reply.message) == (
+        Code.PERMISSION_DENIED,
+        "Your balance is 30, but that costs 50.",
+    )
+    assert (reply.messages, reply.trailers[:2]) == (["first"] * kind.endswith("stream"), MINE)
+    info = reply.detail("ErrorInfo")
+    assert (info.reason, info.domain) == ("NO_CREDIT", "shop.Orders")
+    assert dict(info.metadata) == {"balance": "30", "cost": "50"}
+    assert client("mapped", kind)[1:3] == (Code.ALREADY_EXISTS, "Conflict")
+    assert records(caplog) == []
+
+
+@pytest.mark.parametrize(
+    "name", ["fine", "abort", "abort_with_status", "set_code", "set_code, None"]
+)
+def test_what_the_handler_chooses_is_as_without_errcore(client, start, style, name, caplog):
+    stock = start(behave)
+    for kind in KINDS:
+        is_a_stream = kind.endswith("stream")
+        if style == "plain" and name != "fine" and (is_a_stream or name == "abort_with_status"):
+            continue  # grpcio itself races there, or lacks that method
+        if name == "set_code, None" and is_a_stream and style != "sync":
+            continue  # there it is a message that cannot be serialised
+        assert client(name, kind)[:4] == stock(name, kind)[:4]
+    assert [record for record in caplog.records if record.name == "errcore"] == []
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("name", ["set_code, crash", "bare"])
+def test_a_crash_keeps_a_code_that_was_set(client, kind, name, caplog):
+    reply = client(name, kind)
+    assert (reply.code, reply.message) == (Code.NOT_FOUND, "Internal Server Error")
+    assert rpc_status.from_call(reply.error).code == Code.NOT_FOUND.value[0]
+    assert [record.name for record in records(caplog)] == ["errcore"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_serialisers_failure_is_a_hidden_crash(client, style, kind, caplog):
+    reply = client("unserialisable", kind)
+    assert reply.code == (Code.INTERNAL if style == "sync" else Code.UNKNOWN)
+    assert (reply.message, reply.messages) == (
+        "Internal Server Error",
+        ["first"] * kind.endswith("stream"),
+    )
+    [record] = records(caplog)
+    assert record.request_id == reply.detail("RequestInfo").request_id
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_parsers_text_is_not_sent(client, start, kind):
+    reply = client(b"\xff", kind)
+    assert reply.code == start(behave)(b"\xff", kind).code != Code.OK
+    assert "codec" not in reply.message
+
+
+def test_another_services_error_is_hidden_unless_it_is_forwarded(start, caplog):
+    def call(name, context):
+        error = other("declared").error
+        made = {"raw": error, "read": errcore_grpc.to_error(error)}
+        raise made.get(name) or errcore.wrap(made["read"], status=403)
+
+    with grpc_servers.running("sync", behave, {}) as other:
+        client = start(call, {})
+        assert client("raw")[1:3] == (Code.UNKNOWN, "Internal Server Error")
+        assert client("read")[1:3] == (Code.INTERNAL, "Bad Gateway")
+        assert errcore_grpc.to_error(client("forwarded").error).cost == 50
+    assert len(records(caplog)) == 2
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("how", ["cancelled", "deadline"])
+def test_a_client_that_leaves_is_not_reported(start, style, kind, how, caplog):
+    if style == "plain" and kind.endswith("stream"):
+        pytest.skip("grpcio itself leaves that generator's thread blocked")
+    entered, left, ended = (threading.Event() for _ in range(3))
+
+    def wait(name, context):
+        entered.set()
+        if style in ("sync", "plain"):
+            left.wait(20), ended.set()
+            return "late"
+
+        async def sleep():
+            try:
+                await asyncio.sleep(20)
+            finally:
+                ended.set()
+
+        return sleep()
+
+    call = start(wait, {"log": "all"}).start("any", kind, timeout=0.5 if how == "deadline" else 20)
+    assert entered.wait(20)
+    how == "cancelled" and call.cancel()
+    assert call.code() == (Code.CANCELLED if how == "cancelled" else Code.DEADLINE_EXCEEDED)
+    left.set()
+    assert ended.wait(20)
+    time.sleep(0.02)
+    assert [record for record in caplog.records if record.name == "errcore"] == []
+
+
+def test_a_cancelled_upload_is_not_reported_but_a_failure_after_the_deadline_is(caplog):
+    def outlive(name, context):
+        assert eventually(lambda: not context.is_active())
+        raise errcore.Conflict("lost write")
+
+    def never():
+        done.wait(20)
+        yield b""
+
+    done = threading.Event()
+    with grpc_servers.running("sync", outlive, {}) as client:
+        upload = client.channel.stream_unary("/shop.Orders/stream_unary").future(never(), 0.2)
+        assert upload.code() == Code.DEADLINE_EXCEEDED
+        done.set()
+        assert client("any", timeout=0.3).code == Code.DEADLINE_EXCEEDED
+        assert eventually(lambda: records(caplog))
+    [record] = records(caplog)
+    assert record.context == {"unsent_status": 409}
+
+
+def test_the_error_of_an_interceptor_further_in(start, style):
+    class Sync(grpc.ServerInterceptor):
+        def intercept_service(self, continuation, details):
+            raise errcore.Unauthorized("No key", scheme="Bearer")
+
+    class Async(grpc.aio.ServerInterceptor):
+        async def intercept_service(self, continuation, details):
+            Sync().intercept_service(continuation, details)
+
+    client = start(behave, {}, inner=[Sync() if style == "sync" else Async()])
+    for kind in KINDS:
+        reply = client("fine", kind)
+        assert (reply.code, reply.message) == (Code.UNAUTHENTICATED, "No key")
+        assert dict(reply.trailers)["www-authenticate"].startswith("Bearer")
+
+
+def test_scopes_plugins_and_metadata(start):
+    seen = []
+    witness = plugin(report=lambda request: seen.append((request.path, request.header("X-User"))))
+    paths = {
+        "/own.Other/": {"handle": False},
+        "/shop.Orders/unary_stream": {"hide_statuses": [403]},
+    }
+    client = start(behave, {"paths": paths}, plugins=[witness])
+    assert client("declared", "unary_stream", x_user="ann").message == "Forbidden"
+    assert seen == [("/shop.Orders/unary_stream", "ann")]
+    assert CRASH in client("crash", service="own.Other").message
+    reply = client("declared", service="own.Other")
+    assert (reply.code, reply.trailers) == (Code.PERMISSION_DENIED, MINE)
+    assert client("fine", service="no.Such").code == Code.UNIMPLEMENTED
+
+
+def test_a_non_blocking_handler_keeps_its_third_argument():
+    def watch(request, context, send):
+        send(b"now"), send(None)
+
+    watch.experimental_non_blocking = True
+    methods = {"Watch": grpc.unary_stream_rpc_method_handler(watch)}
+    with ThreadPoolExecutor(1) as pool:
+        handlers = [grpc.method_handlers_generic_handler("Health", methods)]
+        server = grpc.server(pool, handlers, [errcore_grpc.Interceptor()])
+        port = server.add_insecure_port("127.0.0.1:0")
+        server.start()
+        with grpc.insecure_channel(f"127.0.0.1:{port}") as channel:
+            assert list(channel.unary_stream("/Health/Watch")(b"", timeout=20)) == [b"now"]
+        server.stop(None)
+
+
+def test_mixed_calls_from_threads_and_tasks_keep_to_their_own_data(style):
+    from support.grpc_load import run
+
+    assert run(style, 200) == 200
