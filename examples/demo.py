@@ -100,7 +100,7 @@ def compare(stock: dict[str, Service], shared: dict[str, Service]) -> list[str]:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="dev.py demo", description=__doc__)
     parser.add_argument("--serve", action="store_true", help="stay up, for curl and a browser")
-    parser.add_argument("--all", action="store_true", help="add FastAPI and Django")
+    parser.add_argument("--all", action="store_true", help="add FastAPI, Django and gRPC")
     parser.add_argument("--preset", choices=PRESETS, help="answer as this Node library does")
     options = parser.parse_args()
     frameworks = ["flask", "aiohttp", "falcon", *(["fastapi", "django"] if options.all else [])]
@@ -120,6 +120,11 @@ def main() -> int:
             print(f"  {name}\n                 {answer.line()}")
             if answer.status != status:
                 problems.append(f"{name}: expected {status}")
+        if options.all:
+            import grpc_demo
+
+            servers = Service(cleanup, "grpc"), Service(cleanup, "grpc", "errors.toml", *preset)
+            problems += grpc_demo.compare(*(server.port for server in servers))
         if problems:
             print("\nFAILED: " + "\nFAILED: ".join(problems))
             return 1

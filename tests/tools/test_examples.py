@@ -43,7 +43,11 @@ def test_an_installed_policy_package_can_be_extended(installed_examples, tmp_pat
 
 @pytest.mark.parametrize(
     ("options", "said"),
-    [(["--all"], "All 5 services"), (["--preset", "feathers"], '"className":"out-of-credit"')],
+    [
+        (["--all"], ["All 5 services", "PERMISSION_DENIED  Your balance is 30"]),
+        (["--preset", "feathers"], ['"className":"out-of-credit"']),
+    ],
 )
 def test_the_demo_finds_that_its_services_agree(installed_examples, tmp_path, options, said):
-    assert said in run(installed_examples, ROOT / "examples/demo.py", *options, cwd=tmp_path)
+    output = run(installed_examples, ROOT / "examples/demo.py", *options, cwd=tmp_path)
+    assert all(text in output for text in said), output

@@ -1,0 +1,47 @@
+"""Reads the example services' errors with the official clients for Node."""
+
+import contextlib
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from google.rpc import status_pb2
+
+HERE, FOLDER = Path(__file__).parent, Path(sys.argv[1]).resolve()
+EXAMPLES = HERE.parents[1] / "examples"
+sys.path.insert(0, str(EXAMPLES))
+
+from demo import CRASH_TEXT, Service  # noqa: E402
+
+
+def node(*arguments):
+    command = ["node", *map(str, arguments)]
+    output = subprocess.check_output(command, cwd=FOLDER, text=True, timeout=120)
+    assert CRASH_TEXT not in output
+    return json.loads(output)
+
+
+def try_grpc(cleanup):
+    port = Service(cleanup, "grpc", "errors.toml").port
+    include = Path(status_pb2.__file__).parents[2]
+    seen = node("grpc.js", port, EXAMPLES / "services/shop.proto", include)
+    declared, invalid, crash = seen["declared"], seen["invalid"], seen["crash"]
+    assert declared["code"] == "PERMISSION_DENIED"
+    assert declared["message"] == "Your balance is 30, but that costs 50."
+    assert declared["ErrorInfo"]["reason"] == "OUT_OF_CREDIT"
+    assert declared["ErrorInfo"]["metadata"] == {"balance": "30", "cost": "50"}
+    assert declared["LocalizedMessage"]["message"] == "Sie haben 30, der Preis ist 50."
+    assert invalid["code"] == "INVALID_ARGUMENT"
+    assert [each["field"] for each in invalid["BadRequest"]["fieldViolations"]] == ["quantity"]
+    assert (crash["code"], crash["RequestInfo"]) == ("UNKNOWN", {"requestId": "from-node"})
+    print("@grpc/grpc-js reads a declared error, violations and a hidden crash")
+
+
+for path in HERE.glob("*.js*"):
+    shutil.copy(path, FOLDER)
+quiet = ["--silent", "--no-audit", "--no-fund", "--no-update-notifier"]
+subprocess.run(["npm", "install", *quiet], cwd=FOLDER, check=True)
+with contextlib.ExitStack() as stack:
+    try_grpc(stack)
