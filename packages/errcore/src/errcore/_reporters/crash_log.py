@@ -6,15 +6,13 @@ handler that both loggers reach, so each handler is served directly, and only on
 
 from __future__ import annotations
 
-import copy
 import logging
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._safety.secrets import Scrubber
-from .records import LOGGER
-from .stacks import scrubbed_exception
+from .records import LOGGER, emit, handlers_for, with_scrubbed_exception
 
 
 class CrashLog:
@@ -37,14 +35,16 @@ class CrashLog:
 
     def _deliver(self, record: logging.LogRecord, scrubber: Scrubber) -> None:
         is_enabled = LOGGER.isEnabledFor(record.levelno)
-        served = list(_handlers(LOGGER, record)) if is_enabled else []
+        served = list(handlers_for(LOGGER, record)) if is_enabled else []
         needs_terminal = is_enabled and not LOGGER.hasHandlers()
         is_shown = any(map(self._is_terminal, served))
         if is_enabled and not needs_terminal:
-            LOGGER.handle(record)
+            emit(record, scrubber)
         for logger in (logger for logger in self._loggers if logger.isEnabledFor(record.levelno)):
             needs_terminal |= not served and not logger.hasHandlers()
-            handlers = [handler for handler in _handlers(logger, record) if handler not in served]
+            handlers = [
+                handler for handler in handlers_for(logger, record) if handler not in served
+            ]
             if not handlers or not logger.filter(twin := self._twin(record, logger, scrubber)):
                 continue
             for handler in handlers:
@@ -59,27 +59,17 @@ class CrashLog:
     def _twin(
         self, record: logging.LogRecord, logger: logging.Logger, scrubber: Scrubber
     ) -> logging.LogRecord:
-        twin = copy.copy(record)
+        """Django's mail and JSON formatters print the exception for themselves."""
+        twin = with_scrubbed_exception(record, scrubber)
         vars(twin).update(self._attributes, name=logger.name)
-        if record.exc_info and record.exc_info[1]:
-            # Django's mail and JSON formatters print the exception for themselves.
-            cls, error, traceback = record.exc_info
-            twin.exc_info = (cls, scrubbed_exception(error, scrubber), traceback)
         return twin
 
     def _is_terminal(self, handler: logging.Handler) -> bool:
-        stream: Any = getattr(handler, "stream", None)
+        console = getattr(handler, "console", None)  # Rich's
+        stream: Any = getattr(handler, "stream", None) or getattr(console, "file", None)
         terminals = (sys.stderr, sys.stdout, sys.__stderr__, sys.__stdout__, self._terminal)
         return stream is not None and stream in terminals  # by equality: Flask's is a proxy
 
 
 deliver = CrashLog._deliver
 """Hands a record to errcore's handlers and the framework's. It is no part of the public class."""
-
-
-def _handlers(
-    logger: logging.Logger | None, record: logging.LogRecord
-) -> Iterator[logging.Handler]:
-    while logger is not None:
-        yield from (handler for handler in logger.handlers if handler.level <= record.levelno)
-        logger = logger.parent if logger.propagate else None

@@ -19,7 +19,7 @@ from .databases import constraint_of, is_a_databases
 from .levels import log_level
 from .messages import safe_message
 from .names import public_name
-from .records import LOGGER, loggable, new_record, reporter
+from .records import LOGGER, emit, loggable, new_record, reporter
 from .stacks import stack_of
 
 
@@ -68,7 +68,7 @@ def report(
     record = new_record(level, message, error if is_alarm else None, stack)
     vars(record).update(fields, status=envelope.status)
     if crash_log is None:
-        LOGGER.handle(record)
+        emit(record, compiled(policy).scrubber)
     else:
         deliver(crash_log, record, compiled(policy).scrubber)
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -11,8 +12,9 @@ from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope, notes_of
 from .._model.request import RequestInfo
 from .._policy.policy import Policy, compiled
+from .._safety.secrets import Scrubber
 from .._tracebacks import own_traceback
-from .stacks import stack_of
+from .stacks import scrubbed_exception, stack_of
 
 LOGGER = logging.getLogger("errcore")
 _Report = Callable[[BaseException, ErrorEnvelope, RequestInfo, Policy], None]
@@ -29,13 +31,41 @@ def new_record(
     return record
 
 
+def emit(record: logging.LogRecord, scrubber: Scrubber) -> None:
+    """Rich draws a traceback from the exception, not from the scrubbed text, so it gets a copy."""
+    handlers = list(handlers_for(LOGGER, record)) if record.exc_info else []
+    drawing = [handler for handler in handlers if getattr(handler, "rich_tracebacks", False)]
+    if not drawing:
+        LOGGER.handle(record)
+    elif LOGGER.filter(record):
+        scrubbed = with_scrubbed_exception(record, scrubber)
+        for handler in handlers:
+            handler.handle(scrubbed if handler in drawing else record)
+
+
+def handlers_for(
+    logger: logging.Logger | None, record: logging.LogRecord
+) -> Iterator[logging.Handler]:
+    while logger is not None:
+        yield from (handler for handler in logger.handlers if handler.level <= record.levelno)
+        logger = logger.parent if logger.propagate else None
+
+
+def with_scrubbed_exception(record: logging.LogRecord, scrubber: Scrubber) -> logging.LogRecord:
+    twin = copy.copy(record)
+    if record.exc_info and record.exc_info[1]:
+        cls, error, traceback = record.exc_info
+        twin.exc_info = (cls, scrubbed_exception(error, scrubber), traceback)
+    return twin
+
+
 def log_failure(culprit: str, failure: Exception, policy: Policy) -> None:
     with suppress(Exception):  # a broken log handler has nowhere to be reported
         if LOGGER.isEnabledFor(logging.ERROR):
             # Without the chain, which holds the request's error: that has its own record.
             stack = stack_of(failure, compiled(policy).scrubber, chain=False)
             message = f"{culprit} failed with {type(failure).__name__}"
-            LOGGER.handle(new_record(logging.ERROR, message, failure, stack))
+            emit(new_record(logging.ERROR, message, failure, stack), compiled(policy).scrubber)
 
 
 def reporter(name: str) -> Callable[[_Report], _Report]:
