@@ -13,7 +13,7 @@ nox.options.sessions = ["tests", "lint", "types"]
 
 ROOT = Path(__file__).parent
 PROJECT = nox.project.load_toml(ROOT / "pyproject.toml")
-ADAPTERS = ("flask", "aiohttp", "falcon", "starlette", "django", "grpc")
+ADAPTERS = ("flask", "aiohttp", "falcon", "starlette", "django", "grpc", "mcp")
 # The floors that no package of ours declares, since none depends on these. The docs state them.
 # Werkzeug 2.3.0 waits for a body that never comes when MAX_CONTENT_LENGTH is set.
 OLDEST = ("werkzeug==2.3.8", "fastapi==0.115.2", "django-ninja==1.4.0")
@@ -145,8 +145,18 @@ def generators(session: nox.Session) -> None:
 @nox.session
 def node_clients(session: nox.Session) -> None:
     """The example services, read by the official gRPC and MCP clients for Node. Needs npm."""
-    install(session, "demo", "frameworks", also=[f"--editable={ROOT / 'examples/acme-errors'}"])
+    also = ["fastmcp", "sentry-sdk", f"--editable={ROOT / 'examples/acme-errors'}"]
+    install(session, "demo", "frameworks", also=also)
     session.run("python", "tests/node_clients/run.py", session.create_tmp())
+
+
+@nox.session
+@nox.parametrize("library", ["mcp==1.23.0", "mcp<2", "mcp==2.0.0", "fastmcp==4.0.0", "fastmcp"])
+def mcp_versions(session: nox.Session, library: str) -> None:
+    """The MCP tests on the oldest and the newest of each supported line."""
+    also = [library, "pytest", "fastapi", "uvicorn", "sentry-sdk", "rich"]
+    install(session, adapters=["mcp", "starlette"], also=also)
+    session.run("pytest", "--noconftest", "tests/protocols/test_mcp.py", *session.posargs)
 
 
 @nox.session

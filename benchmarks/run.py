@@ -9,6 +9,7 @@ import apps
 import by_hand
 import core
 import grpc_calls
+import mcp_calls
 from drivers import NOWHERE, asgi, loopback, wsgi
 from timing import compare
 
@@ -56,7 +57,7 @@ def whole_requests(policy, only, rounds):
 def main():
     parser = argparse.ArgumentParser(prog="dev.py bench", description=__doc__)
     parser.add_argument(
-        "only", nargs="?", default="", help="a framework's name, hand, grpc or core"
+        "only", nargs="?", default="", help="a framework's name, hand, grpc, mcp or core"
     )
     parser.add_argument("--rounds", type=int, default=61)
     options = parser.parse_args()
@@ -66,11 +67,13 @@ def main():
     if only in ("", "hand"):
         headings = ["errcore / hand-written", "shared policy", "default policy"]
         print_table(headings, by_hand.rows(rounds))
-    for policy in apps.POLICIES if only not in ("hand", "grpc", "core") else ():
+    for policy in apps.POLICIES if only not in ("hand", "grpc", "mcp", "core") else ():
         print_table([f"{policy} policy / baseline", *CASES], whole_requests(policy, only, rounds))
     if only in ("", "grpc"):
         headings = ["gRPC", "success / empty interceptor", "failure / `abort_with_status`"]
         print_table(headings, grpc_calls.rows(rounds))
+    if only in ("", "mcp"):
+        print_table(["MCP", "success / stock"], mcp_calls.rows(rounds))
     if only in ("", "core"):
         print_table(["the core", "ratio"], core.rows(rounds))
 

@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.resources
+import importlib.util
 import subprocess
 import sys
 from pathlib import Path
@@ -35,7 +36,12 @@ for name in sys.argv[1:]:
         check = ["check", "boom", "--recording", "after.har"]
         assert b"1 of 1 error" in subprocess.check_output([sys.executable, "-m", "errcore", *check])
         continue
-    if name == "grpc":
+    if name == "mcp":
+        assert importlib.util.find_spec("mcp") is None, "the adapter installs neither library"
+        subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", "mcp"], check=True)
+        importlib.invalidate_caches()
+        pipeline = adapter.install(importlib.import_module("mcp.server").MCPServer("app"))
+    elif name == "grpc":
         pipeline = adapter.Interceptor().pipeline
     elif name == "django":
         importlib.import_module("django.conf").settings.configure()

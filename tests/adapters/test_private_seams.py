@@ -41,6 +41,8 @@ MENTIONED = [
     ("ninja.signature.details:ViewSignature", "__read_from_single_attr__"),
     ("opentelemetry.instrumentation.falcon", '"opentelemetry-falcon.exc"'),
     ("grpc._server:_Context.abort", "raise Exception()"),
+    ("fastmcp.tools.function_tool", "def _validate_input("),
+    ("fastmcp.prompts.function_prompt:FunctionPrompt._convert_string_arguments", "param_name"),
 ]
 
 
@@ -66,6 +68,6 @@ def test_no_other_module_of_an_adapter_reads_a_private_attribute():
         for path in ROOT.glob("packages/errcore-*/src/*/*.py")
         for match in re.findall(r"(?<!self)(?<=[\w)\]])\._[a-z]\w+|\"_[a-z]\w+\"", path.read_text())
         if path.name not in ("_private.py", "_har.py")  # HAR's custom members look private
-        and match not in ("._get_current_object", '"_granian"')
+        and match not in ("._get_current_object", '"_granian"', '"_meta"')
     ]
     assert found == []

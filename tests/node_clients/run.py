@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -39,9 +40,37 @@ def try_grpc(cleanup):
     print("@grpc/grpc-js reads a declared error, violations and a hidden crash")
 
 
+def try_mcp(name, folder, tool, arguments, resource, *server):
+    calls = [["callTool", {"name": tool, "arguments": each}] for each in (arguments, {})]
+    calls.append(["readResource", {"uri": resource}])
+    declared, invalid, crash = node("mcp.js", folder, json.dumps(calls), *server)
+    assert declared["isError"] and declared["_meta"]["errcore/error"]["cost"] == 50
+    assert "Your balance is 30" in declared["content"][0]["text"]
+    assert invalid["isError"] and invalid["_meta"]["errcore/error"]["errors"]
+    assert crash["code"] == -32603 and crash["data"]["errcore/error"]["request_id"]
+    print(f"the TypeScript SDK reads a declared error, violations and a hidden crash of {name}")
+
+
+def try_test_server(cleanup, library):
+    """Mounted in FastAPI, over HTTP."""
+    policy = json.dumps({"handle_returned": "all"})
+    command = [sys.executable, "-m", "support.mcp_servers", library, "http", policy, FOLDER]
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    process = cleanup.enter_context(subprocess.Popen(command, cwd=HERE.parent, **options))
+    cleanup.callback(process.kill)
+    url = f"http://127.0.0.1:{int(process.stdout.readline())}/mcp"
+    try_mcp(library, FOLDER, "plain", {"how": "declared"}, "shop://ledger", url)
+
+
+os.environ["FASTMCP_CHECK_FOR_UPDATES"] = "off"
 for path in HERE.glob("*.js*"):
     shutil.copy(path, FOLDER)
 quiet = ["--silent", "--no-audit", "--no-fund", "--no-update-notifier"]
 subprocess.run(["npm", "install", *quiet], cwd=FOLDER, check=True)
 with contextlib.ExitStack() as stack:
     try_grpc(stack)
+    shop = [sys.executable, "-m", "services.mcp_service", "errors.toml"]
+    order = {"item": "tea", "quantity": 5}
+    try_mcp("the example shop", EXAMPLES, "place_order", order, "shop://ledger", *shop)
+    try_test_server(stack, "mcp")
+    try_test_server(stack, "fastmcp")

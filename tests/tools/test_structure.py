@@ -13,6 +13,7 @@ MODULES = (
     *("errcore", "errcore.adapter", "errcore.client", "errcore.wsgi", "errcore.asgi"),
     *(f"errcore_{name}" for name in ("flask", "aiohttp", "falcon", "starlette", "django")),
     "errcore_grpc",
+    "errcore_mcp",
     *("errcore_django.rest_framework", "errcore_django.ninja", "errcore_django.spectacular"),
 )
 LAYERS = (

@@ -1,0 +1,5 @@
+"""errcore for MCP servers."""
+
+from ._install import install
+
+__all__ = ["install"]

@@ -1,0 +1,39 @@
+"""FastMCP, through a middleware outside the application's own."""
+
+from __future__ import annotations
+
+import logging
+from typing import Any
+
+from fastmcp.server.dependencies import get_http_request
+from fastmcp.server.middleware import CallNext, Middleware, MiddlewareContext
+from fastmcp.tools import ToolResult
+
+from ._guard import Guard, hold_record
+from ._request import Seam
+from ._sdk import protocol_error
+
+_KINDS = {"tools/call": "tools", "resources/read": "resources", "prompts/get": "prompts"}
+
+
+def attach(server: Any, guard: Guard) -> None:
+    logger = logging.getLogger("fastmcp.server.server")
+    logger.addFilter(hold_record)
+    guard.seam = Seam(logger, lambda context: get_http_request(), _tool_result, protocol_error)
+    server.middleware.insert(0, _Guarding(guard))
+
+
+class _Guarding(Middleware):
+    def __init__(self, guard: Guard) -> None:
+        self._guard = guard
+
+    async def __call__(self, context: MiddlewareContext[Any], call_next: CallNext[Any, Any]) -> Any:
+        kind = _KINDS.get(context.method or "")
+        target = getattr(context.message, "uri" if kind == "resources" else "name", None)
+        if kind is None or target is None:  # another method, or a malformed request
+            return await call_next(context)
+        return await self._guard.run(call_next(context), kind, target, context.fastmcp_context)
+
+
+def _tool_result(text: str, meta: dict[str, Any]) -> ToolResult:
+    return ToolResult(content=text, meta=meta or None, is_error=True)

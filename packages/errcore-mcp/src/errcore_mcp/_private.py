@@ -1,0 +1,16 @@
+"""The private names of the libraries that errcore relies on."""
+
+from __future__ import annotations
+
+from typing import Any
+
+TOOL_CHECKER = "_validate_input"
+"""FastMCP's function that validates a tool's arguments."""
+PROMPT_CHECKER = "_convert_string_arguments"
+"""FastMCP's method that converts a prompt's arguments, each as `param_name`."""
+CALL_CHECKER = "pydantic._internal._validate_call"
+"""The module that validates the arguments of templates, and of the SDK's prompts."""
+
+
+def low_level_server(server: Any) -> Any:
+    return server._mcp_server

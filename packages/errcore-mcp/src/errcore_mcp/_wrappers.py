@@ -1,0 +1,48 @@
+"""Finds the application's exception inside those that the libraries raise in its place."""
+
+from __future__ import annotations
+
+import errcore
+from errcore import adapter
+
+_LIBRARIES = ("mcp.", "mcp_types.", "fastmcp.")
+_PROTOCOL_ERRORS = ("MCPError", "McpError")
+# The SDK 1.x refuses a request with a plain ValueError.
+_REFUSALS = ("Unknown ", "Missing required arguments")
+
+
+def chain_of(error: BaseException) -> list[BaseException]:
+    """Return the library's wrappers from the outside in, and last the original error."""
+    chain = [adapter.sole_leaf(error)]
+    while (inner := _wrapped_by(chain[-1])) is not None and all(inner is not e for e in chain):
+        chain.append(inner)
+    return chain
+
+
+def _wrapped_by(error: BaseException) -> BaseException | None:
+    calls = adapter.calls_in(error)
+    if not calls or not (last := calls[-1]).module.startswith(_LIBRARIES):
+        return None
+    is_protocol_error = any(cls.__name__ in _PROTOCOL_ERRORS for cls in type(error).__mro__)
+    if is_protocol_error and not last.module.startswith("fastmcp.server.middleware."):
+        return None
+    inner = error.__cause__
+    if inner is None and not error.__suppress_context__ and error.__context__ is not None:
+        # The SDK 1.x raises without `from`. Another function's context is no cause.
+        catchers = [(call.module, call.function) for call in adapter.calls_in(error.__context__)]
+        inner = error.__context__ if catchers[:1] == [(last.module, last.function)] else None
+    return None if inner is None else adapter.sole_leaf(inner)
+
+
+def is_librarys_own(error: BaseException) -> bool:
+    """Say whether an original error is one that the library has its own answer to."""
+    if any(cls.__module__.startswith(_LIBRARIES) for cls in type(error).__mro__):
+        return not isinstance(error, errcore.HTTPError)
+    is_plain = type(error) is ValueError and adapter.raised_in(error).startswith(_LIBRARIES)
+    return is_plain and str(error).startswith(_REFUSALS)
+
+
+def blank(wrappers: list[BaseException]) -> None:
+    """FastMCP keeps its wrapper for the span, which would get the original's raw text from it."""
+    for wrapper in wrappers:
+        wrapper.args, wrapper.__cause__, wrapper.__context__ = (), None, None

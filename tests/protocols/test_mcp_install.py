@@ -1,0 +1,160 @@
+"""What does not depend on the transport: installing, scopes, mounting and concurrent calls."""
+
+import asyncio
+import logging
+
+import fastmcp
+import mcp
+import pytest
+from fastmcp.server.middleware.error_handling import ErrorHandlingMiddleware
+from opentelemetry import trace
+from opentelemetry.sdk.trace import TracerProvider
+from opentelemetry.sdk.trace.export import SimpleSpanProcessor
+from opentelemetry.sdk.trace.export.in_memory_span_exporter import InMemorySpanExporter
+
+import errcore
+import errcore_mcp
+from support.mcp_clients import Seen, ask
+from support.mcp_servers import PRIVATE, SECRET, add_components, new_server
+
+each_library = pytest.mark.parametrize("library", ["mcp", "fastmcp"])
+
+
+@pytest.fixture(autouse=True)
+def _keep_logging_as_it_is(monkeypatch):
+    monkeypatch.setattr(logging.root, "handlers", list(logging.root.handlers))
+    monkeypatch.setattr(logging.getLogger("fastmcp"), "propagate", True)
+    level = logging.root.level
+    yield
+    logging.root.setLevel(level)
+
+
+def shop(library):
+    add_components(server := new_server(library), library)
+    return server
+
+
+def calls(server, *requests):
+    async def run():
+        is_fastmcp = isinstance(server, fastmcp.FastMCP)
+        async with fastmcp.Client(server) if is_fastmcp else mcp.Client(server) as client:
+            session = client.session if is_fastmcp else client
+            return await asyncio.gather(*(ask(session, *request) for request in requests))
+
+    return [Seen(answer, "", [], []) for answer in asyncio.run(run())]
+
+
+def errors_in(caplog):
+    """caplog's handler is on the root logger, and each record reaches it once."""
+    return [record.name for record in caplog.records if record.levelno >= logging.ERROR]
+
+
+def test_another_object_is_refused_by_name():
+    with pytest.raises(TypeError, match=r"not mcp\.server\.lowlevel\.server\.Server"):
+        errcore_mcp.install(mcp.server.Server("shop"))
+
+
+@pytest.mark.parametrize("version", ["3.2.1", "5.0.0"])
+def test_another_version_is_refused_by_name(monkeypatch, version):
+    monkeypatch.setattr(fastmcp, "__version__", version)
+    with pytest.raises(RuntimeError, match=rf"fastmcp {version}\. Install 'fastmcp>=4\.0,<5'"):
+        errcore_mcp.install(new_server("fastmcp"))
+
+
+@each_library
+def test_installing_twice_installs_once(library, caplog):
+    server = shop(library)
+    assert errcore_mcp.install(server) is errcore_mcp.install(server)
+    calls(server, ("tool", "plain", {"how": "crash"}))
+    assert errors_in(caplog) == ["errcore"]
+
+
+@each_library
+def test_scopes_fit_tools_resources_and_prompts(library):
+    rule = {"exceptions": {"RuntimeError": {"status": 409}}}
+    paths = {"/tools/pla": rule, "/resources/shop://act/": rule, "/prompts/": {"handle": False}}
+    errcore_mcp.install(server := shop(library), {"paths": paths})
+    crash, declared = {"how": "crash"}, {"how": "declared"}
+    *handled, left, plain = calls(
+        server,
+        ("tool", "plain", crash),
+        ("tool", "awaited", crash),
+        ("resource", "shop://act/crash", {}),
+        ("resource", "shop://ledger", {}),
+        ("prompt", "act", crash),
+        ("prompt", "act", declared),
+    )
+    assert [seen.data["status"] for seen in handled] == [409, 500, 409, 500]
+    assert left.answer == calls(shop(library), ("prompt", "act", crash))[0].answer
+    assert plain.answer == {"code": -32603, "message": "Your balance is 30, but that costs 50."}
+
+
+@each_library
+def test_log_levels_and_plugins_work(library, caplog):
+    class Support:
+        @errcore.hookimpl
+        def template(self, envelope, request):
+            envelope.extensions["seen"] = [request.path, type(request.native).__name__]
+
+    errcore_mcp.install(server := shop(library), {"log_levels": {"403": "warning"}}).register(
+        Support()
+    )
+    (seen,) = calls(server, ("tool", "plain", {"how": "declared"}))
+    assert seen.data["seen"] == ["/tools/plain", "Context"]
+    assert [(r.name, r.levelname) for r in caplog.records if r.levelno >= logging.WARNING] == [
+        ("errcore", "WARNING")
+    ]
+
+
+@each_library
+def test_concurrent_calls_get_their_own_answers_and_records(library, caplog):
+    errcore_mcp.install(server := shop(library))
+    hows = ["crash", "declared", "well", "missing"] * 25
+    answers = calls(server, *(("tool", "awaited", {"how": how}) for how in hows))
+    starts = {"crash": "Internal", "declared": "Your", "well": "done", "missing": "No such"}
+    assert all(seen.text.startswith(starts[how]) for how, seen in zip(hows, answers, strict=True))
+    ids = [record.request_id for record in caplog.records if record.levelno >= logging.ERROR]
+    assert sorted(ids) == sorted({seen.data["request_id"] for seen in answers[::4]})
+
+
+@pytest.mark.parametrize("installed", [["parent"], ["child"], ["parent", "child"]], ids="+".join)
+def test_a_mounted_server_is_covered_once(installed, caplog):
+    servers = {"parent": new_server("fastmcp"), "child": shop("fastmcp")}
+    servers["parent"].mount(servers["child"], namespace="in")
+    for name in installed:
+        errcore_mcp.install(servers[name])
+    *crashes, declared, invalid = calls(
+        servers["parent"],
+        ("tool", "in_plain", {"how": "crash"}),
+        ("resource", "shop://in/act/crash", {}),
+        ("prompt", "in_act", {"how": "crash"}),
+        ("tool", "in_plain", {"how": "declared"}),
+        ("tool", "in_plain", {}),
+    )
+    assert all(PRIVATE not in str(seen.answer) and seen.data["status"] == 500 for seen in crashes)
+    assert (declared.data["balance"], len(invalid.data["errors"])) == (30, 1)
+    assert errors_in(caplog) == ["errcore"] * 3
+
+
+def test_fastmcps_error_middleware_does_not_get_a_crash_past_errcore():
+    server = shop("fastmcp")
+    server.add_middleware(ErrorHandlingMiddleware())
+    errcore_mcp.install(server)
+    (seen,) = calls(server, ("tool", "plain", {"how": "crash"}))
+    assert seen.data["status"] == 500 and PRIVATE not in str(seen.answer)
+
+
+def test_a_crash_that_a_tool_catches_keeps_the_librarys_record(caplog):
+    errcore_mcp.install(server := shop("fastmcp"))
+    assert calls(server, ("tool", "nested", {"how": "caught"}))[0].text == "caught"
+    assert errors_in(caplog) == ["fastmcp.server.server"]
+
+
+def test_fastmcps_span_gets_no_raw_text(monkeypatch):
+    exporter, provider = InMemorySpanExporter(), TracerProvider()
+    provider.add_span_processor(SimpleSpanProcessor(exporter))
+    monkeypatch.setattr(trace, "_TRACER_PROVIDER", provider)
+    errcore_mcp.install(server := shop("fastmcp"))
+    calls(server, ("tool", "plain", {"how": "crash"}), ("prompt", "act", {"how": "crash"}))
+    spans = "".join(span.to_json() for span in exporter.get_finished_spans())
+    assert spans.count('refused password=[redacted]",') == 2 and SECRET not in spans
