@@ -162,7 +162,7 @@ def mcp_versions(session: nox.Session, library: str) -> None:
 @nox.session
 def grpc_load(session: nox.Session) -> None:
     """20,000 mixed gRPC calls from threads and tasks, each of which must get its own answer."""
-    install(session, adapters=["grpc"])
+    install(session, adapters=["grpc"], also=["pytest"])
     with session.chdir("tests"):
         session.run("python", "-m", "support.grpc_load", "20000")
 
