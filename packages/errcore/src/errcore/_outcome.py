@@ -9,23 +9,27 @@ from __future__ import annotations
 from typing import Any
 
 from ._model.envelope import ErrorResponse
-from ._model.request import RequestInfo
+from ._model.request import RequestInfo, store_of
 
 OUTCOME = "errcore.outcome"
 """Its key in an adapter's `request.store`."""
 
 
 class Outcome:
-    """It knows an error by its `__dict__`. The error itself would keep its request alive."""
+    """All of the core's state for one request.
+
+    It recognises an error by the identity of its `__dict__`. A reference to the error itself would
+    form a cycle through the traceback, and keep the request alive.
+    """
 
     request_id: str | None = None
     """The id that errcore has made up, if it needed one."""
     last_answer: ErrorResponse | None = None
-    """It tells errcore's own response from an error that the application returned."""
+    """errcore's latest response, which must not be taken for one that the application returned."""
     is_left_to_framework: bool = False
     """The framework is answering its own error, so its response is no returned error."""
     frameworks_error: BaseException | None = None
-    """Under `handle_returned`, what the application's own handler may be making a page of."""
+    """The HTTP exception that the application's own handler got, for its text and headers."""
     held_reports: list[Any] | None = None
     """While an adapter holds the reports back, those that are due."""
     _answers: tuple[tuple[object, ErrorResponse], ...] = ()
@@ -42,9 +46,9 @@ class Outcome:
 
 
 def outcome_of(request: RequestInfo) -> Outcome:
-    """A request that has no store, or cannot be read, is a new one each time."""
+    """Return the request's outcome. Without a store to keep it in, each call gives a new one."""
     try:
-        store = getattr(request, "store", None)
+        store = store_of(request)
         if store is None:
             return Outcome()
         outcome: Outcome = store.get(OUTCOME) or store.setdefault(OUTCOME, Outcome())

@@ -10,7 +10,6 @@ from ._adapter.headers import merge_headers
 from ._adapter.holding import hold_reports, release_reports
 from ._adapter.installing import create_pipeline
 from ._adapter.late import close_code, report_late, watch_async_stream, watch_stream
-from ._adapter.members import members_of
 from ._adapter.openapi import (
     describe_errors,
     openapi_components,
@@ -21,11 +20,11 @@ from ._adapter.openapi import (
 from ._adapter.request import NativeRequest
 from ._adapter.responses import ResponseCheck, Schemas, checking_responses
 from ._adapter.sender import ASGISender
+from ._adapter.unrendered import handle_unrendered, members_of
 from ._adapter.wsgi import WSGIRequest
 from ._client.raising import error_from
 from ._ownership import is_library
 from ._pipeline import Pipeline as _Pipeline
-from ._pipeline import handle_unrendered
 from ._policy.grpc import grpc_identity
 from ._policy.policy import PolicyLike
 from ._reporters.aborted import ResponseAborted

@@ -8,7 +8,7 @@ from functools import cached_property
 from .._catalog.fitting import Shape
 from .._model.envelope import ErrorResponse
 from .._model.headers import Headers
-from .._model.request import RequestInfo
+from .._model.request import RequestInfo, is_unrouted
 from .._model.violations import Violation
 from .._negotiation import bounded, prefers_html
 from .._outcome import outcome_of
@@ -24,7 +24,7 @@ _GRAPHQL = "application/graphql-response+json"
 
 
 class ReturnedErrors:
-    """Those of one scope."""
+    """Answers the returned errors of one scope."""
 
     def __init__(self, scope: Pipeline) -> None:
         self._scope = scope
@@ -81,7 +81,7 @@ class ReturnedErrors:
     ) -> ReturnedBody | None:
         """Return None for a response that the policy does not take, or that cannot be read."""
         policy, length = self._policy, returned.length_of(request, headers, data)
-        is_unknown_route = status == 404 and getattr(request, "is_unrouted", False)
+        is_unknown_route = status == 404 and is_unrouted(request)
         if not returned.is_taken(policy, status, length) or (
             is_unknown_route and not policy.handle_404
         ):
@@ -109,7 +109,7 @@ class ReturnedErrors:
     def _of_raised(
         self, request: RequestInfo, status: int, headers: Headers
     ) -> ErrorResponse | None:
-        """The application's handler has made a page of the framework's error, which says more."""
+        """Answer the framework's exception, if the response is a handler's page for that one."""
         outcome = outcome_of(request)
         error, outcome.frameworks_error = outcome.frameworks_error, None
         if error is None or status >= 500 or self._scope.normalize(error, request).status != status:
@@ -126,6 +126,6 @@ class ReturnedErrors:
 
 
 def _carries(headers: Headers, answer: ErrorResponse, policy: Policy) -> bool:
-    """Middleware may have edited the body, so the headers tell whose response it is."""
+    """Say whether the response is that answer. Middleware may have edited its body."""
     own = Headers(answer.headers)
     return all(headers.get(n) == own.get(n) for n in ("Content-Type", policy.request_id_header))

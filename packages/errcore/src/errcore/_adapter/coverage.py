@@ -12,7 +12,7 @@ from .._model.statuses import TITLES
 from .._model.violations import Violation
 from .._negotiation import bounded, prefers_html
 from .._outcome import outcome_of
-from .._pipeline import Pipeline, envelope_unless_a_crash, scope_at, scope_of, scopes_of
+from .._pipeline import Pipeline, flow_of, scope_at, scope_of, scopes_in
 from .._policy.policy import Policy, compiled, with_scopes
 from .._reporters.records import LOGGER, log_failure
 from .._safety.groups import sole_leaf
@@ -41,7 +41,8 @@ class Coverage:
         if self.takes_returned:
             from .answering import ReturnedErrors  # with the readers, which others need not load
 
-            self._returned_errors = {scope: ReturnedErrors(scope) for scope in scopes_of(pipeline)}
+            scopes = (pipeline, *scopes_in(pipeline).values())
+            self._returned_errors = {scope: ReturnedErrors(scope) for scope in scopes}
         is_uniform = len(policies) == 1 and policies[0].handle and policies[0].handle_html
         self._for_every_request = policies[0] if is_uniform else None
 
@@ -80,10 +81,14 @@ class Coverage:
         The adapter raises it as the framework's own HTTP exception, or it would be a crash. Under
         `handle = false` that is errcore's own errors; for a browser, all that a rule maps too.
         """
-        is_own = isinstance(sole_leaf(error), HTTPError)
-        if is_own or scope_of(self.pipeline, request).policy.handle:
-            return envelope_unless_a_crash(self.pipeline, error, request)
-        return None
+        flow, error = flow_of(scope_of(self.pipeline, request)), sole_leaf(error)
+        if not (isinstance(error, HTTPError) or flow.policy.handle):
+            return None
+        envelope, context = flow.describe(error, request)
+        if envelope.unhandled:  # a crash is left to the framework, report and all
+            return None
+        flow.report(outcome_of(request), error, envelope, context, request)
+        return envelope
 
     def answer_raised(self, error: BaseException, request: RequestInfo) -> ErrorResponse | None:
         """For an adapter with no framework to ask: return the answer, or None to raise again.

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 
-from .._pipeline import Pipeline, for_framework
+from .._assembly import assemble
+from .._pipeline import Pipeline, pipeline_of
 from .._policy.policy import PolicyLike, as_policy
 from .._reporters.records import LOGGER
 
@@ -25,7 +26,7 @@ def create_pipeline(
     called whenever a plugin is registered or removed later.
     """
     if installed is None:
-        return for_framework(framework, policy, plugins, on_change)
+        return pipeline_of(*assemble(policy, plugins, framework, on_change))
     if policy is not None and as_policy(policy) != installed.policy:
         LOGGER.warning("errcore is already installed with another policy, which stays in force")
     return installed

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from .._model.envelope import ErrorResponse
 from .._model.headers import HeadersLike
 from .._model.request import RequestInfo
-from .._pipeline import Pipeline, handle_late
+from .._pipeline import Pipeline, flow_of, scope_of
 from .._reporters.aborted import ResponseAborted, ResponseFailed
 from .events import EventStream, is_event_stream
 
@@ -24,7 +24,9 @@ def report_late(pipeline: Pipeline, error: BaseException, request: RequestInfo) 
 
     It returns the JSON body for an error event, or None if an inner layer has ended the stream.
     """
-    return None if isinstance(error, ResponseFailed) else handle_late(pipeline, error, request)
+    if isinstance(error, ResponseFailed):
+        return None
+    return flow_of(scope_of(pipeline, request)).handle_late(error, request)
 
 
 def close_code(answer: ErrorResponse) -> int:

@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import parse_qs
 
 from .._client.stock import NO_FIELD, are_pydantic_errors
-from .._model.request import RequestInfo
+from .._model.request import RequestInfo, query_of
 
 
 def locate_faults(document: dict[str, Any], request: RequestInfo) -> None:
@@ -23,7 +23,7 @@ def locate_faults(document: dict[str, Any], request: RequestInfo) -> None:
 
 
 def _location(fault: dict[str, Any], request: RequestInfo) -> str:
-    query = parse_qs(getattr(request, "query", ""), keep_blank_values=True)
+    query = parse_qs(query_of(request), keep_blank_values=True)
     pairs = (pair.strip().partition("=") for pair in (request.header("cookie") or "").split(";"))
     cookies = {name: value for name, _, value in pairs if name}
     given, name = fault.get("input"), str(next(iter(fault["loc"]), ""))

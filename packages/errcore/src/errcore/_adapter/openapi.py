@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from .._model.errors import HTTPError
 from .._pipeline import Pipeline, scope_at
+from .._policy.policy import compiled
 
 _View = TypeVar("_View")
 _RAISES = "errcore_raises"
@@ -81,7 +82,7 @@ def _scopes_for(pipeline: Pipeline, template: str) -> list[Pipeline]:
 
 
 def _is_stock(scope: Pipeline, dialect: str | None) -> bool:
-    status = 400 if dialect == "drf" else 422
+    status = compiled(scope.policy).traits.stock_validation_status or 422
     return scope.policy.dialect == dialect and scope.policy.validation.status == status
 
 

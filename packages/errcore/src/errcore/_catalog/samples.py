@@ -10,7 +10,7 @@ from typing import Any
 from .._model.envelope import ErrorResponse
 from .._model.errors import HTTPError, restore
 from .._model.request import RequestInfo
-from .._pipeline import Pipeline, preview
+from .._pipeline import Pipeline, flow_of
 from .._policy.policy import compiled, variant
 
 _REQUEST_ID = "4bf92f3577b34da6a3ce929d0e0e4736"
@@ -22,7 +22,7 @@ def respond(pipeline: Pipeline, error: BaseException, **keys: Any) -> ErrorRespo
         keys["body"] = _at_a_fixed_time(compiled(pipeline.policy).settings["body"])
     policy = variant(pipeline.policy, debug=False, **keys)
     headers = {"Accept": "application/json", policy.request_id_header: _REQUEST_ID}
-    return preview(pipeline, error, RequestInfo(headers=headers), policy)
+    return flow_of(pipeline).preview(error, RequestInfo(headers=headers), policy)
 
 
 def _at_a_fixed_time(node: Any) -> Any:

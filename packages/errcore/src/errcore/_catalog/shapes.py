@@ -15,6 +15,7 @@ from .._model.errors import HTTPError
 from .._model.validation_errors import ValidationFailed
 from .._model.violations import LOCATIONS, Violation, pointer_to, revised
 from .._pipeline import Pipeline
+from .._policy.policy import compiled
 from .samples import body_of, respond
 
 _ANY_KEY = "errcore0any0name"
@@ -104,7 +105,7 @@ def common_schema(pipeline: Pipeline) -> tuple[dict[str, Any], ErrorResponse]:
     errors += [HTTPError("text", status=int(status), code="code", expose=True) for status in named]
     errors.append(ExceptionGroup("", list(errors)))
     responses = [respond(pipeline, error) for error in errors]
-    if pipeline.policy.dialect == "drf":  # a mapping or a list of any shape is the whole body
+    if compiled(pipeline.policy).traits.has_any_shape:
         return {"anyOf": [{"type": "object"}, {"type": "array", "items": {}}]}, responses[0]
     return _fitting([body_of(response) for response in responses]), responses[0]
 

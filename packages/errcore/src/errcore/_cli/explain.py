@@ -21,7 +21,7 @@ from .._model.errors import HTTPError
 from .._model.request import RequestInfo
 from .._model.status_errors import for_status
 from .._model.statuses import TITLES
-from .._pipeline import Pipeline, preview, scope_at
+from .._pipeline import Pipeline, flow_of, scope_at
 from .._plugins.manager import Manager
 from .._policy.grpc import grpc_identity
 from .._policy.policy import Policy, compiled
@@ -60,7 +60,7 @@ def run(options: argparse.Namespace) -> int:
         print(f"{key} = false, so this request's errors are left to the framework")
         return 0
     steps = _trace(pipeline)
-    response = preview(scope, error, request, scope.policy)
+    response = flow_of(scope).preview(error, request, scope.policy)
     print(f"{'error':<12} {type(error).__name__}: {message_of(error)}")
     for stage, lines in steps.items():
         for line in lines or ["nothing changed"]:

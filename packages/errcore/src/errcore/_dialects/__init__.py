@@ -8,7 +8,7 @@ Scopes can bring several dialects into one pipeline, so each hook answers for it
 
 from __future__ import annotations
 
-from .._policy.policy import Policy
+from .._policy.policy import Policy, compiled
 
 # The client asks in this order, so the looser shapes come last.
 DIALECTS = ("feathers", "hapi", "loopback", "fastify", "boom", "problem")
@@ -19,4 +19,4 @@ WRITTEN_ONLY = ("fastapi", "drf", "ninja", "custom")
 def is_built_in(policy: Policy) -> bool:
     """Without a `body`, "custom" may be the name of a plugin's dialect."""
     is_known = policy.dialect in DIALECTS or policy.dialect in WRITTEN_ONLY
-    return is_known and (policy.dialect != "custom" or policy.body is not None)
+    return is_known and not (compiled(policy).traits.needs_a_body_table and policy.body is None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import MutableMapping
 from typing import Any
 
 from .headers import HeadersLike, as_text_headers
@@ -43,3 +44,33 @@ class RequestInfo:
 
     def __repr__(self) -> str:
         return f"<RequestInfo {self.method} {self.path!r}>"
+
+
+# What an adapter's request may know beyond that. `adapter.NativeRequest` describes each.
+
+
+def store_of(request: RequestInfo) -> MutableMapping[str, Any] | None:
+    return getattr(request, "store", None)
+
+
+def app_path_of(request: RequestInfo) -> str:
+    return getattr(request, "app_path", None) or request.path
+
+
+def query_of(request: RequestInfo) -> str:
+    return getattr(request, "query", "")
+
+
+def languages_of(request: RequestInfo) -> str:
+    """Return the language that the application has chosen, or else Accept-Language."""
+    return getattr(request, "language", None) or request.header("accept-language") or ""
+
+
+def is_unrouted(request: RequestInfo) -> bool:
+    return getattr(request, "is_unrouted", False)
+
+
+def crash_log_of(request: RequestInfo, error: BaseException) -> Any:
+    """Return an `adapter.CrashLog`, or None."""
+    find = getattr(request, "crash_log", None)
+    return None if find is None else find(error)

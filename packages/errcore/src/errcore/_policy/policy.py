@@ -223,7 +223,7 @@ class Compiled:
         self.place = place
         self.hidden = frozenset(s for s in TITLES if s in hide or f"{s // 100}xx" in hide)
         self.traits = TRAITS.get(policy.dialect, Traits())
-        self.is_stock = self.traits.imitates is not None
+        self.is_stock = self.traits.stock_validation_status is not None
         # Their clients have always read the text of the framework's own 5xx.
         self.shows_native = self.is_stock and "hide_statuses" not in settings
         self.scrubber = Scrubber(

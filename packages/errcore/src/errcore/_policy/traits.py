@@ -6,16 +6,21 @@ from typing import NamedTuple
 
 
 class Traits(NamedTuple):
-    imitates: str | None = None
-    """The Python framework whose stock bodies it sends. Their texts are then kept verbatim."""
+    stock_validation_status: int | None = None
+    """Set if it sends a Python framework's stock bodies: that framework's status for bad input."""
     explains_malformed_bodies: bool = True
     """Whether errcore says why a body cannot be parsed. A library's dialect has its own words."""
+    json_has_a_charset: bool = False
+    has_any_shape: bool = False
+    """Whether a mapping or a list that the application gives is the whole body."""
+    needs_a_body_table: bool = False
 
 
-_OF_NODE = Traits(explains_malformed_bodies=False)
+_OWN_WORDS = Traits(explains_malformed_bodies=False)
 TRAITS = {
-    "fastapi": Traits("fastapi", explains_malformed_bodies=False),
-    "drf": Traits("drf", explains_malformed_bodies=False),
-    "ninja": Traits("ninja", explains_malformed_bodies=False),
-    **dict.fromkeys(("boom", "hapi", "fastify", "loopback", "feathers"), _OF_NODE),
+    "fastapi": _OWN_WORDS._replace(stock_validation_status=422),
+    "drf": _OWN_WORDS._replace(stock_validation_status=400, has_any_shape=True),
+    "ninja": _OWN_WORDS._replace(stock_validation_status=422, json_has_a_charset=True),
+    "custom": Traits(needs_a_body_table=True),
+    **dict.fromkeys(("boom", "hapi", "fastify", "loopback", "feathers"), _OWN_WORDS),
 }

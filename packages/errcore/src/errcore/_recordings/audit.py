@@ -13,7 +13,7 @@ from .._model.errors import HTTPError
 from .._model.request import RequestInfo
 from .._model.statuses import TITLES
 from .._negotiation import bounded, format_of, prefers_html
-from .._pipeline import Pipeline, preview, scope_at
+from .._pipeline import Pipeline, flow_of, scope_at
 from .._policy.policy import compiled
 from .._safety.documents import IN_TEXT, without_secrets
 from .bodies import NOT_JSON, parsed, texts_of
@@ -110,7 +110,7 @@ class _Auditor:
 
 def _media_type_for(scope: Pipeline, accept: str) -> str:
     request = RequestInfo(headers={"Accept": accept})
-    return media_type_of(preview(scope, HTTPError(status=404), request, scope.policy))
+    return media_type_of(flow_of(scope).preview(HTTPError(status=404), request, scope.policy))
 
 
 def _is_errcores(response: Response) -> bool:

@@ -7,7 +7,7 @@ import logging
 from .._formats.json import write_json
 from .._model.envelope import ErrorEnvelope, notes_of
 from .._model.errors import HTTPError
-from .._model.request import RequestInfo
+from .._model.request import RequestInfo, crash_log_of
 from .._model.statuses import TITLES
 from .._policy.policy import Policy, compiled
 from .._safety import limits
@@ -79,8 +79,7 @@ def _crash_log(
     """An error with a status of its own is no crash to the framework, unless it comes too late."""
     if notes_of(envelope).late:
         error = ResponseFailed()
-    find = None if isinstance(error, HTTPError) else getattr(request, "crash_log", None)
-    return None if find is None else find(error)
+    return None if isinstance(error, HTTPError) else crash_log_of(request, error)
 
 
 def _target(request: RequestInfo, cleaner: Cleaner) -> str:

@@ -36,7 +36,7 @@ def run(
         hook(envelope, error, request, policy)
     context, envelope.context = envelope.context, {}
     if notes_of(envelope).unredacted:
-        seal(become(envelope, status_alone(envelope, policy)), policy)
+        seal(become(envelope, status_only(envelope, policy)), policy)
     reseal(envelope, policy)
     return context
 
@@ -108,7 +108,7 @@ def _hide(envelope: ErrorEnvelope, policy: Policy) -> None:
     become(envelope, set_notes(hidden, kept))
 
 
-def status_alone(envelope: ErrorEnvelope, policy: Policy) -> ErrorEnvelope:
+def status_only(envelope: ErrorEnvelope, policy: Policy) -> ErrorEnvelope:
     """Return what is safe to send when redaction itself has failed."""
     headers = [pair for pair in envelope.headers if str(pair[0]).lower() in _HARMLESS_HEADERS]
     alone = ErrorEnvelope(envelope.status, headers=headers, unhandled=envelope.unhandled)

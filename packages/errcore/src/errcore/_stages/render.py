@@ -32,7 +32,7 @@ class Renderer:
     def __init__(self, manager: pluggy.PluginManager, hooks: Hooks, policy: Policy) -> None:
         self._manager = manager
         self._hooks = hooks
-        self._with_charset = "" if policy.dialect == "ninja" else "text/"  # as Ninja sends JSON
+        self._with_charset = "" if compiled(policy).traits.json_has_a_charset else "text/"
         self._offers = _offers(manager, policy) or ["application/json"]
         self.default = self._find(policy.default_format) or self._offers[0]
         self._offers.sort(key=lambda offer: offer != self.default)
@@ -42,7 +42,7 @@ class Renderer:
     def check(self, policy: Policy) -> None:
         """Fail at start-up if no plugin writes the policy's dialect or its default format."""
         if not is_built_in(policy) and not self._a_plugin_claims(policy):
-            if policy.dialect == "custom":
+            if compiled(policy).traits.needs_a_body_table:
                 (compiled(policy).place / "dialect").fail('"custom" needs a [body] table')
             known = (*DIALECTS, *WRITTEN_ONLY)
             (compiled(policy).place / "dialect").fail(
@@ -101,7 +101,7 @@ class Renderer:
             body = self._body(envelope, self._find("json") or "application/json", request, policy)
         return body or problem.as_json(envelope)
 
-    def run_at_any_cost(self, envelope: ErrorEnvelope, policy: Policy) -> ErrorResponse:
+    def run_without_failing(self, envelope: ErrorEnvelope, policy: Policy) -> ErrorResponse:
         """Render a bare envelope, relying on neither the request nor, in the end, any plugin."""
         with suppress(Exception):
             return self.run(envelope, RequestInfo(), policy)

@@ -47,7 +47,7 @@ def run(
         log_failure("Reporting an error", failure, policy)
 
 
-def with_trackers_told(report: Report, manager: pluggy.PluginManager) -> Report:
+def report_to_trackers(report: Report, manager: pluggy.PluginManager) -> Report:
     """Trackers cannot wait: the span ends, and Sentry's own integration takes the exception."""
     plugins = filter(None, map(manager.get_plugin, _TRACKERS))
     run(*report._replace(hooks=[plugin.report for plugin in plugins]))
@@ -55,7 +55,7 @@ def with_trackers_told(report: Report, manager: pluggy.PluginManager) -> Report:
     return report._replace(envelope=set_notes(copy_of(report.envelope), notes))
 
 
-def as_untold(report: Report) -> Report:
+def as_a_crash(report: Report) -> Report:
     """A failure that the client was not told of is a crash, whatever its status would have been."""
     envelope = report.envelope
     if envelope.unhandled:

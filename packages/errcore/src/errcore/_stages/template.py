@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 from .._hookspecs import hookimpl
 from .._model.envelope import BLANK, ErrorEnvelope, notes_of, own_title
-from .._model.request import RequestInfo
+from .._model.request import RequestInfo, languages_of
 from .._model.violations import Violation, dotted, origin_of, revised, sentence
 from .._policy.policy import Policy, compiled
 from .._reporters.request_id import request_id
@@ -44,7 +44,7 @@ def template(envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> N
     reseal(envelope, policy)
     if policy.messages or envelope.violations:
         messages = compiled(policy).messages
-        speaker = messages.speaker(_wanted_languages(request) if messages.is_negotiated else "")
+        speaker = messages.speaker(languages_of(request) if messages.is_negotiated else "")
         if speaker.knows_any or envelope.violations:
             _word(envelope, messages, speaker, policy)
         language = speaker.language or _translated_into(envelope) or messages.own_language
@@ -57,10 +57,6 @@ def template(envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> N
             envelope.type = type_uri(envelope.code, policy.type_base_uri)
         if not policy.include_code:
             envelope.code = None
-
-
-def _wanted_languages(request: RequestInfo) -> str:
-    return getattr(request, "language", None) or request.header("accept-language") or ""
 
 
 @lru_cache(limits.CACHE)
