@@ -22,7 +22,7 @@ WHOLE_MODULES = (
     *(f"_safety.{module.name}" for module in pkgutil.iter_modules(_safety.__path__)),
     *("_seal", "_stages.redact", "_stages.template", "_stages.classify.groups", "_plugins.guards"),
 )
-OF_THE_ENVELOPE = ("become", "copy_of", "_own_violation", "is_untouched", "conform")
+OF_THE_ENVELOPE = ("overwrite_fields", "copy_of", "is_untouched", "conform")
 
 
 def without_the_statement(node):

@@ -95,16 +95,16 @@ class Flow:
         request: RequestInfo,
     ) -> None:
         """Run the `report` hooks, or add to the reports that an adapter is holding back."""
-        arguments = (self._hooks.report, error, envelope, context, request, self.policy)
+        hooks, policy = self._hooks.report, self.policy
         if notes_of(envelope).late:
-            arguments = report.as_a_crash(report.Report(*arguments))
+            envelope, context = report.as_a_crash(envelope, context, request, policy)
         if outcome.held_reports is None:
-            report.run(*arguments)
-        elif isinstance(error, ReturnedError):
-            outcome.held_reports.append(report.Report(*arguments))
-        else:
-            held = report.report_to_trackers(report.Report(*arguments), self.manager)
-            outcome.held_reports.append(held)
+            report.run(hooks, error, envelope, context, request, policy)
+            return
+        held = report.Report(hooks, error, envelope, context, request, policy)
+        if not isinstance(error, ReturnedError):
+            held = report.report_to_trackers(held, self.manager)
+        outcome.held_reports.append(held)
 
     def _bare_500(self, failure: Exception, request: RequestInfo) -> ErrorEnvelope:
         log_failure("Handling an error", failure, self.policy)

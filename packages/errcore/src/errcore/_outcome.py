@@ -28,7 +28,7 @@ class Outcome:
     """errcore's latest response, which must not be taken for one that the application returned."""
     is_left_to_framework: bool = False
     """The framework is answering its own error, so its response is no returned error."""
-    frameworks_error: BaseException | None = None
+    framework_exception: BaseException | None = None
     """The HTTP exception that the application's own handler got, for its text and headers."""
     held_reports: list[Any] | None = None
     """While an adapter holds the reports back, those that are due."""
@@ -42,7 +42,7 @@ class Outcome:
 
     def note(self, error: BaseException, answer: ErrorResponse) -> None:
         self._answers = ((error.__dict__, answer), *self._answers)
-        self.last_answer, self.frameworks_error = answer, None
+        self.last_answer, self.framework_exception = answer, None
 
 
 def outcome_of(request: RequestInfo) -> Outcome:

@@ -70,7 +70,7 @@ def _is_an_application(distribution: metadata.Distribution, packages: frozenset[
 
 
 def _is_errcores(value: object) -> bool:
-    """It asks `type`, since `isinstance` would wake a lazy proxy."""
+    """Look at the type itself, since `isinstance` would evaluate a lazy proxy."""
     if type(value) is ModuleType:
         return value.__name__.startswith("errcore")
     return type(value) in (FunctionType, type) and str(value.__module__).startswith("errcore")

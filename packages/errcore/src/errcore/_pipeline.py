@@ -47,7 +47,8 @@ class Pipeline:
         Asked again about the same error of an adapter's request, it returns the same response.
         """
         request = RequestInfo() if request is None else request
-        return scope_of(self, request)._flow.handle(error, request)
+        scope = scope_of(self, request) if self._scopes else self
+        return scope._flow.handle(error, request)
 
     def normalize(self, error: BaseException, request: RequestInfo | None = None) -> ErrorEnvelope:
         """Return the public envelope for an error, neither rendered nor reported. Never raises."""

@@ -1,8 +1,10 @@
 """Reads tracebacks, frames and bytecode: the last resort, where the class says too little.
 
-- A framework raises the same class as a view does. Where it was raised tells whose text it holds.
-- A parser raises a ValueError for any document. The calls above it tell that it was the request's.
-- A validation library's bare error names neither its schema nor its document. Its frames do.
+- A framework raises the same class as a view does. The raising module shows whether the
+  framework wrote the message.
+- A parser raises a ValueError for any document. The calls above it show whether that was the
+  request's body.
+- A validation library's bare error names neither its schema nor its document. Its frames hold both.
 - A validator's own ValueError looks like one from `int(value)`, which quotes the value.
 
 Each `raise` of one exception object adds its frames above those of the last. So a constant's

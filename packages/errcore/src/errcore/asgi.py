@@ -41,7 +41,7 @@ class ErrcoreMiddleware:
         try:
             await self.app(scope, sender.watching(receive), sender.send)
         except Exception as error:
-            if not await self._deal_with(error, request, sender):
+            if not await self._handle_failure(error, request, sender):
                 raise
         else:
             await sender.finish()
@@ -49,7 +49,9 @@ class ErrcoreMiddleware:
             current_pipeline.reset(token)
         return None
 
-    async def _deal_with(self, error: Exception, request: ASGIRequest, sender: ASGISender) -> bool:
+    async def _handle_failure(
+        self, error: Exception, request: ASGIRequest, sender: ASGISender
+    ) -> bool:
         coverage = self._coverage
         if sender.can_answer:
             answer = coverage.answer_raised(error, request)
@@ -64,4 +66,4 @@ class ErrcoreMiddleware:
 class _Request(ASGIRequest):
     @property
     def app_path(self) -> str:
-        return "/" + super().app_path.lstrip("/")  # as many routers read it
+        return "/" + super().app_path.lstrip("/")  # many routers normalise a path in this way

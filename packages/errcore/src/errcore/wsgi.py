@@ -49,7 +49,7 @@ class ErrcoreMiddleware:
 class _Request(WSGIRequest):
     @property
     def app_path(self) -> str:
-        return "/" + super().app_path.lstrip("/")  # as many routers read it
+        return "/" + super().app_path.lstrip("/")  # many routers normalise a path in this way
 
 
 class _Exchange:
@@ -70,13 +70,13 @@ class _Exchange:
     def run(self, app: WSGIApplication, environ: WSGIEnvironment) -> Iterable[bytes]:
         try:
             self._result = app(environ, self._start_response)
-            answer, chunks = self._answer_if_returned(self._primed())
+            answer, chunks = self._answer_if_returned(self._with_first_chunk())
             if answer is None:
                 self._begin()
                 return chunks if chunks is self._result else self._watched(chunks)
         except Exception as error:
             if self._write is not None:
-                return self._broken_off(error)
+                return self._abort_written(error)
             if (answer := self._coverage.answer_raised(error, self.request)) is None:
                 self.close()
                 raise
@@ -114,7 +114,7 @@ class _Exchange:
                 self._write(bytes(self._written))
         return self._write
 
-    def _primed(self) -> Iterable[bytes]:
+    def _with_first_chunk(self) -> Iterable[bytes]:
         """Return the body, with its first chunk already made. A list or a file stays as it is."""
         wrapper = self.request.environ.get("wsgi.file_wrapper")
         chunks: Iterable[bytes] = self._result
@@ -164,7 +164,7 @@ class _Exchange:
         # Given a list, a server may count it and add a length of 0.
         return iter([b""]) if self.request.method == "HEAD" else [answer.body]
 
-    def _broken_off(self, error: Exception) -> Iterable[bytes]:
+    def _abort_written(self, error: Exception) -> Iterable[bytes]:
         """End a response that the application had begun with `write`."""
         is_the_servers = self._has_lost_client and isinstance(error, OSError)
         if is_the_servers or self._coverage.policy_for(self.request) is None:

@@ -17,7 +17,7 @@ from .._policy.policy import Policy
 from .._reporters.request_id import is_request_id
 from .._safety.headers import with_one_vary
 from . import keeping, protocols, returned
-from .headers import merge_headers, without_the_bodys
+from .headers import drop_body_headers, merge_headers
 from .returned import ReturnedBody, Untouched
 
 _GRAPHQL = "application/graphql-response+json"
@@ -41,15 +41,15 @@ class ReturnedErrors:
         """Return what to send in the response's place, or None to leave it alone."""
         policy, outcome = self._policy, outcome_of(request)
         earlier = outcome.last_answer
-        if earlier and earlier.status == status and _carries(headers, earlier, policy):
+        if earlier and earlier.status == status and _is_answer(headers, earlier, policy):
             return None
         body = self._read(request, status, headers, data)
         if body is None or self._is_left_alone(request, headers, body):
             return None
         fits = status < 500 and keeping.has_the_shape(body, status, self._shape)
-        may_be_graphql = status < 500 and protocols.is_graphql(body.json, "", or_may_be=True)
+        may_be_graphql = status < 500 and protocols.is_graphql(body.json, "", if_ambiguous=True)
         if (body.is_a_page or not body.text) and (
-            answer := self._of_raised(request, status, headers)
+            answer := self._answer_to_raised(request, status, headers)
         ):
             return answer
         error = returned.error_for(request, policy, status, headers, body, violations)
@@ -67,7 +67,7 @@ class ReturnedErrors:
         answer = self._scope.handle(error, request)
         if not ((fits or may_be_graphql) and keeping.may_be_kept(body, status, answer, policy)):
             return answer
-        kept = keeping.amended(body, headers, answer, policy, relabels=fits)
+        kept = keeping.amended(body, headers, answer, policy, sets_media_type=fits)
         others = [pair for pair in headers if pair[0].lower() != "content-length"]
         outcome.last_answer = kept or Untouched(status, others, data or b"", answer.envelope)
         return outcome.last_answer
@@ -87,12 +87,16 @@ class ReturnedErrors:
         ):
             return None
         is_all = policy.handle_returned == "all"
-        if length == 0 or (is_all and returned.is_the_resource(request, status, headers)):
+        if length == 0 or (
+            is_all and returned.is_failed_precondition_with_body(request, status, headers)
+        ):
             return ReturnedBody(b"", headers)
         is_bodiless = returned.lacks_its_body(request, headers, data)
         is_readable = returned.is_readable(headers, length)
         data = returned.readable(data, headers) if is_readable and not is_bodiless else None
-        is_hidden = status >= 500 and returned.is_textual(headers)  # which needs no reading
+        is_hidden = status >= 500 and returned.is_textual(
+            headers
+        )  # to hide it, errcore need not read it
         is_answered = data is not None or is_hidden or (is_readable and is_bodiless)
         return ReturnedBody(data, headers) if is_answered else None
 
@@ -106,26 +110,26 @@ class ReturnedErrors:
             or returned.is_hidden_already(body, headers, self._policy)
         )
 
-    def _of_raised(
+    def _answer_to_raised(
         self, request: RequestInfo, status: int, headers: Headers
     ) -> ErrorResponse | None:
         """Answer the framework's exception, if the response is a handler's page for that one."""
         outcome = outcome_of(request)
-        error, outcome.frameworks_error = outcome.frameworks_error, None
+        error, outcome.framework_exception = outcome.framework_exception, None
         if error is None or status >= 500 or self._scope.normalize(error, request).status != status:
             return None
         answer = self._scope.handle(error, request)
         own = {name.lower() for name, _ in answer.headers} - {"set-cookie", "vary"}
         others = [
             pair
-            for pair in without_the_bodys(headers, status)
+            for pair in drop_body_headers(headers, status)
             if pair[0].lower() not in own and pair not in answer.headers
         ]
         pairs = with_one_vary([*others, *answer.headers])
         return ErrorResponse(status, pairs, answer.body, answer.envelope)
 
 
-def _carries(headers: Headers, answer: ErrorResponse, policy: Policy) -> bool:
+def _is_answer(headers: Headers, answer: ErrorResponse, policy: Policy) -> bool:
     """Say whether the response is that answer. Middleware may have edited its body."""
     own = Headers(answer.headers)
     return all(headers.get(n) == own.get(n) for n in ("Content-Type", policy.request_id_header))

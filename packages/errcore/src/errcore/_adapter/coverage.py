@@ -66,7 +66,7 @@ class Coverage:
         application's handler takes the error, so that its text outlasts that handler's page.
         """
         if self.takes_returned and error is not None:
-            outcome_of(request).frameworks_error = error
+            outcome_of(request).framework_exception = error
         if self.takes_frameworks_errors:
             return False
         policy = scope_of(self.pipeline, request).policy

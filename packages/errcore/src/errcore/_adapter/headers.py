@@ -40,13 +40,13 @@ def merge_headers(
     for name, value in earlier:
         key = name.lower()
         if key not in replaced and (key, value) not in own:
-            kept = _still_true(key, value, response.status)
+            kept = _value_to_keep(key, value, response.status)
             pairs += [] if kept is None else [(name, kept)]
     return with_one_vary([*pairs, *response.headers])
 
 
-def without_the_bodys(headers: Iterable[tuple[str, str]], status: int) -> list[tuple[str, str]]:
-    """Keep what a returned error's headers say on purpose, which includes leave to cache it."""
+def drop_body_headers(headers: Iterable[tuple[str, str]], status: int) -> list[tuple[str, str]]:
+    """Drop the headers that describe a returned error's body. Its caching headers stay."""
     kept = ("content-language", *_ABOUT_THE_RESOURCE.get(status, ()))
     return [
         (name, value)
@@ -55,7 +55,7 @@ def without_the_bodys(headers: Iterable[tuple[str, str]], status: int) -> list[t
     ]
 
 
-def _still_true(name: str, value: str, status: int) -> str | None:
+def _value_to_keep(name: str, value: str, status: int) -> str | None:
     if name.endswith(_CACHE_CONTROLS):
         directives = map(str.strip, value.split(","))
         return ", ".join(filter(_FORBIDS_CACHING.fullmatch, directives)) or None

@@ -44,12 +44,22 @@ def may_be_kept(body: ReturnedBody, status: int, answer: ErrorResponse, policy: 
 
 
 def amended(
-    body: ReturnedBody, headers: Headers, answer: ErrorResponse, policy: Policy, *, relabels: bool
+    body: ReturnedBody,
+    headers: Headers,
+    answer: ErrorResponse,
+    policy: Policy,
+    *,
+    sets_media_type: bool,
 ) -> ErrorResponse | None:
-    """Return None if the response can go untouched, and else what differs from it the least."""
+    """Return the response with its secrets, media type and id put right, or None if all are."""
     text, changed = _without_its_secrets(body, policy) if body.is_json else body.text, Headers()
     wanted = media_type_of(answer)
-    if relabels and body.is_json and format_of(wanted) == "json" and wanted != body.media_type:
+    if (
+        sets_media_type
+        and body.is_json
+        and format_of(wanted) == "json"
+        and wanted != body.media_type
+    ):
         changed["Content-Type"] = wanted
     request_id = answer.envelope.request_id
     if request_id is not None and headers.get(policy.request_id_header) is None:

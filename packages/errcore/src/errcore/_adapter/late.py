@@ -78,7 +78,7 @@ class _WatchedStream(_Watched):
             event = self._last_event(error)
         if event:
             yield self._noted(event)
-        raise self._stand_in()  # out here, where the error is not its context
+        raise self._stand_in()  # outside `except`, or the error would be its __context__
 
 
 class _WatchedAsyncStream(_Watched):

@@ -19,7 +19,7 @@ _DEBUG = "DEBUG = True"
 
 
 def message_in_page(page: str, status: int) -> str | None:
-    """Return the paragraph below the main heading. The rest of a page is the site's frame."""
+    """Return the paragraph below the main heading. The rest is navigation and layout."""
     page = _UNSEEN.sub("", page)
     heading = None if _DEBUG in page else _HEADING.search(page)
     if heading is None or (paragraph := _PARAGRAPH.search(page, heading.end())) is None:

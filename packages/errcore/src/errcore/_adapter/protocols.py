@@ -17,7 +17,7 @@ def is_json_rpc(document: Any) -> bool:
     )
 
 
-def is_graphql(document: Any, path: str, *, or_may_be: bool = False) -> bool:
+def is_graphql(document: Any, path: str, *, if_ambiguous: bool = False) -> bool:
     """`{"errors": [{"message": "..."}]}` may be GraphQL, or the shape of another API."""
     if isinstance(document, list):  # a batch
         return any(is_graphql(each, path) for each in document if isinstance(each, dict))
@@ -28,10 +28,10 @@ def is_graphql(document: Any, path: str, *, or_may_be: bool = False) -> bool:
         return False
     if "graphql" in path.lower() or any("locations" in error for error in errors):
         return True
-    if not all(map(_has_only_graphqls_members, errors)):
+    if not all(map(_has_only_graphql_members, errors)):
         return False
-    return or_may_be or len(document) > 1 or any(len(error) > 1 for error in errors)
+    return if_ambiguous or len(document) > 1 or any(len(error) > 1 for error in errors)
 
 
-def _has_only_graphqls_members(error: dict[str, Any]) -> bool:
+def _has_only_graphql_members(error: dict[str, Any]) -> bool:
     return error.keys() <= _OF_A_GRAPHQL_ERROR and isinstance(error.get("path"), list | None)

@@ -29,7 +29,7 @@ def envelope_of(
     if found.request_id:
         rest["request_id"] = found.request_id
     if not (found.detail or found.violations):
-        found.detail = _lone_sentence(rest, status, policy)
+        found.detail = _only_sentence(rest, status, policy)
     for name, value in _unread_members(document, found, rest):
         rest[_free_name("details" if isinstance(document, Listed) else name, rest)] = value
     # Under RFC 9457 a body cannot have these as its own, so they go under `details`.
@@ -48,7 +48,7 @@ def _free_name(name: str, members: dict[str, Any]) -> str:
     return name
 
 
-def _lone_sentence(members: dict[str, Any], status: int, policy: Policy) -> str | None:
+def _only_sentence(members: dict[str, Any], status: int, policy: Policy) -> str | None:
     """Some dialects send no extensions, so a message under an unknown name is the detail too."""
     sentences = [
         text

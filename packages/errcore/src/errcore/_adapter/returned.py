@@ -23,7 +23,7 @@ from .._negotiation import format_of
 from .._policy.policy import Policy, compiled
 from .._reporters.request_id import is_request_id
 from .._safety import limits
-from .headers import without_the_bodys
+from .headers import drop_body_headers
 from .locating import locate_faults
 from .pages import message_in_page
 from .reshaping import envelope_of
@@ -78,7 +78,7 @@ def media_type_of(headers: Headers) -> str:
     return (headers.get("Content-Type") or "").partition(";")[0].strip().lower()
 
 
-def is_the_resource(request: RequestInfo, status: int, headers: Headers) -> bool:
+def is_failed_precondition_with_body(request: RequestInfo, status: int, headers: Headers) -> bool:
     """Werkzeug's `make_conditional` sets a Date and the status 412, and keeps the body."""
     is_conditional = request.header("if-match") or request.header("if-unmodified-since")
     has_validator = headers.get("ETag") or headers.get("Last-Modified")
@@ -145,7 +145,7 @@ def error_for(
         instance=found.instance,
         extensions=found.extensions,
         violations=found.violations,
-        headers=without_the_bodys(headers, status),
+        headers=drop_body_headers(headers, status),
         context={"returned": document or text} if text and status >= 500 else None,
     )
     vars(error).update(title=own_title(found) or error.title, type=found.type)

@@ -91,7 +91,7 @@ class ASGISender:
             raise
 
     def watching(self, receive: Receive) -> Receive:
-        """Return the `receive` for a websocket's application. Only there does its end show."""
+        """Return the `receive` for a websocket's application. It notes a disconnect."""
 
         async def watched() -> Message:
             message = await receive()
@@ -135,7 +135,7 @@ class ASGISender:
         Return to the server afterwards, which then breaks the connection of an unfinished response.
         """
         if self.has_lost_client and isinstance(sole_leaf(error), OSError):
-            return  # which is the server's way to say so
+            return  # the server raised it because the client has gone
         await self.finish()
         pipeline, request = self._coverage.pipeline, self._describe(self._scope)
         if self._scope["type"] == "websocket" and self._start is None and not self.has_ended:
@@ -199,12 +199,15 @@ class ASGISender:
 
     def _is_worth_waiting_for(self, held: _Held) -> bool:
         if len(held.messages) > 2:
-            return True  # it was at the first chunk
+            return True  # that was decided at the first chunk
         request, length = self._describe(self._scope), declared_length(held.headers)
         return self._coverage.wants_body(request, held.status, held.headers, length)
 
     def _release_soon(self) -> bool:
-        """The crash follows at once or not at all, and an application may wait for the client."""
+        """Send a held 500 in the loop's next turn, by when any crash behind it has been raised.
+
+        It cannot wait longer, since the application may itself be waiting for the client.
+        """
         import asyncio
 
         try:

@@ -111,12 +111,12 @@ class _Filler:
         if isinstance(node, str):
             return _NOTHING if (value := value_of(node, values)) is None else value
         if isinstance(node, tuple):
-            return _without_nothing([self._filled(item, values) for item in node], node)
+            return _without_absent_values([self._filled(item, values) for item in node], node)
         if not isinstance(node, Mapping):
             return node
         if keys.EACH in node:
             item, each = keys.item_of(node), self._items(node[keys.EACH], values)
-            return _without_nothing([self._filled(item, inner) for inner in each], node)
+            return _without_absent_values([self._filled(item, inner) for inner in each], node)
         if directive := keys.directive_of(node):
             return self._directed(directive, node[directive], values)
         members = {name: self._filled(item, values) for name, item in node.items()}
@@ -151,6 +151,6 @@ def _violation(item: Violation, policy: Policy) -> dict[str, Any]:
     )
 
 
-def _without_nothing(items: list[Any], template: object) -> Any:
+def _without_absent_values(items: list[Any], template: object) -> Any:
     kept = [item for item in items if item is not _NOTHING]
     return kept if kept or not template else _NOTHING

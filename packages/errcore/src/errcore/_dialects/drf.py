@@ -24,7 +24,7 @@ _DEFAULTS = {
     429: "Request was throttled.",
     500: "A server error occurred.",
 }
-# For a fault that another library found.
+# REST framework's wording, for a fault that another library found.
 _WORDING = {
     "missing": "This field is required.",
     "type.string": "Not a valid string.",
@@ -85,20 +85,22 @@ def _by_field(violations: list[Violation], policy: Policy) -> Any:
     places = [each.place for each in origins if each and each.library == "django" and each.place]
     messages = [_message(violation, policy) for violation in violations]
     if len(places) == len(violations):
-        return _as_it_was(list(zip(places, messages, strict=True)), policy)
+        return _original_structure(list(zip(places, messages, strict=True)), policy)
     return _nested([(v.path, message) for v, message in zip(violations, messages, strict=True)])
 
 
 def _message(violation: Violation, policy: Policy) -> str:
-    said = stock.said_by("django", violation, policy)
-    return said or stock.as_it_would_say(violation, _WORDING) or violation.detail
+    said = stock.library_message("django", violation, policy)
+    return said or stock.framework_wording(violation, _WORDING) or violation.detail
 
 
-def _as_it_was(found: list[tuple[tuple[Any, ...], str]], policy: Policy) -> Any:
+def _original_structure(found: list[tuple[tuple[Any, ...], str]], policy: Policy) -> Any:
     """Rebuild the framework's own structure. An item without a fault is an empty object."""
     if not (place := found[0][0]):
         return found[0][1]
-    below = {step: _as_it_was(inner, policy) for step, inner in _by_first_step(found).items()}
+    below = {
+        step: _original_structure(inner, policy) for step, inner in _by_first_step(found).items()
+    }
     if isinstance(place[0], str):
         return {compiled(policy).scrubber.key(step)[0]: item for step, item in below.items()}
     if any(isinstance(item, str) for item in below.values()):

@@ -59,9 +59,9 @@ def _fault(violation: Violation, policy: Policy) -> dict[str, Any]:
     origin = origin_of(violation)
     if origin is None or origin.library != "pydantic":
         origin = Origin("", None, None)
-    name, message = origin.name, stock.said_by("pydantic", violation, policy)
+    name, message = origin.name, stock.library_message("pydantic", violation, policy)
     if message is None:
-        usual, _, message = (stock.as_it_would_say(violation, _WORDING) or "").partition("|")
+        usual, _, message = (stock.framework_wording(violation, _WORDING) or "").partition("|")
         name = (
             name
             or violation.code
@@ -69,7 +69,9 @@ def _fault(violation: Violation, policy: Policy) -> dict[str, Any]:
             or ("missing" if violation.kind == "missing" else "value_error")
         )
     place = (violation.location, *violation.path) if origin.place is None else origin.place
-    clean = Cleaner(compiled(policy).scrubber).value  # an origin is not sealed
+    clean = Cleaner(
+        compiled(policy).scrubber
+    ).value  # the library's own message has not been scrubbed yet
     return {"type": clean(name), "loc": clean(place), "msg": message or violation.detail}
 
 

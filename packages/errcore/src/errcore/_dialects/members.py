@@ -87,5 +87,5 @@ def spelt_like(body: Mapping[str, Any], wanted: Iterable[str]) -> list[str]:
 
 @lru_cache(limits.CACHE)
 def letters_of(name: str) -> str:
-    """Make one of error_code, errorCode and "Error-Code". A leading underscore counts."""
+    """Give error_code, errorCode and "Error-Code" one spelling. A leading underscore is kept."""
     return name[:1].lower() + re.sub(r"[\W_]", "", name[1:]).lower()

@@ -6,7 +6,6 @@ import json
 from functools import lru_cache
 from typing import Any
 
-from .._formats.html import write_html
 from .._formats.json import as_json_text, string
 from .._formats.text import write_text
 from .._formats.xml import write_xml
@@ -42,6 +41,8 @@ def render(
         members = shape(envelope, policy.validation.send_params)
         return write_xml("problem", members, namespace="urn:ietf:rfc:7807", item="i")
     if media_type == "text/html":
+        from .._formats.html import write_html  # slow to load, and seldom needed
+
         return write_html(envelope, others(envelope.extensions, STANDARD))
     if media_type == "text/plain":
         members = others(

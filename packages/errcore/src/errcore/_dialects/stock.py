@@ -32,7 +32,7 @@ def is_malformed(envelope: ErrorEnvelope) -> bool:
 
 
 def json_error_behind(error: BaseException | None) -> json.JSONDecodeError | None:
-    """Its message has a reason and a position, and nothing of the document."""
+    """Find the JSON parser's error among the causes. Its message never quotes the document."""
     for _ in range(5):
         if error is None or isinstance(error, json.JSONDecodeError):
             return error
@@ -40,14 +40,14 @@ def json_error_behind(error: BaseException | None) -> json.JSONDecodeError | Non
     return None
 
 
-def said_by(library: str, violation: Violation, policy: Policy) -> str | None:
+def library_message(library: str, violation: Violation, policy: Policy) -> str | None:
     """Return the library's own message, if it found the fault and nobody has reworded it."""
     origin = origin_of(violation)
     is_its = origin is not None and origin.library == library and origin.message
     return compiled(policy).scrubber.text(str(origin and origin.message)) if is_its else None
 
 
-def as_it_would_say(violation: Violation, wording: Mapping[str, str]) -> str | None:
+def framework_wording(violation: Violation, wording: Mapping[str, str]) -> str | None:
     """Word another library's fault by its kind and case. The application's own words stay."""
     if violation.detail != stock_detail(violation.kind, violation.params):
         return None

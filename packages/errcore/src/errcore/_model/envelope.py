@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from .._safety.values import detached
 from .headers import Headers, HeadersLike, as_headers
 from .statuses import TITLES, checked_status
-from .violations import Violation, as_data, checked_violations, revised
+from .violations import Violation, as_data, checked_violations, copies_of
 
 BLANK = "about:blank"
 _FORMAT_VERSION = 1
@@ -32,11 +32,11 @@ class Notes(NamedTuple):
     attributes: tuple[str, ...] = ()
     """The names in the context that are an exception's attributes, and not for the log."""
     with_messages: tuple[str, ...] = ()
-    """The extensions that file messages under fields' names, such as "password"."""
+    """The extensions that hold messages by field name, where "password" is no secret."""
     native: bool = False
     """It is a framework's own HTTP exception."""
     stock_text: str | None = None
-    """What the framework said that is no more than the status, for a custom `{detail}`."""
+    """The framework's default text for the status, which a custom `{detail}` may show."""
     returned: bool = False
     """It stands for a response that the application returned."""
     redacted_by_plugin: bool = False
@@ -173,8 +173,8 @@ def set_notes(envelope: ErrorEnvelope, notes: Notes) -> ErrorEnvelope:
     return envelope
 
 
-def become(envelope: ErrorEnvelope, other: ErrorEnvelope) -> ErrorEnvelope:
-    """Give the envelope the other's fields, containers and all."""
+def overwrite_fields(envelope: ErrorEnvelope, other: ErrorEnvelope) -> ErrorEnvelope:
+    """Give the envelope the other's fields. The containers are shared, not copied."""
     for slot in ErrorEnvelope.__slots__:
         setattr(envelope, slot, getattr(other, slot))
     return envelope
@@ -191,15 +191,11 @@ def copy_of(envelope: ErrorEnvelope) -> ErrorEnvelope:
     twin.headers = Headers(envelope.headers)
     twin.extensions = detached(envelope.extensions) if envelope.extensions else {}
     twin.context = detached(envelope.context) if envelope.context else {}
-    twin.violations = [*map(_own_violation, envelope.violations)] if envelope.violations else []
+    twin.violations = copies_of(envelope.violations) if envelope.violations else []
     twin.members = [*map(copy_of, envelope.members)] if envelope.members else []
     twin.challenge = None if envelope.challenge is None else detached(envelope.challenge)
     twin.stack = None if envelope.stack is None else list(envelope.stack)
     return twin
-
-
-def _own_violation(violation: Violation) -> Violation:
-    return revised(violation, params=detached(violation.params) if violation.params else {})
 
 
 def is_untouched(envelope: ErrorEnvelope, copy: ErrorEnvelope) -> bool:
@@ -220,7 +216,7 @@ def is_untouched(envelope: ErrorEnvelope, copy: ErrorEnvelope) -> bool:
         and (envelope.challenge, envelope.exception, envelope.stack) == (None, None, None)
         and envelope.context == {}
         and envelope.members == []
-        and envelope.violations == []
+        and (envelope.violations is copy.violations or envelope.violations == [] == copy.violations)
         and type(envelope.headers) is Headers
         and envelope.headers == copy.headers
         and (not copy.headers or all(map(is_, envelope.headers, copy.headers)))

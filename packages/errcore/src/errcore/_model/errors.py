@@ -188,7 +188,10 @@ declaration_of: Callable[[HTTPError | type[HTTPError]], Declaration] = attrgette
 
 
 def field_values(error: HTTPError) -> dict[str, Any]:
-    return {name: getattr(error, name, None) for name in error._declaration.fields}
+    values = {}
+    for name in error._declaration.fields:  # a comprehension takes twice as long for a few fields
+        values[name] = getattr(error, name, None)
+    return values
 
 
 def has_template_detail(error: HTTPError) -> bool:

@@ -16,9 +16,10 @@ class Headers(list[tuple[str, str]]):
 
     def get(self, name: str, default: str | None = None) -> str | None:
         """Return the first value with this name."""
-        for pair in self:
-            if _is_named(pair, name):
-                return pair[1]
+        name = name.lower()
+        for key, value in self:
+            if isinstance(key, str) and key.lower() == name:
+                return value
         return default
 
     def __contains__(self, key: object) -> bool:

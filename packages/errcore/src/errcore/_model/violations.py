@@ -72,7 +72,7 @@ class Violation:
         fields["path"] = (path,) if isinstance(path, str) else tuple(path)
         fields["kind"] = kind
         fields["detail"] = stock_detail(kind, params or {}) if detail is None else detail
-        fields["location"] = checked_location(location)
+        fields["location"] = location if location in LOCATIONS else checked_location(location)
         fields["params"] = dict(params) if params else {}
         fields["code"] = code
 
@@ -156,6 +156,16 @@ def revised(violation: Violation, **changes: Any) -> Violation:
             origin = origin._replace(place=(twin.location, *origin.place[1:]))
         twin.__dict__["_origin"] = origin
     return twin
+
+
+def copies_of(violations: Iterable[Violation]) -> list[Violation]:
+    """Copy violations together with their params, which a plugin can edit in place."""
+    copies = []
+    for violation in violations:
+        copies.append(copy := object.__new__(Violation))
+        params = detached(violation.params) if violation.params else {}
+        copy.__dict__.update(violation.__dict__, params=params)
+    return copies
 
 
 def first_violations(

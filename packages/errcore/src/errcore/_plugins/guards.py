@@ -15,11 +15,11 @@ import pluggy
 
 from .._model.envelope import (
     ErrorEnvelope,
-    become,
     conform,
     copy_of,
     is_untouched,
     notes_of,
+    overwrite_fields,
     set_notes,
 )
 from .._reporters.records import log_failure
@@ -52,23 +52,27 @@ class _Guard:
         self._hook = hook
         self._impl = impl
         taken = [*impl.argnames, *(name for name in impl.kwargnames if name in names)]
-        self._function = _by_position(impl.function, taken) if impl.kwargnames else impl.function
+        self._function = (
+            _called_with_keywords(impl.function, taken) if impl.kwargnames else impl.function
+        )
         self._taken = _getter([*map(names.index, taken)])
         # Nothing seals the envelope after render and report, so they get a copy.
         is_copied = hook not in _IN_PLACE and "envelope" in taken
         self._copied = taken.index("envelope") if is_copied else None
 
     def edit(self, *arguments: Any) -> None:
-        before = self._checkpoint(arguments[0])
+        before = self._checkpoint(envelope := arguments[0])
         try:
             result = self._function(*self._taken(arguments))
-            if result is not None and result is not arguments[0]:
+            if result is not None and result is not envelope:
                 raise TypeError(
                     f"{self._hook} must edit the envelope in place and return None, "
                     f"not {type(result).__name__}"
                 )
-            if not is_untouched(arguments[0], before):
-                self._note_edits(arguments[0], before)
+            if self._hook == "template" and envelope.violations == before.violations:
+                envelope.violations = before.violations  # the sealed ones, not just equal ones
+            if not is_untouched(envelope, before):
+                self._note_edits(envelope, before)
         except Exception as failure:
             self._undo(failure, arguments, before)
 
@@ -113,7 +117,7 @@ class _Guard:
 
     def _checkpoint(self, envelope: ErrorEnvelope) -> ErrorEnvelope:
         if self._hook == "redact":  # its nested values are still the exception's own
-            become(envelope, copy_of(envelope))
+            overwrite_fields(envelope, copy_of(envelope))
         before = copy_of(envelope)
         # A violation that needed no sealing is the exception's own, so the plugin gets the copy.
         envelope.violations, before.violations = before.violations, envelope.violations
@@ -136,10 +140,10 @@ class _Guard:
         if before is not None:
             notes = notes_of(before)
             unredacted = notes.unredacted or self._hook == "redact"
-            set_notes(become(arguments[0], before), notes._replace(unredacted=unredacted))
+            set_notes(overwrite_fields(arguments[0], before), notes._replace(unredacted=unredacted))
 
     def _note_edits(self, envelope: ErrorEnvelope, before: ErrorEnvelope) -> None:
-        """Check what a plugin has changed, and leave word that it needs sealing."""
+        """Check what a plugin has changed, and note that the envelope needs sealing again."""
         notes = notes_of(conform(envelope))
         if notes.before_plugins is None:
             notes = notes._replace(before_plugins=before)
@@ -148,7 +152,7 @@ class _Guard:
         set_notes(envelope, notes)
 
 
-def _by_position(function: Callable[..., Any], names: list[str]) -> Callable[..., Any]:
+def _called_with_keywords(function: Callable[..., Any], names: list[str]) -> Callable[..., Any]:
     return lambda *values: function(**dict(zip(names, values, strict=True)))
 
 

@@ -6,7 +6,6 @@ import inspect
 from collections.abc import Iterable
 from importlib import import_module
 from importlib.metadata import entry_points
-from pkgutil import resolve_name
 from types import SimpleNamespace
 from typing import Any
 
@@ -80,6 +79,8 @@ def as_plugin(plugin: object) -> object:
 
 
 def _load(name: str, points: dict[str, str], place: Place) -> Any:
+    from pkgutil import resolve_name  # most services have no plugin to load
+
     try:
         return resolve_name(points.get(name, name).partition("[")[0].replace(" ", ""))
     except Exception as error:

@@ -99,7 +99,7 @@ class Manager(pluggy.PluginManager):
         calls = Calls(*map(self._functions, Calls._fields))
         if self.has_plugin("errcore.redact"):
             return calls
-        return calls._replace(redact=(*calls.redact, _seal_anyway))
+        return calls._replace(redact=(*calls.redact, _seal_without_redaction))
 
     def _functions(self, hook: str) -> Hooks:
         impls = self._impls(hook)
@@ -154,7 +154,7 @@ def _problem(function: Callable[..., Any], arguments: tuple[str, ...]) -> str | 
     return None
 
 
-def _seal_anyway(envelope: Any, error: object, request: object, policy: Any) -> None:
+def _seal_without_redaction(envelope: Any, error: object, request: object, policy: Any) -> None:
     """Whoever unregisters the built-in redaction still gets bodies that can be written."""
     seal(envelope, policy)
 

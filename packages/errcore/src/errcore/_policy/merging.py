@@ -10,7 +10,7 @@ SECRET_LISTS = ("keys", "patterns")
 def merged(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
     """Tables merge key by key, and anything else is replaced whole, except as below."""
     settings = _tables(under, over)
-    if "body" in over:  # a shape is one thing
+    if "body" in over:  # the keys of two body shapes must not mix
         settings["body"] = over["body"]
     if "redact" in under and "redact" in over:
         settings["redact"] = _redact(under["redact"], over["redact"])
@@ -31,7 +31,7 @@ def _tables(under: dict[Any, Any], over: dict[Any, Any]) -> dict[Any, Any]:
 
 
 def _redact(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
-    """Additions add up. What a list replaces is noted, for a warning."""
+    """Join the added secrets. Note any list that replaces an inherited one, for a warning."""
     redact = under | over
     for name in SECRET_LISTS:
         added, replaced = f"extend_{name}", f"replaced_{name}"

@@ -224,7 +224,7 @@ class Compiled:
         self.hidden = frozenset(s for s in TITLES if s in hide or f"{s // 100}xx" in hide)
         self.traits = TRAITS.get(policy.dialect, Traits())
         self.is_stock = self.traits.stock_validation_status is not None
-        # Their clients have always read the text of the framework's own 5xx.
+        # Under a stock dialect, clients expect the text of the framework's own 5xx.
         self.shows_native = self.is_stock and "hide_statuses" not in settings
         self.scrubber = Scrubber(
             policy.redact.keys, policy.redact.patterns, policy.redact.allow_keys
@@ -259,14 +259,14 @@ def with_scopes(policy: Policy) -> tuple[Policy, ...]:
 
 def warnings_about(policy: Policy) -> list[str]:
     """List the settings that load, and probably do not do what was meant."""
-    prefixes, warnings = list(policy.paths), _weakenings(policy)
+    prefixes, warnings = list(policy.paths), _dropped_secrets(policy)
     for index, prefix in enumerate(prefixes):
         if problem := why_it_may_never_fit(prefix, prefixes[:index]):
             warnings.append((policy._compiled.place / "paths" / prefix).tell(problem))
     return warnings
 
 
-def _weakenings(policy: Policy) -> list[str]:
+def _dropped_secrets(policy: Policy) -> list[str]:
     """Say which inherited secrets the policy, or one of its scopes, has dropped."""
     found: dict[tuple[str, ...], str] = {}
     for each in with_scopes(policy):

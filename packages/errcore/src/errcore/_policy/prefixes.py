@@ -20,7 +20,7 @@ def closeness(prefix: str) -> tuple[object, ...]:
 
 
 def why_it_may_never_fit(prefix: str, others: list[str]) -> str | None:
-    """These are only warned of, since a stored policy must keep loading."""
+    """Return why a prefix may match no path. It is no error: a stored policy must keep loading."""
     for step in prefix.split("/"):
         if re.search("[{}<>]|^:", step) and not _VARIABLE.fullmatch(step):
             return f"{step!r} is compared as plain text; write one whole segment as {{name}}"

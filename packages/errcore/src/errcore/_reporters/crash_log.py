@@ -59,7 +59,7 @@ class CrashLog:
     def _twin(
         self, record: logging.LogRecord, logger: logging.Logger, scrubber: Scrubber
     ) -> logging.LogRecord:
-        """Django's mail and JSON formatters print the exception for themselves."""
+        """Copy the record. Django's mail and JSON formatters print its exception themselves."""
         twin = with_scrubbed_exception(record, scrubber)
         vars(twin).update(self._attributes, name=logger.name)
         return twin

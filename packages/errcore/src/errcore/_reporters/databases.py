@@ -11,7 +11,7 @@ _MODULES = (
     *("pymysql.", "MySQLdb.", "mysql.connector.", "sqlalchemy.", "django.db."),
 )
 # Where a driver keeps the constraint's name, and the pattern that takes it out of a message. The
-# patterns hold on to the message's own start or end, which the row cannot imitate.
+# patterns are anchored at the message's start or end, so a row's data cannot pass for the name.
 _CONSTRAINTS = (
     ("diag.constraint_name", "(.+)"),
     ("constraint_name", "(.+)"),
@@ -28,14 +28,14 @@ _CONSTRAINTS = (
 )
 
 
-def is_a_databases(error: BaseException) -> bool:
+def is_database_error(error: BaseException) -> bool:
     return any(f"{cls.__module__}.".startswith(_MODULES) for cls in type(error).__mro__)
 
 
 def constraint_of(error: BaseException) -> str | None:
     """Return the name of the broken constraint, or in SQLite its columns, if the driver tells."""
     for link in reversed(causes_of(error)):
-        for path, pattern in _CONSTRAINTS if is_a_databases(link) else ():
+        for path, pattern in _CONSTRAINTS if is_database_error(link) else ():
             text = attribute_at(link, path)
             if isinstance(text, str) and (match := re.fullmatch(pattern, text)):
                 return match[1]

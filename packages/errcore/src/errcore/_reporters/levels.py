@@ -22,7 +22,7 @@ def log_level(envelope: ErrorEnvelope, policy: Policy) -> int | None:
     return None
 
 
-def is_an_alarm(envelope: ErrorEnvelope, policy: Policy) -> bool:
+def needs_traceback(envelope: ErrorEnvelope, policy: Policy) -> bool:
     """Say whether the failure gets a traceback and an event in a tracker."""
     level = log_level(envelope, policy)
     is_server = envelope.status >= 500 or envelope.unhandled

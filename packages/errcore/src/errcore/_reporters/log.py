@@ -15,7 +15,7 @@ from .._safety.groups import leaves
 from .._safety.values import Cleaner
 from .aborted import ResponseFailed
 from .crash_log import CrashLog, deliver
-from .databases import constraint_of, is_a_databases
+from .databases import constraint_of, is_database_error
 from .levels import log_level
 from .messages import safe_message
 from .names import public_name
@@ -48,7 +48,7 @@ def report(
     }
     parts = [f"{envelope.status} {TITLES[envelope.status]} on {_target(request, cleaner)}"]
     detail = envelope.detail
-    if not is_alarm and (cause := next(filter(is_a_databases, leaves(error)), None)) is not None:
+    if not is_alarm and (cause := next(filter(is_database_error, leaves(error)), None)) is not None:
         parts.append(f"exception={public_name(type(cause))}")
         if constraint := constraint_of(cause):
             parts.append(f"constraint={write_json(cleaner.identifier(constraint)).decode()}")

@@ -10,7 +10,7 @@ from .._model.envelope import ErrorEnvelope, notes_of
 from .._model.request import RequestInfo
 from .._policy.policy import Policy, compiled
 from .._safety.groups import sole_leaf
-from .levels import is_an_alarm
+from .levels import needs_traceback
 from .messages import safe_message
 from .names import public_name
 from .records import reporter
@@ -25,7 +25,7 @@ def current_trace_id() -> str | None:
     return f"{context.trace_id:032x}" if context and context.is_valid else None
 
 
-@reporter("errcore.opentelemetry")
+@reporter("errcore.opentelemetry", _API)
 def report(
     error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
 ) -> None:
@@ -34,7 +34,7 @@ def report(
         return
     if not (span := trace.get_current_span()).is_recording():
         return
-    if envelope.status >= 500 and is_an_alarm(envelope, policy):
+    if envelope.status >= 500 and needs_traceback(envelope, policy):
         name = public_name(type(error))
         span.set_attributes({"error.type": name, "errcore.request_id": envelope.request_id})
         span.set_status(trace.StatusCode.ERROR)

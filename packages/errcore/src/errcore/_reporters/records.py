@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import logging
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
@@ -68,8 +69,11 @@ def log_failure(culprit: str, failure: Exception, policy: Policy) -> None:
             emit(new_record(logging.ERROR, message, failure, stack), compiled(policy).scrubber)
 
 
-def reporter(name: str) -> Callable[[_Report], _Report]:
-    """Make a function a built-in `report` hook whose failure is logged, as a plugin's would be."""
+def reporter(name: str, library: str | None = None) -> Callable[[_Report], _Report]:
+    """Make a function a built-in `report` hook whose failure is logged, as a plugin's would be.
+
+    With a `library`, it runs only where the application has imported that module.
+    """
 
     def decorate(function: _Report) -> _Report:
         @hookimpl(trylast=True)
@@ -77,7 +81,8 @@ def reporter(name: str) -> Callable[[_Report], _Report]:
             error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
         ) -> None:
             try:
-                function(error, envelope, request, policy)
+                if library is None or library in sys.modules:
+                    function(error, envelope, request, policy)
             except Exception as failure:
                 log_failure(f"The report hook of plugin {name!r}", failure, policy)
 

@@ -11,7 +11,7 @@ from .records import LOGGER
 
 
 def warn_of_redacted(names: Iterable[str], policy: Policy) -> None:
-    """Once for each name. A client may choose the names, so there is a limit to them."""
+    """Warn once for each name, up to a limit, since a client may choose the names."""
     warned, scrubber = compiled(policy).warned_of, compiled(policy).scrubber
     for name in names:
         is_a_guess = Secrecy.NONE < scrubber.secrecy(name) < Secrecy.ALWAYS

@@ -19,7 +19,7 @@ from .._safety.groups import sole_leaf
 from .._safety.values import Cleaner
 from .._tracebacks import raised_in
 from .aborted import ResponseFailed
-from .levels import is_an_alarm
+from .levels import needs_traceback
 from .records import loggable, reporter
 from .stacks import without_other_requests
 
@@ -28,16 +28,16 @@ _sent: WeakValueDictionary[int, BaseException] = WeakValueDictionary()
 _reported: ContextVar[BaseException | None] = ContextVar("errcore.sentry", default=None)
 
 
-@reporter("errcore.sentry")
+@reporter("errcore.sentry", "sentry_sdk")
 def report(
     error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
 ) -> None:
     sdk = sys.modules.get("sentry_sdk")
     if sdk is None or notes_of(envelope).tracked:
         return
-    if not is_an_alarm(envelope, policy) or not sdk.get_client().is_active():
+    if not needs_traceback(envelope, policy) or not sdk.get_client().is_active():
         return
-    _ignore_stand_ins(sdk)
+    _drop_duplicate_events(sdk)
     _reported.set(error)
     options = sdk.get_client().options
     # Version 3 reads the options itself, and has no argument for them.
@@ -59,7 +59,7 @@ def report(
 
 
 def _twin(error: BaseException) -> BaseException:
-    """The SDK drops an object that it has seen. Its class matters, to `ignore_errors`."""
+    """Copy the error, since the SDK drops an object twice sent. `ignore_errors` needs its class."""
     with suppress(Exception):
         twin = type(error).__new__(type(error), *error.args)
         twin.args = error.args
@@ -69,7 +69,7 @@ def _twin(error: BaseException) -> BaseException:
 
 
 @cache
-def _ignore_stand_ins(sdk: Any) -> None:
+def _drop_duplicate_events(sdk: Any) -> None:
     """Drop the events of an abort, and of an error that has its own, also inside a group."""
 
     def drop(event: Any, hint: Any) -> Any:

@@ -52,7 +52,7 @@ def without_secrets(
 
 
 def _is_a_secret(name: str, value: object, scrubber: Scrubber) -> bool:
-    """A message about a field called "password" is none."""
+    """A message about a field called "password" is not a secret."""
     if not scrubber.secrecy(name) or value in (None, "", REDACTED, [], {}):
         return False
     return [*Cleaner(scrubber).members({name: value}, with_messages=(name,)).values()] == [REDACTED]

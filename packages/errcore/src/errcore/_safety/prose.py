@@ -4,24 +4,28 @@ from __future__ import annotations
 
 import re
 
-_LETTERS = re.compile(r"[^\W\d_]{1,18}(?:[-/'\u2019][^\W\d_]{1,18}){0,3}")
-_UNPRONOUNCEABLE = re.compile(r"(?i)[b-df-hj-np-tv-xz]{6}|^[b-df-hj-np-tv-xz]{5}$")
-_CASELESS = re.compile(r"[\u0590-\u0eff\u3000-\ud7af\uff00-\uffef]+")  # scripts that no key is in
-_FIRST = re.compile(r"(?P<word>[^\s,;.:!?]++)(?P<stop>[,;.:!?]?)(?:[ \t]++(?P<next>\S++)|(?!\S))")
-_NAMED = re.compile(r"[\w.-]++[:=]")
+from .patterns import lazy_pattern
+
+_LETTERS = lazy_pattern(r"[^\W\d_]{1,18}(?:[-/'\u2019][^\W\d_]{1,18}){0,3}")
+_UNPRONOUNCEABLE = lazy_pattern(r"(?i)[b-df-hj-np-tv-xz]{6}|^[b-df-hj-np-tv-xz]{5}$")
+_CASELESS = lazy_pattern(
+    r"[\u0590-\u0eff\u3000-\ud7af\uff00-\uffef]+"
+)  # no key is written in these scripts
+_FIRST = lazy_pattern(r"(?P<word>[^\s,;.:!?]++)(?P<stop>[,;.:!?]?)(?:[ \t]++(?P<next>\S++)|(?!\S))")
+_NAMED = lazy_pattern(r"[\w.-]++[:=]")
 # Where a value would stand in a format string or in instructions.
-_PLACEHOLDER = re.compile(r"(?:<[A-Za-z_ -]{1,30}>|\.{3}|\*{3,}|%s|%\(\w+\)[sr]|\{[a-z_]*\})\W*")
+_PLACEHOLDER = lazy_pattern(r"(?:<[A-Za-z_ -]{1,30}>|\.{3}|\*{3,}|%s|%\(\w+\)[sr]|\{[a-z_]*\})\W*")
 # One word alone has no grammar to judge by, and "swordfish" may well be a password. So it passes
 # only as a state, which in English is a participle or one of a few adjectives.
-_STATE = re.compile(
+_STATE = lazy_pattern(
     r"(?i)required|missing|invalid|incorrect|wrong|expired|revoked|unknown|malformed|empty|denied"
     r"|failed|bad|insufficient|unauthorized|weak|mismatch|inactive|blank|null|none|true|false"
 )
-_PARTICIPLE = re.compile(r"(?i)[a-z]{3,}ed")
+_PARTICIPLE = lazy_pattern(r"(?i)[a-z]{3,}ed")
 # After "password: swordfish" these carry on the sentence that the pair stands in.
-_LEADS_ON = re.compile(r"for|to|on|at|in|from|with")
+_LEADS_ON = lazy_pattern(r"for|to|on|at|in|from|with")
 # Unless the word is a verb or an adjective that takes them, as in "needs to" and "unable to".
-_INFLECTED = re.compile(r"(?i)\w+(?:ed|ing|able|[^s]s)|not|only")
+_INFLECTED = lazy_pattern(r"(?i)\w+(?:ed|ing|able|[^s]s)|not|only")
 
 
 def is_word(text: str) -> bool:

@@ -2,30 +2,31 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Set
 from enum import IntEnum
 
+from .patterns import lazy_pattern
+
 REDACTED = "[redacted]"
 
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
-_SECRET = re.compile(
+_WORD = lazy_pattern(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
+_SECRET = lazy_pattern(
     r"(?:password|passwd|passphrase|passcode|secret|token|authorization|cookie|credential|jwt"
     r"|(?:api|private|access|account|signing|encryption|session|auth|master)key|sessionid)s?"
     r"(?:hash|digest|confirm|confirmation|value|jar|key)?$"
 )
 _SECRET_AT_THE_END = frozenset({"pwd", "pass", "auth"})
 # A last word that makes the name a fact about a secret, as in token_type and password_min_length.
-_ABOUT = re.compile(
+_ABOUT = lazy_pattern(
     "types?|kind|names?|ids?|count|length|size|limit|usage|policy|rules?|strength|hint|field|format"
     "|scopes?|url|uri|endpoint|path|at|in|on|ttl|age|expires|expiry|expiration|lifetime|required"
     "|missing|valid|invalid|expired|enabled|status|errors?|exception|warning|denied|failed"
 )
-_TOKEN_COUNT = re.compile(
+_TOKEN_COUNT = lazy_pattern(
     r"(?:max|min|num|total|used|remaining|input|output|prompt|completion)tokens$"
 )
 # A word that makes a number under the name a count, as in tokens_remaining.
-_COUNTS = re.compile(
+_COUNTS = lazy_pattern(
     "tokens|remaining|left|used|total|max|min|num|count|attempts|retries|failures|quota|budget"
     "|balance|cost|version|per|seconds|minutes|hours|days"
 )

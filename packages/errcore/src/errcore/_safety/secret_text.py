@@ -10,18 +10,19 @@ import binascii
 import re
 from collections.abc import Callable, Iterable
 
+from .patterns import lazy_pattern
 from .prose import is_placeholder, is_word, looks_random, starts_a_sentence
 from .secret_keys import REDACTED, Secrecy
 
 _Secrecy = Callable[[str], Secrecy]
 
 _WORD_START = r"(?:(?<![A-Za-z0-9])|(?<=\\[nrt])|(?<=%20))"  # also in a repr, and in a URL
-_PRIVATE_KEY = re.compile(
+_PRIVATE_KEY = lazy_pattern(
     r"-----BEGIN [A-Z0-9 ]{0,30}PRIVATE KEY[A-Z ]{0,10}-----"
     r".*?(?:-----END [A-Z0-9 ]{0,60}-----|\Z)",
     re.DOTALL,
 )
-_KNOWN_FORMAT = re.compile(
+_KNOWN_FORMAT = lazy_pattern(
     _WORD_START + r"(?:"
     r"(?<![_-])eyJ[\w-]{4,}+\.[\w-]*+\.[\w.-]*+"  # JWT and JWE
     r"|A[KS]IA[A-Z0-9]{16}"  # AWS
@@ -36,7 +37,7 @@ _KNOWN_FORMAT = re.compile(
 )
 # In each of these the first group is kept, and the rest of the match is the secret.
 _AFTER_A_LEAD = [
-    re.compile(pattern)
+    lazy_pattern(pattern)
     for pattern in (
         r"(://[^\s/:\[]*+:)(?!\d{1,5}[/,;\"'])(?:(?!://)\S)+(?=@)",  # a URL's password
         r"(:)[^\s:@]++(?=@(?:tcp|unix)\()",  # a Go DSN's
@@ -51,45 +52,45 @@ _AFTER_A_LEAD = [
         r"(input_value=)(?:(?!input_value=).){1,200}?(?=, input_type=)",
     )
 ]
-_URL_USER = re.compile(r"(?<=://)[^\s/:@\[]++(?=(?::[^\s/@]{0,64}+)?@)")
-_SIGNED_QUERY = re.compile(
+_URL_USER = lazy_pattern(r"(?<=://)[^\s/:@\[]++(?=(?::[^\s/@]{0,64}+)?@)")
+_SIGNED_QUERY = lazy_pattern(
     r"(?i)([?&](?:amp;)?(key|code|sig|[\w-]{0,16}signature|[\w-]{0,16}subscription-key)=)"
     r"""([^\s&#'")\[]++)"""
 )
-_CREDENTIAL = re.compile(
+_CREDENTIAL = lazy_pattern(
     _WORD_START + r"(?i:(bearer|basic|token|apikey))([ \t]++|%20)([\w~+/-][\w.~+/-]*+=*+)"
 )
-_PLAIN_WORD = re.compile(r"[A-Za-z][a-z]{0,18}(?:[-/][a-z]{1,18})?\.?|[A-Z]{1,8}\.?|[a-z_]+=")
+_PLAIN_WORD = lazy_pattern(r"[A-Za-z][a-z]{0,18}(?:[-/][a-z]{1,18})?\.?|[A-Z]{1,8}\.?|[a-z_]+=")
 # What a database says of a duplicate: PostgreSQL, then MySQL.
 _DUPLICATES = (
-    re.compile(r"Key \((?P<names>[^=\n]{1,200}?)\)=\((?P<value>.{1,2000}?)\)(?= |\.|\\|$)", re.M),
-    re.compile(r"Duplicate entry \\?'(?P<value>.{1,800}?)\\?' for key \\?'(?P<names>[\w.]++)"),
+    lazy_pattern(r"Key \((?P<names>[^=\n]{1,200}?)\)=\((?P<value>.{1,2000}?)\)(?= |\.|\\|$)", re.M),
+    lazy_pattern(r"Duplicate entry \\?'(?P<value>.{1,800}?)\\?' for key \\?'(?P<names>[\w.]++)"),
 )
 
-_PAIR = re.compile(
+_PAIR = lazy_pattern(
     r"""(?i)(?<![\w.-])(?P<name>(?:(?:api|secret|access|private)[ ](?=key))?[\w.-]++)"""
     r"""(?P<quote>\\*+["'])?\]?[ \t]*+(?P<sign>=>|=(?!=)|:(?!:|//))(?(quote)\s*+|[ \t]*+)"""
 )
-_ANNOTATION = re.compile(r"""(?<=: )(?:[\w.\[\]]|, | \| ){1,40}+[ ]=[ ](?=["'])""")
+_ANNOTATION = lazy_pattern(r"""(?<=: )(?:[\w.\[\]]|, | \| ){1,40}+[ ]=[ ](?=["'])""")
 # A pair in a list of headers, and an option in a command line.
-_TUPLE = re.compile(
+_TUPLE = lazy_pattern(
     r"""((?:(?<=\[)\(|(?<=\), )\(|(?=.--))b?(["'])([\w.-]++)\2, ?b?\2)(?:(?!\2)[^\\]|\\.)*+"""
 )
-_OPTION = re.compile(r"(?<![\w-])(--([\w-]++) )([^\s-]\S*+)")
-_OPTION_IN_PROSE = re.compile(r"(?:[a-z]{1,4}|cannot|should|requires?|required|option)[.,]?")
-_QUOTED = re.compile(
+_OPTION = lazy_pattern(r"(?<![\w-])(--([\w-]++) )([^\s-]\S*+)")
+_OPTION_IN_PROSE = lazy_pattern(r"(?:[a-z]{1,4}|cannot|should|requires?|required|option)[.,]?")
+_QUOTED = lazy_pattern(
     r"""[bru]?(?:"((?:[^"\\]|\\.)*+)|'((?:[^'\\]|\\.)*+)|\\++["']((?:[^\\]|\\++(?!["']))*+))""",
     re.DOTALL,
 )
-_SCHEME = re.compile(r"(?i)(?:bearer|basic|token)[ ]++")
-_BARE = re.compile(r"""(?:(?![,;&)}\]"'](?:[\s,;)}\]"']|$|[\w. -]{1,40}=))\S)++""")
-_SETTING = re.compile(r"[^;\r\n]++")
-_REST_OF_LINE = re.compile(r"[^\r\n]++")
-_UP_TO_A_SPACE = re.compile(r"\S{1,64}+")
-_OPENING = re.compile(r"[A-Za-z]{1,18}+[ ]++")
-_BRACKET = re.compile(r"[\[\]{}()]")
-_NO_VALUE = re.compile(r"(?i)(?:none|null|true|false)(?![^\s,;.`'\")}\]])")
-_NUMBER = re.compile(r"\d{1,18}+(?![^\s,;.)}\]]|\.\S)")
+_SCHEME = lazy_pattern(r"(?i)(?:bearer|basic|token)[ ]++")
+_BARE = lazy_pattern(r"""(?:(?![,;&)}\]"'](?:[\s,;)}\]"']|$|[\w. -]{1,40}=))\S)++""")
+_SETTING = lazy_pattern(r"[^;\r\n]++")
+_REST_OF_LINE = lazy_pattern(r"[^\r\n]++")
+_UP_TO_A_SPACE = lazy_pattern(r"\S{1,64}+")
+_OPENING = lazy_pattern(r"[A-Za-z]{1,18}+[ ]++")
+_BRACKET = lazy_pattern(r"[\[\]{}()]")
+_NO_VALUE = lazy_pattern(r"(?i)(?:none|null|true|false)(?![^\s,;.`'\")}\]])")
+_NUMBER = lazy_pattern(r"\d{1,18}+(?![^\s,;.)}\]]|\.\S)")
 
 
 def scrub(text: str, secrecy: _Secrecy, own: Iterable[re.Pattern[str]]) -> str:

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 from . import limits
 from .secret_keys import Secrecy, secrecy_of, words_of
+from .secret_text import scrub
 
 # Nearly all messages lack either the punctuation or the words that a secret needs.
 _PUNCTUATION = re.compile(
@@ -51,16 +52,14 @@ class Scrubber:
             if len(head) < len(text):
                 seen = seen[:-_LOOKAHEAD] + limits.CUT
             return limits.cut(seen, limit)
-        if self._patterns or (_PUNCTUATION.search(text) and self._may_hold_one(text)):
+        if self._patterns or (_PUNCTUATION.search(text) and self._may_hold_a_secret(text)):
             text = limits.cut(self._scrub(text), limit)
         return text if text.isprintable() else printable(text)
 
-    def _may_hold_one(self, text: str) -> bool:
+    def _may_hold_a_secret(self, text: str) -> bool:
         return self._has_own_keys or _WORDS.search(text.lower()) is not None
 
     def _scrub(self, text: str) -> str:
-        from .secret_text import scrub  # compiling its patterns would slow down `import errcore`
-
         return scrub(text, self.secrecy, self._patterns)
 
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from .._hookspecs import hookimpl
-from .._model.envelope import ErrorEnvelope, become, notes_of, set_notes
+from .._model.envelope import ErrorEnvelope, notes_of, overwrite_fields, set_notes
 from .._model.errors import HTTPError
 from .._model.header_errors import repeated_detail
 from .._model.request import RequestInfo
@@ -14,7 +14,6 @@ from .._policy.policy import Policy, compiled
 from .._reporters.messages import safe_message
 from .._reporters.redactions import warn_of_redacted
 from .._reporters.stacks import frames_of, stack_of
-from .._safety import secret_text as secret_text  # loaded now, so that no request has to
 from .._safety.headers import quoted
 from .._safety.values import Cleaner
 from .._seal import reseal, seal
@@ -36,7 +35,7 @@ def run(
         hook(envelope, error, request, policy)
     context, envelope.context = envelope.context, {}
     if notes_of(envelope).unredacted:
-        seal(become(envelope, status_only(envelope, policy)), policy)
+        seal(overwrite_fields(envelope, status_only(envelope, policy)), policy)
     reseal(envelope, policy)
     return context
 
@@ -105,7 +104,7 @@ def _hide(envelope: ErrorEnvelope, policy: Policy) -> None:
         with_messages=(),
         before_plugins=None,
     )
-    become(envelope, set_notes(hidden, kept))
+    overwrite_fields(envelope, set_notes(hidden, kept))
 
 
 def status_only(envelope: ErrorEnvelope, policy: Policy) -> ErrorEnvelope:

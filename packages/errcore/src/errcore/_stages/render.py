@@ -9,7 +9,6 @@ from functools import lru_cache
 import pluggy
 
 from .._dialects import DIALECTS, WRITTEN_ONLY, is_built_in, problem
-from .._formats.page import content_security_policy
 from .._model.envelope import ErrorEnvelope, ErrorResponse, copy_of
 from .._model.request import RequestInfo
 from .._negotiation import bounded, choose_media_type, format_of
@@ -41,7 +40,7 @@ class Renderer:
 
     def check(self, policy: Policy) -> None:
         """Fail at start-up if no plugin writes the policy's dialect or its default format."""
-        if not is_built_in(policy) and not self._a_plugin_claims(policy):
+        if not is_built_in(policy) and not self._is_a_plugins_dialect(policy):
             if compiled(policy).traits.needs_a_body_table:
                 (compiled(policy).place / "dialect").fail('"custom" needs a [body] table')
             known = (*DIALECTS, *WRITTEN_ONLY)
@@ -57,7 +56,7 @@ class Renderer:
                 self._offers,
             )
 
-    def _a_plugin_claims(self, policy: Policy) -> bool:
+    def _is_a_plugins_dialect(self, policy: Policy) -> bool:
         other = variant(policy, dialect="?")
         if set(_offers(self._manager, policy)) != set(_offers(self._manager, other)):
             return True
@@ -85,12 +84,14 @@ class Renderer:
         media_type, standard = self._choose(bounded(accept))
         body = self._body(envelope, media_type, request, policy)
         if body is None or len(body) > limits.BODY:
-            media_type, body = self._second_try(envelope, media_type, request, policy, body)
+            media_type, body = self._fallback_body(envelope, media_type, request, policy, body)
             standard = self._headers(media_type)
         headers = with_one_vary(envelope.headers, standard, "Accept" if self._negotiated else "")
         if envelope.request_id is not None:
             _set_default(headers, policy.request_id_header, envelope.request_id)
         if media_type == "text/html":
+            from .._formats.page import content_security_policy  # slow to load, and seldom needed
+
             _set_default(headers, "Content-Security-Policy", content_security_policy(body))
         return ErrorResponse(envelope.status, headers, body, envelope)
 
@@ -117,7 +118,7 @@ class Renderer:
                 return body
         return None
 
-    def _second_try(
+    def _fallback_body(
         self,
         envelope: ErrorEnvelope,
         media_type: str,

@@ -48,23 +48,26 @@ def run(
 
 
 def report_to_trackers(report: Report, manager: pluggy.PluginManager) -> Report:
-    """Trackers cannot wait: the span ends, and Sentry's own integration takes the exception."""
+    """Tell Sentry and OpenTelemetry now, and return the report for the other hooks.
+
+    Later the span would have ended, and Sentry's own integration would have sent the exception.
+    """
     plugins = filter(None, map(manager.get_plugin, _TRACKERS))
     run(*report._replace(hooks=[plugin.report for plugin in plugins]))
     notes = notes_of(report.envelope)._replace(tracked=True)
     return report._replace(envelope=set_notes(copy_of(report.envelope), notes))
 
 
-def as_a_crash(report: Report) -> Report:
+def as_a_crash(
+    envelope: ErrorEnvelope, context: dict[str, Any], request: RequestInfo, policy: Policy
+) -> tuple[ErrorEnvelope, dict[str, Any]]:
     """A failure that the client was not told of is a crash, whatever its status would have been."""
-    envelope = report.envelope
     if envelope.unhandled:
-        return report
+        return envelope, context
     crash = ErrorEnvelope(500, unhandled=True, expose=False)
-    crash.request_id = envelope.request_id or request_id(report.request, report.policy)
+    crash.request_id = envelope.request_id or request_id(request, policy)
     set_notes(crash, notes_of(envelope)._replace(code=notes_of(envelope).code or envelope.code))
-    context = report.context | {"unsent_status": envelope.status}
-    return report._replace(envelope=crash, context=context)
+    return crash, context | {"unsent_status": envelope.status}
 
 
 def as_sent(report: Report, status: int, headers: Headers) -> Report:
