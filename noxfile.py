@@ -25,11 +25,14 @@ UPSTREAM = {
 }
 
 
-def install(session: nox.Session, *groups: str, adapters=(*ADAPTERS, "pytest"), also=()) -> None:
+def install(
+    session: nox.Session, *groups: str, adapters=(*ADAPTERS, "pytest"), also=(), without=()
+) -> None:
     """Install the checkout and some dependency groups, unless nothing has changed since."""
     packages = ["errcore", *(f"errcore-{name}" for name in adapters)]
     arguments = [f"--editable={ROOT / 'packages' / name}" for name in packages]
-    arguments += [*nox.project.dependency_groups(PROJECT, *groups), *also]
+    grouped = nox.project.dependency_groups(PROJECT, *groups)
+    arguments += [*(name for name in grouped if not name.startswith(without)), *also]
     manifests = [path.read_text() for path in sorted(ROOT.glob("packages/*/pyproject.toml"))]
     wanted = hashlib.sha256(repr((arguments, manifests)).encode()).hexdigest()
     stamp = Path(session.virtualenv.location) / f"installed-{wanted}"
@@ -82,7 +85,7 @@ def pythons(session: nox.Session) -> None:
 def django6(session: nox.Session, django: str) -> None:
     """The test suite on Django 6, which needs Python 3.12."""
     install(session, "tests", also=[f"django=={django}.*"])
-    session.run("pytest", *session.posargs)
+    session.run("pytest", *(session.posargs or ["--numprocesses=auto"]))
 
 
 def declared_floors() -> dict[str, str]:
@@ -105,8 +108,10 @@ def oldest(session: nox.Session) -> None:
     # The newest that fit, to spare pip the search.
     libraries += ["flask-smorest<0.43", "flask-marshmallow<1.5", "pytest<9.2", "multidict<7"]
     libraries += ["quart<0.19", "sse-starlette<3.0.4"]
-    install(session, "tests", also=[*sorted(floors.values()), *OLDEST, *libraries])
-    session.run("pytest", *session.posargs)
+    libraries += ["grpcio-tools==1.68.0", "google-api-core==2.24.0"]
+    also = [*sorted(floors.values()), *OLDEST, *libraries]
+    install(session, "tests", also=also, without=("fastmcp",))  # which needs Starlette 1
+    session.run("pytest", *(session.posargs or ["--numprocesses=auto"]))
 
 
 @nox.session
