@@ -1,7 +1,10 @@
 """The examples in the README and the docs run, and the names in them exist."""
 
 import functools
+import itertools
+import json
 import re
+import shlex
 import subprocess
 import sys
 
@@ -32,11 +35,13 @@ def test_the_examples_run(path, installed_examples, tmp_path):
 
 def test_every_link_leads_somewhere():
     for path in PAGES:
-        for target, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", path.read_text()):
-            assert (path.parent / target).exists(), (path, target)
+        for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", path.read_text()):
+            linked = path.parent / target if target else path
+            assert linked.exists(), (path, target)
             if anchor:
-                headings = re.findall("^#+ (.*)", (path.parent / target).read_text(), re.MULTILINE)
-                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+                headings = re.findall("^#+ (.*)", linked.read_text(), re.MULTILINE)
+                slugs = [re.sub(r"[^\w-]", "", each.lower().replace(" ", "-")) for each in headings]
+                assert anchor in slugs, (path, target, anchor)
 
 
 def test_every_errcore_name_in_the_node_tables_exists():
@@ -78,3 +83,32 @@ def test_every_hook_key_kind_field_and_adapter_name_is_documented():
         for name in names
         if f"`{name}`" not in page(title)
     ] == []
+
+
+SEND = """
+import json, sys
+from fastapi.testclient import TestClient
+from shop import app
+
+url, option, value = sys.argv[1:]
+client = TestClient(app)
+if option == "--json":
+    print(client.post(url, json=json.loads(value)).text)
+else:
+    print(client.get(url, headers=[value.split(": ")]).text)
+"""
+
+
+def test_the_tutorials_requests_get_the_answers_that_it_shows(tmp_path):
+    """Each curl command is replayed against the files as they are at that point of the page."""
+    blocks = re.findall(r"```\w+\n(.*?)```", page("tutorial"), re.DOTALL)
+    sent, shown = [], []
+    for text, following in itertools.pairwise(blocks):
+        if named := re.match(r"# (\w+\.(?:py|toml))\n", text):
+            (tmp_path / named[1]).write_text(text)
+        elif text.startswith("curl "):
+            command = [sys.executable, "-c", SEND, *shlex.split(text)[1:]]
+            sent.append(json.loads(subprocess.check_output(command, cwd=tmp_path)))
+            shown.append(json.loads(following))
+    assert sent
+    assert sent == shown
