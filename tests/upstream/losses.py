@@ -3,8 +3,8 @@
 import re
 from collections import defaultdict
 
-from errcore._recordings.bodies import leaves, parsed
-from errcore._recordings.changes import _pairs, compare
+from errcore._recordings.bodies import leaves, parse_json
+from errcore._recordings.changes import compare, pair_responses
 from errcore._recordings.har import read_json, responses_in
 
 ECHO, STATUS, REWORDED = "an echo of the input", "no more than the status", "kept in other words"
@@ -40,7 +40,7 @@ def reason_for(framework, sentence, before, after):
         return HIDDEN
     if "Django REST framework</title>" in before.body:
         return "the frame of the browsable API's page"
-    document = parsed(before.body)
+    document = parse_json(before.body)
     places = [path for path, value in leaves(document) if sentence in " ".join(str(value).split())]
     faults = [path[2] for path in places if path[0] == "detail" and len(path) > 2]
     if "input" in faults or sentence == "***":  # which masks a password
@@ -58,7 +58,9 @@ def reason_for(framework, sentence, before, after):
 def print_losses(framework, *recordings):
     """Return whether every loss is explained."""
     by_reason = defaultdict(set)
-    for before, after in _pairs(*(responses_in(read_json(path), path) for path in recordings)):
+    for before, after in pair_responses(
+        *(responses_in(read_json(path), path) for path in recordings)
+    ):
         for group in compare([before], [after]).groups:
             for sentence in group.items if group.cause.kind == "text_lost" else ():
                 by_reason[reason_for(framework, sentence, before, after)].add(sentence)

@@ -28,7 +28,7 @@ def read_catalog(document: Any, path: Path) -> Catalog:
             responses = document["components"]["responses"].values()
             errors = [response["x-errcore"] for response in responses if "x-errcore" in response]
             return Catalog(
-                dict(header["settings"]), {error["key"]: _checked(error) for error in errors}
+                dict(header["settings"]), {error["key"]: _compared_facts(error) for error in errors}
             )
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise CatalogError(
@@ -37,7 +37,7 @@ def read_catalog(document: Any, path: Path) -> Catalog:
     raise CatalogError(f"{path} has the newer format version {header['version']}; upgrade errcore")
 
 
-def _checked(error: dict[str, Any]) -> dict[str, Any]:
+def _compared_facts(error: dict[str, Any]) -> dict[str, Any]:
     facts = {name: error[name] for name in ("status", "title", "translations")}
     facts["grpc"] = dict(error.get("grpc", {}))  # which an older catalogue lacks
     return facts | {name: dict(error[name]) for name in ("fields", "identifiers")}
@@ -52,12 +52,13 @@ def changes(old: Catalog, new: Catalog) -> Iterator[Change]:
             yield Change(True, f"{key}: removed")
         else:
             yield from (
-                Change(breaks, f"{key}: {text}") for breaks, text in _edits(before, new.errors[key])
+                Change(breaks, f"{key}: {text}")
+                for breaks, text in _changes_to_error(before, new.errors[key])
             )
     yield from (Change(False, f"{key}: added") for key in new.errors if key not in old.errors)
 
 
-def _edits(before: dict[str, Any], after: dict[str, Any]) -> Iterator[tuple[bool, str]]:
+def _changes_to_error(before: dict[str, Any], after: dict[str, Any]) -> Iterator[tuple[bool, str]]:
     for name, breaks in (("status", True), ("title", False)):
         if before[name] != after[name]:
             yield breaks, f"{name} changed from {before[name]!r} to {after[name]!r}"

@@ -18,9 +18,9 @@ from .._pipeline import Pipeline
 from .._policy.grpc import GRPCIdentity, grpc_identity
 from .._policy.rules import each_rule
 from .._stages.template import type_uri
-from .samples import body_of, instance_of, media_type_of, respond, stand_in
-from .shapes import Marker, common_schema, joined, marked_schema, places_of
-from .types import describe, example_fields, type_name
+from .samples import body_of, error_with_fields, exception_for_rule, media_type_of, sample_response
+from .shapes import Marker, common_schema, marked_schema, merge_schemas, pointers_to_constants
+from .types import example_fields, schema_and_example, type_name
 
 
 class CatalogError(ValueError):
@@ -58,12 +58,12 @@ class Entry:
         return self.code or self.name
 
 
-def collect(pipeline: Pipeline, modules: Iterable[ModuleType]) -> list[Entry]:
+def collect_entries(pipeline: Pipeline, modules: Iterable[ModuleType]) -> list[Entry]:
     classes = dict.fromkeys(cls for module in modules for cls in declared_in(module))
     by_key: dict[str, Entry] = {}
     for entry in (class_entry(pipeline, cls) for cls in classes):
         if (earlier := by_key.setdefault(entry.key, entry)) is not entry:
-            raise _clash(earlier, entry)
+            raise _duplicate_key_error(earlier, entry)
     from_classes = set(by_key)
     rules = [
         (name, rule) for name, rule in each_rule(pipeline.policy.exceptions) if "status" in rule
@@ -72,12 +72,12 @@ def collect(pipeline: Pipeline, modules: Iterable[ModuleType]) -> list[Entry]:
         if (earlier := by_key.setdefault(entry.key, entry)) is not entry:
             # Rules that give one code and one status to several exceptions are one error.
             if entry.key in from_classes or earlier.status != entry.status:
-                raise _clash(earlier, entry)
+                raise _duplicate_key_error(earlier, entry)
             earlier.sources = list(dict.fromkeys(earlier.sources + entry.sources))
     return sorted(by_key.values(), key=lambda entry: (entry.status, entry.key))
 
 
-def _clash(first: Entry, second: Entry) -> CatalogError:
+def _duplicate_key_error(first: Entry, second: Entry) -> CatalogError:
     return CatalogError(
         f"{first.sources[0]} and {second.sources[0]} both have the "
         f"{'code' if first.code else 'name'} {first.key!r}; give each a code of its own"
@@ -88,24 +88,24 @@ def declared_in(module: ModuleType) -> Iterator[type[HTTPError]]:
     """Yield the errors that the module imports, or that it or a loaded submodule defines."""
     inside = f"{module.__name__}."
     defined = (c for c in subclasses_of(HTTPError) if f"{c.__module__}.".startswith(inside))
-    for cls in (*vars(module).values(), *filter(_is_current, defined)):
+    for cls in (*vars(module).values(), *filter(_is_reachable_by_name, defined)):
         if (
             isinstance(cls, type)
             and issubclass(cls, HTTPError)
             and not is_stock(cls)
-            and _is_an_error_of_its_own(cls)
+            and _is_distinct_error(cls)
         ):
             yield cls
 
 
-def _is_current(cls: type) -> bool:
+def _is_reachable_by_name(cls: type) -> bool:
     found: object = sys.modules.get(cls.__module__)
     for name in cls.__qualname__.split("."):
         found = getattr(found, name, None)
     return found is cls
 
 
-def _is_an_error_of_its_own(cls: type[HTTPError]) -> bool:
+def _is_distinct_error(cls: type[HTTPError]) -> bool:
     """A base without a code is none, nor is a subclass that only renames its parent."""
     if cls.code is None:
         return not cls.__subclasses__()
@@ -120,13 +120,13 @@ def _is_an_error_of_its_own(cls: type[HTTPError]) -> bool:
 def class_entry(pipeline: Pipeline, cls: type[HTTPError]) -> Entry:
     hints = field_types(cls)
     markers = {
-        name: Marker(i, describe(hints.get(name))[0])
+        name: Marker(i, schema_and_example(hints.get(name))[0])
         for i, name in enumerate(declaration_of(cls).fields)
     }
-    marked = instance_of(cls, {name: marker.value for name, marker in markers.items()})
+    marked = error_with_fields(cls, {name: marker.value for name, marker in markers.items()})
     entry = _entry(
         pipeline,
-        instance_of(cls, example_fields(cls)),
+        error_with_fields(cls, example_fields(cls)),
         marked,
         markers.values(),
         name=cls.__name__,
@@ -142,11 +142,15 @@ def class_entry(pipeline: Pipeline, cls: type[HTTPError]) -> Entry:
 
 
 def _rule_entry(pipeline: Pipeline, name: str, rule: Mapping[str, Any]) -> Entry:
-    error, title = stand_in(name), name
+    error, title = exception_for_rule(name), name
     if "when" in rule:  # one class is then several errors
         title = rule.get("code") or f"{name}.{rule['status']}"
-    alone = {name: {key: value for key, value in rule.items() if key not in ("when", "read")}}
-    return _entry(pipeline, error, error, (), name=title, source=name, settings=rule, rules=alone)
+    unconditional = {
+        name: {key: value for key, value in rule.items() if key not in ("when", "read")}
+    }
+    return _entry(
+        pipeline, error, error, (), name=title, source=name, settings=rule, rules=unconditional
+    )
 
 
 def _entry(
@@ -162,8 +166,8 @@ def _entry(
     rules: Mapping[str, Any] | None = None,
 ) -> Entry:
     policy, code = pipeline.policy, settings.get("code")
-    keys = {} if rules is None else {"exceptions": rules}
-    response = respond(pipeline, error, **keys)
+    policy_overrides = {} if rules is None else {"exceptions": rules}
+    response = sample_response(pipeline, error, **policy_overrides)
     uri = settings.get("type")
     if uri in (None, BLANK):
         uri = type_uri(code, policy.type_base_uri) if code and policy.type_base_uri else None
@@ -172,10 +176,10 @@ def _entry(
         response.envelope.title,
         response.envelope.detail,
     }
-    marked_body = body_of(respond(pipeline, marked, **keys))
+    marked_body = body_of(sample_response(pipeline, marked, **policy_overrides))
     title = str(settings.get("title") or TITLES[response.status])
     schema = marked_schema(marked_body, markers, constants)
-    common = common_schema(pipeline)[0] if _is_nested(schema, marked_body) else None
+    common = common_schema(pipeline)[0] if _has_nested_members(schema, marked_body) else None
     return Entry(
         name=name,
         sources=[source],
@@ -188,8 +192,8 @@ def _entry(
         example=body_of(response),
         schema=schema,
         grpc=grpc_identity(response.envelope, policy),
-        whole_schema=common and joined(common, schema),
-        identifiers=places_of(marked_body, constants),
+        whole_schema=common and merge_schemas(common, schema),
+        identifiers=pointers_to_constants(marked_body, constants),
         translations={
             locale: messages["errors"][code]
             for locale, messages in policy.messages.items()
@@ -198,5 +202,5 @@ def _entry(
     )
 
 
-def _is_nested(schema: dict[str, Any], body: Any) -> bool:
+def _has_nested_members(schema: dict[str, Any], body: Any) -> bool:
     return any(isinstance(body[name], dict | list) for name in schema.get("properties", ()))

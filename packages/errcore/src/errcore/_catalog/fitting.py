@@ -13,8 +13,8 @@ from .._dialects import is_built_in
 from .._model.errors import HTTPError, declaration_of, subclasses_of
 from .._negotiation import format_of
 from .._pipeline import Pipeline
-from .samples import body_of, respond
-from .shapes import JSON_TYPES, common_schema, places_of
+from .samples import body_of, sample_response
+from .shapes import JSON_TYPES, common_schema, pointers_to_constants
 
 
 class Shape:
@@ -31,15 +31,19 @@ class Shape:
             if all(impl.plugin_name.startswith("errcore.") for impl in renderers):
                 pipeline = _bare_pipeline(policy.dialect)
             self._schema = common_schema(pipeline)[0]
-            self._status_at = [*places_of(body_of(respond(pipeline, HTTPError(status=418))), [418])]
+            self._status_at = [
+                *pointers_to_constants(
+                    body_of(sample_response(pipeline, HTTPError(status=418))), [418]
+                )
+            ]
 
     def misfit(self, status: int, document: Any) -> str | None:
         """Return the first reason why parsed JSON has another shape, or None."""
         if self._own is not None:
             return self._own(document, status, self._policy)
-        if problem := next(_problems(self._schema, document, "the body"), None):
+        if problem := next(_schema_problems(self._schema, document, "the body"), None):
             return problem
-        if not places_of(document, [status]).keys() >= set(self._status_at):
+        if not pointers_to_constants(document, [status]).keys() >= set(self._status_at):
             return "the body names another status than the response"
         return None
 
@@ -62,12 +66,12 @@ def is_errcores_text(text: str, media_type: str, status: int) -> bool:
 
 def declared_fields(texts: Iterable[str]) -> tuple[str, ...]:
     """Name the fields of the declared errors whose code or name is among a body's texts."""
-    said = {text.removeprefix("code: ") for text in texts}
-    named = (c for c in subclasses_of(HTTPError) if {c.code, declaration_of(c).name} & said)
+    identifiers = {text.removeprefix("code: ") for text in texts}
+    named = (c for c in subclasses_of(HTTPError) if {c.code, declaration_of(c).name} & identifiers)
     return tuple(name for cls in named for name in declaration_of(cls).fields)
 
 
-def _problems(schema: dict[str, Any], value: Any, name: str) -> Iterator[str]:
+def _schema_problems(schema: dict[str, Any], value: Any, name: str) -> Iterator[str]:
     """Check as much of JSON Schema as `common_schema` writes."""
     options = schema.get("anyOf", [schema])
     kind = JSON_TYPES[type(value)]
@@ -78,7 +82,7 @@ def _problems(schema: dict[str, Any], value: Any, name: str) -> Iterator[str]:
         missing = (key for key in fitting[0].get("required", ()) if key not in value)
         yield from (f"{name} lacks the member {key}" for key in missing)
         for key in (key for key in members if key in value):
-            yield from _problems(members[key], value[key], f"the member {key}")
+            yield from _schema_problems(members[key], value[key], f"the member {key}")
     elif isinstance(value, list):
         for item in value:
-            yield from _problems(fitting[0].get("items", {}), item, f"an item of {name}")
+            yield from _schema_problems(fitting[0].get("items", {}), item, f"an item of {name}")

@@ -16,10 +16,10 @@ def example_text(entry: Entry) -> str:
 
 
 def markdown(entries: list[Entry]) -> str:
-    index = [(f"`{entry.key}`", str(entry.status), _text(entry.title)) for entry in entries]
+    index = [(f"`{entry.key}`", str(entry.status), _escape(entry.title)) for entry in entries]
     blocks = ["# Errors", _table(("Error", "Status", "Title"), index)]
     for entry in entries:
-        facts = [f"- Status: {entry.status}", f"- Title: {_text(entry.title)}"]
+        facts = [f"- Status: {entry.status}", f"- Title: {_escape(entry.title)}"]
         facts += [f"- Type: `{entry.type}`"] if entry.type else []
         facts.append(f"- gRPC: `{entry.grpc.code}`, with the reason `{entry.grpc.reason}`")
         facts.append("- Raised as: " + ", ".join(f"`{source}`" for source in entry.sources))
@@ -28,7 +28,7 @@ def markdown(entries: list[Entry]) -> str:
             for name, field in entry.fields.items()
         ]
         translations = [
-            (locale, _text(texts.get("title", "")), _text(texts.get("detail", "")))
+            (locale, _escape(texts.get("title", "")), _escape(texts.get("detail", "")))
             for locale, texts in entry.translations.items()
         ]
         blocks += [
@@ -42,7 +42,7 @@ def markdown(entries: list[Entry]) -> str:
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
-def _text(text: str) -> str:
+def _escape(text: str) -> str:
     return re.sub(r"([<*`\[\\])", r"\\\1", " ".join(text.split()))
 
 

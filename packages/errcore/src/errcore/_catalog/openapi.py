@@ -8,7 +8,7 @@ from typing import Any
 from .._model.errors import HTTPError
 from .._pipeline import Pipeline
 from .entries import Entry
-from .samples import body_of, media_type_of, respond
+from .samples import body_of, media_type_of, sample_response
 from .shapes import common_schema
 from .versions import for_3_0
 
@@ -58,7 +58,7 @@ def components(pipeline: Pipeline, entries: list[Entry]) -> dict[str, Any]:
 def document(pipeline: Pipeline, entries: list[Entry], version: str = "3.1") -> dict[str, Any]:
     settings = {
         "dialect": pipeline.policy.dialect,
-        "media type": media_type_of(respond(pipeline, HTTPError(status=404))),
+        "media type": media_type_of(sample_response(pipeline, HTTPError(status=404))),
         "validation status": pipeline.policy.validation.status,
     }
     parts = components(pipeline, entries)

@@ -34,11 +34,11 @@ class Document:
 
     def __init__(self, document: Node, stock_schemas: Collection[str]) -> None:
         self._document = document
-        self._stock = [reference(name) for name in stock_schemas]
+        self._stock_references = [reference(name) for name in stock_schemas]
         self._is_3_0 = str(document["openapi"]).startswith("3.0")
-        self._commons: dict[Pipeline, tuple[str, str]] = {}
+        self._common_schemas: dict[Pipeline, tuple[str, str]] = {}
         self._entries: dict[tuple[Pipeline, type], Entry] = {}
-        self._displaced = [*stock_schemas]
+        self._stock_names = [*stock_schemas]
         self._inlined: list[str] = []
 
     def describe(
@@ -60,16 +60,16 @@ class Document:
             is_stock = is_alone and self._drop_stock_bodies(responses[key], key, pipeline)
             if is_stock and key in ("default", "422") and key != invalid:
                 del responses[key]
-        own = {key for key in responses if key[0] in "45" and responses[key].get("content")}
+        documented = {key for key in responses if key[0] in "45" and responses[key].get("content")}
         declared = self.list_errors(operation, pipeline, errors)
-        expected = {"4XX", "5XX", "500", *own, *self._the_frameworks_statuses(operation, path)}
+        expected = {"4XX", "5XX", "500", *documented, *self._framework_statuses(operation, path)}
         expected |= {str(rule.get("status")) for _, rule in each_rule(pipeline.policy.exceptions)}
         if _takes_input(operation) or "{" in path:
             expected.add(invalid)
             responses.setdefault(invalid, {"description": _INVALID})
         for key in ("4XX", "5XX"):
             responses.setdefault(key, {"description": "An error"})
-        name, media_type = self._common(pipeline)
+        name, media_type = self._register_common_schema(pipeline)
         for key, response in responses.items():
             if key[0] in "45" and (key in expected or key not in declared):
                 _add_schema(response, media_type, reference(name))
@@ -85,11 +85,11 @@ class Document:
         declared = self.list_errors(operation, pipeline, errors)
         rules = (rule for _, rule in each_rule(pipeline.policy.exceptions))
         mapped = {str(rule["status"]) for rule in rules if "status" in rule}
-        name, media_type = self._common(pipeline)
+        name, media_type = self._register_common_schema(pipeline)
         for key in sorted({"500", *mapped}):
             responses[key] = self._inline(responses.get(key, {"description": "An error"}))
             _add_schema(responses[key], media_type, reference(name))
-        shared = mapped | (declared & {*self._the_frameworks_statuses(operation, path)})
+        shared = mapped | (declared & {*self._framework_statuses(operation, path)})
         for key in shared - documented - {"500"}:  # the framework's body, whatever that is
             _add_schema(responses[key], "application/json", {})
 
@@ -111,24 +111,26 @@ class Document:
             if _lacks_a_description(response, key):
                 response["description"] = "\n\n".join(e.description or e.title for e in entries)
             for entry in entries:
-                schema = self._versioned(entry_schema(entry, self._common(pipeline)[0]))
+                schema = self._for_openapi_version(
+                    entry_schema(entry, self._register_common_schema(pipeline)[0])
+                )
                 content = _add_schema(response, entry.media_type, schema)
                 _add_example(content, entry, is_alone=len(entries) == 1)
             if key == str(pipeline.policy.validation.status) and _takes_input(operation):
-                name, media_type = self._common(pipeline)
+                name, media_type = self._register_common_schema(pipeline)
                 _add_schema(response, media_type, reference(name))
         return set(by_status)
 
     def drop_unused(self) -> None:
         components = self._document.get("components", {})
-        for section, names in (("responses", self._inlined), ("schemas", self._displaced)):
+        for section, names in (("responses", self._inlined), ("schemas", self._stock_names)):
             for name in names:
                 if f'"#/components/{section}/{name}"' not in json.dumps(
                     self._document, default=str
                 ):
                     components.get(section, {}).pop(name, None)
 
-    def _the_frameworks_statuses(self, operation: Node, path: str) -> Iterator[str]:
+    def _framework_statuses(self, operation: Node, path: str) -> Iterator[str]:
         """Whatever an operation declares, the framework may send these for reasons of its own."""
         if "requestBody" in operation:
             yield from ("400", "413", "415")
@@ -140,12 +142,12 @@ class Document:
     def _drop_stock_bodies(self, response: Node, key: str, pipeline: Pipeline) -> bool:
         """Remove the bodies that are no longer sent, and say whether they were the framework's."""
         content = response.get("content", {})
-        is_stock = any(item.get("schema") in self._stock for item in content.values())
+        is_stock = any(item.get("schema") in self._stock_references for item in content.values())
         is_reshaped = pipeline.policy.handle_returned == "all" and key != "default"
         for media_type, item in list(content.items()):
-            is_own = _COMMON in json.dumps(item, default=str)
-            if item.get("schema") in self._stock or (
-                is_reshaped and "json" in media_type and not is_own
+            is_from_errcore = _COMMON in json.dumps(item, default=str)
+            if item.get("schema") in self._stock_references or (
+                is_reshaped and "json" in media_type and not is_from_errcore
             ):
                 del content[media_type]
         return is_stock
@@ -159,19 +161,19 @@ class Document:
                 response = shared[name]
         return copy.deepcopy(response)
 
-    def _common(self, pipeline: Pipeline) -> tuple[str, str]:
+    def _register_common_schema(self, pipeline: Pipeline) -> tuple[str, str]:
         """Return the name of the schema that fits all of a scope's errors, and their media type."""
-        if pipeline not in self._commons:
+        if pipeline not in self._common_schemas:
             schema, sample = common_schema(pipeline)
             schemas = self._document.setdefault("components", {}).setdefault("schemas", {})
-            name, schema = _COMMON, self._versioned(schema)
+            name, schema = _COMMON, self._for_openapi_version(schema)
             while schemas.setdefault(name, schema) != schema:
                 suffix = re.sub(r"[^A-Za-z0-9]", "", pipeline.policy.dialect.title())
                 name = _COMMON + suffix if name == _COMMON else f"{name}_"
-            self._commons[pipeline] = name, media_type_of(sample)
-        return self._commons[pipeline]
+            self._common_schemas[pipeline] = name, media_type_of(sample)
+        return self._common_schemas[pipeline]
 
-    def _versioned(self, schema: Node) -> Node:
+    def _for_openapi_version(self, schema: Node) -> Node:
         return for_3_0(schema) if self._is_3_0 else without_tuples(schema)
 
 

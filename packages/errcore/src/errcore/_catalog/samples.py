@@ -17,10 +17,12 @@ _REQUEST_ID = "4bf92f3577b34da6a3ce929d0e0e4736"
 _TIME = "2030-01-31T12:00:00.000Z"
 
 
-def respond(pipeline: Pipeline, error: BaseException, **keys: Any) -> ErrorResponse:
+def sample_response(
+    pipeline: Pipeline, error: BaseException, **policy_overrides: Any
+) -> ErrorResponse:
     if "timestamp" in compiled(pipeline.policy).body_placeholders:
-        keys["body"] = _at_a_fixed_time(compiled(pipeline.policy).settings["body"])
-    policy = variant(pipeline.policy, debug=False, **keys)
+        policy_overrides["body"] = _at_a_fixed_time(compiled(pipeline.policy).settings["body"])
+    policy = variant(pipeline.policy, debug=False, **policy_overrides)
     headers = {"Accept": "application/json", policy.request_id_header: _REQUEST_ID}
     return flow_of(pipeline).preview(error, RequestInfo(headers=headers), policy)
 
@@ -45,14 +47,14 @@ def body_of(response: ErrorResponse) -> Any:
         return response.body.decode(errors="replace")
 
 
-def instance_of(cls: type[HTTPError], fields: dict[str, Any]) -> HTTPError:
+def error_with_fields(cls: type[HTTPError], fields: dict[str, Any]) -> HTTPError:
     """Make an error from its fields alone, whatever constructor its class has."""
     error = restore(cls)
     HTTPError.__init__(error, **fields)
     return error
 
 
-def example_of(cls: type[BaseException], message: str) -> BaseException:
+def example_exception(cls: type[BaseException], message: str) -> BaseException:
     """Make a foreign exception, with as much of its constructor as will run."""
     if issubclass(cls, BaseExceptionGroup):
         return cls(message, [ValueError(message), TypeError(message)])
@@ -61,7 +63,7 @@ def example_of(cls: type[BaseException], message: str) -> BaseException:
     return cls.__new__(cls, message)
 
 
-def stand_in(name: str, message: str = "example") -> BaseException:
+def exception_for_rule(name: str, message: str = "example") -> BaseException:
     """Make an exception that a rule of this name matches, whether or not its class is installed."""
     module, _, short_name = name.rpartition(".")
     cls = (
@@ -69,4 +71,4 @@ def stand_in(name: str, message: str = "example") -> BaseException:
         if module
         else getattr(builtins, name)
     )
-    return example_of(cls, message)
+    return example_exception(cls, message)

@@ -16,7 +16,7 @@ from .._model.validation_errors import ValidationFailed
 from .._model.violations import LOCATIONS, Violation, pointer_to, revised
 from .._pipeline import Pipeline
 from .._policy.policy import compiled
-from .samples import body_of, respond
+from .samples import body_of, sample_response
 
 _ANY_KEY = "errcore0any0name"
 _ANY_VALUE = "errcore0any0value"
@@ -58,7 +58,7 @@ def marked_schema(
     return walk(body) or {}
 
 
-def joined(common: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+def merge_schemas(common: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     """Return one schema that asks what both do."""
     if not own or common.get("type") != own.get("type"):
         return own or common
@@ -66,22 +66,25 @@ def joined(common: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     if "properties" in own:
         members = common.get("properties", {})
         whole["properties"] = members | {
-            name: joined(members.get(name, {}), each) for name, each in own["properties"].items()
+            name: merge_schemas(members.get(name, {}), each)
+            for name, each in own["properties"].items()
         }
         whole["required"] = list(dict.fromkeys([*common.get("required", ()), *own["required"]]))
     if len(own.get("prefixItems", ())) == 1 and "items" in common:
-        whole["prefixItems"] = [joined(common["items"], own["prefixItems"][0])]
+        whole["prefixItems"] = [merge_schemas(common["items"], own["prefixItems"][0])]
     return whole
 
 
-def places_of(
+def pointers_to_constants(
     node: Any, constants: Collection[object], path: tuple[Any, ...] = ()
 ) -> dict[str, Any]:
     """Map a pointer to each of the constants in a body."""
     if isinstance(node, dict | list):
         below = node.items() if isinstance(node, dict) else enumerate(node)
         return {
-            p: v for key, item in below for p, v in places_of(item, constants, (*path, key)).items()
+            p: v
+            for key, item in below
+            for p, v in pointers_to_constants(item, constants, (*path, key)).items()
         }
     return {pointer_to(path): node} if node is not None and node in constants else {}
 
@@ -104,7 +107,7 @@ def common_schema(pipeline: Pipeline) -> tuple[dict[str, Any], ErrorResponse]:
     errors += [HTTPError(status=int(status)) for status in named]
     errors += [HTTPError("text", status=int(status), code="code", expose=True) for status in named]
     errors.append(ExceptionGroup("", list(errors)))
-    responses = [respond(pipeline, error) for error in errors]
+    responses = [sample_response(pipeline, error) for error in errors]
     if compiled(pipeline.policy).traits.has_any_shape:
         return {"anyOf": [{"type": "object"}, {"type": "array", "items": {}}]}, responses[0]
     return _fitting([body_of(response) for response in responses]), responses[0]
@@ -115,12 +118,12 @@ def _fitting(values: list[Any]) -> dict[str, Any]:
         return {}
     options = []
     for cls, name in JSON_TYPES.items():
-        if alike := [value for value in values if type(value) is cls]:
-            options.append({"type": name, **_parts(alike)})
+        if of_this_type := [value for value in values if type(value) is cls]:
+            options.append({"type": name, **_items_or_properties(of_this_type)})
     return options[0] if len(options) == 1 else {"anyOf": options} if options else {}
 
 
-def _parts(values: list[Any]) -> dict[str, Any]:
+def _items_or_properties(values: list[Any]) -> dict[str, Any]:
     if isinstance(values[0], list):
         return {"items": _fitting([item for value in values for item in value])}
     if not isinstance(values[0], dict):

@@ -43,24 +43,26 @@ def type_name(hint: Any) -> str:
 def example_fields(cls: type[HTTPError]) -> dict[str, Any]:
     hints = field_types(cls)
     return {
-        name: describe(hints.get(name))[1] if default is REQUIRED or default is None else default
+        name: schema_and_example(hints.get(name))[1]
+        if default is REQUIRED or default is None
+        else default
         for name, default in declaration_of(cls).fields.items()
     }
 
 
-def describe(hint: Any, depth: int = 0) -> tuple[dict[str, Any], Any]:
+def schema_and_example(hint: Any, depth: int = 0) -> tuple[dict[str, Any], Any]:
     """Return the schema and the example. What is not understood may be anything."""
     hint = unwrapped(hint)
     cls, arguments = get_origin(hint) or hint, get_args(hint)
     if depth > _MAX_DEPTH:
         return {}, None
     if is_union(hint):
-        options = [describe(argument, depth + 1) for argument in arguments]
+        options = [schema_and_example(argument, depth + 1) for argument in arguments]
         return {"anyOf": sorted((schema for schema, _ in options), key=str)}, options[0][1]
     if isinstance(cls, type) and issubclass(cls, enum.Flag):
         return {"type": "integer"}, 1
     if cls is Counter:
-        return describe(dict[str, int], depth)
+        return schema_and_example(dict[str, int], depth)
     if cls is Literal or (isinstance(cls, type) and issubclass(cls, enum.Enum)):
         choices: Any = arguments or cls
         values = Cleaner().value(list(choices))
@@ -75,11 +77,11 @@ def describe(hint: Any, depth: int = 0) -> tuple[dict[str, Any], Any]:
         for name in filter(BUILT_IN.secrecy, names):  # it is redacted, unless a flag or a count
             hint = hints.get(name)
             hints[name] = hint if hint is bool else (hint | str) if hint in (int, float) else str
-        members = {name: describe(hints.get(name), depth + 1) for name in names}
+        members = {name: schema_and_example(hints.get(name), depth + 1) for name in names}
         properties = {name: schema for name, (schema, _) in members.items()}
         return {"type": "object", "properties": properties}, {n: m[1] for n, m in members.items()}
     if issubclass(cls, Mapping):
-        schema, example = describe(arguments[-1] if arguments else Any, depth + 1)
+        schema, example = schema_and_example(arguments[-1] if arguments else Any, depth + 1)
         return {"type": "object", "additionalProperties": schema}, {"key": example}
     if issubclass(cls, Iterable) and cls.__module__ in (
         "builtins",
@@ -87,8 +89,8 @@ def describe(hint: Any, depth: int = 0) -> tuple[dict[str, Any], Any]:
         "collections.abc",
     ):
         if len(arguments) > 1 and arguments[1] is not ...:
-            items = [describe(argument, depth + 1) for argument in arguments]
+            items = [schema_and_example(argument, depth + 1) for argument in arguments]
             return {"type": "array", "prefixItems": [i[0] for i in items]}, [i[1] for i in items]
-        schema, example = describe(arguments[0] if arguments else Any, depth + 1)
+        schema, example = schema_and_example(arguments[0] if arguments else Any, depth + 1)
         return {"type": "array", "items": schema}, [example]
     return {}, "example"

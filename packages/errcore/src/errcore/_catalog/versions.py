@@ -9,22 +9,24 @@ _Schema = dict[str, Any]
 
 
 def for_3_0(schema: _Schema) -> _Schema:
-    return _everywhere(_as_3_0, without_tuples(schema))
+    return _rewrite_recursively(_as_3_0, without_tuples(schema))
 
 
 def without_tuples(schema: _Schema) -> _Schema:
     """OpenAPI 3.0 lacks `prefixItems`, and tools for 3.1, such as schemathesis, trip over it."""
-    return _everywhere(_as_a_list, schema)
+    return _rewrite_recursively(_as_a_list, schema)
 
 
-def _everywhere(rewrite: Callable[[_Schema], _Schema], schema: _Schema) -> _Schema:
+def _rewrite_recursively(rewrite: Callable[[_Schema], _Schema], schema: _Schema) -> _Schema:
     new = dict(schema)
     for key in new.keys() & {"items", "additionalProperties"}:
-        new[key] = _everywhere(rewrite, new[key])
+        new[key] = _rewrite_recursively(rewrite, new[key])
     for key in new.keys() & {"allOf", "anyOf", "prefixItems"}:
-        new[key] = [_everywhere(rewrite, item) for item in new[key]]
+        new[key] = [_rewrite_recursively(rewrite, item) for item in new[key]]
     if "properties" in new:
-        new["properties"] = {n: _everywhere(rewrite, item) for n, item in new["properties"].items()}
+        new["properties"] = {
+            n: _rewrite_recursively(rewrite, item) for n, item in new["properties"].items()
+        }
     return rewrite(new)
 
 

@@ -10,7 +10,7 @@ import json
 import sys
 from pathlib import Path
 
-from .._catalog.entries import collect, declared_in
+from .._catalog.entries import collect_entries, declared_in
 from .._catalog.markdown import markdown
 from .._catalog.openapi import document
 from .._catalog.site import site
@@ -48,7 +48,7 @@ def run(options: argparse.Namespace) -> int:
     for module in modules:
         if not any(declared_in(module)):
             print(f"warning: {module.__name__} declares and imports no errors", file=sys.stderr)
-    entries = collect(pipeline, modules)
+    entries = collect_entries(pipeline, modules)
     if options.format == "html":
         for path, page in site(entries, pipeline.policy.type_base_uri).items():
             _write(options.output / path, page)

@@ -11,7 +11,7 @@ import logging
 from collections.abc import Iterator
 from pathlib import Path
 
-from .._catalog.entries import CatalogError, collect
+from .._catalog.entries import CatalogError, collect_entries
 from .._model.errors import HTTPError, declaration_of, subclasses_of
 from .._model.statuses import TITLES
 from .._pipeline import Pipeline
@@ -37,14 +37,14 @@ def run(options: argparse.Namespace) -> int:
     policy = as_policy(options.policy)
     listed_below = warnings_about(policy)
 
-    def is_news(record: logging.LogRecord) -> bool:
+    def is_not_listed_below(record: logging.LogRecord) -> bool:
         return record.getMessage() not in listed_below
 
-    LOGGER.addFilter(is_news)
+    LOGGER.addFilter(is_not_listed_below)
     try:
         pipeline = Pipeline(policy)
     finally:
-        LOGGER.removeFilter(is_news)
+        LOGGER.removeFilter(is_not_listed_below)
     modules = import_modules(options.module)
     if options.recording is not None:
         return check_recording(pipeline, options.recording, options.format)
@@ -58,7 +58,7 @@ def run(options: argparse.Namespace) -> int:
     if pipeline.policy.paths:
         print("\npaths:")
     for prefix, scoped in sorted(pipeline.policy.paths.items()):
-        print(f"  {prefix:<24} {_summary(scoped)}")
+        print(f"  {prefix:<24} {_scope_summary(scoped)}")
     warnings = (
         warning
         for policy in with_scopes(pipeline.policy)
@@ -67,13 +67,13 @@ def run(options: argparse.Namespace) -> int:
     for warning in dict.fromkeys([*listed_below, *warnings]):
         print(f"warning: {warning}")
     try:
-        collect(pipeline, modules)
+        collect_entries(pipeline, modules)
     except CatalogError as error:
         print(f"warning: {error}")
     return 0
 
 
-def _summary(policy: Policy) -> str:
+def _scope_summary(policy: Policy) -> str:
     if not policy.handle:
         return "left to the framework (handle = false)"
     left = {"browsers": policy.handle_html, "the framework's errors": policy.handle_framework}

@@ -9,7 +9,7 @@ from .._pipeline import Pipeline
 from .._policy.policy import compiled
 from .._recordings.audit import audit
 from .._recordings.har import read_json, responses_in
-from .showing import counted, masked, request_of, show
+from .showing import counted, masked, print_escaped, request_line
 
 _NOT_JUDGED = {
     "left_alone": "that the policy leaves alone, searched only for leaks",
@@ -17,7 +17,7 @@ _NOT_JUDGED = {
 }
 
 
-def check_recording(pipeline: Pipeline, path: Path, form: str) -> int:
+def check_recording(pipeline: Pipeline, path: Path, output_format: str) -> int:
     result = audit(pipeline, responses_in(read_json(path), path))
     scrubber, counts = compiled(pipeline.policy).scrubber, result.counts
     findings = [
@@ -26,25 +26,27 @@ def check_recording(pipeline: Pipeline, path: Path, form: str) -> int:
             "cause": masked(finding.cause, scrubber),
             "count": finding.count,
             "status": finding.example.status,
-            "request": request_of(finding.example, scrubber),
+            "request": request_line(finding.example, scrubber),
             "test": finding.example.test,
         }
         for finding in result.findings
     ]
-    if form == "json":
+    if output_format == "json":
         errors = {name: counts[name] for name in ("in_shape", "out_of_shape", *_NOT_JUDGED)}
         print(json.dumps({"errors": errors, "findings": findings}, indent=2))
         return int(bool(findings))
     for each, finding in zip(findings, result.findings, strict=True):
-        show(f"{each['kind']:<5}  {each['cause']} ({counted(finding.count, 'response')})")
+        print_escaped(f"{each['kind']:<5}  {each['cause']} ({counted(finding.count, 'response')})")
         test = f" in {each['test']}" if each["test"] else ""
-        show(f"       as the {each['status']} for {each['request']}{test}")
+        print_escaped(f"       as the {each['status']} for {each['request']}{test}")
     if judged := counts["in_shape"] + counts["out_of_shape"]:
         share = counts["in_shape"] * 100 // judged
-        show(f"{path}: {counts['in_shape']:,} of {counted(judged, 'error')} in shape ({share}%)")
+        print_escaped(
+            f"{path}: {counts['in_shape']:,} of {counted(judged, 'error')} in shape ({share}%)"
+        )
     else:
-        show(f"{path}: no error whose shape can be judged")
+        print_escaped(f"{path}: no error whose shape can be judged")
     for name, words in _NOT_JUDGED.items():
         if counts[name]:
-            show(f"{counts[name]:,} more {words}")
+            print_escaped(f"{counts[name]:,} more {words}")
     return int(bool(findings))

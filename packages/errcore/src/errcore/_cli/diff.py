@@ -14,9 +14,11 @@ from .._catalog.diff import changes, read_catalog
 from .._recordings.changes import compare
 from .._recordings.har import RecordingError, is_recording, read_json, responses_in
 from . import diff_recordings
-from .showing import add_format, show
+from .showing import add_format, print_escaped
 
-_NEITHER = "it is no HAR recording, and was not written by `errcore catalog --format openapi`"
+_UNKNOWN_FILE_KIND = (
+    "it is no HAR recording, and was not written by `errcore catalog --format openapi`"
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +38,7 @@ def run(options: argparse.Namespace) -> int:
             f"{recording} is a recording and {other} a catalogue; give two of a kind"
         )
     if not isinstance(old, list):
-        return _catalogs(old, new, options.format)
+        return _diff_catalogs(old, new, options.format)
     comparison = compare(old, new)
     if options.format == "json":
         diff_recordings.print_json(comparison)
@@ -47,22 +49,22 @@ def run(options: argparse.Namespace) -> int:
 
 def _read(path: Path) -> Any:
     """Return a recording's responses, or a catalogue."""
-    document = read_json(path, _NEITHER)
+    document = read_json(path, _UNKNOWN_FILE_KIND)
     if is_recording(document):
         return responses_in(document, path)
     if not isinstance(document, dict) or "x-errcore" not in document:
-        raise RecordingError(f"{path} has neither a log nor x-errcore: {_NEITHER}")
+        raise RecordingError(f"{path} has neither a log nor x-errcore: {_UNKNOWN_FILE_KIND}")
     return read_catalog(document, path)
 
 
-def _catalogs(old: Any, new: Any, form: str) -> int:
+def _diff_catalogs(old: Any, new: Any, output_format: str) -> int:
     found = [
         ("breaking" if each.breaks_clients else "safe", each.text) for each in changes(old, new)
     ]
-    if form == "json":
+    if output_format == "json":
         listed = [{"severity": severity, "cause": text} for severity, text in found]
         print(json.dumps({"changes": listed}, indent=2))
     else:
         for line in [f"{severity:<8}  {text}" for severity, text in found] or ["no changes"]:
-            show(line)
+            print_escaped(line)
     return int(any(severity == "breaking" for severity, _ in found))

@@ -5,13 +5,13 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from .._recordings.causes import OF_TEXT
+from .._recordings.causes import TEXT_KINDS
 from .._recordings.changes import Comparison, Group
 from .._recordings.har import Response
 from .._recordings.noise import without_random_parameters
-from .showing import body_of, counted, masked, request_of, show
+from .showing import body_excerpt, counted, masked, print_escaped, request_line
 
-_ITEMS = 5
+_ITEMS_SHOWN = 5
 _NOT_COMPARED = {
     "only_before": "only in the first file",
     "only_after": "only in the second file",
@@ -38,17 +38,17 @@ def _as_data(group: Group) -> dict[str, Any]:
             {"text": masked(t, limit=2_000), "count": n} for t, n in group.items.most_common()
         ],
         "test": group.before.test,
-        "request": request_of(group.before),
-        "before": _side(group, group.before, group.after),
-        "after": _side(group, group.after, group.before),
+        "request": request_line(group.before),
+        "before": _example_response(group, group.before, group.after),
+        "after": _example_response(group, group.after, group.before),
         "remedy": cause.remedy,
     }
 
 
-def _side(group: Group, response: Response, other: Response) -> dict[str, Any]:
+def _example_response(group: Group, response: Response, other: Response) -> dict[str, Any]:
     side = {"status": response.status, "media_type": response.media_type}
     if group.cause.kind not in ("header_lost", "header_changed"):
-        return side | {"body": body_of(response, other)}
+        return side | {"body": body_excerpt(response, other)}
     name = group.cause.subject
     values = [value for key, value in response.headers if key == name]
     values = [value.partition("=")[0] for value in values] if name == "set-cookie" else values
@@ -59,28 +59,32 @@ def _side(group: Group, response: Response, other: Response) -> dict[str, Any]:
 def print_text(comparison: Comparison, *, with_all: bool) -> None:
     for group in comparison.groups:
         data = _as_data(group)
-        show(f"{data['severity']:<8}  {data['cause']} ({counted(group.count, 'response')})")
-        items = data["items"] if with_all else data["items"][:_ITEMS]
+        print_escaped(
+            f"{data['severity']:<8}  {data['cause']} ({counted(group.count, 'response')})"
+        )
+        items = data["items"] if with_all else data["items"][:_ITEMS_SHOWN]
         for item in items:
-            text = f'"{item["text"]}"' if group.cause.kind in OF_TEXT else item["text"]
-            show(f"  {item['count']:>6}  {text}")
+            text = f'"{item["text"]}"' if group.cause.kind in TEXT_KINDS else item["text"]
+            print_escaped(f"  {item['count']:>6}  {text}")
         if more := len(data["items"]) - len(items):
-            show(f"          and {more:,} more, which --all lists")
-        show(f"    from  {data['request']}" + (f" in {data['test']}" if data["test"] else ""))
+            print_escaped(f"          and {more:,} more, which --all lists")
+        print_escaped(
+            f"    from  {data['request']}" + (f" in {data['test']}" if data["test"] else "")
+        )
         for name in ("before", "after"):
             side = data[name]
             shown = side.get("body") or side.get("header") or ""
-            show(f"  {name:>6}  {side['status']} {side['media_type']} {shown}".rstrip())
+            print_escaped(f"  {name:>6}  {side['status']} {side['media_type']} {shown}".rstrip())
         if data["remedy"]:
-            show(f"  remedy  {data['remedy']}")
-        show()
+            print_escaped(f"  remedy  {data['remedy']}")
+        print_escaped()
     compared = (
         f"{counted(comparison.compared, 'response')} compared, {comparison.errors:,} of them errors"
     )
     changed = comparison.compared - comparison.unchanged
     verdict = f"{changed:,} changed, {comparison.breaking:,} in a way that breaks clients"
     otherwise = "no changes" if comparison.compared else "the files have no response in common"
-    show(f"{compared}: {verdict if changed else otherwise}")
+    print_escaped(f"{compared}: {verdict if changed else otherwise}")
     for name, words in _NOT_COMPARED.items():
         if count := getattr(comparison, name):
-            show(f"{count:,} {words}")
+            print_escaped(f"{count:,} {words}")

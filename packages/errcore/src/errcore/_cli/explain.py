@@ -14,7 +14,7 @@ from typing import Any, cast
 import errcore
 
 from .._adapter.coverage import Coverage
-from .._catalog.samples import example_of, instance_of, stand_in
+from .._catalog.samples import error_with_fields, example_exception, exception_for_rule
 from .._catalog.types import example_fields
 from .._model.envelope import ErrorEnvelope
 from .._model.errors import HTTPError
@@ -59,7 +59,7 @@ def run(options: argparse.Namespace) -> int:
         key = "handle_html" if scope.policy.handle else "handle"
         print(f"{key} = false, so this request's errors are left to the framework")
         return 0
-    steps = _trace(pipeline)
+    steps = _trace_hooks(pipeline)
     response = flow_of(scope).preview(error, request, scope.policy)
     print(f"{'error':<12} {type(error).__name__}: {message_of(error)}")
     for stage, lines in steps.items():
@@ -90,18 +90,20 @@ def _example(name: str, modules: list[ModuleType], policy: Policy) -> BaseExcept
         cls = known.get(name) or import_exception(name)
     except UsageError as error:
         if name in policy.exceptions:
-            return stand_in(name, _MESSAGE)
+            return exception_for_rule(name, _MESSAGE)
         advice = suggestion(name, known) or "; give its full name, or pass --module"
         raise UsageError(f"{error}{advice}") from None
     if issubclass(cls, HTTPError):
-        return instance_of(cls, example_fields(cls) | ({} if cls.detail else {"detail": _MESSAGE}))
+        return error_with_fields(
+            cls, example_fields(cls) | ({} if cls.detail else {"detail": _MESSAGE})
+        )
     try:
-        return example_of(cls, _MESSAGE)
+        return example_exception(cls, _MESSAGE)
     except Exception:
         raise UsageError(f"cannot make an example of {name} without its own arguments") from None
 
 
-def _trace(pipeline: Pipeline) -> dict[str, list[str]]:
+def _trace_hooks(pipeline: Pipeline) -> dict[str, list[str]]:
     """Make every hook implementation of this pipeline note what it does."""
     steps: dict[str, list[str]] = {stage: [] for stage in _STAGES}
     for stage in _STAGES:
@@ -109,27 +111,33 @@ def _trace(pipeline: Pipeline) -> dict[str, list[str]]:
             if impl.wrapper or impl.hookwrapper:
                 steps[stage].append(f"{impl.plugin_name}: wraps this stage")
             else:
-                impl.function = partial(_noted, impl.function, impl.plugin_name, steps[stage])
+                impl.function = partial(
+                    _call_and_record, impl.function, impl.plugin_name, steps[stage]
+                )
     cast(Manager, pipeline.plugin_manager).on_change()
     return steps
 
 
-def _noted(function: Callable[..., Any], plugin: str, lines: list[str], *arguments: Any) -> Any:
+def _call_and_record(
+    function: Callable[..., Any], plugin: str, lines: list[str], *arguments: Any
+) -> Any:
     subject, policy = arguments[0], arguments[-1]
     before = subject.to_dict() if isinstance(subject, ErrorEnvelope) else {}
     result = function(*arguments)
     if isinstance(result, BaseException):
         lines.append(f"{plugin}: replaced it with {type(result).__name__}")
     elif isinstance(result, ErrorEnvelope):
-        lines.append(f"{plugin}: {_verdict(plugin, subject, result, policy)}")
+        lines.append(f"{plugin}: {_describe_classification(plugin, subject, result, policy)}")
     elif isinstance(result, bytes):
         lines.append(f"{plugin}: wrote {len(result)} bytes as {arguments[1]}")
-    elif before and (edits := list(_edits(before, subject.to_dict()))):
+    elif before and (edits := list(_describe_edits(before, subject.to_dict()))):
         lines.append(f"{plugin}: {', '.join(edits)}")
     return result
 
 
-def _verdict(plugin: str, error: BaseException, envelope: ErrorEnvelope, policy: Policy) -> str:
+def _describe_classification(
+    plugin: str, error: BaseException, envelope: ErrorEnvelope, policy: Policy
+) -> str:
     verdict = f"status {envelope.status}" + (f", code {envelope.code}" if envelope.code else "")
     match = compiled(policy).rules.match(error)
     if match and not envelope.unhandled and plugin in ("errcore.classify", "errcore.unhandled"):
@@ -143,7 +151,7 @@ def _verdict(plugin: str, error: BaseException, envelope: ErrorEnvelope, policy:
     )
 
 
-def _edits(before: dict[str, Any], after: dict[str, Any]) -> Iterator[str]:
+def _describe_edits(before: dict[str, Any], after: dict[str, Any]) -> Iterator[str]:
     for name in before | after:
         if name not in after:
             yield f"removed {name}"

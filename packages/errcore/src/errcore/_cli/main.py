@@ -16,7 +16,7 @@ from .._safety.exceptions import message_of
 from . import catalog, check, diff, explain
 from .importing import UsageError
 
-_WORDED = (PolicyError, CatalogError, RecordingError, UsageError, OSError)
+_SELF_EXPLANATORY = (PolicyError, CatalogError, RecordingError, UsageError, OSError)
 _COMMANDS = {"check": check, "explain": explain, "catalog": catalog, "diff": diff}
 
 
@@ -43,8 +43,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         return 2
     except Exception as error:
-        is_worded = isinstance(error, _WORDED)
-        problems = [str(error) if is_worded else f"{type(error).__name__}: {error}"]
+        is_self_explanatory = isinstance(error, _SELF_EXPLANATORY)
+        problems = [str(error) if is_self_explanatory else f"{type(error).__name__}: {error}"]
     finally:
         LOGGER.removeHandler(failures)
     for problem in problems:

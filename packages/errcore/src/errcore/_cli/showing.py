@@ -6,14 +6,14 @@ import argparse
 import json
 import re
 
-from .._recordings.bodies import NOT_JSON, leaves, parsed
+from .._recordings.bodies import NOT_JSON, leaves, parse_json
 from .._recordings.causes import MASK
 from .._recordings.har import Response
 from .._safety.documents import without_secrets
 from .._safety.secret_keys import REDACTED
 from .._safety.secrets import BUILT_IN, Scrubber
 
-_LENGTH = 300
+_MAX_LENGTH = 300
 
 
 def add_format(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +22,7 @@ def add_format(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def show(line: str = "") -> None:
+def print_escaped(line: str = "") -> None:
     """Print a line in which no character can steer the terminal."""
     print("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line))
 
@@ -31,24 +31,26 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def masked(text: str, scrubber: Scrubber = BUILT_IN, limit: int = _LENGTH) -> str:
+def masked(text: str, scrubber: Scrubber = BUILT_IN, limit: int = _MAX_LENGTH) -> str:
     parts = (scrubber.text(part).replace(REDACTED, MASK) for part in text.split(REDACTED))
     shown = re.sub(r"\s+", " ", REDACTED.join(parts)).strip().replace(MASK + REDACTED, REDACTED)
     return shown if len(shown) <= limit else f"{shown[:limit]}..."
 
 
-def request_of(response: Response, scrubber: Scrubber = BUILT_IN) -> str:
+def request_line(response: Response, scrubber: Scrubber = BUILT_IN) -> str:
     return f"{response.method} {masked(response.path, scrubber)}"
 
 
-def body_of(response: Response, other: Response) -> str | None:
+def body_excerpt(response: Response, other: Response) -> str | None:
     """Return the start of a body, without what is a secret here or is [redacted] in the other."""
-    if response.body is None or (document := parsed(response.body)) is NOT_JSON:
+    if response.body is None or (document := parse_json(response.body)) is NOT_JSON:
         return response.body and masked(response.body)
     if REDACTED in response.body and REDACTED not in (other.body or ""):
         return masked(response.body)
-    theirs = dict(leaves(parsed(other.body or "")))
-    names = [str(path[-1]) for path, value in theirs.items() if path and REDACTED in str(value)]
+    other_leaves = dict(leaves(parse_json(other.body or "")))
+    names = [
+        str(path[-1]) for path, value in other_leaves.items() if path and REDACTED in str(value)
+    ]
     document = without_secrets(document, Scrubber(names) if names else BUILT_IN, [])
     text = json.dumps(document, ensure_ascii=False)
     return masked(text if REDACTED in response.body else text.replace(REDACTED, MASK))

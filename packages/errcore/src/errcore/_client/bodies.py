@@ -17,17 +17,17 @@ def read_body(response: Any) -> bytes:
     elif hasattr(response, "iter_bytes"):
         chunks = response.iter_bytes()
     else:
-        return _of_a_test_client(response)
+        return _read_test_client_body(response)
     body = bytearray()
     for chunk in chunks:
         body += chunk
         if len(body) > limits.BODY:
             response.close()
             return b""
-    return _kept(response, "_content", body)
+    return _store_body(response, "_content", body)
 
 
-def _of_a_test_client(response: Any) -> bytes:
+def _read_test_client_body(response: Any) -> bytes:
     """These have the body as the application sent it, which may be compressed."""
     if not getattr(response, "is_rendered", True):  # from REST framework's request factory
         response.render()
@@ -57,10 +57,10 @@ async def read_body_async(response: Any) -> bytes:
         if len(body) > limits.BODY:
             await response.aclose() if hasattr(response, "aclose") else response.close()
             return b""
-    return _kept(response, attribute, body)
+    return _store_body(response, attribute, body)
 
 
-def _kept(response: Any, attribute: str, body: bytearray) -> bytes:
+def _store_body(response: Any, attribute: str, body: bytearray) -> bytes:
     """Let the caller still read the body. No library has a public way to put one back."""
     setattr(response, attribute, data := bytes(body))
     return data

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from .._model.headers import Headers
 from .._safety import limits
 
-_STEP = 32  # bytes given at once, since not every library can limit its output
+_CHUNK = 32  # bytes given at once, since not every library can limit its output
 # Whoever has compressed the body has imported its library.
 _LIBRARIES = {
     "br": ("brotli", "brotlicffi"),
@@ -27,8 +27,8 @@ def decompressed(body: bytes, headers: Headers, limit: int = limits.RETURNED) ->
     try:
         for encoding in reversed(encodings_of(headers)):
             decompress, packed, body = _decompressor(encoding, body), body, b""
-            for start in range(0, len(packed), _STEP):
-                body += decompress(packed[start : start + _STEP])
+            for start in range(0, len(packed), _CHUNK):
+                body += decompress(packed[start : start + _CHUNK])
                 if len(body) > limit:
                     return body
     except Exception:
@@ -38,10 +38,12 @@ def decompressed(body: bytes, headers: Headers, limit: int = limits.RETURNED) ->
 
 def _decompressor(encoding: str, body: bytes) -> Callable[[bytes], bytes]:
     if encoding in ("gzip", "x-gzip", "deflate"):
-        is_bare = encoding == "deflate" and int.from_bytes(body[:2]) % 31  # RFC 1950, section 2.2
-        return zlib.decompressobj(-15 if is_bare else 47).decompress
+        is_raw_deflate = (
+            encoding == "deflate" and int.from_bytes(body[:2]) % 31
+        )  # RFC 1950, section 2.2
+        return zlib.decompressobj(-15 if is_raw_deflate else 47).decompress
     library = next(sys.modules[name] for name in _LIBRARIES[encoding] if name in sys.modules)
-    made = library.Decompressor() if encoding == "br" else library.ZstdDecompressor()
-    made = made.decompressobj() if hasattr(made, "decompressobj") else made
-    decompress: Callable[[bytes], bytes] = getattr(made, "process", None) or made.decompress
+    decoder = library.Decompressor() if encoding == "br" else library.ZstdDecompressor()
+    decoder = decoder.decompressobj() if hasattr(decoder, "decompressobj") else decoder
+    decompress: Callable[[bytes], bytes] = getattr(decoder, "process", None) or decoder.decompress
     return decompress

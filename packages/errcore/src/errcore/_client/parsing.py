@@ -14,8 +14,8 @@ from .._safety import limits
 from .._safety.values import detached
 from .._validation.documents import is_deeper_than
 from . import stock
-from .fields import is_json_api, lift_violations
-from .prose import lift_code, lift_message_and_code
+from .fields import extract_violations, is_json_api
+from .prose import extract_code, extract_message_and_code
 from .xml import read_xml
 
 _DIALECT_READERS = [import_module(f"errcore._dialects.{name}").read for name in DIALECTS]
@@ -25,7 +25,7 @@ _READERS = [
     *stock.READERS,
     problem.read,
 ]
-_LOOSE = (boom.read, *stock.READERS, problem.read)
+_LENIENT_READERS = (boom.read, *stock.READERS, problem.read)
 
 
 def parse(status: int, headers: HeadersLike | None, body: bytes | str | None) -> ErrorEnvelope:
@@ -36,7 +36,7 @@ def parse(status: int, headers: HeadersLike | None, body: bytes | str | None) ->
     """
     bare = ErrorEnvelope(status)
     with suppress(Exception):
-        bare.headers = as_text_headers(_pairs(headers))
+        bare.headers = as_text_headers(_header_pairs(headers))
     with suppress(Exception):
         return read_document(document_of(body), bare)[0]
     return bare
@@ -46,35 +46,35 @@ def read_document(
     document: dict[str, Any], bare: ErrorEnvelope
 ) -> tuple[ErrorEnvelope, dict[str, Any]]:
     """Return the envelope, and its extensions without what has been lifted out of them."""
-    says_problem = "problem+" in (bare.headers.get("Content-Type") or "").lower()
-    for read in [problem.read] if says_problem else _READERS:
+    has_problem_media_type = "problem+" in (bare.headers.get("Content-Type") or "").lower()
+    for read in [problem.read] if has_problem_media_type else _READERS:
         envelope = copy_of(bare)
         if read(document, envelope):
             break
-    is_problem = says_problem or document.keys() >= {"type", "title", "status"}
+    is_problem = has_problem_media_type or document.keys() >= {"type", "title", "status"}
     if read is problem.read and not is_problem:
-        envelope.extensions |= stock.displaced(document)
-    unfiled = stock.bare_list(envelope.extensions.get(stock.NO_FIELD))
+        envelope.extensions |= stock.clashing_members(document)
+    listed_errors = stock.as_error_list(envelope.extensions.get(stock.NO_FIELD))
     if isinstance(document, stock.Listed) and stock.NO_FIELD in envelope.extensions:
-        unfiled = unfiled or []
-    if unfiled is not None and "errors" not in envelope.extensions:
+        listed_errors = listed_errors or []
+    if listed_errors is not None and "errors" not in envelope.extensions:
         del envelope.extensions[stock.NO_FIELD]
-        envelope.extensions |= {"errors": unfiled} if unfiled else {}
-    rest = detached(envelope.extensions)
+        envelope.extensions |= {"errors": listed_errors} if listed_errors else {}
+    remaining = detached(envelope.extensions)
     if read is problem.read and envelope.members:
-        rest["errors"] = detached(document["errors"])
-    if read in _LOOSE and not envelope.violations:
-        lift_violations(rest, envelope)
-    if read in _LOOSE and not is_problem:
-        lift_message_and_code(rest, envelope)
+        remaining["errors"] = detached(document["errors"])
+    if read in _LENIENT_READERS and not envelope.violations:
+        extract_violations(remaining, envelope)
+    if read in _LENIENT_READERS and not is_problem:
+        extract_message_and_code(remaining, envelope)
         if is_json_api(document):  # its field errors are all that it says
-            lift_message_and_code(detached(document), envelope, from_fields=True)
+            extract_message_and_code(detached(document), envelope, from_fields=True)
     elif is_problem and envelope.code is None:
-        lift_code(rest, envelope)
-    return envelope, rest
+        extract_code(remaining, envelope)
+    return envelope, remaining
 
 
-def _pairs(headers: Any) -> Any:
+def _header_pairs(headers: Any) -> Any:
     return headers.multi_items() if hasattr(headers, "multi_items") else headers
 
 

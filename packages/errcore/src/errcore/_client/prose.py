@@ -15,14 +15,14 @@ from .._model.envelope import ErrorEnvelope
 from .._model.field_errors import NO_FIELD
 from .._model.statuses import TITLES
 
-MESSAGES = (
+_MESSAGE_KEYS = (
     *("error_description", "detail", "message", "msg", "description", "error_message"),
     *("error_msg", "err_msg", "err_message", "error_text", "error_detail", "error_summary"),
     *("status_message", "user_message", "error", "errors", *NO_FIELD),
 )
-_CODES = ("code", "error_code", "err_code", "errno", "error_key", "reason_code", "__type")
-_INNER_CODES = (*_CODES, "status", "type")
-_HOLDERS = ("error", "details", "extra")
+_CODE_KEYS = ("code", "error_code", "err_code", "errno", "error_key", "reason_code", "__type")
+_INNER_CODE_KEYS = (*_CODE_KEYS, "status", "type")
+_CONTAINER_KEYS = ("error", "details", "extra")
 _IDENTIFIER = re.compile(r"[A-Za-z][\w.#-]{0,127}|[0-9]{1,20}")
 _PHRASES = {status.value: status.phrase.lower() for status in HTTPStatus}
 
@@ -33,33 +33,35 @@ def is_a_phrase(text: str, status: int) -> bool:
     return words in ("", TITLES[status].lower(), _PHRASES.get(status))
 
 
-def lift_code(rest: dict[str, Any], envelope: ErrorEnvelope) -> None:
-    _lift(rest, envelope, _CODES, ())
+def extract_code(remaining: dict[str, Any], envelope: ErrorEnvelope) -> None:
+    _extract(remaining, envelope, _CODE_KEYS, ())
 
 
-def lift_message_and_code(
-    rest: dict[str, Any], envelope: ErrorEnvelope, *, from_fields: bool = False
+def extract_message_and_code(
+    remaining: dict[str, Any], envelope: ErrorEnvelope, *, from_fields: bool = False
 ) -> None:
-    _lift(rest, envelope, _CODES, MESSAGES)
+    _extract(remaining, envelope, _CODE_KEYS, _MESSAGE_KEYS)
     is_about_fields = envelope.violations and not from_fields
-    for name in spelt_like(rest, _HOLDERS if is_about_fields else (*_HOLDERS, "errors")):
-        inner, word = rest[name], letters_of(name)
-        is_sole = isinstance(inner, list) and len(inner) == 1
+    for name in spelt_like(
+        remaining, _CONTAINER_KEYS if is_about_fields else (*_CONTAINER_KEYS, "errors")
+    ):
+        inner, word = remaining[name], letters_of(name)
+        is_only_item = isinstance(inner, list) and len(inner) == 1
         first = inner[0] if isinstance(inner, list) and inner and word == "errors" else inner
         if isinstance(first, dict) and (word != "errors" or first is not inner):
             # FastAPI's mapping stays whole, and so does one error among several.
-            is_moved = word == "error" or is_sole
-            codes = _CODES if word == "extra" else _INNER_CODES
-            _lift(first if is_moved else dict(first), envelope, codes, (*MESSAGES, "title"))
+            is_moved = word == "error" or is_only_item
+            codes = _CODE_KEYS if word == "extra" else _INNER_CODE_KEYS
+            _extract(first if is_moved else dict(first), envelope, codes, (*_MESSAGE_KEYS, "title"))
             if isinstance(extensions := first.get("extensions"), dict):
-                lift_code(dict(extensions), envelope)
+                extract_code(dict(extensions), envelope)
             if not first:
-                del rest[name]
+                del remaining[name]
     if not envelope.detail and not envelope.violations:
-        _lift_a_list_of_messages(rest, envelope)
+        _extract_message_list(remaining, envelope)
 
 
-def _lift(
+def _extract(
     members: dict[str, Any],
     envelope: ErrorEnvelope,
     codes: tuple[str, ...],
@@ -74,7 +76,7 @@ def _lift(
     for name in spelt_like(members, messages):
         if not isinstance(text := members[name], str):
             continue
-        if name.lower() == "error" and envelope.code is None and _is_oauths_code(text, envelope):
+        if name.lower() == "error" and envelope.code is None and _is_oauth_code(text, envelope):
             envelope.code = members.pop(name)
             envelope.detail = envelope.detail or text
         elif is_a_phrase(text, envelope.status):
@@ -87,15 +89,15 @@ def _is_a_code(text: str) -> bool:
     return _IDENTIFIER.fullmatch(text) is not None and text not in ("error", "fail")
 
 
-def _is_oauths_code(text: str, envelope: ErrorEnvelope) -> bool:
+def _is_oauth_code(text: str, envelope: ErrorEnvelope) -> bool:
     """One word beside a message is a code. Alone, it is one only if it is no plain word."""
-    is_one = _is_a_code(text) and (text.islower() or not is_a_phrase(text, envelope.status))
-    return is_one and (envelope.detail is not None or "_" in text)
+    could_be_code = _is_a_code(text) and (text.islower() or not is_a_phrase(text, envelope.status))
+    return could_be_code and (envelope.detail is not None or "_" in text)
 
 
-def _lift_a_list_of_messages(rest: dict[str, Any], envelope: ErrorEnvelope) -> None:
-    for name in spelt_like(rest, ("message", "messages", "error", "errors", "error_messages")):
-        texts = rest[name]
+def _extract_message_list(remaining: dict[str, Any], envelope: ErrorEnvelope) -> None:
+    for name in spelt_like(remaining, ("message", "messages", "error", "errors", "error_messages")):
+        texts = remaining[name]
         if isinstance(texts, list) and texts and all(isinstance(text, str) for text in texts):
-            envelope.detail = "; ".join(rest.pop(name))
+            envelope.detail = "; ".join(remaining.pop(name))
             return

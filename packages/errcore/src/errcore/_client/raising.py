@@ -14,7 +14,7 @@ from .._model.statuses import TITLES
 from .._model.validation_errors import ValidationFailed
 from .bodies import read_body, read_body_async
 from .parsing import parse
-from .values import revived
+from .values import as_declared_type
 
 
 def raise_for_error(response: Any) -> None:
@@ -63,9 +63,9 @@ def error_from(envelope: ErrorEnvelope) -> HTTPError:
         name: None if value is REQUIRED else value
         for name, value in declaration_of(cls).fields.items()
     }
-    sent = _members_of(envelope)
+    sent = _sent_members(envelope)
     for name in fields.keys() & sent.keys():
-        fields[name] = revived(sent[name], types[name])
+        fields[name] = as_declared_type(sent[name], types[name])
         extensions.pop(name, None)
     # The class's own constructor may take anything, so it is not called.
     error = restore(cls)
@@ -88,7 +88,7 @@ def error_from(envelope: ErrorEnvelope) -> HTTPError:
     return error
 
 
-def _members_of(envelope: ErrorEnvelope) -> dict[str, Any]:
+def _sent_members(envelope: ErrorEnvelope) -> dict[str, Any]:
     """Fields stand at the top, inside `error` as for Stripe, or in JSON:API's `meta`."""
     members, errors = envelope.extensions, envelope.extensions.get("errors")
     first = errors[0] if isinstance(errors, list) and errors else None
@@ -104,16 +104,16 @@ def _class_for(envelope: ErrorEnvelope) -> type[HTTPError]:
         cls
         for cls in subclasses_of(HTTPError)
         if declaration_of(cls).name is not None
-        and _is_named(cls, envelope)
+        and _is_identified_by(cls, envelope)
         and (cls.status == envelope.status or issubclass(cls, ValidationFailed))
     ]
     found = [cls for cls in found if not any(base in found for base in cls.__mro__[1:])]
-    sent = _members_of(envelope).keys()
+    sent = _sent_members(envelope).keys()
     complete = [cls for cls in found if declaration_of(cls).fields.keys() <= sent]
     return (complete or found or [for_status(envelope.status)])[-1]
 
 
-def _is_named(cls: type[HTTPError], envelope: ErrorEnvelope) -> bool:
+def _is_identified_by(cls: type[HTTPError], envelope: ErrorEnvelope) -> bool:
     if envelope.code is not None:
         return cls.code == envelope.code
     if cls.type is None and cls.code and envelope.type.endswith(f"/{cls.code}"):

@@ -9,7 +9,7 @@ from typing import Any
 
 from .._dialects.members import only, text_at
 from .._model.envelope import ErrorEnvelope
-from .._model.field_errors import NO_FIELD as WHOLE
+from .._model.field_errors import NO_FIELD as NON_FIELD_KEYS
 from .._model.violations import Origin, Violation, with_origin
 from .._validation.pydantic import read_pydantic_errors
 
@@ -30,7 +30,7 @@ class Listed(dict[str, Any]):
     """A body that is a list, filed under NO_FIELD so that every reader gets a mapping."""
 
 
-def _fastapi(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
+def _read_fastapi(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
     detail = body.get("detail")
     if len(body) != 1 or not isinstance(detail, dict | list):
         return False  # a lone string `detail` is valid RFC 9457
@@ -63,7 +63,7 @@ def pydantic_violations(faults: list[Any]) -> list[Violation]:
     return list(read_pydantic_errors(located))
 
 
-def _falcon(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
+def _read_falcon(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
     title = text_at(body, "title")
     if title is None or not body.keys() <= {"title", "description", "code", "link"}:
         return False
@@ -74,7 +74,7 @@ def _falcon(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
     return True
 
 
-def _rest_framework(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
+def _read_rest_framework(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
     is_wrapped = body.keys() in ({"errors"}, {"messages"})
     if envelope.status not in (400, 422) or is_wrapped:
         return False
@@ -91,39 +91,39 @@ def field_errors(
     path: tuple[str | int, ...],
     place: tuple[Any, ...],
     *,
-    lone_messages: bool = False,
+    accept_strings: bool = False,
 ) -> Iterator[Violation]:
     """Read lists of messages under fields' names, or raise `ValueError`."""
     if isinstance(node, dict):
         for key, below in node.items():
-            step = () if key in WHOLE else (int(key) if key.isdecimal() else key,)
+            step = () if key in NON_FIELD_KEYS else (int(key) if key.isdecimal() else key,)
             yield from field_errors(
-                below, (*path, *step), (*place, key), lone_messages=lone_messages
+                below, (*path, *step), (*place, key), accept_strings=accept_strings
             )
-    elif isinstance(node, list) or (lone_messages and isinstance(node, str)):
+    elif isinstance(node, list) or (accept_strings and isinstance(node, str)):
         for index, item in enumerate([node] if isinstance(node, str) else node):
             here = (*place, (index, len(node)))
             if isinstance(item, str):
                 violation = Violation(path, "missing" if item in _REQUIRED else "invalid", item)
                 origin = Origin("django", None, item, here)
-                yield violation if lone_messages else with_origin(violation, origin)
-            elif isinstance(item, dict) and _is_coded(item):
+                yield violation if accept_strings else with_origin(violation, origin)
+            elif isinstance(item, dict) and _is_message_object(item):
                 code = text_at(item, "code") or text_at(item, "error")
                 yield Violation(path, "invalid", text_at(item, "message"), code=code)
             else:
-                yield from field_errors(item, (*path, index), here, lone_messages=lone_messages)
+                yield from field_errors(item, (*path, index), here, accept_strings=accept_strings)
     else:
         raise ValueError("not a list of messages")
 
 
-def _is_coded(item: dict[str, Any]) -> bool:
+def _is_message_object(item: dict[str, Any]) -> bool:
     """Django's `get_json_data` and Rails' `errors.details` have an object for each message."""
     return item.keys() in ({"message", "code"}, {"error"}) and all(
         map(partial(text_at, item), item)
     )
 
 
-def displaced(body: dict[str, Any]) -> dict[str, Any]:
+def clashing_members(body: dict[str, Any]) -> dict[str, Any]:
     """Return the members that have RFC 9457's names and a meaning of their own."""
     kept = only(body, ("type", "title", "detail", "instance"))
     kept = {name: value for name, value in kept.items() if value and isinstance(value, dict | list)}
@@ -132,10 +132,10 @@ def displaced(body: dict[str, Any]) -> dict[str, Any]:
     return kept if is_an_http_status else kept | {"status": status}
 
 
-def bare_list(items: object) -> list[Any] | None:
+def as_error_list(items: object) -> list[Any] | None:
     """Return a body that is a list, if it is one of errors."""
-    is_fit = isinstance(items, list) and all(isinstance(item, str | dict) for item in items)
-    return items if isinstance(items, list) and is_fit else None
+    holds_errors = isinstance(items, list) and all(isinstance(item, str | dict) for item in items)
+    return items if isinstance(items, list) and holds_errors else None
 
 
-READERS = (_fastapi, _falcon, _rest_framework)
+READERS = (_read_fastapi, _read_falcon, _read_rest_framework)

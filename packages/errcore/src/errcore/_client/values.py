@@ -28,7 +28,7 @@ _FROM_TEXT: dict[type, Callable[[str], object]] = {
 }
 
 
-def revived(value: Any, hint: Any) -> Any:
+def as_declared_type(value: Any, hint: Any) -> Any:
     """Return the value as its declared type, or as it came if it does not fit."""
     try:
         return _convert(value, unwrapped(hint))
@@ -47,7 +47,7 @@ def _convert(value: Any, hint: Any) -> Any:
         options = [option for option in arguments if option is not type(None)]
         if value == "" and str not in options:
             return None
-        return revived(value, options[0]) if len(options) == 1 else value
+        return as_declared_type(value, options[0]) if len(options) == 1 else value
     if cls in _FROM_TEXT and isinstance(value, str):
         return _FROM_TEXT[cls](value)
     if cls is datetime.timedelta:
@@ -55,16 +55,17 @@ def _convert(value: Any, hint: Any) -> Any:
     if cls in (list, set, frozenset, tuple) and (isinstance(value, list) or value == ""):
         is_fixed = len(arguments) > 1 and arguments[1] is not ...
         hints = arguments if is_fixed else [arguments[0] if arguments else Any] * len(value)
-        return cls(revived(item, kind) for item, kind in zip(value, hints, strict=True))
+        return cls(as_declared_type(item, kind) for item, kind in zip(value, hints, strict=True))
     if cls is dict and value == "":
         return {}
     if cls is dict and arguments:
         return {
-            revived(key, arguments[0]): revived(item, arguments[1]) for key, item in value.items()
+            as_declared_type(key, arguments[0]): as_declared_type(item, arguments[1])
+            for key, item in value.items()
         }
     if issubclass(cls, enum.Enum):
         return next(member for member in cls if value in (member.value, str(member.value)))
     if member_names(cls):
         types = field_types(cls)
-        return cls(**{name: revived(item, types[name]) for name, item in value.items()})
+        return cls(**{name: as_declared_type(item, types[name]) for name, item in value.items()})
     return value

@@ -16,7 +16,7 @@ from .._negotiation import bounded, format_of, prefers_html
 from .._pipeline import Pipeline, flow_of, scope_at
 from .._policy.policy import compiled
 from .._safety.documents import IN_TEXT, without_secrets
-from .bodies import NOT_JSON, parsed, texts_of
+from .bodies import NOT_JSON, parse_json, texts_of
 from .har import Response
 from .leaks import debug_page_in, has_traceback
 
@@ -43,13 +43,15 @@ def audit(pipeline: Pipeline, responses: list[Response]) -> Audit:
     findings: dict[tuple[str, str], Finding] = {}
     for response in (each for each in responses if each.status in TITLES):
         scope = scope_at(pipeline, response.path)
-        document = parsed(response.body or "")
+        document = parse_json(response.body or "")
         causes = [(LEAK, cause) for cause in auditor.leaks(scope, response.body or "", document)]
-        is_for_a_page = not scope.policy.handle_html and prefers_html(bounded(response.accept))
-        is_taken = scope.policy.handle and not is_for_a_page
-        misfit = auditor.misfit(scope, response, document) if is_taken else None
-        may_be_the_frameworks = not scope.policy.handle_framework and response.status < 500
-        if not is_taken or (misfit and may_be_the_frameworks):
+        is_left_for_browser = not scope.policy.handle_html and prefers_html(
+            bounded(response.accept)
+        )
+        is_handled = scope.policy.handle and not is_left_for_browser
+        misfit = auditor.misfit(scope, response, document) if is_handled else None
+        may_be_from_framework = not scope.policy.handle_framework and response.status < 500
+        if not is_handled or (misfit and may_be_from_framework):
             result.counts["left_alone"] += 1
         elif misfit:
             result.counts["out_of_shape"] += 1
@@ -104,7 +106,9 @@ class _Auditor:
                 else shape.misfit(response.status, document)
             )
         return (
-            None if _is_errcores(response) else f"the body is {sent}, but not as errcore writes it"
+            None
+            if _is_written_by_errcore(response)
+            else f"the body is {sent}, but not as errcore writes it"
         )
 
 
@@ -113,7 +117,7 @@ def _media_type_for(scope: Pipeline, accept: str) -> str:
     return media_type_of(flow_of(scope).preview(HTTPError(status=404), request, scope.policy))
 
 
-def _is_errcores(response: Response) -> bool:
+def _is_written_by_errcore(response: Response) -> bool:
     body, kind = response.body or "", format_of(response.media_type)
     if kind == "html":
         policy = response.headers.get("Content-Security-Policy") or ""

@@ -15,13 +15,15 @@ from .._validation.documents import is_deeper_than
 NOT_JSON = object()
 Path = tuple[str | int, ...]
 
-_UNSEEN = re.compile(r"<(script|style)\b.*?(?:</\1\s*>|\Z)|<!--.*?(?:-->|\Z)", re.I | re.DOTALL)
+_INVISIBLE_MARKUP = re.compile(
+    r"<(script|style)\b.*?(?:</\1\s*>|\Z)|<!--.*?(?:-->|\Z)", re.I | re.DOTALL
+)
 _INLINE_TAG = re.compile(r"</?(?:a|b|i|em|strong|span|code|small|u)\b[^<>]*>", re.IGNORECASE)
 _TAG = re.compile(r"<[!?/A-Za-z][^<>]*>")
 _SENTENCE_END = re.compile(r"(?<=[^\W\d][.!?])\s+(?=[A-Z])")
 
 
-def parsed(body: str) -> Any:
+def parse_json(body: str) -> Any:
     """Return a JSON body's value, whatever it is labelled as, or NOT_JSON."""
     if body.lstrip()[:1] in ("{", "[", '"'):
         with suppress(ValueError, RecursionError):
@@ -44,7 +46,7 @@ def texts_of(body: str, document: Any) -> list[str]:
     if document is not NOT_JSON:
         return [value for _, value in leaves(document) if isinstance(value, str)]
     if body.lstrip().startswith("<") or re.search("</[A-Za-z]", body):
-        blocks = _TAG.split(_INLINE_TAG.sub("", _UNSEEN.sub(" ", body)))
+        blocks = _TAG.split(_INLINE_TAG.sub("", _INVISIBLE_MARKUP.sub(" ", body)))
         return [html.unescape(block) for block in blocks if block.strip()]
     return body.splitlines()
 

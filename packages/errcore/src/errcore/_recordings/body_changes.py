@@ -13,48 +13,61 @@ from .._model.statuses import TITLES
 from .._safety.documents import without_secrets
 from .._safety.secret_keys import REDACTED
 from .._safety.secrets import BUILT_IN
-from .bodies import NOT_JSON, Path, leaves, member_name, parsed, sentences_in, texts_of, type_name
-from .causes import MASK, OF_TEXT, Cause, Change
-from .noise import names_a_request_id, steady
+from .bodies import (
+    NOT_JSON,
+    Path,
+    leaves,
+    member_name,
+    parse_json,
+    sentences_in,
+    texts_of,
+    type_name,
+)
+from .causes import MASK, TEXT_KINDS, Cause, Change
+from .noise import names_a_request_id, without_noise
 
-_SEARCHES = 2_000  # each reads the whole body, so past these only whole sentences are looked up
-_MARKS = re.compile(r"<(?:id|date)>")
+_MAX_SEARCHES = 2_000  # each reads the whole body, so past these only whole sentences are looked up
+_NOISE_PLACEHOLDERS = re.compile(r"<(?:id|date)>")
 
 
 class Body:
     def __init__(self, text: str, status: int) -> None:
         self.status = status
-        self.document = parsed(text)
+        self.document = parse_json(text)
         self.is_json = self.document is not NOT_JSON
         self.texts = texts_of(text, self.document)
         self.leaves = dict(leaves(self.document)) if self.is_json else {}
         values = [str(value) for value in self.leaves.values() if type(value) in (int, float)]
-        self._known = {_plain(part) for text in self.texts for part in sentences_in(text)}
-        self._all = "\n".join(map(_plain, (*self.texts, *values)))
-        self._searches = _SEARCHES
+        self._whole_sentences = {
+            _normalized(part) for text in self.texts for part in sentences_in(text)
+        }
+        self._full_text = "\n".join(map(_normalized, (*self.texts, *values)))
+        self._searches_left = _MAX_SEARCHES
 
-    def sentences(self, texts: list[str]) -> Iterator[str]:
+    def informative_sentences(self, texts: list[str]) -> Iterator[str]:
         """Yield those that say more than the status does."""
         for sentence in (part for text in texts for part in sentences_in(text)):
             is_phrase = self.status in TITLES and is_a_phrase(sentence, self.status)
-            if not is_phrase and any(map(str.isalnum, _MARKS.sub("", steady(sentence)))):
+            if not is_phrase and any(
+                map(str.isalnum, _NOISE_PLACEHOLDERS.sub("", without_noise(sentence)))
+            ):
                 yield sentence
 
-    def says(self, sentence: str) -> bool:
-        if (wanted := _plain(sentence)) in self._known:
+    def contains(self, sentence: str) -> bool:
+        if (wanted := _normalized(sentence)) in self._whole_sentences:
             return True
-        self._searches -= 1
-        return self._searches > 0 and _has_words(self._all, wanted)
+        self._searches_left -= 1
+        return self._searches_left > 0 and _has_words(self._full_text, wanted)
 
-    def own_texts(self) -> list[str]:
+    def message_texts(self) -> list[str]:
         if not self.is_json:
             return self.texts
         found = (value for path, value in self.leaves.items() if not _is_a_request_id(path, value))
         return [value for value in found if isinstance(value, str) and value != "about:blank"]
 
 
-def _plain(text: str) -> str:
-    return steady(" ".join(text.split())).casefold().strip(" .!")
+def _normalized(text: str) -> str:
+    return without_noise(" ".join(text.split())).casefold().strip(" .!")
 
 
 def _has_words(text: str, wanted: str) -> bool:
@@ -78,19 +91,21 @@ def _is_a_request_id(path: Path, value: object) -> bool:
 def _canonical(value: Any, name: str | int = "") -> str:
     """The same for values that differ only in noise and in order."""
     if isinstance(value, dict):
-        return repr(sorted((steady(key), _canonical(item, key)) for key, item in value.items()))
+        return repr(
+            sorted((without_noise(key), _canonical(item, key)) for key, item in value.items())
+        )
     if isinstance(value, list):
         return repr(sorted(map(_canonical, value)))
     if _is_a_request_id((name,), value):
         return "<id>"
     whole = int(value) if isinstance(value, float) and value.is_integer() else value
-    return steady(json.dumps(whole, ensure_ascii=False))
+    return without_noise(json.dumps(whole, ensure_ascii=False))
 
 
 def body_changes(before: Body, after: Body) -> Iterator[Change]:
     secrets = _secret_sentences(before)
-    for cause, item in _body_changes(before, after):
-        yield cause, MASK if cause.kind in OF_TEXT and item in secrets else item
+    for cause, item in _unmasked_changes(before, after):
+        yield cause, MASK if cause.kind in TEXT_KINDS and item in secrets else item
 
 
 def _secret_sentences(body: Body) -> set[str]:
@@ -107,16 +122,16 @@ def _secret_sentences(body: Body) -> set[str]:
     }
 
 
-def _body_changes(before: Body, after: Body) -> Iterator[Change]:
+def _unmasked_changes(before: Body, after: Body) -> Iterator[Change]:
     redacted = _newly_redacted(before, after)
     yield from ((Cause("redacted"), name) for name in redacted.values())
     if not (before.is_json and after.is_json):
         if before.is_json:
             yield from ((Cause("member_lost"), member_name(path)) for path in before.leaves)
         is_rewritten = before.is_json != after.is_json
-        yield from _text_changes(before, before.own_texts(), after, has_moved=is_rewritten)
+        yield from _text_changes(before, before.message_texts(), after, has_moved=is_rewritten)
         return
-    yield from _Comparison(before, after, redacted).changes()
+    yield from _JSONComparison(before, after, redacted).changes()
 
 
 def _newly_redacted(before: Body, after: Body) -> dict[Path, str]:
@@ -132,8 +147,8 @@ def _newly_redacted(before: Body, after: Body) -> dict[Path, str]:
 
 
 def _text_changes(before: Body, texts: list[str], after: Body, has_moved: bool) -> Iterator[Change]:
-    for sentence in before.sentences(texts):
-        if after.says(sentence):
+    for sentence in before.informative_sentences(texts):
+        if after.contains(sentence):
             yield from [(Cause("text_moved"), sentence)] * has_moved
         elif not _is_only_redacted(sentence, after):
             yield Cause("text_lost"), sentence
@@ -148,23 +163,23 @@ def _is_only_redacted(sentence: str, after: Body) -> bool:
     return False
 
 
-class _Comparison:
+class _JSONComparison:
     """Walks two JSON bodies side by side."""
 
     def __init__(self, before: Body, after: Body, redacted: dict[Path, str]) -> None:
         self._before, self._after = before, after
         self._redacted = set(redacted.values())
         self._redacted_names = {path[-1] for path in redacted if path}
-        self._places: dict[str, Path] = {}
+        self._new_paths: dict[str, Path] = {}
         """Where each value stands in the new body, unless it stood there before."""
         for path, value in after.leaves.items():
             if path not in before.leaves or before.leaves[path] != value:
-                self._places.setdefault(_canonical(value), path)
-        self._targets: set[Path] = set()
+                self._new_paths.setdefault(_canonical(value), path)
+        self._move_targets: set[Path] = set()
 
     def changes(self) -> list[Change]:
         found = list(self._compare(self._before.document, self._after.document, ()))
-        moved_to = set(map(member_name, self._targets))
+        moved_to = set(map(member_name, self._move_targets))
         return [c for c in found if c[0].kind != "member_added" or c[1] not in moved_to]
 
     def _compare(self, old: Any, new: Any, path: Path) -> Iterator[Change]:
@@ -177,34 +192,36 @@ class _Comparison:
                 Cause("member_retyped", f"{type_name(old)} to {type_name(new)}"),
                 member_name(path),
             )
-            yield from self._gone(old, path, is_named=True)
+            yield from self._trace_missing_value(old, path, is_reported=True)
         elif isinstance(old, dict | list):
-            olds, news = (_members(each) for each in _aligned(old, new))
-            for key in olds:
-                if key in news:
-                    yield from self._compare(olds[key], news[key], (*path, key))
+            old_members, new_members = (_members(each) for each in _without_shared_items(old, new))
+            for key in old_members:
+                if key in new_members:
+                    yield from self._compare(old_members[key], new_members[key], (*path, key))
                 else:
-                    yield from self._gone(olds[key], (*path, key))
-            added = (key for key in news if key not in olds)
+                    yield from self._trace_missing_value(old_members[key], (*path, key))
+            added = (key for key in new_members if key not in old_members)
             yield from ((Cause("member_added"), member_name((*path, key))) for key in added)
         elif isinstance(old, str) and " " in old and _has_words(new, old):
             yield Cause("text_moved"), old  # the member says more now
         else:
-            found = list(self._gone(old, path, is_named=True))
+            found = list(self._trace_missing_value(old, path, is_reported=True))
             yield from found
             if not any(cause.kind in ("text_lost", "member_moved") for cause, _ in found):
                 yield Cause("member_changed"), member_name(path)
 
-    def _gone(self, old: Any, above: Path, *, is_named: bool = False) -> Iterator[Change]:
+    def _trace_missing_value(
+        self, old: Any, above: Path, *, is_reported: bool = False
+    ) -> Iterator[Change]:
         """Say what became of a value that is no longer in its place."""
         for path, value in leaves(old, above):
-            place = self._places.get(_canonical(value))
+            place = self._new_paths.get(_canonical(value))
             is_same_name = place is not None and path[-1:] == place[-1:]
-            is_telling = type(value) in (str, int, float) and value not in ("", 0, 1)
-            if place is not None and (is_telling or is_same_name):
-                self._targets.add(place)
+            is_distinctive = type(value) in (str, int, float) and value not in ("", 0, 1)
+            if place is not None and (is_distinctive or is_same_name):
+                self._move_targets.add(place)
                 yield Cause("member_moved", member_name(place)), member_name(path)
-            elif not is_named:
+            elif not is_reported:
                 yield Cause("member_lost"), member_name(path)
             is_hidden = not self._redacted_names.isdisjoint(path) or _is_a_request_id(path, value)
             if isinstance(value, str) and value != "about:blank" and not is_hidden:
@@ -215,14 +232,14 @@ def _members(container: Any) -> dict[Any, Any]:
     return container if isinstance(container, dict) else dict(enumerate(container))
 
 
-def _aligned(old: Any, new: Any) -> tuple[Any, Any]:
+def _without_shared_items(old: Any, new: Any) -> tuple[Any, Any]:
     """Leave out the items that two lists share, so that the others meet each other."""
     if isinstance(old, dict):
         return old, new
-    return list(_beyond(old, new)), list(_beyond(new, old))
+    return list(_unmatched_items(old, new)), list(_unmatched_items(new, old))
 
 
-def _beyond(items: list[Any], others: list[Any]) -> Iterator[Any]:
+def _unmatched_items(items: list[Any], others: list[Any]) -> Iterator[Any]:
     unmatched = Counter(map(_canonical, others))
     for item in items:
         unmatched[key := _canonical(item)] -= 1

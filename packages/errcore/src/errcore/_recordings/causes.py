@@ -5,10 +5,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 BREAKING, HIDDEN, SAFE = "breaking", "hidden", "safe"
-OF_TEXT = ("text_lost", "text_moved")
+TEXT_KINDS = ("text_lost", "text_moved")
 MASK = "***"  # not [redacted], which would look like the service's doing
-_KEEP = "to keep it, set handle_framework = false, or give the path a scope with handle = false"
-_SHAPE = "choose a preset or a [body] in the old shape, or leave the path alone with a scope"
+_KEEP_REMEDY = (
+    "to keep it, set handle_framework = false, or give the path a scope with handle = false"
+)
+_SHAPE_REMEDY = "choose a preset or a [body] in the old shape, or leave the path alone with a scope"
 
 
 class Kind(NamedTuple):
@@ -18,24 +20,24 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "status": Kind(BREAKING, "the status changed from {}", _KEEP),
-    "media_type": Kind(BREAKING, "the media type changed from {}", _SHAPE),
+    "status": Kind(BREAKING, "the status changed from {}", _KEEP_REMEDY),
+    "media_type": Kind(BREAKING, "the media type changed from {}", _SHAPE_REMEDY),
     "redacted": Kind(
         BREAKING,
         "a value is newly [redacted]",
         "if clients need it, list its name under redact.allow_keys",
     ),
-    "text_lost": Kind(BREAKING, "text is lost", _KEEP),
+    "text_lost": Kind(BREAKING, "text is lost", _KEEP_REMEDY),
     "header_lost": Kind(
         BREAKING,
         "the header {} is lost",
         "if Starlette's middleware adds it, pass catch_inside=True to install; or use a scope",
     ),
-    "header_changed": Kind(BREAKING, "the header {} changed", _KEEP),
-    "member_lost": Kind(BREAKING, "a member is lost", _SHAPE),
-    "member_retyped": Kind(BREAKING, "a member changed from {}", _SHAPE),
-    "member_changed": Kind(BREAKING, "a member has another value", _SHAPE),
-    "member_moved": Kind(BREAKING, "a member moved to {}", _SHAPE),
+    "header_changed": Kind(BREAKING, "the header {} changed", _KEEP_REMEDY),
+    "member_lost": Kind(BREAKING, "a member is lost", _SHAPE_REMEDY),
+    "member_retyped": Kind(BREAKING, "a member changed from {}", _SHAPE_REMEDY),
+    "member_changed": Kind(BREAKING, "a member has another value", _SHAPE_REMEDY),
+    "member_moved": Kind(BREAKING, "a member moved to {}", _SHAPE_REMEDY),
     "crash_hidden": Kind(HIDDEN, "a crash is now hidden"),
     "text_moved": Kind(SAFE, "text moved, and is still in the body"),
     "member_added": Kind(SAFE, "a member is added"),

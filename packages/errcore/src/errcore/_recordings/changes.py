@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from .._safety import limits
-from .bodies import parsed
+from .bodies import parse_json
 from .body_changes import Body, body_changes
 from .causes import BREAKING, ORDER, Cause, Change
 from .har import Response
@@ -16,18 +16,18 @@ from .leaks import debug_page_in, has_traceback
 from .noise import (
     URL_HEADERS,
     has_a_noisy_value,
-    is_noisy_header,
+    is_ignored_header,
     names_a_request_id,
-    steady,
-    steady_url,
+    url_without_noise,
+    without_noise,
 )
 
-_LISTS = (
+_LIST_HEADERS = (
     *("vary", "allow", "cache-control"),
     *(f"access-control-{name}" for name in ("allow-methods", "allow-headers", "expose-headers")),
 )
 # What servers say of any crash.
-_STOCK_CRASH = ("Server got itself in trouble", "A server error occurred")
+_STOCK_CRASH_MESSAGES = ("Server got itself in trouble", "A server error occurred")
 
 
 @dataclass
@@ -56,7 +56,7 @@ class Comparison:
 
 
 def compare(old: list[Response], new: list[Response]) -> Comparison:
-    pairs = _pairs(old, new)
+    pairs = pair_responses(old, new)
     result = Comparison(only_before=len(old) - len(pairs), only_after=len(new) - len(pairs))
     groups: dict[Cause, Group] = {}
     for before, after in pairs:
@@ -79,13 +79,13 @@ def compare(old: list[Response], new: list[Response]) -> Comparison:
     return result
 
 
-def _pairs(old: list[Response], new: list[Response]) -> list[tuple[Response, Response]]:
+def pair_responses(old: list[Response], new: list[Response]) -> list[tuple[Response, Response]]:
     """Within a test, requests that ran at once may swap, and a path may hold a generated id."""
     has_tests = all(any(response.test for response in each) for each in (old, new))
-    keys: list[Callable[[Response], object]] = [lambda r: (r.method, steady(r.path))]
+    keys: list[Callable[[Response], object]] = [lambda r: (r.method, without_noise(r.path))]
     if has_tests:
         keys = [
-            lambda r: (r.test, r.method, steady(r.path)),
+            lambda r: (r.test, r.method, without_noise(r.path)),
             lambda r: r.test and (r.test, r.method),
         ]
     pairs = []
@@ -115,12 +115,12 @@ def _changes(before: Response, after: Response) -> Iterator[Change]:
         types = (response.media_type or "none" for response in (before, after))
         yield Cause("media_type", " to ".join(types)), None
     if before.body is not None and after.body is not None and before.body != after.body:
-        yield from _of_bodies(before.body, after.body, before.status, after.status)
+        yield from _compare_bodies(before.body, after.body, before.status, after.status)
 
 
 @lru_cache(limits.CACHE)
-def _of_bodies(old: str, new: str, old_status: int, new_status: int) -> list[Change]:
-    if steady(old) == steady(new):
+def _compare_bodies(old: str, new: str, old_status: int, new_status: int) -> list[Change]:
+    if without_noise(old) == without_noise(new):
         return []
     changes = list(body_changes(Body(old, old_status), Body(new, new_status)))
     return changes or [(Cause("rewritten"), None)]
@@ -131,24 +131,28 @@ def _is_newly_hidden(before: Response, after: Response) -> bool:
     if before.status < 500 or before.status != after.status or after.body is None:
         return False
     old, new = Body(before.body or "", before.status), Body(after.body, after.status)
-    said = [s for s in old.sentences(old.own_texts()) if not s.startswith(_STOCK_CRASH)]
-    says = list(new.sentences(new.own_texts()))
-    if _shows_code(after.body) or any(map(new.says, said)):
+    old_sentences = [
+        s
+        for s in old.informative_sentences(old.message_texts())
+        if not s.startswith(_STOCK_CRASH_MESSAGES)
+    ]
+    new_sentences = list(new.informative_sentences(new.message_texts()))
+    if _shows_source_code(after.body) or any(map(new.contains, old_sentences)):
         return False
-    if _shows_code(before.body or ""):
+    if _shows_source_code(before.body or ""):
         return True
-    was_hidden = _has_a_request_id(before, old) and old.is_json and not said
+    was_hidden = _has_a_request_id(before, old) and old.is_json and not old_sentences
     is_same = (
         before.media_type == after.media_type
-        and not said
+        and not old_sentences
         and old.leaves.keys() <= new.leaves.keys()
     )
-    is_hidden = _has_a_request_id(after, new) or not says
-    return is_hidden and not (was_hidden or is_same) and (before.status == 500 or not said)
+    is_hidden = _has_a_request_id(after, new) or not new_sentences
+    return is_hidden and not (was_hidden or is_same) and (before.status == 500 or not old_sentences)
 
 
-def _shows_code(body: str) -> bool:
-    return has_traceback(body, parsed(body)) or debug_page_in(body) is not None
+def _shows_source_code(body: str) -> bool:
+    return has_traceback(body, parse_json(body)) or debug_page_in(body) is not None
 
 
 def _has_a_request_id(response: Response, body: Body) -> bool:
@@ -157,7 +161,7 @@ def _has_a_request_id(response: Response, body: Body) -> bool:
 
 
 def _header_changes(before: Response, after: Response) -> Iterator[Change]:
-    old, new = _comparable(before), _comparable(after)
+    old, new = _comparable_headers(before), _comparable_headers(after)
     for name, values in old.items():
         if name not in new:
             yield Cause("header_lost", name), None
@@ -171,20 +175,20 @@ def _header_changes(before: Response, after: Response) -> Iterator[Change]:
     yield from ((Cause("header_added"), name) for name in new if name not in old)
 
 
-def _comparable(response: Response) -> dict[str, Counter[str]]:
+def _comparable_headers(response: Response) -> dict[str, Counter[str]]:
     """Of a cookie only the name counts, and of a list not the order."""
     headers: dict[str, Counter[str]] = {}
     for name, value in response.headers:
-        if is_noisy_header(name):
+        if is_ignored_header(name):
             continue
         parts = [
             ""
             if has_a_noisy_value(name)
-            else (steady_url if name in URL_HEADERS else steady)(value.strip())
+            else (url_without_noise if name in URL_HEADERS else without_noise)(value.strip())
         ]
         if name == "set-cookie":
             parts = [line.partition("=")[0] for line in value.splitlines() or [""]]
-        elif name in _LISTS:
+        elif name in _LIST_HEADERS:
             parts = [p for p in map(str.strip, value.lower().split(",")) if p != "accept-encoding"]
         if parts:
             headers.setdefault(name, Counter()).update(parts)

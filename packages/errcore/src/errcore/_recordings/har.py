@@ -36,7 +36,7 @@ class Response(NamedTuple):
     """None if it was not recorded, or is no error's."""
 
 
-def read_json(path: Path, verdict: str = "it is no HAR recording") -> Any:
+def read_json(path: Path, conclusion: str = "it is no HAR recording") -> Any:
     """Read a recording or a catalogue, in UTF-8, UTF-16 or UTF-32."""
     try:
         with path.open("rb") as file:
@@ -54,11 +54,11 @@ def read_json(path: Path, verdict: str = "it is no HAR recording") -> Any:
     except RecursionError:
         cause = "is nested too deeply"
     except ValueError as error:
-        cause = _why_it_is_no_json(data, text, error)
-    raise RecordingError(f"{path} {cause}: {verdict}")
+        cause = _explain_bad_json(data, text, error)
+    raise RecordingError(f"{path} {cause}: {conclusion}")
 
 
-def _why_it_is_no_json(data: bytes, text: str, error: ValueError) -> str:
+def _explain_bad_json(data: bytes, text: str, error: ValueError) -> str:
     if not text.strip():
         return "is empty"
     if data.startswith((b"PK\x03\x04", b"\x1f\x8b")):

@@ -27,31 +27,31 @@ _RANDOM_PARAMETER = re.compile(
 URL_HEADERS = ("location", "content-location", "refresh", "hx-redirect")
 _REQUEST_ID = re.compile(r"(request|correlation|trace|span)[_-]?id$|^trace|traceid$", re.IGNORECASE)
 # They describe the connection, the moment, or the bytes of a body that is compared for itself.
-_HEADERS = re.compile(
+_IGNORED_HEADERS = re.compile(
     r"date|age|server|connection|keep-alive|transfer-encoding|content-(length|type|encoding|md5)"
     r"|cf-ray|sentry-trace|baggage|:.*"
 )
-_FRESH_HEADERS = re.compile(
+_PER_RESPONSE_HEADERS = re.compile(
     r"server-timing|x-(runtime|(response|process)-time.*)|sec-websocket-accept"
 )
 
 
 @lru_cache(8 * limits.CACHE)
-def steady(text: str) -> str:
+def without_noise(text: str) -> str:
     """Replace hosts, ports, dates and generated ids with marks."""
-    return _NOISE.sub(_mark, text)
+    return _NOISE.sub(_placeholder_for, text)
 
 
-def steady_url(url: str) -> str:
+def url_without_noise(url: str) -> str:
     """Also replace what a login flow draws at random, or keeps secret, in a query."""
-    return steady(unquote(without_random_parameters(url)))
+    return without_noise(unquote(without_random_parameters(url)))
 
 
 def without_random_parameters(url: str) -> str:
     return _RANDOM_PARAMETER.sub("***", url)
 
 
-def _mark(match: re.Match[str]) -> str:
+def _placeholder_for(match: re.Match[str]) -> str:
     if match.lastgroup != "word":
         return f"<{match.lastgroup}>"
     # A generated token changes between digits, small letters and capitals all the time.
@@ -65,11 +65,11 @@ def names_a_request_id(name: object) -> bool:
 
 
 @lru_cache(limits.CACHE)
-def is_noisy_header(name: str) -> bool:
-    return _HEADERS.fullmatch(name) is not None
+def is_ignored_header(name: str) -> bool:
+    return _IGNORED_HEADERS.fullmatch(name) is not None
 
 
 @lru_cache(limits.CACHE)
 def has_a_noisy_value(name: str) -> bool:
     """Such a header is new in each response, but a client can still miss it."""
-    return names_a_request_id(name) or _FRESH_HEADERS.fullmatch(name) is not None
+    return names_a_request_id(name) or _PER_RESPONSE_HEADERS.fullmatch(name) is not None

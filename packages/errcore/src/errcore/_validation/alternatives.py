@@ -10,23 +10,23 @@ from .._model.violations import Violation
 from .._safety.values import clean_params
 
 # With any other fault, a value has the right type for its branch, which is then the one meant.
-_MISSES = ("type", "enum", "format")
+_MISMATCH_KINDS = ("type", "enum", "format")
 
 
-def joined(violations: list[Violation]) -> list[Violation]:
+def join_mismatches(violations: list[Violation]) -> list[Violation]:
     """Join the misses at each place into one violation, where the first of them stood."""
     by_place: dict[object, list[Violation]] = {}
     for index, item in enumerate(violations):
-        place = (item.location, item.path) if item.kind in _MISSES else index
+        place = (item.location, item.path) if item.kind in _MISMATCH_KINDS else index
         by_place.setdefault(place, []).append(item)
-    return [either(list(dict.fromkeys(group))) for group in by_place.values()]
+    return [combine_branches(list(dict.fromkeys(group))) for group in by_place.values()]
 
 
-def either(branches: Sequence[Violation]) -> Violation:
+def combine_branches(branches: Sequence[Violation]) -> Violation:
     """Return one violation for those of several branches, all about the same value."""
     if len(branches) == 1:
         return branches[0]
-    merged = _merged(branches)
+    merged = _merge_types_and_enums(branches)
     if len(merged) == 1:
         return merged[0]
     phrases = [_phrase(violation) for violation in merged]
@@ -37,7 +37,7 @@ def either(branches: Sequence[Violation]) -> Violation:
     return Violation(branches[0].path, kind, location=branches[0].location, params=params)
 
 
-def _merged(branches: Sequence[Violation]) -> list[Violation]:
+def _merge_types_and_enums(branches: Sequence[Violation]) -> list[Violation]:
     """Make one violation of all the types, and one of all the lists of values."""
     first = branches[0]
     types = " or ".join(v.params.get("expected", "") for v in branches if v.kind == "type")

@@ -21,18 +21,18 @@ from .._tracebacks import calls_in, literals_at_raise, raised_in
 from . import LIBRARIES
 from .findings import Findings
 
-_SET_APART = re.compile(r"""['"`(\[<:=].*""")  # all that follows a quote, a bracket or a colon
+_QUOTED_PART = re.compile(r"""['"`(\[<:=].*""")  # all that follows a quote, a bracket or a colon
 
 NOT_JSON = Findings([None], lambda _: Violation((), "format", params={"format": "json"}))
 """What a reader returns for a document that could not be parsed at all."""
 
 
-def is_from(error: object, module: str, name: str = "ValidationError") -> bool:
+def is_library_instance(error: object, module: str, name: str = "ValidationError") -> bool:
     """Say whether the error is of a library's class, which a library not in use cannot be."""
     return isinstance(error, getattr(sys.modules.get(module), name, ()))
 
 
-def mark(error: BaseException, location: str) -> NoReturn:
+def reraise_with_location(error: BaseException, location: str) -> NoReturn:
     """Raise the error again, so that its traceback has this call and its `location`.
 
     An attribute would outlast the request, on an exception that the application reuses.
@@ -47,7 +47,11 @@ def client_location(
 
     `unmarked` is the answer for an error from outside `validating`, where the policy converts it.
     """
-    marks = [call for call in calls_in(error, [__name__]) if call.function == mark.__name__]
+    marks = [
+        call
+        for call in calls_in(error, [__name__])
+        if call.function == reraise_with_location.__name__
+    ]
     marked: str | None = marks[-1].variables.get("location") if marks else None
     if marked is None and policy.validation.convert and not policy.validation.require_marking:
         return unmarked
@@ -89,16 +93,16 @@ def is_malformed_json(error: BaseException, document: str | bytes) -> bool:
     return isinstance(error, RecursionError) and raised_in(error) == "json.decoder"
 
 
-def raised_on_purpose(cause: BaseException, value: object) -> bool:
+def is_validators_own_message(cause: BaseException, value: object) -> bool:
     """Tell a validator's own message from that of `int(value)` or a parser, which quotes it."""
     module, literals = raised_in(cause), literals_at_raise(cause)
     package = module.partition(".")[0]
     if literals is None or package in LIBRARIES or package in sys.stdlib_module_names:
         return False
-    return not (_quotes(message_of(cause), value, literals) and is_library(module))
+    return not (_quotes_input(message_of(cause), value, literals) and is_library(module))
 
 
-def _quotes(message: str, value: object, literals: list[str]) -> bool:
+def _quotes_input(message: str, value: object, literals: list[str]) -> bool:
     """Sharing a plain word with the input is no quotation, nor is what the code spells out."""
     texts = [text[: limits.NAME] for text in islice(_texts_in(value), limits.PARAMS)]
     given = " ".join(texts)
@@ -106,9 +110,11 @@ def _quotes(message: str, value: object, literals: list[str]) -> bool:
         if literal not in given:
             message = message.replace(literal, " ")
     words = set(re.findall(r"\w{3,}", given))
-    set_apart = set(re.findall(r"\w+", " ".join(_SET_APART.findall(message))))
-    odd = [word for word in words if not word.isalpha()]
-    return bool(words & set_apart) or any(len(t) > 2 and t in message for t in (*texts, *odd))
+    quoted_words = set(re.findall(r"\w+", " ".join(_QUOTED_PART.findall(message))))
+    unusual_words = [word for word in words if not word.isalpha()]
+    return bool(words & quoted_words) or any(
+        len(t) > 2 and t in message for t in (*texts, *unusual_words)
+    )
 
 
 def _texts_in(value: object, depth: int = 0) -> Iterator[str]:

@@ -28,7 +28,7 @@ class Checkers:
         self._cache: dict[Hashable, tuple[object, Callable[[Any], Any]]] = {}
 
     def get(self, schema: object) -> Callable[[Any], Any]:
-        key = _key(schema)
+        key = _cache_key(schema)
         if entry := self._cache.get(key):
             return entry[1]
         checker: Callable[[Any], Any] = self._compile(schema=schema)
@@ -45,7 +45,7 @@ class Checkers:
         return checker
 
 
-def _key(schema: object) -> Hashable:
+def _cache_key(schema: object) -> Hashable:
     if isinstance(schema, type):
         return schema
     if isinstance(schema, Mapping):

@@ -24,22 +24,22 @@ def is_deeper_than(node: object, levels: int) -> bool:
     return levels == 0 or any(is_deeper_than(item, levels - 1) for item in below)
 
 
-def unit_of(value: object) -> str:
+def length_unit(value: object) -> str:
     """Name what the length of a value counts."""
     if isinstance(value, Mapping):
         return "properties"
     return "items" if isinstance(value, list | tuple | set) else "characters"
 
 
-def number(text: str) -> int | float | str:
+def parse_number(text: str) -> int | float | str:
     """Read a limit out of a library's message. A date, say, stays text."""
     try:
         value = float(text)
     except ValueError:
         return text
-    return int(text) if text.lstrip("-").isdecimal() else whole(value)
+    return int(text) if text.lstrip("-").isdecimal() else int_if_whole(value)
 
 
-def whole(limit: Any) -> Any:
+def int_if_whole(limit: Any) -> Any:
     """Write 1.0 as 1, so that the libraries agree on a limit's wording."""
     return int(limit) if isinstance(limit, float) and limit.is_integer() else limit

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from .._model.violations import Violation, revised
-from .alternatives import joined
+from .alternatives import join_mismatches
 
 
 class Findings:
@@ -44,8 +44,8 @@ class Findings:
                 revised(violation, location=self._location) if is_elsewhere else violation
             )
         if not verbatim and _may_overlap(violations):
-            violations = joined(violations) if self._narrow else violations
-            violations = _without_other_types(list(dict.fromkeys(violations)))
+            violations = join_mismatches(violations) if self._narrow else violations
+            violations = _drop_type_errors_of_other_branches(list(dict.fromkeys(violations)))
         return violations[:count], len(faults) - len(read) + len(violations[count:])
 
 
@@ -54,9 +54,9 @@ def _may_overlap(violations: list[Violation]) -> bool:
     return len(paths) < len(violations) or {*map(len, paths)} != {1}
 
 
-def _without_other_types(violations: list[Violation]) -> list[Violation]:
+def _drop_type_errors_of_other_branches(violations: list[Violation]) -> list[Violation]:
     """A value with any other fault had the right type, for some branch of its union."""
-    fitting = {
+    well_typed = {
         (item.location, item.path[:length])
         for item in violations
         for length in range(len(item.path) + (item.kind != "type"))
@@ -64,5 +64,5 @@ def _without_other_types(violations: list[Violation]) -> list[Violation]:
     return [
         v
         for v in violations
-        if not (v.kind == "type" and v.params and (v.location, v.path) in fitting)
+        if not (v.kind == "type" and v.params and (v.location, v.path) in well_typed)
     ]

@@ -14,18 +14,18 @@ from .._model.envelope import ErrorEnvelope
 from .._model.request import RequestInfo
 from .._model.violations import Violation
 from .._policy.policy import Policy
-from .blame import as_error, classify_with, is_from
+from .blame import as_error, classify_with, is_library_instance
 from .documents import ABSENT
 from .findings import Findings
-from .jsonschema_keywords import MISSING, UNKNOWN, intended_branch, violation_for
+from .jsonschema_keywords import MISSING_KEYWORDS, UNKNOWN_KEYWORDS, intended_branch, violation_for
 
-_NAMED_SCHEMAS = ("properties", "patternProperties")
+_PROPERTY_MAPS = ("properties", "patternProperties")
 _Fault = tuple[Any, Any]  # an error, and the key that it is about or ABSENT
 
 
 @hookimpl(trylast=True)
 def classify(error: BaseException, request: RequestInfo, policy: Policy) -> ErrorEnvelope | None:
-    return classify_with(read, error, policy) if is_from(error, "jsonschema") else None
+    return classify_with(read, error, policy) if is_library_instance(error, "jsonschema") else None
 
 
 @hookimpl(trylast=True)
@@ -56,50 +56,56 @@ def _validator_for(schema: Any) -> Any:
     cls = validators.validator_for(schema, default=Draft202012Validator)
     cls.check_schema(schema)
     # With a registry of its own, a validator never fetches a remote $ref.
-    return cls(_with_paths(schema), registry=Registry(), format_checker=cls.FORMAT_CHECKER)
+    return cls(
+        _rewrite_false_properties(schema), registry=Registry(), format_checker=cls.FORMAT_CHECKER
+    )
 
 
-def _with_paths(node: Any, parent: object = None) -> Any:
+def _rewrite_false_properties(node: Any, parent: object = None) -> Any:
     """Spell a property's `false` another way: its error would not say which property."""
     if isinstance(node, list):
-        return [_with_paths(item) for item in node]
+        return [_rewrite_false_properties(item) for item in node]
     if not isinstance(node, Mapping) or parent in ("const", "enum"):
         return node
-    is_named = parent in _NAMED_SCHEMAS
+    is_property_map = parent in _PROPERTY_MAPS
     return {
         key: {"not": {}}
-        if is_named and item is False
-        else _with_paths(item, None if is_named else key)
+        if is_property_map and item is False
+        else _rewrite_false_properties(item, None if is_property_map else key)
         for key, item in node.items()
     }
 
 
 def read(error: BaseException) -> Findings | None:
-    return Findings(list(_faults([error])), _violation) if is_from(error, "jsonschema") else None
+    return (
+        Findings(list(_faults([error])), _violation)
+        if is_library_instance(error, "jsonschema")
+        else None
+    )
 
 
 def _faults(errors: Iterable[Any]) -> Iterator[_Fault]:
     expanded = None
     for error in errors:
-        if error.validator in MISSING and isinstance(error.instance, Mapping):
+        if error.validator in MISSING_KEYWORDS and isinstance(error.instance, Mapping):
             # One error comes for each missing key, and none says which key it is about.
             place = (id(error.schema), error.validator, error.absolute_path)
             if place != expanded:
                 yield from ((error, key) for key in _missing_keys(error))
             expanded = place
-        elif error.validator in UNKNOWN and (keys := _unknown_keys(error)):
+        elif error.validator in UNKNOWN_KEYWORDS and (keys := _unknown_keys(error)):
             yield from ((error, key) for key in keys)
         elif error.validator in ("anyOf", "oneOf") and (branch := intended_branch(error)):
             yield from _faults(branch)
-        elif _is_about_a_name(error):
+        elif _is_property_name_error(error):
             yield error, error.instance
         else:
             yield error, ABSENT
 
 
-def _is_about_a_name(error: Any) -> bool:
+def _is_property_name_error(error: Any) -> bool:
     before, parent, _ = [None, None, None, *error.schema_path][-3:]
-    return parent == "propertyNames" and before not in _NAMED_SCHEMAS
+    return parent == "propertyNames" and before not in _PROPERTY_MAPS
 
 
 def _missing_keys(error: Any) -> list[Any]:

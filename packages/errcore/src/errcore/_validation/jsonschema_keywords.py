@@ -6,12 +6,12 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._model.violations import Violation, revised, sentence
-from .alternatives import either
-from .documents import ABSENT, whole
+from .alternatives import combine_branches
+from .documents import ABSENT, int_if_whole
 from .jsonschema_phrases import phrase_for
 
-MISSING = ("required", "dependentRequired", "dependencies")
-UNKNOWN = ("additionalProperties", "unevaluatedProperties")
+MISSING_KEYWORDS = ("required", "dependentRequired", "dependencies")
+UNKNOWN_KEYWORDS = ("additionalProperties", "unevaluatedProperties")
 
 # A keyword: the kind, the param that takes the keyword's value, and fixed params.
 _KEYWORDS: dict[str, tuple[str, str | None, dict[str, Any]]] = {
@@ -35,29 +35,29 @@ _KEYWORDS: dict[str, tuple[str, str | None, dict[str, Any]]] = {
     "unevaluatedProperties": ("invalid", None, {"rule": "other_properties"}),
 }
 _Path = tuple[Any, ...]
-_FirstFault = Callable[[list[Any]], Violation]
+_BranchReader = Callable[[list[Any]], Violation]
 
 
-def violation_for(error: Any, key: object, first_of: _FirstFault) -> Violation:
-    """`key` is the member that the error is about, or ABSENT. `first_of` reads a branch."""
+def violation_for(error: Any, key: object, first_violation_of: _BranchReader) -> Violation:
+    """`key` is the member that the error is about, or ABSENT. `first_violation_of` reads a branch."""
     path, keyword, value = tuple(error.absolute_path), error.validator, error.validator_value
     if key is not ABSENT:
         path += (key,)
     if not isinstance(error.schema, Mapping | bool):  # the application raised it by hand
         return Violation(path, "invalid", error.message)
-    if keyword in MISSING:
-        return Violation(path, "missing", params=_needed_by(error, key))
-    if (keyword in UNKNOWN and value is False) or (keyword, value) == ("not", {}):
+    if keyword in MISSING_KEYWORDS:
+        return Violation(path, "missing", params=_dependency_params(error, key))
+    if (keyword in UNKNOWN_KEYWORDS and value is False) or (keyword, value) == ("not", {}):
         return Violation(path, "unknown")
     if keyword == "type":
         return _type_violation(path, [error])
     if keyword in ("anyOf", "oneOf"):
-        return _union_violation(path, error, first_of)
+        return _union_violation(path, error, first_violation_of)
     kind, params = _meaning(keyword, value, error.schema)
     return Violation(path, kind, params=params)
 
 
-def _needed_by(error: Any, key: object) -> dict[str, Any] | None:
+def _dependency_params(error: Any, key: object) -> dict[str, Any] | None:
     if isinstance(error.validator_value, Mapping):
         for name, keys in error.validator_value.items():
             if name in error.instance and isinstance(keys, list) and key in keys:
@@ -84,13 +84,13 @@ def _meaning(keyword: str | None, value: Any, schema: Any) -> tuple[str, dict[st
         rule = "contains" if (rule, count) == ("min_contains", 1) else rule
         return "invalid", {
             "rule": rule,
-            "count": whole(count),
+            "count": int_if_whole(count),
             "wanted": phrase_for(schema["contains"]),
         }
     kind, name, fixed = _KEYWORDS.get(keyword, ("invalid", None, {}))
     if schema.get(f"exclusive{keyword.title()}") is True:  # as draft 4 says it
         fixed = {"exclusive": True}
-    return kind, {name: whole(value), **fixed} if name else fixed
+    return kind, {name: int_if_whole(value), **fixed} if name else fixed
 
 
 def branches_of(error: Any) -> list[list[Any]]:
@@ -100,23 +100,23 @@ def branches_of(error: Any) -> list[list[Any]]:
     return list(branches.values())
 
 
-def _wrong_type(branch: list[Any]) -> Any:
+def _type_error_in(branch: list[Any]) -> Any:
     return next((e for e in branch if e.validator == "type" and not e.relative_path), None)
 
 
 def intended_branch(error: Any) -> list[Any] | None:
     """Return the errors of the one branch of a union that fits the value's type and tag."""
-    fitting = [branch for branch in branches_of(error) if not _wrong_type(branch)]
+    fitting = [branch for branch in branches_of(error) if not _type_error_in(branch)]
     if len(fitting) > 1:
         fitting = [branch for branch in fitting if not any(map(_is_wrong_tag, branch))]
     if len(fitting) != 1:
         return None
     # A branch that only lists values, or names a format, says nothing about the others.
-    is_a_miss = all(
+    is_only_a_mismatch = all(
         e.validator in ("const", "enum", "format") and not e.relative_path for e in fitting[0]
     )
     others = [branch for branch in branches_of(error) if branch != fitting[0]]
-    return None if is_a_miss and not all(map(_is_only_null, others)) else fitting[0]
+    return None if is_only_a_mismatch and not all(map(_is_only_null, others)) else fitting[0]
 
 
 def _is_wrong_tag(error: Any) -> bool:
@@ -134,10 +134,10 @@ def _type_violation(path: tuple[Any, ...], errors: list[Any]) -> Violation:
     return Violation(path, "type", params={"expected": expected or "null"})
 
 
-def _union_violation(path: _Path, error: Any, first_of: _FirstFault) -> Violation:
+def _union_violation(path: _Path, error: Any, first_violation_of: _BranchReader) -> Violation:
     branches = branches_of(error)
-    if branches and all(map(_wrong_type, branches)) and not any(map(_listed_values, branches)):
-        return _type_violation(path, [_wrong_type(branch) for branch in branches])
+    if branches and all(map(_type_error_in, branches)) and not any(map(_enum_errors_in, branches)):
+        return _type_violation(path, [_type_error_in(branch) for branch in branches])
     tags = [inner for branch in branches for inner in branch if _is_wrong_tag(inner)]
     if tags and len(tags) == len(branches) and len({tag.relative_path[0] for tag in tags}) == 1:
         allowed = [
@@ -152,21 +152,21 @@ def _union_violation(path: _Path, error: Any, first_of: _FirstFault) -> Violatio
         return _peers_violation(path, required, is_missing=bool(branches))
     if not branches:
         return Violation(path, "invalid", params={"rule": "one_branch"})
-    faults = [first_of(_listed_values(b) or b) for b in branches if not _is_only_null(b)]
+    faults = [first_violation_of(_enum_errors_in(b) or b) for b in branches if not _is_only_null(b)]
     if all(fault.path == path and fault.kind in ("type", "enum", "format") for fault in faults):
-        return either(faults)
+        return combine_branches(faults)
     below = [revised(fault, path=fault.path[len(path) :]) for fault in faults]
     parts = dict.fromkeys(sentence(fault) if fault.path else fault.detail for fault in below)
     either_one = f"must fit one of its alternatives: {', or '.join(parts)}"
     return Violation(path, "invalid", params={"rule": "either", "either": either_one})
 
 
-def _listed_values(branch: list[Any]) -> list[Any]:
+def _enum_errors_in(branch: list[Any]) -> list[Any]:
     return [e for e in branch if e.validator in ("const", "enum") and not e.relative_path]
 
 
 def _is_only_null(branch: list[Any]) -> bool:
-    wrong = _wrong_type(branch)
+    wrong = _type_error_in(branch)
     return wrong is not None and wrong.validator_value == "null"
 
 

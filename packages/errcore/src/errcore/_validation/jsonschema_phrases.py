@@ -34,10 +34,10 @@ def phrase_for(schema: object) -> str:
         return "fits the schema false" if schema is False else "has any value"
     if not rules.keys() <= _PHRASES.keys():
         return f"fits {json.dumps(rules, ensure_ascii=False, default=str):.300}"
-    return " and ".join(_PHRASES[name].format(_written(name, rules[name])) for name in rules)
+    return " and ".join(_PHRASES[name].format(_format_value(name, rules[name])) for name in rules)
 
 
-def _written(keyword: str, value: object) -> str:
+def _format_value(keyword: str, value: object) -> str:
     if keyword in ("const", "enum"):
         return json.dumps(value, ensure_ascii=False, default=str)
     if isinstance(value, list):

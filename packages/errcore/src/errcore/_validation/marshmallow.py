@@ -15,9 +15,9 @@ from .._model.request import RequestInfo
 from .._model.violations import Violation
 from .._policy.policy import Policy
 from .._tracebacks import variables_in
-from .blame import classify_with, is_from
+from .blame import classify_with, is_library_instance
 from .checkers import Checker
-from .documents import ABSENT, child, number, unit_of
+from .documents import ABSENT, child, length_unit, parse_number
 from .findings import Findings
 
 _TYPES = {
@@ -40,7 +40,7 @@ _FORMATS = {
     "ipv4": "IPv4 address",
     "ipv6": "IPv6 address",
 }
-_FIXED: dict[str, tuple[str, dict[str, Any]]] = {
+_FIXED_MESSAGES: dict[str, tuple[str, dict[str, Any]]] = {
     **{text: ("type", {"expected": t}) for t, texts in _TYPES.items() for text in texts},
     **{f"Not a valid {text}.": ("format", {"format": f}) for f, text in _FORMATS.items()},
     "Not a valid aware datetime.": ("format", {"format": "date-time", "rule": "aware"}),
@@ -89,7 +89,7 @@ class _Fault(NamedTuple):
 
 @hookimpl(trylast=True)
 def classify(error: BaseException, request: RequestInfo, policy: Policy) -> ErrorEnvelope | None:
-    return classify_with(read, error, policy) if is_from(error, "marshmallow") else None
+    return classify_with(read, error, policy) if is_library_instance(error, "marshmallow") else None
 
 
 @hookimpl(trylast=True)
@@ -103,11 +103,13 @@ def compile_schema(schema: Any) -> Callable[[Any], Any] | None:
 
 
 def read(error: Any, schema: object = None) -> Findings | None:
-    if not is_from(error, "marshmallow"):
+    if not is_library_instance(error, "marshmallow"):
         return None
     if schema is None:  # an error raised bare in a view does not name it
         owners = (variables.get("self") for variables in variables_in(error, "marshmallow"))
-        schema = next((item for item in owners if is_from(item, "marshmallow", "Schema")), None)
+        schema = next(
+            (item for item in owners if is_library_instance(item, "marshmallow", "Schema")), None
+        )
     data = ABSENT if error.data is None else error.data
     return Findings(list(_faults(error.normalized_messages(), (), schema, data)), _violation)
 
@@ -143,12 +145,12 @@ def _field_at(field: Any, key: object) -> Any:
 
 def _violation(fault: _Fault) -> Violation:
     message = str(fault.message)
-    known = _FIXED.get(message) or _by_pattern(message, fault)
+    known = _FIXED_MESSAGES.get(message) or _meaning_by_pattern(message, fault)
     if known is None:
         return Violation(fault.path, "invalid", message)
     kind, params = known
     if kind == "format" and fault.value is not ABSENT and _takes_a_number(fault.field, params):
-        if not isinstance(number(str(fault.value)), str):
+        if not isinstance(parse_number(str(fault.value)), str):
             kind, params = "invalid", {"rule": "out_of_range"}
         elif params["format"] != "duration" or not isinstance(fault.value, str):
             kind, params = "type", {"expected": "number"}
@@ -162,7 +164,7 @@ def _takes_a_number(field: Any, params: dict[str, Any]) -> bool:
     return "rule" not in params and (is_timestamp or params["format"] == "duration")
 
 
-def _by_pattern(message: str, fault: _Fault) -> tuple[str, dict[str, Any]] | None:
+def _meaning_by_pattern(message: str, fault: _Fault) -> tuple[str, dict[str, Any]] | None:
     validators = getattr(fault.field, "validators", ())
     if message == "Field may not be null.":
         names = (base.__name__ for base in type(fault.field).__mro__)
@@ -184,7 +186,7 @@ def _by_pattern(message: str, fault: _Fault) -> tuple[str, dict[str, Any]] | Non
         size = len(fault.value) if hasattr(fault.value, "__len__") else 0
         short = least or (end and size < int(start or end))
         limit = int(least or most or (start or end if short else end))
-        params = {"limit": limit, "unit": unit_of(fault.value)}
+        params = {"limit": limit, "unit": length_unit(fault.value)}
         exact = {"rule": "exact_length"} if end and not start else {}
         return "too_short" if short else "too_long", params | exact
     if (match := _RANGE.fullmatch(message)) and (match["low"] or match["high"]):
@@ -192,16 +194,16 @@ def _by_pattern(message: str, fault: _Fault) -> tuple[str, dict[str, Any]] | Non
             hasattr(item, "min_inclusive") for item in validators
         ):
             return None  # the application's own message, which only reads like the stock one
-        side = "low" if not match["high"] or _is_low(fault, match) else "high"
+        side = "low" if not match["high"] or _is_below_minimum(fault, match) else "high"
         exclusive = {} if match[f"with_{side}"] else {"exclusive": True}
         return "too_small" if side == "low" else "too_large", {
-            "limit": number(match[side]),
+            "limit": parse_number(match[side]),
             **exclusive,
         }
     return None
 
 
-def _is_low(fault: _Fault, match: re.Match[str]) -> bool:
+def _is_below_minimum(fault: _Fault, match: re.Match[str]) -> bool:
     """The message gives both bounds, and not the one that was crossed."""
     if not match["low"]:
         return False
@@ -210,7 +212,7 @@ def _is_low(fault: _Fault, match: re.Match[str]) -> bool:
         unchecked = copy.copy(fault.field)
         unchecked.validators = []
         return bool(unchecked.deserialize(fault.value) <= bounds.min)
-    low, given = number(match["low"]), number(str(fault.value))
+    low, given = parse_number(match["low"]), parse_number(str(fault.value))
     if isinstance(low, str) or isinstance(given, str):
         return str(given).replace("T", " ") <= str(low)  # ISO dates sort as text
     return given <= low

@@ -17,8 +17,8 @@ from .._model.request import RequestInfo
 from .._model.violations import Violation
 from .._policy.policy import Policy
 from .._safety import limits
-from .blame import NOT_JSON, as_error, classify_with, is_from, raised_on_purpose
-from .documents import ABSENT, child, number
+from .blame import NOT_JSON, as_error, classify_with, is_library_instance, is_validators_own_message
+from .documents import ABSENT, child, parse_number
 from .findings import Findings
 
 _STEP = re.compile(r"\[(\d+|\.\.\.)\]|\.((?:(?!\[(?:\d+|\.\.\.)\])[^.])*)", re.DOTALL)
@@ -50,12 +50,12 @@ _RULES: dict[str, tuple[str, dict[str, Any]]] = {
     "Invalid enum value": ("enum", {}),
     "Invalid value": ("enum", {}),
 }
-_ANY_KEY = "*"  # msgspec does not say which key of a dict is at fault
+_UNKNOWN_KEY = "*"  # msgspec does not say which key of a dict is at fault
 
 
 @hookimpl(trylast=True)
 def classify(error: BaseException, request: RequestInfo, policy: Policy) -> ErrorEnvelope | None:
-    return classify_with(read, error, policy) if is_from(error, "msgspec") else None
+    return classify_with(read, error, policy) if is_library_instance(error, "msgspec") else None
 
 
 @hookimpl(trylast=True)
@@ -79,7 +79,7 @@ class _Checker:
         try:
             return self._convert(data)
         except sys.modules["msgspec"].ValidationError as error:
-            violation = _violation(error, _Search(self, data, str(error)))
+            violation = _violation(error, _KeySearch(self, data, str(error)))
             raise as_error(Findings([violation], lambda found: found)) from error
 
     def message_for(self, data: object) -> str | None:
@@ -95,7 +95,7 @@ class _Checker:
         )
 
 
-class _Search:
+class _KeySearch:
     """Finds the key behind a `[...]`: the shortest start of the dict that fails the same way."""
 
     def __init__(self, checker: _Checker, document: object, message: str) -> None:
@@ -105,35 +105,37 @@ class _Search:
 
     def key_in(self, node: Mapping[Any, Any], path: list[Any]) -> Any:
         def fails(length: int) -> bool:
-            shortened = _replaced(self.document, path, dict(islice(node.items(), length)))
+            shortened = _copy_with_value(self.document, path, dict(islice(node.items(), length)))
             return self._checker.message_for(shortened) == self._message
 
         index = bisect_left(range(1, len(node) + 1), True, key=fails)
-        return next(islice(node, index, None), _ANY_KEY)
+        return next(islice(node, index, None), _UNKNOWN_KEY)
 
 
-def _replaced(node: Any, path: list[Any], value: object) -> object:
+def _copy_with_value(node: Any, path: list[Any], value: object) -> object:
     if not path:
         return value
     copy: Any = dict(node) if isinstance(node, Mapping) else list(node)
-    copy[path[0]] = _replaced(node[path[0]], path[1:], value)
+    copy[path[0]] = _copy_with_value(node[path[0]], path[1:], value)
     return copy
 
 
 def read(error: BaseException) -> Findings | None:
-    if is_from(error, "msgspec"):
+    if is_library_instance(error, "msgspec"):
         return Findings([error], _violation)
-    return NOT_JSON if is_from(error, "msgspec", "DecodeError") else None
+    return NOT_JSON if is_library_instance(error, "msgspec", "DecodeError") else None
 
 
-def _path(place: str, search: _Search | None) -> list[Any]:
+def _path(place: str, search: _KeySearch | None) -> list[Any]:
     steps = [(match[1], match[2]) for match in islice(_STEP.finditer(place), 2 * limits.DEPTH)]
     node = search.document if search else ABSENT
     path: list[Any] = []
     while steps:
         index, step = steps.pop(0)
         if index == "...":
-            step = search.key_in(node, path) if search and isinstance(node, Mapping) else _ANY_KEY
+            step = (
+                search.key_in(node, path) if search and isinstance(node, Mapping) else _UNKNOWN_KEY
+            )
         elif index is not None:
             step = int(index)
         else:  # a wire name may itself hold dots
@@ -144,7 +146,7 @@ def _path(place: str, search: _Search | None) -> list[Any]:
     return path
 
 
-def _split(text: str, document: object) -> tuple[str, str]:
+def _split_message_and_place(text: str, document: object) -> tuple[str, str]:
     """Part the message from the place. An unknown key may itself look like a place."""
     key = _KEY.fullmatch(text)
     if text.endswith("`") and not (key and child(document, key[2]) is not ABSENT):
@@ -157,21 +159,21 @@ def _split(text: str, document: object) -> tuple[str, str]:
     return text, ""
 
 
-def _violation(error: BaseException, search: _Search | None = None) -> Violation:
+def _violation(error: BaseException, search: _KeySearch | None = None) -> Violation:
     document = search.document if search else ABSENT
-    message, place = _split(str(error), document)
+    message, place = _split_message_and_place(str(error), document)
     path = _path(place, search)
     if error.__cause__ is not None:
-        is_own = raised_on_purpose(error.__cause__, reduce(child, path, document))
+        is_own = is_validators_own_message(error.__cause__, reduce(child, path, document))
         return Violation(path, "invalid", message if is_own else None)
     if match := _KEY.fullmatch(message):
         return Violation([*path, match[2]], "missing" if "missing" in match[1] else "unknown")
-    if known := _kind(message):
+    if known := _meaning(message):
         return Violation(path, known[0], params=known[1])
     return Violation(path, "invalid", message)  # msgspec's other messages quote nothing
 
 
-def _kind(message: str) -> tuple[str, dict[str, Any]] | None:
+def _meaning(message: str) -> tuple[str, dict[str, Any]] | None:
     if match := _TYPE.fullmatch(message):
         names = [_TYPES.get(name, "string") for name in match[1].split(" | ") if name != "null"]
         return "type", {"expected": " or ".join(dict.fromkeys(names)) or "null"}
@@ -179,9 +181,9 @@ def _kind(message: str) -> tuple[str, dict[str, Any]] | None:
         name, of_length, sign, or_equal, limit = match.groups()
         if of_length:
             kind = "too_short" if sign == ">" else "too_long"
-            return kind, {"limit": number(limit), "unit": _UNITS.get(name, "items")}
+            return kind, {"limit": parse_number(limit), "unit": _UNITS.get(name, "items")}
         kind = "too_small" if sign == ">" else "too_large"
-        return kind, {"limit": number(limit), **({} if or_equal else {"exclusive": True})}
+        return kind, {"limit": parse_number(limit), **({} if or_equal else {"exclusive": True})}
     if match := _EXACT_LENGTH.fullmatch(message):
         bound, least, most, size = match.groups()
         is_short = int(size) < int(least)
@@ -191,7 +193,7 @@ def _kind(message: str) -> tuple[str, dict[str, Any]] | None:
     if match := _PATTERN.fullmatch(message):
         return "pattern", {"pattern": ast.literal_eval(match[1])}
     if match := _MULTIPLE.fullmatch(message):
-        return "invalid", {"multiple_of": number(match[1])}
+        return "invalid", {"multiple_of": parse_number(match[1])}
     if message in _FORMATS:
         return "format", {"format": _FORMATS[message]}
     return next((known for start, known in _RULES.items() if message.startswith(start)), None)

@@ -8,7 +8,7 @@ from typing import Any
 from .._model.violations import Violation
 
 
-class _AnyCase(dict[str, Any]):
+class _CaseInsensitiveHeaders(dict[str, Any]):
     """Headers under their lower-case names, which a schema may ask for in any case."""
 
     def __missing__(self, name: str) -> Any:
@@ -23,7 +23,7 @@ class _AnyCase(dict[str, Any]):
         return super().get(name.lower(), default)
 
 
-def flattened(data: Any, location: str) -> Any:
+def flatten_multi_dict(data: Any, location: str) -> Any:
     """Turn a framework's multi-dict into a dict, in which a repeated name has a list."""
     if type(data) is dict or not (isinstance(data, Mapping) or hasattr(data, "getlist")):
         return data
@@ -35,10 +35,10 @@ def flattened(data: Any, location: str) -> Any:
     for name, value in pairs:
         lists.setdefault(name.lower() if location == "header" else str(name), []).append(value)
     flat = {name: values[0] if len(values) == 1 else values for name, values in lists.items()}
-    return _AnyCase(flat) if location == "header" else flat
+    return _CaseInsensitiveHeaders(flat) if location == "header" else flat
 
 
-def with_lists(data: Any, violations: Iterable[Violation]) -> Any:
+def wrap_expected_lists(data: Any, violations: Iterable[Violation]) -> Any:
     """In `?tag=a`, nothing says that `tag` is a list. Return None if the schema did not either."""
     names = [
         item.path[0]
@@ -48,7 +48,7 @@ def with_lists(data: Any, violations: Iterable[Violation]) -> Any:
     if not isinstance(data, dict):
         return None
     lists = {
-        str(name).lower() if isinstance(data, _AnyCase) else name: [data[name]]
+        str(name).lower() if isinstance(data, _CaseInsensitiveHeaders) else name: [data[name]]
         for name in names
         if isinstance(data.get(name), str)
     }

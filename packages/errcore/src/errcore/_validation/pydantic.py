@@ -17,13 +17,13 @@ from .._model.violations import LOCATIONS, Origin, Violation, with_origin
 from .._policy.policy import Policy
 from .._reporters.messages import FROM_THE_INPUT
 from .._tracebacks import variables_in
-from .blame import NOT_JSON, classify_with, is_from, raised_on_purpose
+from .blame import NOT_JSON, classify_with, is_library_instance, is_validators_own_message
 from .checkers import Checker
-from .documents import ABSENT, unit_of, whole
+from .documents import ABSENT, int_if_whole, length_unit
 from .findings import Findings
-from .pydantic_by_hand import is_worded_by_hand, with_messages, without_a_librarys_echo
-from .pydantic_paths import wire_path, without_other_branches
-from .pydantic_types import MEANINGS, PYTHON_SIDE
+from .pydantic_by_hand import is_worded_by_hand, mask_input_in_library_message, with_messages
+from .pydantic_paths import drop_wrongly_tagged_branches, wire_path
+from .pydantic_types import MEANINGS, PYTHON_SIDE_PREFIXES
 
 _BAD_EMAIL = "value is not a valid email address"
 _TEMPORAL = ("date", "time", "date-time", "duration")  # each may be given as a number
@@ -32,7 +32,9 @@ _ENUM_MEMBER = re.compile(r"<[\w.]+: ((?:'[^']*'|[^>])*)>")
 
 @hookimpl(trylast=True)
 def classify(error: BaseException, request: RequestInfo, policy: Policy) -> ErrorEnvelope | None:
-    return classify_with(read, error, policy) if is_from(error, "pydantic_core") else None
+    return (
+        classify_with(read, error, policy) if is_library_instance(error, "pydantic_core") else None
+    )
 
 
 @hookimpl(trylast=True)
@@ -54,16 +56,16 @@ def _has_model(schema: object) -> bool:
 
 
 def read(error: Any, document: object = ABSENT) -> Findings | None:
-    if not is_from(error, "pydantic_core"):
+    if not is_library_instance(error, "pydantic_core"):
         return None
     faults = error.errors(include_url=False)
     if len(faults) == 1 and faults[0]["type"] == "json_invalid" and not faults[0]["loc"]:
         return NOT_JSON
-    document = _document(error) if document is ABSENT else document
+    document = _document_from_traceback(error) if document is ABSENT else document
     return Findings(
         faults,
         lambda fault: _violation(fault, fault["loc"], document, "body", ("body", *fault["loc"])),
-        narrow=lambda faults: without_other_branches(faults, document),
+        narrow=lambda faults: drop_wrongly_tagged_branches(faults, document),
     )
 
 
@@ -74,19 +76,19 @@ def read_pydantic_errors(errors: Sequence[Any], body: object = ABSENT) -> Iterab
         if not isinstance(fault, Mapping):  # an application may raise these errors by hand
             return Violation((), "invalid", str(fault))
         location, loc = "body", tuple(fault.get("loc", ()))
-        place = tuple(fault.get("stock_loc", loc))  # what the framework itself would send
+        stock_loc = tuple(fault.get("stock_loc", loc))  # what the framework itself would send
         if loc and loc[0] in LOCATIONS:
             location, loc = loc[0], loc[1:]
-        return _violation(fault, loc, body if location == "body" else ABSENT, location, place)
+        return _violation(fault, loc, body if location == "body" else ABSENT, location, stock_loc)
 
     return Findings(
         list(with_messages([errors] if isinstance(errors, str | Mapping) else errors)),
         convert,
-        narrow=lambda faults: without_other_branches(faults, body, skip=1),
+        narrow=lambda faults: drop_wrongly_tagged_branches(faults, body, skip=1),
     )
 
 
-def _document(error: BaseException) -> object:
+def _document_from_traceback(error: BaseException) -> object:
     """An error raised bare in a view does not hold its document."""
     for variables in variables_in(error, "pydantic"):
         is_json = "json_data" in variables or ("data" in variables and "context" in variables)
@@ -102,7 +104,7 @@ def _violation(
     loc: tuple[Any, ...],
     document: object,
     location: str,
-    place: tuple[Any, ...],
+    stock_loc: tuple[Any, ...],
 ) -> Violation:
     name, context = str(fault.get("type")), fault.get("ctx") or {}
     value, message = fault.get("input", ABSENT), str(fault.get("msg", ""))
@@ -113,27 +115,27 @@ def _violation(
             tag = str(context.get("discriminator")).rpartition(" | ")[2]
             path += (tag.strip("'"),) if tag.startswith("'") else ()
         kind, params = _meaning(name, context, value)
-        own = message if value is ABSENT and is_worded_by_hand(fault) else None
-        violation = Violation(path, kind, own, location=location, params=params)
-        quotes = context and not context.keys().isdisjoint(FROM_THE_INPUT)
-        said = _without_input(name, message, context) if quotes else message
+        own_message = message if value is ABSENT and is_worded_by_hand(fault) else None
+        violation = Violation(path, kind, own_message, location=location, params=params)
+        quotes_input = context and not context.keys().isdisjoint(FROM_THE_INPUT)
+        stock_message = _mask_input(name, message, context) if quotes_input else message
     elif message.startswith(_BAD_EMAIL):
         violation = Violation(path, "format", location=location, params={"format": "email"})
-        said = _BAD_EMAIL if str(value).rpartition("@")[2] in message.split() else message
+        stock_message = _BAD_EMAIL if str(value).rpartition("@")[2] in message.split() else message
     else:
-        is_safe = not _is_accidental(name, context, value)
+        is_safe = not _is_accidental_error(name, context, value)
         if "error" not in context:
-            message = without_a_librarys_echo(name, message, context, value)
-        said = message if is_safe else message.partition(", ")[0]
+            message = mask_input_in_library_message(name, message, context, value)
+        stock_message = message if is_safe else message.partition(", ")[0]
         detail = is_safe and message.removeprefix("Value error, ").removeprefix(
             "Assertion failed, "
         )
-        code = None if _is_pydantics(name) or "type" not in fault else name
+        code = None if _is_stock_error_type(name) or "type" not in fault else name
         violation = Violation(path, "invalid", detail or None, location=location, code=code)
-    return with_origin(violation, Origin("pydantic", name, said, place))
+    return with_origin(violation, Origin("pydantic", name, stock_message, stock_loc))
 
 
-def _without_input(name: str, message: str, context: Mapping[str, Any]) -> str:
+def _mask_input(name: str, message: str, context: Mapping[str, Any]) -> str:
     """The parsers of dates, URLs, UUIDs and JSON give a reason, with one character at most."""
     if name.endswith("_parsing") or name in ("json_invalid", "url_syntax_violation"):
         return message
@@ -145,17 +147,17 @@ def _without_input(name: str, message: str, context: Mapping[str, Any]) -> str:
 
 
 def _meaning(name: str, context: Mapping[str, Any], value: object) -> tuple[str, dict[str, Any]]:
-    kind, fixed, taken = MEANINGS[name]
+    kind, fixed, from_context = MEANINGS[name]
     params = fixed.copy()
-    for param, key in taken.items():
+    for param, key in from_context.items():
         if key in context:
-            params[param] = whole(context[key])
+            params[param] = int_if_whole(context[key])
     if "allowed" in params and not isinstance(params["allowed"], list):
-        params["allowed"] = _choices(str(params["allowed"]))
+        params["allowed"] = _parse_choices(str(params["allowed"]))
     if "schemes" in params:
         params["schemes"] = str(params["schemes"]).replace("'", "")
     if params.get("unit") == "items" and isinstance(value, str | Mapping):
-        params["unit"] = unit_of(value)
+        params["unit"] = length_unit(value)
     is_a_number = isinstance(value, int | float)
     if params.get("format") in _TEMPORAL and "rule" not in params:
         if is_a_number or "timestamp" in str(context.get("error")):
@@ -165,18 +167,20 @@ def _meaning(name: str, context: Mapping[str, Any], value: object) -> tuple[str,
     return kind, params
 
 
-def _is_accidental(name: str, context: Mapping[str, Any], value: object) -> bool:
+def _is_accidental_error(name: str, context: Mapping[str, Any], value: object) -> bool:
     """A validator's `int(value)` fails with a message that quotes the value."""
     cause = context.get("error") if name in ("value_error", "assertion_error") else None
-    return isinstance(cause, BaseException) and not raised_on_purpose(cause, value)
+    return isinstance(cause, BaseException) and not is_validators_own_message(cause, value)
 
 
-def _is_pydantics(name: str) -> bool:
+def _is_stock_error_type(name: str) -> bool:
     stock = get_args(getattr(sys.modules.get("pydantic_core.core_schema"), "ErrorType", None))
-    return name in (*stock, "value_error", "assertion_error") or name.startswith(PYTHON_SIDE)
+    return name in (*stock, "value_error", "assertion_error") or name.startswith(
+        PYTHON_SIDE_PREFIXES
+    )
 
 
-def _choices(expected: str) -> list[Any]:
+def _parse_choices(expected: str) -> list[Any]:
     """Read "'a', 'b' or 'c'", in which an enum's member is <Size.S: 's'>."""
     expected = _ENUM_MEMBER.sub(r"\1", expected)
     head, _, last = expected.rpartition(" or ")

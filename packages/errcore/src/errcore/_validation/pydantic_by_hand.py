@@ -15,9 +15,9 @@ from .._safety import limits
 from .._safety.exceptions import has_own_text
 
 OMITTED = "\N{HORIZONTAL ELLIPSIS}"
-_TEXTS = ("message", "detail", "error", "reason", "description")
-_NO_TEXT = ("loc", "stock_loc", "type", "ctx", "input", "url", "in")
-_LIKE_PYDANTICS = re.compile(
+_MESSAGE_KEYS = ("message", "detail", "error", "reason", "description")
+_NON_MESSAGE_KEYS = ("loc", "stock_loc", "type", "ctx", "input", "url", "in")
+_STOCK_MESSAGE = re.compile(
     r"\w+( input| version| scheme)? should |Field (required|is frozen)|Extra inputs|Unable to "
     r"|Invalid (JSON|python path|timezone)|Missing required|Unexpected |Input (tag|is )|$"
     r"|value is not |Error (iter|extr)|Got multiple|Instance is|Recursion |UUID version|Timezone "
@@ -31,11 +31,13 @@ def with_messages(faults: Any) -> Iterator[Any]:
             yield fault
             continue
         loc = tuple(fault.get("loc", ()))
-        if text := next((fault[name] for name in _TEXTS if isinstance(fault.get(name), str)), None):
+        if text := next(
+            (fault[name] for name in _MESSAGE_KEYS if isinstance(fault.get(name), str)), None
+        ):
             field = [fault["field"]] if isinstance(fault.get("field"), str) else []
             yield {**fault, "loc": (*loc, *field), "msg": text}
         else:
-            own = {name: item for name, item in fault.items() if name not in _NO_TEXT}
+            own = {name: item for name, item in fault.items() if name not in _NON_MESSAGE_KEYS}
             split: list[Any] = [{"loc": at, "msg": text} for at, text in _texts_in(own, loc)]
             yield from split or [fault]
 
@@ -54,10 +56,10 @@ def _texts_in(node: Any, loc: tuple[Any, ...]) -> Iterator[tuple[tuple[Any, ...]
 def is_worded_by_hand(fault: Mapping[str, Any]) -> bool:
     """Say whether a fault has one of pydantic's types, and the application's own sentence."""
     is_bare = "input" not in fault and "ctx" not in fault
-    return is_bare and not _LIKE_PYDANTICS.match(str(fault.get("msg", "")))
+    return is_bare and not _STOCK_MESSAGE.match(str(fault.get("msg", "")))
 
 
-def without_a_librarys_echo(
+def mask_input_in_library_message(
     name: str, message: str, context: Mapping[str, Any], value: object
 ) -> str:
     """Mask the input in a library's custom error. The application's own stays as it is written."""
@@ -69,11 +71,11 @@ def without_a_librarys_echo(
     for echo in sorted(echoes, key=len, reverse=True):
         if len(echo) <= len(message):
             masked = re.sub(rf"(?i)(?<!\w){re.escape(echo)}(?!\w)", OMITTED, masked)
-    return masked if masked != message and _is_a_librarys_type(name) else message
+    return masked if masked != message and _is_library_error_type(name) else message
 
 
 @lru_cache(limits.CACHE)
-def _is_a_librarys_type(name: str) -> bool:
+def _is_library_error_type(name: str) -> bool:
     """The fault has no traceback, so the modules that can raise one are searched for its name."""
     owners = []
     for module_name, module in sys.modules.copy().items():

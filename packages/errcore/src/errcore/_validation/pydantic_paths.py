@@ -26,13 +26,13 @@ def wire_path(loc: _Path, document: object, value: object, *, missing: bool) -> 
     if not steps or (len(steps) == 1 and child(document, steps[0]) is value):
         return loc
     if steps[-1] == "[key]":
-        return _by_appearance(steps[:-1], document)
+        return _guess_path(steps[:-1], document)
     found = None
     if document is not ABSENT and len(steps) <= _MAX_STEPS:
-        found = _leading_to(value, steps, document, set())
+        found = _path_to_value(value, steps, document, set())
         if missing and found is not None and found[-1:] != steps[-1:]:
             found += _rest_of_an_alias_path(loc, found, value)
-    return (_by_appearance(steps, document) if found is None else found) + last
+    return (_guess_path(steps, document) if found is None else found) + last
 
 
 def _rest_of_an_alias_path(loc: _Path, found: _Path, parent: object) -> _Path:
@@ -43,13 +43,13 @@ def _rest_of_an_alias_path(loc: _Path, found: _Path, parent: object) -> _Path:
         if _is_tag(step, parent):
             continue
         if child(parent, step) is not ABSENT or (
-            not _is_class_name(step) and _is_alias(loc[index:])
+            not _is_class_name(step) and _is_alias_path(loc[index:])
         ):
             return loc[index:-1]
     return ()
 
 
-def _is_alias(path: _Path) -> bool:
+def _is_alias_path(path: _Path) -> bool:
     """The error does not name its model, so any model's path counts."""
     models = [getattr(sys.modules.get("pydantic.main"), "BaseModel", None)]
     for model in filter(None, models):
@@ -61,24 +61,24 @@ def _is_alias(path: _Path) -> bool:
     return False
 
 
-def _leading_to(
-    value: object, steps: _Path, node: object, dead: set[tuple[int, int]]
+def _path_to_value(
+    value: object, steps: _Path, node: object, dead_ends: set[tuple[int, int]]
 ) -> _Path | None:
     if not steps:
         return () if node is value or (type(node) is type(value) and node == value) else None
-    if (len(steps), id(node)) in dead:
+    if (len(steps), id(node)) in dead_ends:
         return None
     if (below := child(node, steps[0])) is not ABSENT:
-        rest = _leading_to(value, steps[1:], below, dead)
+        rest = _path_to_value(value, steps[1:], below, dead_ends)
         if rest is not None:
             return (steps[0], *rest)
-    rest = _leading_to(value, steps[1:], node, dead)
+    rest = _path_to_value(value, steps[1:], node, dead_ends)
     if rest is None:
-        dead.add((len(steps), id(node)))
+        dead_ends.add((len(steps), id(node)))
     return rest
 
 
-def _by_appearance(steps: _Path, node: object) -> _Path:
+def _guess_path(steps: _Path, node: object) -> _Path:
     """For when the document is unknown, or a validator has reshaped it."""
     path: list[Any] = []
     for step in steps:
@@ -104,7 +104,9 @@ def _is_tag(step: object, node: object) -> bool:
     return any(isinstance(value, str) and value == step for value in values)
 
 
-def without_other_branches(faults: Sequence[Any], document: object, skip: int = 0) -> Sequence[Any]:
+def drop_wrongly_tagged_branches(
+    faults: Sequence[Any], document: object, skip: int = 0
+) -> Sequence[Any]:
     """Of a union of models, drop those whose Literal tag is wrong, if another's is right.
 
     `skip` is the number of steps in each `loc` that come before the document.
@@ -115,7 +117,7 @@ def without_other_branches(faults: Sequence[Any], document: object, skip: int = 
     if None in types or "literal_error" not in types:
         return faults
     locs = [tuple(fault.get("loc", ())) for fault in faults]
-    wrong = {
+    wrong_branches = {
         loc[:-1]
         for fault, loc in zip(faults, locs, strict=True)
         if fault.get("type") == "literal_error"
@@ -123,12 +125,12 @@ def without_other_branches(faults: Sequence[Any], document: object, skip: int = 
         and _is_class_name(loc[-2])
         and _is_absent_key(loc[skip:-1], document)
     }
-    for branch in list(wrong):
+    for branch in list(wrong_branches):
         depth = len(branch)
-        rivals = {
+        siblings = {
             loc[:depth] for loc in locs if len(loc) > depth and loc[: depth - 1] == branch[:-1]
         }
-        if any(_is_class_name(rival[-1]) for rival in rivals - wrong):
+        if any(_is_class_name(rival[-1]) for rival in siblings - wrong_branches):
             kept = [index for index, loc in enumerate(locs) if loc[:depth] != branch]
             faults, locs = [faults[i] for i in kept], [locs[i] for i in kept]
     return faults

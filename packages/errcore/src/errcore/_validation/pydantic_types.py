@@ -9,12 +9,14 @@ class Meaning(NamedTuple):
     kind: str
     fixed: dict[str, Any]
     """The params that it always has."""
-    taken: dict[str, str]
+    from_context: dict[str, str]
     """The params that come from `ctx`, with their names there."""
 
 
-def _rule(kind: str, rule: str, fixed: dict[str, Any] | None = None, **taken: str) -> Meaning:
-    return Meaning(kind, {**(fixed or {}), "rule": rule}, taken)
+def _rule(
+    kind: str, rule: str, fixed: dict[str, Any] | None = None, **from_context: str
+) -> Meaning:
+    return Meaning(kind, {**(fixed or {}), "rule": rule}, from_context)
 
 
 _TYPES = {
@@ -44,7 +46,7 @@ _FORMATS = {
     "ipv6": "ip_v6_address",
 }
 # pydantic words these from the input, so each has a format's name in place of its message.
-_QUOTING = {
+_QUOTING_INPUT = {
     "import_error": "import path",
     "zoneinfo_str": "time zone",
     "timezone_name": "time zone",
@@ -65,7 +67,9 @@ MEANINGS = {
         for f, names in _FORMATS.items()
         for n in names.split()
     },
-    **{n: Meaning("invalid", {"rule": "valid", "format": f}, {}) for n, f in _QUOTING.items()},
+    **{
+        n: Meaning("invalid", {"rule": "valid", "format": f}, {}) for n, f in _QUOTING_INPUT.items()
+    },
     **{name: Meaning("missing", {}, {}) for name in _MISSING.split()},
     **{name: Meaning("unknown", {}, {}) for name in _UNKNOWN.split()},
     "greater_than_equal": Meaning("too_small", {}, {"limit": "ge"}),
@@ -114,7 +118,7 @@ MEANINGS = {
 """Every other type of pydantic's keeps its message, which quotes nothing."""
 
 # The types that pydantic's Python side raises as an application would. They are not its codes.
-PYTHON_SIDE = (
+PYTHON_SIDE_PREFIXES = (
     *("ip_", "path_", "pattern_", "payment_card_number_", "byte_size", "color_error"),
     *("predicate_failed", "not_operation_failed", "parent_does_not_exist"),
 )

@@ -15,13 +15,13 @@ from .._model.violations import Violation, checked_location, first_violations
 from .._safety import limits
 from .._tracebacks import calls_in, own_traceback, passed_through
 from . import LIBRARIES
-from .blame import NOT_JSON, as_error, is_malformed_json, mark
+from .blame import NOT_JSON, as_error, is_malformed_json, reraise_with_location
 from .checkers import Checker, Checkers
 from .documents import is_deeper_than
 from .findings import Findings
-from .parameters import flattened, with_lists
+from .parameters import flatten_multi_dict, wrap_expected_lists
 
-_AS_TEXT = ("query", "path", "header", "cookie")
+_TEXT_LOCATIONS = ("query", "path", "header", "cookie")
 _MAX_RETRIES = 16
 
 
@@ -47,26 +47,26 @@ def validate(
     """
     pipeline = pipeline or current_pipeline.get()
     checker = (pipeline.plugin_manager.checkers if pipeline else _built_in_checkers()).get(schema)
-    if checked_location(location) not in _AS_TEXT:
-        return _checked(checker, data, location)
-    checker, data = getattr(checker, "from_text", checker), flattened(data, location)
+    if checked_location(location) not in _TEXT_LOCATIONS:
+        return _run_checker(checker, data, location)
+    checker, data = getattr(checker, "from_text", checker), flatten_multi_dict(data, location)
     for _ in range(_MAX_RETRIES):  # msgspec names only one list at a time
         try:
-            return _checked(checker, data, location)
+            return _run_checker(checker, data, location)
         except ValidationFailed as error:
             violations = first_violations(unread_violations(error), 100)[0]
-            if (data := with_lists(data, violations)) is None:
+            if (data := wrap_expected_lists(data, violations)) is None:
                 raise
-    return _checked(checker, data, location)
+    return _run_checker(checker, data, location)
 
 
-def _checked(checker: Callable[[Any], Any], data: object, location: str) -> Any:
+def _run_checker(checker: Callable[[Any], Any], data: object, location: str) -> Any:
     try:
         return checker(data)
     except Exception as error:
         found: Any = checker.read(error, data) if isinstance(checker, Checker) else None
         if isinstance(error, ValidationFailed):
-            raise _relocated(error, location) from error.__cause__
+            raise _copy_at_location(error, location) from error.__cause__
         if (found := found or read_violations(error)) is not None:
             raise as_error(found, location) from error
         if isinstance(error, RecursionError) and is_deeper_than(data, 2 * limits.DEPTH):
@@ -95,7 +95,9 @@ class _Validating(ContextDecorator):
         found = NOT_JSON if _is_unparsable(error) else read_violations(error)
         if found is not None:
             raise as_error(found, self._location) from error
-        mark(error, self._location)  # for a classifier that knows a further library
+        reraise_with_location(
+            error, self._location
+        )  # for a classifier that knows a further library
 
 
 def _is_unparsable(error: Exception) -> bool:
@@ -125,10 +127,10 @@ def _built_in_checkers() -> Checkers:
     return Checkers(compile_schema)
 
 
-def _relocated(error: ValidationFailed, location: str) -> BaseException:
+def _copy_at_location(error: ValidationFailed, location: str) -> BaseException:
     """A checker does not know which part of the request it was given, and may reuse its error."""
     found = unread_violations(error)
     findings = found if isinstance(found, Findings) else Findings(list(found), lambda item: item)
-    twin = type(error).__new__(type(error), *error.args)  # `copy` would convert every fault
-    vars(twin).update(vars(error))
-    return with_findings(twin, findings.at(location)).with_traceback(own_traceback(error))
+    relocated = type(error).__new__(type(error), *error.args)  # `copy` would convert every fault
+    vars(relocated).update(vars(error))
+    return with_findings(relocated, findings.at(location)).with_traceback(own_traceback(error))
