@@ -45,12 +45,15 @@ class Entry:
     description: str
     media_type: str
     example: Any
-    schema: dict[str, Any]  # what the body has beyond the members of every error
-    identifiers: dict[str, Any]  # where the body says which error this is
+    schema: dict[str, Any]  # the members beyond those that every error has
+    identifiers: dict[str, Any]  # the values that identify this error, by their JSON Pointer
     translations: dict[str, Mapping[str, str]]
     grpc: GRPCIdentity
     whole_schema: dict[str, Any] | None
-    """Both in one, if the error's own members are nested: generators cannot merge those."""
+    """The common schema merged with `schema`, if the error's own members are nested.
+
+    Client generators cannot merge nested members themselves.
+    """
     fields: dict[str, Field] = field(default_factory=dict)
 
     @property
@@ -106,7 +109,7 @@ def _is_reachable_by_name(cls: type) -> bool:
 
 
 def _is_distinct_error(cls: type[HTTPError]) -> bool:
-    """A base without a code is none, nor is a subclass that only renames its parent."""
+    """Leave out a base class without a code, and a subclass that only renames its parent."""
     if cls.code is None:
         return not cls.__subclasses__()
     parent = next(base for base in cls.__mro__[1:] if issubclass(base, HTTPError))
@@ -143,7 +146,7 @@ def class_entry(pipeline: Pipeline, cls: type[HTTPError]) -> Entry:
 
 def _rule_entry(pipeline: Pipeline, name: str, rule: Mapping[str, Any]) -> Entry:
     error, title = exception_for_rule(name), name
-    if "when" in rule:  # one class is then several errors
+    if "when" in rule:  # with conditions, one class stands for several errors
         title = rule.get("code") or f"{name}.{rule['status']}"
     unconditional = {
         name: {key: value for key, value in rule.items() if key not in ("when", "read")}

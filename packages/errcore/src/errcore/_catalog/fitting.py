@@ -18,7 +18,11 @@ from .shapes import JSON_TYPES, common_schema, pointers_to_constants
 
 
 class Shape:
-    """A dialect may have a function `misfit`. Any other is known by what it writes."""
+    """The shape of a policy's JSON bodies.
+
+    If the dialect has a function `misfit`, that decides. Otherwise a body is checked against a
+    schema derived from sample responses.
+    """
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._policy = policy = pipeline.policy
@@ -50,7 +54,7 @@ class Shape:
 
 @cache
 def _bare_pipeline(dialect: str) -> Pipeline:
-    """Its samples do not reach the application's hooks, which would take them for real errors."""
+    """Keep samples away from the application's hooks, which would take them for real errors."""
     return Pipeline({"dialect": dialect, "autoload_plugins": False})
 
 

@@ -50,7 +50,10 @@ class Document:
         path: str,
         is_alone: bool,
     ) -> None:
-        """Describe every error status of an operation. Unless `is_alone`, other shapes stay too."""
+        """Describe every error status of an operation.
+
+        `is_alone` means that errcore's shape is the only one sent. Otherwise the other shapes stay.
+        """
         responses = operation["responses"] = {
             str(key): value for key, value in operation.get("responses", {}).items()
         }
@@ -77,7 +80,7 @@ class Document:
     def describe_beside_the_frameworks(
         self, operation: Node, pipeline: Pipeline, errors: Iterable[type[HTTPError]], *, path: str
     ) -> None:
-        """Add crashes, rules and declared errors, where the framework still answers its own."""
+        """Add crashes, rules and declared errors. The framework still answers its own errors."""
         responses = operation["responses"] = {
             str(key): value for key, value in operation.get("responses", {}).items()
         }
@@ -153,10 +156,10 @@ class Document:
         return is_stock
 
     def _inline(self, response: Node) -> Node:
-        """Return a response that this operation alone holds."""
+        """Return a copy for this operation alone, following a `$ref` to a shared response."""
         if (target := response.get("$ref", "")).startswith("#/components/responses/"):
             shared = self._document.get("components", {}).get("responses", {})
-            if (name := target.rpartition("/")[2]) in shared:  # or else it is added later
+            if (name := target.rpartition("/")[2]) in shared:  # a missing one is added later
                 self._inlined.append(name)
                 response = shared[name]
         return copy.deepcopy(response)

@@ -55,7 +55,7 @@ def error_with_fields(cls: type[HTTPError], fields: dict[str, Any]) -> HTTPError
 
 
 def example_exception(cls: type[BaseException], message: str) -> BaseException:
-    """Make a foreign exception, with as much of its constructor as will run."""
+    """Make a foreign exception. If its constructor refuses a lone message, skip the constructor."""
     if issubclass(cls, BaseExceptionGroup):
         return cls(message, [ValueError(message), TypeError(message)])
     with suppress(Exception):

@@ -59,7 +59,7 @@ def marked_schema(
 
 
 def merge_schemas(common: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
-    """Return one schema that asks what both do."""
+    """Return one schema with the requirements of both."""
     if not own or common.get("type") != own.get("type"):
         return own or common
     whole = common | own
@@ -114,6 +114,7 @@ def common_schema(pipeline: Pipeline) -> tuple[dict[str, Any], ErrorResponse]:
 
 
 def _fitting(values: list[Any]) -> dict[str, Any]:
+    """Return a schema that all of these sample values fit."""
     if _ANY_VALUE in values:
         return {}
     options = []
@@ -133,7 +134,8 @@ def _items_or_properties(values: list[Any]) -> dict[str, Any]:
     if _ANY_KEY in members:
         others = members.pop(_ANY_KEY)
         return {"additionalProperties": others, **({"properties": members} if members else {})}
-    # Sibling objects are sections, and which of those a body has depends on the error.
+    # An object with siblings is a section of the body. It is not required, because each error has
+    # different sections.
     always = [name for name in names if members[name] and all(name in value for value in values)]
     required = [n for n in always if len(names) == 1 or members[n].get("type") != "object"]
     return {"properties": members, **({"required": required} if required else {})}

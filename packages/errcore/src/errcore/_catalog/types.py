@@ -18,7 +18,7 @@ from .._safety.secrets import BUILT_IN
 from .._safety.values import Cleaner
 
 _MAX_DEPTH = 6
-# bool comes before int, and datetime before date, since each is a subclass of the other.
+# bool comes before int, and datetime before date, since the first is a subclass of the second.
 _SCALARS: tuple[tuple[type, dict[str, Any], Any], ...] = (
     (type(None), {"type": "null"}, None),
     (bool, {"type": "boolean"}, True),
@@ -51,7 +51,7 @@ def example_fields(cls: type[HTTPError]) -> dict[str, Any]:
 
 
 def schema_and_example(hint: Any, depth: int = 0) -> tuple[dict[str, Any], Any]:
-    """Return the schema and the example. What is not understood may be anything."""
+    """Return the schema and the example. A type that is not understood gets the empty schema."""
     hint = unwrapped(hint)
     cls, arguments = get_origin(hint) or hint, get_args(hint)
     if depth > _MAX_DEPTH:

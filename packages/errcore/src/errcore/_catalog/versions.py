@@ -1,4 +1,4 @@
-"""Rewrites errcore's own JSON Schemas for readers that know an older dialect of them."""
+"""Rewrites errcore's own JSON Schemas for tools that know only an older version of JSON Schema."""
 
 from __future__ import annotations
 

@@ -82,7 +82,7 @@ def _scope_summary(policy: Policy) -> str:
 
 
 def _rule_warnings(policy: Policy) -> Iterator[str]:
-    drivers = Policy(extends="databases").exceptions  # no service has them all
+    drivers = Policy(extends="databases").exceptions  # no service installs every driver
     for name in (name for name, rule in policy.exceptions.items() if rule != drivers.get(name)):
         try:
             import_exception(name)
@@ -95,7 +95,7 @@ def _message_warnings(policy: Policy) -> Iterator[str]:
     rules = [rule for _, rule in each_rule(policy.exceptions)]
     codes = [*classes, *(rule["code"] for rule in rules if "code" in rule)]
     if any("code" in rule.get("read", ()) for rule in rules):
-        return  # any code may then come up
+        return  # a rule reads its code from the exception, so any code is possible
     for key in policy.log_levels.keys() - {*codes, *TITLES, "4xx", "5xx"}:
         yield f"log_levels.{key}: no rule or imported error has this code{suggestion(key, codes)}"
     for key in sorted(policy.grpc.codes.keys() - set(codes)):

@@ -1,4 +1,4 @@
-"""Prints how the errors in a recording hold to a policy."""
+"""Prints whether the errors in a recording conform to a policy."""
 
 from __future__ import annotations
 

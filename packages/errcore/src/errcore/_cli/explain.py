@@ -104,7 +104,7 @@ def _example(name: str, modules: list[ModuleType], policy: Policy) -> BaseExcept
 
 
 def _trace_hooks(pipeline: Pipeline) -> dict[str, list[str]]:
-    """Make every hook implementation of this pipeline note what it does."""
+    """Wrap each hook implementation of this pipeline so that it records what it does."""
     steps: dict[str, list[str]] = {stage: [] for stage in _STAGES}
     for stage in _STAGES:
         for impl in getattr(pipeline.plugin_manager.hook, stage).get_hookimpls():

@@ -53,7 +53,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 class _PluginFailures(logging.Handler):
-    """The pipeline contains a failing plugin, but a command's result is then wrong."""
+    """Collects the failures of plugins.
+
+    The pipeline logs such a failure and carries on, but the command's result is then wrong.
+    """
 
     def __init__(self) -> None:
         super().__init__()

@@ -1,4 +1,4 @@
-"""Prints what a recording holds. It is never trusted, and may hold secrets."""
+"""Prints parts of a recording, which is never trusted and may hold secrets."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def add_format(parser: argparse.ArgumentParser) -> None:
 
 
 def print_escaped(line: str = "") -> None:
-    """Print a line in which no character can steer the terminal."""
+    """Print a line with unprintable characters escaped, so that none can control the terminal."""
     print("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line))
 
 
@@ -42,7 +42,7 @@ def request_line(response: Response, scrubber: Scrubber = BUILT_IN) -> str:
 
 
 def body_excerpt(response: Response, other: Response) -> str | None:
-    """Return the start of a body, without what is a secret here or is [redacted] in the other."""
+    """Return the start of a body. Mask its secrets, and the members that `other` has redacted."""
     if response.body is None or (document := parse_json(response.body)) is NOT_JSON:
         return response.body and masked(response.body)
     if REDACTED in response.body and REDACTED not in (other.body or ""):

@@ -1,4 +1,4 @@
-"""Reads the body of a response of any client, up to the size that is parsed."""
+"""Reads a response's body from any HTTP client, up to the largest size that errcore parses."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ def read_body(response: Any) -> bytes:
 
 
 def _read_test_client_body(response: Any) -> bytes:
-    """These have the body as the application sent it, which may be compressed."""
+    """A test client has the body as the application sent it, which may be compressed."""
     if not getattr(response, "is_rendered", True):  # from REST framework's request factory
         response.render()
     if isinstance(content := getattr(response, "content", None), bytes):
@@ -61,6 +61,6 @@ async def read_body_async(response: Any) -> bytes:
 
 
 def _store_body(response: Any, attribute: str, body: bytearray) -> bytes:
-    """Let the caller still read the body. No library has a public way to put one back."""
+    """Put the body back so that the caller can still read it. No library has a public way to."""
     setattr(response, attribute, data := bytes(body))
     return data

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from .._model.headers import Headers
 from .._safety import limits
 
-_CHUNK = 32  # bytes given at once, since not every library can limit its output
-# Whoever has compressed the body has imported its library.
+_CHUNK = 32  # bytes of input for each call, since not every library can limit its output
+# These are looked up in sys.modules: the code that compressed the body has imported one.
 _LIBRARIES = {
     "br": ("brotli", "brotlicffi"),
     "zstd": ("compression.zstd", "backports.zstd", "zstandard"),
@@ -23,7 +23,7 @@ def encodings_of(headers: Headers) -> list[str]:
 
 
 def decompressed(body: bytes, headers: Headers, limit: int = limits.RETURNED) -> bytes | None:
-    """Return None if that cannot be done. A result over the limit is not the whole body."""
+    """Return the decompressed body, or None on failure. A result over the limit is cut short."""
     try:
         for encoding in reversed(encodings_of(headers)):
             decompress, packed, body = _decompressor(encoding, body), body, b""

@@ -19,7 +19,7 @@ _CONTAINER_KEYS = (
     *("errors", "invalid_params", "invalid_parameters", "invalid_fields", "field_errors"),
     *("validation_errors", "violations", "model_state", "messages", "detail"),
 )
-_GENERIC_CONTAINER_KEYS = ("extra", "details")  # a mapping there need not be about fields
+_GENERIC_CONTAINER_KEYS = ("extra", "details")  # a mapping here may not be about fields
 _FIELD_KEYS = (
     *("field", "field_name", "name", "param", "parameter", "property", "property_path"),
     *("property_name", "attribute", "attr", "key", "target", "path"),
@@ -34,7 +34,7 @@ _STEP = re.compile(r"[^.\[\]]+")
 
 
 def extract_violations(remaining: dict[str, Any], envelope: ErrorEnvelope) -> None:
-    """Read the violations, and take them out of `remaining` if they held nothing else."""
+    """Read the violations, and remove their member from `remaining` if it held nothing else."""
     lists = [
         name
         for name in spelt_like(remaining, _GENERIC_CONTAINER_KEYS)
@@ -58,7 +58,11 @@ def extract_violations(remaining: dict[str, Any], envelope: ErrorEnvelope) -> No
 
 
 def _holds_only_violations(items: Any, found: list[Violation]) -> bool:
-    """What pydantic adds to a fault quotes the input, and is left out as it is for a raised one."""
+    """Say whether the violations carry all that the items say.
+
+    The other members of a pydantic fault do not count. They quote the input, so they are left out
+    here just as they are for a raised error.
+    """
     read = (*_FIELD_KEYS, *_MESSAGE_KEYS, *_CODE_KEYS, *_LOCATION_KEYS, "pointer", "status")
     return are_pydantic_errors(items) or (
         len(found) == len(items)
@@ -74,7 +78,7 @@ def is_json_api(document: dict[str, Any]) -> bool:
 
 def _violations_in_mapping(container: dict[str, Any]) -> list[Violation]:
     if container.keys() <= {"code", "message", "detail", "title"} and text_at(container, "message"):
-        return []  # one error, and no fields of those names
+        return []  # these are the members of one error, not the names of fields
     is_by_part = all(name in PARTS and isinstance(inner, dict) for name, inner in container.items())
     parts = container.items() if is_by_part else [("json", container)]
     try:

@@ -19,7 +19,7 @@ from .prose import extract_code, extract_message_and_code
 from .xml import read_xml
 
 _DIALECT_READERS = [import_module(f"errcore._dialects.{name}").read for name in DIALECTS]
-# RFC 9457 accepts any object, so it is asked after the frameworks' stock shapes.
+# The reader for RFC 9457 accepts any object, so it comes after the frameworks' stock shapes.
 _READERS = [
     *(read for read in _DIALECT_READERS if read is not problem.read),
     *stock.READERS,
@@ -45,7 +45,7 @@ def parse(status: int, headers: HeadersLike | None, body: bytes | str | None) ->
 def read_document(
     document: dict[str, Any], bare: ErrorEnvelope
 ) -> tuple[ErrorEnvelope, dict[str, Any]]:
-    """Return the envelope, and its extensions without what has been lifted out of them."""
+    """Return the envelope, and the extensions left once message, code and violations are taken."""
     has_problem_media_type = "problem+" in (bare.headers.get("Content-Type") or "").lower()
     for read in [problem.read] if has_problem_media_type else _READERS:
         envelope = copy_of(bare)
@@ -67,7 +67,7 @@ def read_document(
         extract_violations(remaining, envelope)
     if read in _LENIENT_READERS and not is_problem:
         extract_message_and_code(remaining, envelope)
-        if is_json_api(document):  # its field errors are all that it says
+        if is_json_api(document):  # its message and code are only in its field errors
             extract_message_and_code(detached(document), envelope, from_fields=True)
     elif is_problem and envelope.code is None:
         extract_code(remaining, envelope)

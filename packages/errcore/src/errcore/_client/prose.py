@@ -49,7 +49,8 @@ def extract_message_and_code(
         is_only_item = isinstance(inner, list) and len(inner) == 1
         first = inner[0] if isinstance(inner, list) and inner and word == "errors" else inner
         if isinstance(first, dict) and (word != "errors" or first is not inner):
-            # FastAPI's mapping stays whole, and so does one error among several.
+            # Read from a copy of FastAPI's mapping, or of one error among several, so that it stays
+            # whole.
             is_moved = word == "error" or is_only_item
             codes = _CODE_KEYS if word == "extra" else _INNER_CODE_KEYS
             _extract(first if is_moved else dict(first), envelope, codes, (*_MESSAGE_KEYS, "title"))
@@ -90,7 +91,10 @@ def _is_a_code(text: str) -> bool:
 
 
 def _is_oauth_code(text: str, envelope: ErrorEnvelope) -> bool:
-    """One word beside a message is a code. Alone, it is one only if it is no plain word."""
+    """Say whether `error` holds a code, as it does in OAuth.
+
+    A single word is a code if there is also a message. Without one, it needs an underscore.
+    """
     could_be_code = _is_a_code(text) and (text.islower() or not is_a_phrase(text, envelope.status))
     return could_be_code and (envelope.detail is not None or "_" in text)
 

@@ -89,7 +89,7 @@ def error_from(envelope: ErrorEnvelope) -> HTTPError:
 
 
 def _sent_members(envelope: ErrorEnvelope) -> dict[str, Any]:
-    """Fields stand at the top, inside `error` as for Stripe, or in JSON:API's `meta`."""
+    """Collect fields from the top level, from `error` (Stripe) and from `meta` (JSON:API)."""
     members, errors = envelope.extensions, envelope.extensions.get("errors")
     first = errors[0] if isinstance(errors, list) and errors else None
     first = envelope.members[0].extensions if envelope.members else first

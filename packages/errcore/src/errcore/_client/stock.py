@@ -27,7 +27,7 @@ _REQUIRED = ("This field is required.", "Missing data for required field.")
 
 
 class Listed(dict[str, Any]):
-    """A body that is a list, filed under NO_FIELD so that every reader gets a mapping."""
+    """A list body, stored under NO_FIELD so that every reader gets a mapping."""
 
 
 def _read_fastapi(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
@@ -124,7 +124,7 @@ def _is_message_object(item: dict[str, Any]) -> bool:
 
 
 def clashing_members(body: dict[str, Any]) -> dict[str, Any]:
-    """Return the members that have RFC 9457's names and a meaning of their own."""
+    """Return the members that use one of RFC 9457's names with a different meaning."""
     kept = only(body, ("type", "title", "detail", "instance"))
     kept = {name: value for name, value in kept.items() if value and isinstance(value, dict | list)}
     status = body.get("status")
@@ -133,7 +133,7 @@ def clashing_members(body: dict[str, Any]) -> dict[str, Any]:
 
 
 def as_error_list(items: object) -> list[Any] | None:
-    """Return a body that is a list, if it is one of errors."""
+    """Return the items if they are a list of strings or objects, as a list of errors would be."""
     holds_errors = isinstance(items, list) and all(isinstance(item, str | dict) for item in items)
     return items if isinstance(items, list) and holds_errors else None
 

@@ -1,4 +1,4 @@
-"""Reads an XML error into the shape of its JSON twin. A DTD is refused, so entities are too."""
+"""Reads an XML error into the shape that it has in JSON. Refusing DTDs rules out entities."""
 
 from __future__ import annotations
 

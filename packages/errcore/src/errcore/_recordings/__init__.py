@@ -1,1 +1,1 @@
-"""Reads recorded responses, compares two recordings, and holds one to a policy."""
+"""Reads recorded responses, compares two recordings, and checks one against a policy."""

@@ -1,4 +1,4 @@
-"""Holds the errors in a recording to a policy."""
+"""Checks the errors in a recording against a policy."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ class Finding:
 class Audit:
     findings: list[Finding] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
-    """The errors that are in_shape, out_of_shape, left_alone or without_a_body."""
+    """The number of errors that are in_shape, out_of_shape, left_alone or without_a_body."""
 
 
 def audit(pipeline: Pipeline, responses: list[Response]) -> Audit:
@@ -93,7 +93,7 @@ class _Auditor:
     def misfit(self, scope: Pipeline, response: Response, document: object) -> str | None:
         shape, sent = self._shape_of(scope), response.media_type
         expected = self._media_type(scope, bounded(response.accept))
-        # A format that the client could have chosen is fine where the recording lacks its Accept.
+        # If the recording has no Accept header, allow any format that the client could have chosen.
         is_offered = not response.accept and sent and self._media_type(scope, sent) == sent
         if sent not in (expected, self._media_type(scope, "application/json")) and not is_offered:
             return f"the media type is {sent or 'missing'}, and not {expected}"

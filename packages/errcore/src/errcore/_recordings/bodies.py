@@ -33,7 +33,7 @@ def parse_json(body: str) -> Any:
 
 
 def leaves(value: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
-    """Yield each value that holds no other, empty lists and objects included."""
+    """Yield each scalar, empty list and empty object, with its path."""
     if value and isinstance(value, dict | list):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             yield from leaves(item, (*path, key))
@@ -42,7 +42,7 @@ def leaves(value: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
 
 
 def texts_of(body: str, document: Any) -> list[str]:
-    """Return the strings of a JSON body, and of any other the blocks that a reader would see."""
+    """Return the strings of a JSON body. For any other body, return its visible blocks of text."""
     if document is not NOT_JSON:
         return [value for _, value in leaves(document) if isinstance(value, str)]
     if body.lstrip().startswith("<") or re.search("</[A-Za-z]", body):

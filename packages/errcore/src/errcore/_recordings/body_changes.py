@@ -26,7 +26,7 @@ from .bodies import (
 from .causes import MASK, TEXT_KINDS, Cause, Change
 from .noise import names_a_request_id, without_noise
 
-_MAX_SEARCHES = 2_000  # each reads the whole body, so past these only whole sentences are looked up
+_MAX_SEARCHES = 2_000  # each scans the body; after these, only whole sentences are matched
 _NOISE_PLACEHOLDERS = re.compile(r"<(?:id|date)>")
 
 
@@ -45,7 +45,7 @@ class Body:
         self._searches_left = _MAX_SEARCHES
 
     def informative_sentences(self, texts: list[str]) -> Iterator[str]:
-        """Yield those that say more than the status does."""
+        """Yield the sentences that say more than the status does."""
         for sentence in (part for text in texts for part in sentences_in(text)):
             is_phrase = self.status in TITLES and is_a_phrase(sentence, self.status)
             if not is_phrase and any(
@@ -82,14 +82,14 @@ def _has_words(text: str, wanted: str) -> bool:
 
 
 def _is_a_request_id(path: Path, value: object) -> bool:
-    """A member called "trace" may as well hold prose."""
+    """The name is not enough: a member called "trace" may hold prose."""
     return (
         bool(path) and isinstance(value, str) and " " not in value and names_a_request_id(path[-1])
     )
 
 
 def _canonical(value: Any, name: str | int = "") -> str:
-    """The same for values that differ only in noise and in order."""
+    """Return a text that is equal for values that differ only in noise and in order."""
     if isinstance(value, dict):
         return repr(
             sorted((without_noise(key), _canonical(item, key)) for key, item in value.items())
@@ -109,7 +109,7 @@ def body_changes(before: Body, after: Body) -> Iterator[Change]:
 
 
 def _secret_sentences(body: Body) -> set[str]:
-    """Away from its member's name, such a text can no longer be told from any other."""
+    """Return the sentences of secret members. Only the member's name shows that they are secret."""
     if not body.is_json:
         return set()
     cleaned = leaves(without_secrets(body.document, BUILT_IN, []))
@@ -155,7 +155,7 @@ def _text_changes(before: Body, texts: list[str], after: Body, has_moved: bool) 
 
 
 def _is_only_redacted(sentence: str, after: Body) -> bool:
-    """It then has a cause of its own, and must not be repeated as a lost sentence."""
+    """A redacted sentence has a cause of its own, and must not also be listed as lost."""
     for part in (part for text in after.texts if REDACTED in text for part in sentences_in(text)):
         start, end = part.partition(REDACTED)[0], part.rpartition(REDACTED)[2]
         if (start or end) and sentence.startswith(start) and sentence.endswith(end):
@@ -171,7 +171,7 @@ class _JSONComparison:
         self._redacted = set(redacted.values())
         self._redacted_names = {path[-1] for path in redacted if path}
         self._new_paths: dict[str, Path] = {}
-        """Where each value stands in the new body, unless it stood there before."""
+        """The path of each value in the new body, unless the old body had it at the same path."""
         for path, value in after.leaves.items():
             if path not in before.leaves or before.leaves[path] != value:
                 self._new_paths.setdefault(_canonical(value), path)
@@ -203,7 +203,7 @@ class _JSONComparison:
             added = (key for key in new_members if key not in old_members)
             yield from ((Cause("member_added"), member_name((*path, key))) for key in added)
         elif isinstance(old, str) and " " in old and _has_words(new, old):
-            yield Cause("text_moved"), old  # the member says more now
+            yield Cause("text_moved"), old  # the new text contains the old
         else:
             found = list(self._trace_missing_value(old, path, is_reported=True))
             yield from found
@@ -233,7 +233,7 @@ def _members(container: Any) -> dict[Any, Any]:
 
 
 def _without_shared_items(old: Any, new: Any) -> tuple[Any, Any]:
-    """Leave out the items that two lists share, so that the others meet each other."""
+    """Leave out the items that two lists share, so that the rest are compared in pairs."""
     if isinstance(old, dict):
         return old, new
     return list(_unmatched_items(old, new)), list(_unmatched_items(new, old))

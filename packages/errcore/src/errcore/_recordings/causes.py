@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 BREAKING, HIDDEN, SAFE = "breaking", "hidden", "safe"
 TEXT_KINDS = ("text_lost", "text_moved")
-MASK = "***"  # not [redacted], which would look like the service's doing
+MASK = "***"  # [redacted] would look as if the service had written it
 _KEEP_REMEDY = (
     "to keep it, set handle_framework = false, or give the path a scope with handle = false"
 )
@@ -45,7 +45,7 @@ KINDS = {
     "rewritten": Kind(SAFE, "the body says the same, in other spacing, order or markup"),
 }
 ORDER = {name: rank for rank, name in enumerate(KINDS)}
-# By the kind, and a text in its subject.
+# More specific remedies, keyed by the cause's kind and a text that its subject contains.
 _REMEDIES = {
     ("status", "400 to 422"): "set validation.status = 400",
     ("status", " to 500"): "keep the handler that answered it, or give the exception a rule",

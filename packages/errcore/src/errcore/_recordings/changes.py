@@ -26,7 +26,7 @@ _LIST_HEADERS = (
     *("vary", "allow", "cache-control"),
     *(f"access-control-{name}" for name in ("allow-methods", "allow-headers", "expose-headers")),
 )
-# What servers say of any crash.
+# The messages that servers send for any crash.
 _STOCK_CRASH_MESSAGES = ("Server got itself in trouble", "A server error occurred")
 
 
@@ -80,7 +80,10 @@ def compare(old: list[Response], new: list[Response]) -> Comparison:
 
 
 def pair_responses(old: list[Response], new: list[Response]) -> list[tuple[Response, Response]]:
-    """Within a test, requests that ran at once may swap, and a path may hold a generated id."""
+    """Pair each old response with the new one for the same request.
+
+    Within a test, concurrent requests may change order, and a path may hold a generated id.
+    """
     has_tests = all(any(response.test for response in each) for each in (old, new))
     keys: list[Callable[[Response], object]] = [lambda r: (r.method, without_noise(r.path))]
     if has_tests:
@@ -127,7 +130,10 @@ def _compare_bodies(old: str, new: str, old_status: int, new_status: int) -> lis
 
 
 def _is_newly_hidden(before: Response, after: Response) -> bool:
-    """Another 5xx may be an answer that clients read, unless it shows that it is a crash."""
+    """Say whether the old response was a crash that the new one hides.
+
+    A 5xx other than 500 may be an answer that clients read, unless it shows that it is a crash.
+    """
     if before.status < 500 or before.status != after.status or after.body is None:
         return False
     old, new = Body(before.body or "", before.status), Body(after.body, after.status)
@@ -176,7 +182,7 @@ def _header_changes(before: Response, after: Response) -> Iterator[Change]:
 
 
 def _comparable_headers(response: Response) -> dict[str, Counter[str]]:
-    """Of a cookie only the name counts, and of a list not the order."""
+    """Return the headers to compare. Only a cookie's name counts, and a list's order does not."""
     headers: dict[str, Counter[str]] = {}
     for name, value in response.headers:
         if is_ignored_header(name):

@@ -33,7 +33,7 @@ class Response(NamedTuple):
     headers: Headers
     media_type: str
     body: str | None
-    """None if it was not recorded, or is no error's."""
+    """None if it was not recorded, or if the response is not an error."""
 
 
 def read_json(path: Path, conclusion: str = "it is no HAR recording") -> Any:
@@ -126,14 +126,15 @@ def _body(content: dict[str, Any], content_type: str, headers: Headers) -> str |
     if not isinstance(text := content.get("text"), str):
         return "" if headers.get("Content-Length") == "0" else None
     if not text and (content.get("size") or 0) > 0:
-        return None  # a browser has dropped it
+        return None  # the browser did not keep the body
     if content.get("encoding") != "base64":
         return text.lstrip("\ufeff")
     try:
         data = base64.b64decode(text)
     except ValueError:
         return None
-    data = decompressed(data, headers, limits.BODY) or data  # against the specification, some do
+    # Some tools store the body compressed, although the specification says otherwise.
+    data = decompressed(data, headers, limits.BODY) or data
     if charset := _CHARSET.search(content_type):
         with suppress(LookupError, ValueError):
             return data.decode(charset[1]).lstrip("\ufeff")

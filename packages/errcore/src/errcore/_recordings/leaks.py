@@ -27,7 +27,7 @@ _DEBUG_PAGE = re.compile("|".join(f"({pattern})" for pattern in _DEBUG_PAGES.val
 
 
 def debug_page_in(body: str) -> str | None:
-    """Say whose debug page the body is, if it is one."""
+    """If the body is a debug page, return its framework's name, such as "Django's"."""
     match = _DEBUG_PAGE.search(body)
     return match and list(_DEBUG_PAGES)[(match.lastindex or 1) - 1]
 

@@ -1,4 +1,4 @@
-"""What differs between two runs of the same service, and so is no change."""
+"""Recognises noise: what differs between two runs of the same service, and is not a change."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _RANDOM_PARAMETER = re.compile(
 )
 URL_HEADERS = ("location", "content-location", "refresh", "hx-redirect")
 _REQUEST_ID = re.compile(r"(request|correlation|trace|span)[_-]?id$|^trace|traceid$", re.IGNORECASE)
-# They describe the connection, the moment, or the bytes of a body that is compared for itself.
+# These describe the connection, the time, or the bytes of the body, which is compared separately.
 _IGNORED_HEADERS = re.compile(
     r"date|age|server|connection|keep-alive|transfer-encoding|content-(length|type|encoding|md5)"
     r"|cf-ray|sentry-trace|baggage|:.*"
@@ -38,12 +38,12 @@ _PER_RESPONSE_HEADERS = re.compile(
 
 @lru_cache(8 * limits.CACHE)
 def without_noise(text: str) -> str:
-    """Replace hosts, ports, dates and generated ids with marks."""
+    """Replace hosts, ports, dates and generated ids with placeholders."""
     return _NOISE.sub(_placeholder_for, text)
 
 
 def url_without_noise(url: str) -> str:
-    """Also replace what a login flow draws at random, or keeps secret, in a query."""
+    """Like `without_noise`, and also mask the random or secret parameters of a login flow."""
     return without_noise(unquote(without_random_parameters(url)))
 
 
@@ -54,7 +54,7 @@ def without_random_parameters(url: str) -> str:
 def _placeholder_for(match: re.Match[str]) -> str:
     if match.lastgroup != "word":
         return f"<{match.lastgroup}>"
-    # A generated token changes between digits, small letters and capitals all the time.
+    # A generated token switches often between digits, lower case and upper case.
     changes = len(re.findall(r"[a-z][A-Z0-9]|[A-Z][0-9]|[0-9][A-Za-z]", match[0]))
     is_generated = changes * 5 > len(match[0]) or (changes and len(match[0]) == 32)
     return "<id>" if is_generated else match[0]
@@ -71,5 +71,5 @@ def is_ignored_header(name: str) -> bool:
 
 @lru_cache(limits.CACHE)
 def has_a_noisy_value(name: str) -> bool:
-    """Such a header is new in each response, but a client can still miss it."""
+    """Such a header has a new value in each response, so only its presence is compared."""
     return names_a_request_id(name) or _PER_RESPONSE_HEADERS.fullmatch(name) is not None

@@ -1,4 +1,4 @@
-"""Joins what the branches of a union each say about one value."""
+"""Combines the violations that the branches of a union report for one value."""
 
 from __future__ import annotations
 
@@ -9,12 +9,13 @@ from typing import Any
 from .._model.violations import Violation
 from .._safety.values import clean_params
 
-# With any other fault, a value has the right type for its branch, which is then the one meant.
+# These kinds only say that a branch does not match. Any other kind shows that the value has the
+# branch's type, so that branch is the one the client meant.
 _MISMATCH_KINDS = ("type", "enum", "format")
 
 
 def join_mismatches(violations: list[Violation]) -> list[Violation]:
-    """Join the misses at each place into one violation, where the first of them stood."""
+    """Join the mismatches at each place into one violation, in the position of the first."""
     by_place: dict[object, list[Violation]] = {}
     for index, item in enumerate(violations):
         place = (item.location, item.path) if item.kind in _MISMATCH_KINDS else index

@@ -28,14 +28,18 @@ NOT_JSON = Findings([None], lambda _: Violation((), "format", params={"format": 
 
 
 def is_library_instance(error: object, module: str, name: str = "ValidationError") -> bool:
-    """Say whether the error is of a library's class, which a library not in use cannot be."""
+    """Say whether this is an instance of a library's class, without importing the library.
+
+    A library that is not imported yet cannot have made the object.
+    """
     return isinstance(error, getattr(sys.modules.get(module), name, ()))
 
 
 def reraise_with_location(error: BaseException, location: str) -> NoReturn:
-    """Raise the error again, so that its traceback has this call and its `location`.
+    """Raise the error again, so that its traceback records this call and its `location`.
 
-    An attribute would outlast the request, on an exception that the application reuses.
+    `client_location` reads it from there. An attribute would outlast the request if the application
+    reuses the exception.
     """
     raise error
 
@@ -45,7 +49,7 @@ def client_location(
 ) -> str | None:
     """Return where the input behind a library's error was, or None if it is the server's fault.
 
-    `unmarked` is the answer for an error from outside `validating`, where the policy converts it.
+    For an error raised outside `validating`, return `unmarked` if the policy converts such errors.
     """
     marks = [
         call
@@ -77,9 +81,9 @@ def classify_with(
 
 
 def is_malformed_json(error: BaseException, document: str | bytes) -> bool:
-    """Say whether an error from parsing this document means that it is no JSON.
+    """Say whether an error from parsing this document means that it is not valid JSON.
 
-    A parser may call the application's own functions, whose errors say nothing of the kind.
+    A parser may call the application's own functions, and an error in those does not mean that.
     """
     if not isinstance(error, ValueError | RecursionError):
         return False
@@ -89,12 +93,16 @@ def is_malformed_json(error: BaseException, document: str | bytes) -> bool:
         json.loads(document, parse_constant=int)  # which refuses NaN, as a strict parser does
     except (ValueError, RecursionError):
         return True
-    # Deeper in the stack, the parser has less room than it has here.
+    # The document parsed here, but the first parser ran deeper in the stack and may have hit the
+    # recursion limit.
     return isinstance(error, RecursionError) and raised_in(error) == "json.decoder"
 
 
 def is_validators_own_message(cause: BaseException, value: object) -> bool:
-    """Tell a validator's own message from that of `int(value)` or a parser, which quotes it."""
+    """Say whether a validator wrote this message itself.
+
+    The message of `int(value)`, or of a parser that the validator calls, quotes the input.
+    """
     module, literals = raised_in(cause), literals_at_raise(cause)
     package = module.partition(".")[0]
     if literals is None or package in LIBRARIES or package in sys.stdlib_module_names:
@@ -103,7 +111,11 @@ def is_validators_own_message(cause: BaseException, value: object) -> bool:
 
 
 def _quotes_input(message: str, value: object, literals: list[str]) -> bool:
-    """Sharing a plain word with the input is no quotation, nor is what the code spells out."""
+    """Say whether the message quotes the input.
+
+    A plain word that both happen to contain does not count. Nor does text that is a literal in the
+    raising code.
+    """
     texts = [text[: limits.NAME] for text in islice(_texts_in(value), limits.PARAMS)]
     given = " ".join(texts)
     for literal in literals:
@@ -118,7 +130,7 @@ def _quotes_input(message: str, value: object, literals: list[str]) -> bool:
 
 
 def _texts_in(value: object, depth: int = 0) -> Iterator[str]:
-    """A validator of a whole object may pass any of its values to a parser."""
+    """Yield all nested strings, since a whole object's validator may pass any to a parser."""
     if isinstance(value, str):
         yield value
     elif isinstance(value, dict | list) and depth < limits.DEPTH:

@@ -9,7 +9,7 @@ from .._safety import limits
 
 
 class Checker:
-    """A library's own function, with a reader for its errors that is given the document."""
+    """A library's validation function, and a reader that takes its error and the document."""
 
     def __init__(self, check: Callable[[Any], Any], read: Callable[[Any, Any], Any]) -> None:
         self._check = check
@@ -24,7 +24,7 @@ class Checkers:
 
     def __init__(self, compile_schema: Callable[..., Any]) -> None:
         self._compile = compile_schema
-        # Each entry holds its schema, so that an id in a key cannot be used again.
+        # Each entry keeps its schema alive, so that no other object can get an id that is in a key.
         self._cache: dict[Hashable, tuple[object, Callable[[Any], Any]]] = {}
 
     def get(self, schema: object) -> Callable[[Any], Any]:

@@ -1,4 +1,4 @@
-"""Walks the submitted document, which tells what a library's own path leaves open."""
+"""Walks the submitted document, to settle what a library's own error path leaves unclear."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def length_unit(value: object) -> str:
 
 
 def parse_number(text: str) -> int | float | str:
-    """Read a limit out of a library's message. A date, say, stays text."""
+    """Parse a limit from a library's message. A date, or any other non-number, stays text."""
     try:
         value = float(text)
     except ValueError:

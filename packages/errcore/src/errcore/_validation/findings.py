@@ -1,4 +1,4 @@
-"""A library's faults, turned into violations only as far as someone asks for them."""
+"""A library's faults, each converted to a violation only when it is needed."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ class Findings:
         *,
         narrow: Callable[[Sequence[Any]], Sequence[Any]] | None = None,
     ) -> None:
-        """`narrow` is for a library that reports each branch of a union, and drops some of them."""
+        """If a library reports every branch of a union, `narrow` drops the irrelevant ones."""
         self._narrow = narrow
         self._faults = faults
         self._convert = convert
@@ -55,7 +55,10 @@ def _may_overlap(violations: list[Violation]) -> bool:
 
 
 def _drop_type_errors_of_other_branches(violations: list[Violation]) -> list[Violation]:
-    """A value with any other fault had the right type, for some branch of its union."""
+    """Drop the type errors of a value that also has a fault of another kind, or one inside it.
+
+    Such a fault shows that the value has the right type for some branch of its union.
+    """
     well_typed = {
         (item.location, item.path[:length])
         for item in violations

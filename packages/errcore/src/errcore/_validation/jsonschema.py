@@ -62,7 +62,7 @@ def _validator_for(schema: Any) -> Any:
 
 
 def _rewrite_false_properties(node: Any, parent: object = None) -> Any:
-    """Spell a property's `false` another way: its error would not say which property."""
+    """Write a property's `false` as {"not": {}}, whose error names the property."""
     if isinstance(node, list):
         return [_rewrite_false_properties(item) for item in node]
     if not isinstance(node, Mapping) or parent in ("const", "enum"):

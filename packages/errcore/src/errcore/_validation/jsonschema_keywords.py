@@ -1,4 +1,4 @@
-"""What the failure of each JSON Schema keyword is as a violation."""
+"""Turns the failure of each JSON Schema keyword into a violation."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .jsonschema_phrases import phrase_for
 MISSING_KEYWORDS = ("required", "dependentRequired", "dependencies")
 UNKNOWN_KEYWORDS = ("additionalProperties", "unevaluatedProperties")
 
-# A keyword: the kind, the param that takes the keyword's value, and fixed params.
+# For each keyword: the kind, the param that takes the keyword's value, and the fixed params.
 _KEYWORDS: dict[str, tuple[str, str | None, dict[str, Any]]] = {
     "minimum": ("too_small", "limit", {}),
     "exclusiveMinimum": ("too_small", "limit", {"exclusive": True}),
@@ -39,7 +39,10 @@ _BranchReader = Callable[[list[Any]], Violation]
 
 
 def violation_for(error: Any, key: object, first_violation_of: _BranchReader) -> Violation:
-    """`key` is the member that the error is about, or ABSENT. `first_violation_of` reads a branch."""
+    """Convert one error. `key` is the member that it is about, or ABSENT.
+
+    `first_violation_of` converts the errors of one branch of a union.
+    """
     path, keyword, value = tuple(error.absolute_path), error.validator, error.validator_value
     if key is not ABSENT:
         path += (key,)
@@ -111,7 +114,8 @@ def intended_branch(error: Any) -> list[Any] | None:
         fitting = [branch for branch in fitting if not any(map(_is_wrong_tag, branch))]
     if len(fitting) != 1:
         return None
-    # A branch that only lists values, or names a format, says nothing about the others.
+    # If the branch failed only on its list of values or its format, the client may have meant
+    # another.
     is_only_a_mismatch = all(
         e.validator in ("const", "enum", "format") and not e.relative_path for e in fitting[0]
     )
@@ -129,7 +133,7 @@ def _is_wrong_tag(error: Any) -> bool:
 def _type_violation(path: tuple[Any, ...], errors: list[Any]) -> Violation:
     values = [error.validator_value for error in errors]
     names = [name for value in values for name in ([value] if isinstance(value, str) else value)]
-    # Left out because the other libraries do not mention it for an optional field either.
+    # "null" is left out, because the other libraries do not mention it for an optional field.
     expected = " or ".join(dict.fromkeys(str(name) for name in names if name != "null"))
     return Violation(path, "type", params={"expected": expected or "null"})
 

@@ -1,4 +1,4 @@
-"""marshmallow 3 and 4. Its errors are bare messages, so the stock ones are known by their text."""
+"""marshmallow 3 and 4. Its errors are plain messages, so stock ones are known by their text."""
 
 from __future__ import annotations
 
@@ -105,7 +105,7 @@ def compile_schema(schema: Any) -> Callable[[Any], Any] | None:
 def read(error: Any, schema: object = None) -> Findings | None:
     if not is_library_instance(error, "marshmallow"):
         return None
-    if schema is None:  # an error raised bare in a view does not name it
+    if schema is None:  # an error raised outside `validate` does not name its schema
         owners = (variables.get("self") for variables in variables_in(error, "marshmallow"))
         schema = next(
             (item for item in owners if is_library_instance(item, "marshmallow", "Schema")), None
@@ -204,7 +204,7 @@ def _meaning_by_pattern(message: str, fault: _Fault) -> tuple[str, dict[str, Any
 
 
 def _is_below_minimum(fault: _Fault, match: re.Match[str]) -> bool:
-    """The message gives both bounds, and not the one that was crossed."""
+    """Find out which bound was crossed. The message names both, and does not say which."""
     if not match["low"]:
         return False
     with suppress(Exception):  # the field knows that 5 means five seconds

@@ -96,7 +96,10 @@ class _Checker:
 
 
 class _KeySearch:
-    """Finds the key behind a `[...]`: the shortest start of the dict that fails the same way."""
+    """Finds the dict key that msgspec writes as `[...]`.
+
+    It is the last key of the shortest prefix of the dict that fails with the same message.
+    """
 
     def __init__(self, checker: _Checker, document: object, message: str) -> None:
         self._checker = checker
@@ -147,7 +150,7 @@ def _path(place: str, search: _KeySearch | None) -> list[Any]:
 
 
 def _split_message_and_place(text: str, document: object) -> tuple[str, str]:
-    """Part the message from the place. An unknown key may itself look like a place."""
+    """Split the text into message and place. An unknown key may itself look like a place."""
     key = _KEY.fullmatch(text)
     if text.endswith("`") and not (key and child(document, key[2]) is not ABSENT):
         message, found, place = max(

@@ -39,7 +39,10 @@ def flatten_multi_dict(data: Any, location: str) -> Any:
 
 
 def wrap_expected_lists(data: Any, violations: Iterable[Violation]) -> Any:
-    """In `?tag=a`, nothing says that `tag` is a list. Return None if the schema did not either."""
+    """Put a single value in a list where the schema expected an array; return None if none did.
+
+    Nothing in `?tag=a` says that `tag` is a list, so only the schema's violations can show it.
+    """
     names = [
         item.path[0]
         for item in violations

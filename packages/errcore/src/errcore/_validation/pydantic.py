@@ -70,7 +70,7 @@ def read(error: Any, document: object = ABSENT) -> Findings | None:
 
 
 def read_pydantic_errors(errors: Sequence[Any], body: object = ABSENT) -> Iterable[Violation]:
-    """Read error dicts whose `loc` starts with a location. The parsed body sharpens the paths."""
+    """Read error dicts whose `loc` starts with a location. `body` makes the paths more exact."""
 
     def convert(fault: object) -> Violation:
         if not isinstance(fault, Mapping):  # an application may raise these errors by hand
@@ -89,7 +89,7 @@ def read_pydantic_errors(errors: Sequence[Any], body: object = ABSENT) -> Iterab
 
 
 def _document_from_traceback(error: BaseException) -> object:
-    """An error raised bare in a view does not hold its document."""
+    """Find the document in pydantic's frames. An error raised outside `validate` lacks it."""
     for variables in variables_in(error, "pydantic"):
         is_json = "json_data" in variables or ("data" in variables and "context" in variables)
         for name in ("obj", "object", "json_data", "data"):
@@ -111,7 +111,7 @@ def _violation(
     path = wire_path(loc, document, value, missing=name.startswith("missing"))
     if name in MEANINGS:
         if name.startswith("union_tag"):
-            # It reads "'name' | 'alias'", or "function()" for a tag that is no key.
+            # The discriminator reads "'name' | 'alias'", or "function()" if the tag is not a key.
             tag = str(context.get("discriminator")).rpartition(" | ")[2]
             path += (tag.strip("'"),) if tag.startswith("'") else ()
         kind, params = _meaning(name, context, value)
@@ -136,7 +136,11 @@ def _violation(
 
 
 def _mask_input(name: str, message: str, context: Mapping[str, Any]) -> str:
-    """The parsers of dates, URLs, UUIDs and JSON give a reason, with one character at most."""
+    """Mask the input in one of pydantic's messages.
+
+    Messages from the parsers of dates, URLs, UUIDs and JSON stay whole. They give a reason, and
+    quote one character of the input at most.
+    """
     if name.endswith("_parsing") or name in ("json_invalid", "url_syntax_violation"):
         return message
     for key in context.keys() & FROM_THE_INPUT:
@@ -168,16 +172,15 @@ def _meaning(name: str, context: Mapping[str, Any], value: object) -> tuple[str,
 
 
 def _is_accidental_error(name: str, context: Mapping[str, Any], value: object) -> bool:
-    """A validator's `int(value)` fails with a message that quotes the value."""
+    """A call in a validator, such as `int(value)`, may fail with a message quoting the value."""
     cause = context.get("error") if name in ("value_error", "assertion_error") else None
     return isinstance(cause, BaseException) and not is_validators_own_message(cause, value)
 
 
 def _is_stock_error_type(name: str) -> bool:
     stock = get_args(getattr(sys.modules.get("pydantic_core.core_schema"), "ErrorType", None))
-    return name in (*stock, "value_error", "assertion_error") or name.startswith(
-        PYTHON_SIDE_PREFIXES
-    )
+    is_listed = name in (*stock, "value_error", "assertion_error")
+    return is_listed or name.startswith(PYTHON_SIDE_PREFIXES)
 
 
 def _parse_choices(expected: str) -> list[Any]:

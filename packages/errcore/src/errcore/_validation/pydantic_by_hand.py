@@ -1,4 +1,4 @@
-"""Faults that pydantic itself did not word: an application's, and other libraries'."""
+"""Handles faults whose message was written by the application or another library, not pydantic."""
 
 from __future__ import annotations
 
@@ -25,7 +25,10 @@ _STOCK_MESSAGE = re.compile(
 
 
 def with_messages(faults: Any) -> Iterator[Any]:
-    """Give each fault a `msg`. One that files messages under names, as {"row": "..."}, is split."""
+    """Give each fault a `msg`.
+
+    A fault that holds its messages by name, such as {"row": "..."}, becomes one fault for each.
+    """
     for fault in faults:
         if not isinstance(fault, Mapping) or "msg" in fault:
             yield fault
@@ -76,7 +79,10 @@ def mask_input_in_library_message(
 
 @lru_cache(limits.CACHE)
 def _is_library_error_type(name: str) -> bool:
-    """The fault has no traceback, so the modules that can raise one are searched for its name."""
+    """Say whether only libraries define this custom error type.
+
+    A fault has no traceback, so this searches the source of each module that can raise one.
+    """
     owners = []
     for module_name, module in sys.modules.copy().items():
         if "PydanticCustomError" in getattr(module, "__dict__", ()):

@@ -21,7 +21,10 @@ _MAX_FAULTS = 200
 
 
 def wire_path(loc: _Path, document: object, value: object, *, missing: bool) -> _Path:
-    """`value` is the error's input: for a missing key, that is the key's parent."""
+    """Return `loc` without the names of branches.
+
+    `value` is the error's input. For a missing key, that is the key's parent.
+    """
     steps, last = (loc[:-1], loc[-1:]) if missing else (loc, ())
     if not steps or (len(steps) == 1 and child(document, steps[0]) is value):
         return loc
@@ -36,7 +39,11 @@ def wire_path(loc: _Path, document: object, value: object, *, missing: bool) -> 
 
 
 def _rest_of_an_alias_path(loc: _Path, found: _Path, parent: object) -> _Path:
-    """With AliasPath("a", "b"), the input is the object above "a", as it is for a branch "a"."""
+    """Return the steps of an alias path that lie between the input and the missing key.
+
+    With AliasPath("a", "b"), the input is the object above "a". That looks the same as a union's
+    branch named "a".
+    """
     start = len(loc) - loc[::-1].index(found[-1], 1) if found else 0
     for index in range(start, len(loc) - 1):
         step = loc[index]
@@ -50,7 +57,7 @@ def _rest_of_an_alias_path(loc: _Path, found: _Path, parent: object) -> _Path:
 
 
 def _is_alias_path(path: _Path) -> bool:
-    """The error does not name its model, so any model's path counts."""
+    """Say whether any model has this alias path, since the error does not name its model."""
     models = [getattr(sys.modules.get("pydantic.main"), "BaseModel", None)]
     for model in filter(None, models):
         models += model.__subclasses__()
@@ -79,7 +86,10 @@ def _path_to_value(
 
 
 def _guess_path(steps: _Path, node: object) -> _Path:
-    """For when the document is unknown, or a validator has reshaped it."""
+    """Drop the steps that look like branches.
+
+    This is the fallback for when the document is unknown, or a validator has reshaped it.
+    """
     path: list[Any] = []
     for step in steps:
         below = child(node, step)
@@ -107,7 +117,7 @@ def _is_tag(step: object, node: object) -> bool:
 def drop_wrongly_tagged_branches(
     faults: Sequence[Any], document: object, skip: int = 0
 ) -> Sequence[Any]:
-    """Of a union of models, drop those whose Literal tag is wrong, if another's is right.
+    """In a union of models, drop the branches with a wrong Literal tag if another's tag is right.
 
     `skip` is the number of steps in each `loc` that come before the document.
     """

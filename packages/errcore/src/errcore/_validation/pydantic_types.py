@@ -1,4 +1,4 @@
-"""What each of pydantic's error types is as a violation."""
+"""Maps each of pydantic's error types to a violation's kind and params."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ _FORMATS = {
     "ipv4": "ip_v4_address",
     "ipv6": "ip_v6_address",
 }
-# pydantic words these from the input, so each has a format's name in place of its message.
+# pydantic's messages for these quote the input, so errcore names the expected format instead.
 _QUOTING_INPUT = {
     "import_error": "import path",
     "zoneinfo_str": "time zone",
@@ -115,9 +115,10 @@ MEANINGS = {
     "recursion_depth_exceeded": _rule("invalid", "too_deep"),
     "get_attribute_error": Meaning("invalid", {}, {}),
 }
-"""Every other type of pydantic's keeps its message, which quotes nothing."""
+"""A type that is not listed keeps pydantic's message, which does not quote the input."""
 
-# The types that pydantic's Python side raises as an application would. They are not its codes.
+# pydantic's Python code raises these types as custom errors, just as an application would. They
+# must not be taken for the application's codes.
 PYTHON_SIDE_PREFIXES = (
     *("ip_", "path_", "pattern_", "payment_card_number_", "byte_size", "color_error"),
     *("predicate_failed", "not_operation_failed", "parent_does_not_exist"),

@@ -26,7 +26,7 @@ _MAX_RETRIES = 16
 
 
 class HasPlugins(Protocol):
-    """A `Pipeline`, as far as validation cares."""
+    """The part of a `Pipeline` that validation needs."""
 
     @property
     def plugin_manager(self) -> Any: ...
@@ -81,7 +81,7 @@ def validating(location: str = "body") -> _Validating:
 
 
 class _Validating(ContextDecorator):
-    """A class, since `contextmanager` would take the mark out of the traceback again."""
+    """This is a class because `contextmanager` would remove the marking call from the traceback."""
 
     def __init__(self, location: str) -> None:
         self._location = location
@@ -95,9 +95,7 @@ class _Validating(ContextDecorator):
         found = NOT_JSON if _is_unparsable(error) else read_violations(error)
         if found is not None:
             raise as_error(found, self._location) from error
-        reraise_with_location(
-            error, self._location
-        )  # for a classifier that knows a further library
+        reraise_with_location(error, self._location)  # for a plugin that classifies another library
 
 
 def _is_unparsable(error: Exception) -> bool:
@@ -128,7 +126,11 @@ def _built_in_checkers() -> Checkers:
 
 
 def _copy_at_location(error: ValidationFailed, location: str) -> BaseException:
-    """A checker does not know which part of the request it was given, and may reuse its error."""
+    """Return a copy of a checker's error, with its violations at `location`.
+
+    A checker does not know which part of the request it was given. The error is copied because the
+    checker may reuse it.
+    """
     found = unread_violations(error)
     findings = found if isinstance(found, Findings) else Findings(list(found), lambda item: item)
     relocated = type(error).__new__(type(error), *error.args)  # `copy` would convert every fault
