@@ -3,25 +3,17 @@
 from __future__ import annotations
 
 import json
-import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from collections.abc import Callable, Iterable
 from typing import NoReturn
 
 from .._model.envelope import ErrorEnvelope
 from .._model.validation_errors import MalformedBody, ValidationFailed, with_findings
 from .._model.violations import Violation
-from .._ownership import is_library
 from .._policy.policy import Policy
-from .._safety import limits
-from .._safety.exceptions import message_of
 from .._stages.classify.errors import from_error
-from .._tracebacks import calls_in, literals_at_raise, raised_in
-from . import LIBRARIES
+from .._tracebacks import calls_in, raised_in
 from .findings import Findings
-
-_QUOTED_PART = re.compile(r"""['"`(\[<:=].*""")  # all that follows a quote, a bracket or a colon
 
 NOT_JSON = Findings([None], lambda _: Violation((), "format", params={"format": "json"}))
 """What a reader returns for a document that could not be parsed at all."""
@@ -96,43 +88,3 @@ def is_malformed_json(error: BaseException, document: str | bytes) -> bool:
     # The document parsed here, but the first parser ran deeper in the stack and may have hit the
     # recursion limit.
     return isinstance(error, RecursionError) and raised_in(error) == "json.decoder"
-
-
-def is_validators_own_message(cause: BaseException, value: object) -> bool:
-    """Say whether a validator wrote this message itself.
-
-    The message of `int(value)`, or of a parser that the validator calls, quotes the input.
-    """
-    module, literals = raised_in(cause), literals_at_raise(cause)
-    package = module.partition(".")[0]
-    if literals is None or package in LIBRARIES or package in sys.stdlib_module_names:
-        return False
-    return not (_quotes_input(message_of(cause), value, literals) and is_library(module))
-
-
-def _quotes_input(message: str, value: object, literals: list[str]) -> bool:
-    """Say whether the message quotes the input.
-
-    A plain word that both happen to contain does not count. Nor does text that is a literal in the
-    raising code.
-    """
-    texts = [text[: limits.NAME] for text in islice(_texts_in(value), limits.PARAMS)]
-    given = " ".join(texts)
-    for literal in literals:
-        if literal not in given:
-            message = message.replace(literal, " ")
-    words = set(re.findall(r"\w{3,}", given))
-    quoted_words = set(re.findall(r"\w+", " ".join(_QUOTED_PART.findall(message))))
-    unusual_words = [word for word in words if not word.isalpha()]
-    return bool(words & quoted_words) or any(
-        len(t) > 2 and t in message for t in (*texts, *unusual_words)
-    )
-
-
-def _texts_in(value: object, depth: int = 0) -> Iterator[str]:
-    """Yield all nested strings, since a whole object's validator may pass any to a parser."""
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list) and depth < limits.DEPTH:
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _texts_in(item, depth + 1)

@@ -1,141 +1,39 @@
-"""jsonschema. Its messages quote the document, so none of them is used."""
+"""The plugin for jsonschema."""
 
 from __future__ import annotations
 
-import ast
-import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
 from .._model.request import RequestInfo
-from .._model.violations import Violation
 from .._policy.policy import Policy
-from .blame import as_error, classify_with, is_library_instance
-from .documents import ABSENT
+from .blame import classify_with, is_library_instance
 from .findings import Findings
-from .jsonschema_keywords import MISSING_KEYWORDS, UNKNOWN_KEYWORDS, intended_branch, violation_for
-
-_PROPERTY_MAPS = ("properties", "patternProperties")
-_Fault = tuple[Any, Any]  # an error, and the key that it is about or ABSENT
 
 
 @hookimpl(trylast=True)
 def classify(error: BaseException, request: RequestInfo, policy: Policy) -> ErrorEnvelope | None:
-    return classify_with(read, error, policy) if is_library_instance(error, "jsonschema") else None
+    if not is_library_instance(error, "jsonschema"):
+        return None
+    return classify_with(read, error, policy)
 
 
 @hookimpl(trylast=True)
 def compile_schema(schema: Any) -> Callable[[Any], Any] | None:
-    if isinstance(schema, Mapping | bool):
-        validator = _validator_for(schema if isinstance(schema, bool) else dict(schema))
-    elif "jsonschema" in sys.modules and hasattr(schema, "iter_errors"):
-        validator = schema
-    else:
+    is_a_schema = isinstance(schema, Mapping | bool)
+    if not is_a_schema and not ("jsonschema" in sys.modules and hasattr(schema, "iter_errors")):
         return None
+    from .jsonschema_reader import checker_for, validator_for
 
-    def check(data: object) -> object:
-        if faults := list(_faults(validator.iter_errors(data))):
-            raise as_error(Findings(faults, _violation))
-        return data
-
-    return check
-
-
-def _validator_for(schema: Any) -> Any:
-    try:
-        from jsonschema import Draft202012Validator, validators
-        from referencing import Registry
-    except ImportError:
-        raise ImportError(
-            'a JSON Schema needs jsonschema: pip install "jsonschema>=4.18"'
-        ) from None
-    cls = validators.validator_for(schema, default=Draft202012Validator)
-    cls.check_schema(schema)
-    # With a registry of its own, a validator never fetches a remote $ref.
-    return cls(
-        _rewrite_false_properties(schema), registry=Registry(), format_checker=cls.FORMAT_CHECKER
-    )
-
-
-def _rewrite_false_properties(node: Any, parent: object = None) -> Any:
-    """Write a property's `false` as {"not": {}}, whose error names the property."""
-    if isinstance(node, list):
-        return [_rewrite_false_properties(item) for item in node]
-    if not isinstance(node, Mapping) or parent in ("const", "enum"):
-        return node
-    is_property_map = parent in _PROPERTY_MAPS
-    return {
-        key: {"not": {}}
-        if is_property_map and item is False
-        else _rewrite_false_properties(item, None if is_property_map else key)
-        for key, item in node.items()
-    }
+    return checker_for(validator_for(schema) if is_a_schema else schema)
 
 
 def read(error: BaseException) -> Findings | None:
-    return (
-        Findings(list(_faults([error])), _violation)
-        if is_library_instance(error, "jsonschema")
-        else None
-    )
+    if not is_library_instance(error, "jsonschema"):
+        return None
+    from . import jsonschema_reader
 
-
-def _faults(errors: Iterable[Any]) -> Iterator[_Fault]:
-    expanded = None
-    for error in errors:
-        if error.validator in MISSING_KEYWORDS and isinstance(error.instance, Mapping):
-            # One error comes for each missing key, and none says which key it is about.
-            place = (id(error.schema), error.validator, error.absolute_path)
-            if place != expanded:
-                yield from ((error, key) for key in _missing_keys(error))
-            expanded = place
-        elif error.validator in UNKNOWN_KEYWORDS and (keys := _unknown_keys(error)):
-            yield from ((error, key) for key in keys)
-        elif error.validator in ("anyOf", "oneOf") and (branch := intended_branch(error)):
-            yield from _faults(branch)
-        elif _is_property_name_error(error):
-            yield error, error.instance
-        else:
-            yield error, ABSENT
-
-
-def _is_property_name_error(error: Any) -> bool:
-    before, parent, _ = [None, None, None, *error.schema_path][-3:]
-    return parent == "propertyNames" and before not in _PROPERTY_MAPS
-
-
-def _missing_keys(error: Any) -> list[Any]:
-    wanted, present = error.validator_value, error.instance
-    if isinstance(wanted, Mapping):
-        lists = [
-            keys for name, keys in wanted.items() if name in present and isinstance(keys, list)
-        ]
-        wanted = [key for keys in lists for key in keys]
-    if not isinstance(wanted, list):  # draft 3 has `required: true`, and the key in the path
-        return [ABSENT]
-    return [key for key in dict.fromkeys(wanted) if key not in present]
-
-
-def _unknown_keys(error: Any) -> list[Any]:
-    if error.validator == "unevaluatedProperties":
-        with suppress(ValueError, SyntaxError):  # only the message knows: "... ('a', 'b' were ..."
-            listed = error.message.partition("(")[2].rpartition(" w")[0]
-            return [key for key in ast.literal_eval(f"[{listed}]") if key in error.instance]
-        return []
-    declared, patterns = (
-        error.schema.get("properties", {}),
-        error.schema.get("patternProperties", {}),
-    )
-    return [
-        key
-        for key in error.instance
-        if key not in declared and not any(re.search(pattern, key) for pattern in patterns)
-    ]
-
-
-def _violation(fault: _Fault) -> Violation:
-    return violation_for(*fault, lambda branch: _violation(next(_faults(branch))))
+    return jsonschema_reader.read(error)
