@@ -39,10 +39,9 @@ class Findings:
         read = faults[: max(2 * count, 50)]  # several faults may become one violation
         violations = []
         for violation in map(self._convert, read):
-            is_elsewhere = self._location not in (None, violation.location)
-            violations.append(
-                revised(violation, location=self._location) if is_elsewhere else violation
-            )
+            if self._location is not None and self._location != violation.location:
+                violation = revised(violation, location=self._location)
+            violations.append(violation)
         if not verbatim and _may_overlap(violations):
             violations = join_mismatches(violations) if self._narrow else violations
             violations = _drop_type_errors_of_other_branches(list(dict.fromkeys(violations)))
@@ -50,8 +49,13 @@ class Findings:
 
 
 def _may_overlap(violations: list[Violation]) -> bool:
-    paths = {violation.path for violation in violations}
-    return len(paths) < len(violations) or {*map(len, paths)} != {1}
+    """Violations cannot overlap if each is about a different top-level member."""
+    seen = set()
+    for violation in violations:
+        if len(violation.path) != 1 or violation.path in seen:
+            return True
+        seen.add(violation.path)
+    return False
 
 
 def _drop_type_errors_of_other_branches(violations: list[Violation]) -> list[Violation]:

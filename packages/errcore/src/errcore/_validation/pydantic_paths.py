@@ -121,10 +121,7 @@ def drop_wrongly_tagged_branches(
 
     `skip` is the number of steps in each `loc` that come before the document.
     """
-    if len(faults) > _MAX_FAULTS:
-        return faults
-    types = [fault.get("type") if isinstance(fault, dict) else None for fault in faults]
-    if None in types or "literal_error" not in types:
+    if len(faults) > _MAX_FAULTS or not _may_have_a_wrong_tag(faults):
         return faults
     locs = [tuple(fault.get("loc", ())) for fault in faults]
     wrong_branches = {
@@ -144,6 +141,15 @@ def drop_wrongly_tagged_branches(
             kept = [index for index, loc in enumerate(locs) if loc[:depth] != branch]
             faults, locs = [faults[i] for i in kept], [locs[i] for i in kept]
     return faults
+
+
+def _may_have_a_wrong_tag(faults: Sequence[Any]) -> bool:
+    has_literal_error = False
+    for fault in faults:
+        if not isinstance(fault, dict) or fault.get("type") is None:
+            return False  # pydantic did not write this list
+        has_literal_error = has_literal_error or fault["type"] == "literal_error"
+    return has_literal_error
 
 
 def _is_absent_key(steps: _Path, document: object) -> bool:

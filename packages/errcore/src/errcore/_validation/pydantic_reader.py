@@ -79,7 +79,7 @@ def _violation(
     value, message = fault.get("input", ABSENT), str(fault.get("msg", ""))
     path = wire_path(loc, document, value, missing=name.startswith("missing"))
     if name in MEANINGS:
-        if name.startswith("union_tag"):
+        if name in ("union_tag_invalid", "union_tag_not_found"):
             # The discriminator reads "'name' | 'alias'", or "function()" if the tag is not a key.
             tag = str(context.get("discriminator")).rpartition(" | ")[2]
             path += (tag.strip("'"),) if tag.startswith("'") else ()
@@ -122,6 +122,8 @@ def _mask_input(name: str, message: str, context: Mapping[str, Any]) -> str:
 def _meaning(name: str, context: Mapping[str, Any], value: object) -> tuple[str, dict[str, Any]]:
     kind, fixed, from_context = MEANINGS[name]
     params = fixed.copy()
+    if not fixed and not from_context:
+        return kind, params
     for param, key in from_context.items():
         if key in context:
             params[param] = int_if_whole(context[key])
@@ -131,12 +133,13 @@ def _meaning(name: str, context: Mapping[str, Any], value: object) -> tuple[str,
         params["schemes"] = str(params["schemes"]).replace("'", "")
     if params.get("unit") == "items" and isinstance(value, str | Mapping):
         params["unit"] = length_unit(value)
-    is_a_number = isinstance(value, int | float)
-    if params.get("format") in _TEMPORAL and "rule" not in params:
-        if is_a_number or "timestamp" in str(context.get("error")):
-            return "invalid", {"rule": "out_of_range"}
-    elif kind == "format" and "rule" not in params and is_a_number:
-        return "type", {"expected": "string"}
+    if kind == "format" and "rule" not in params:
+        is_a_number = isinstance(value, int | float)
+        if params["format"] in _TEMPORAL:
+            if is_a_number or "timestamp" in str(context.get("error")):
+                return "invalid", {"rule": "out_of_range"}
+        elif is_a_number:
+            return "type", {"expected": "string"}
     return kind, params
 
 
