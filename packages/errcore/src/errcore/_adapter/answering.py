@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from functools import cached_property
 
-from .._catalog.fitting import Shape
+from .._catalog.fitting import BodyShape
 from .._model.envelope import ErrorResponse
 from .._model.headers import Headers
 from .._model.request import RequestInfo, is_unrouted
@@ -73,8 +73,8 @@ class ReturnedErrors:
         return outcome.last_answer
 
     @cached_property
-    def _shape(self) -> Shape:
-        return Shape(self._scope)
+    def _shape(self) -> BodyShape:
+        return BodyShape(self._scope)
 
     def _read(
         self, request: RequestInfo, status: int, headers: Headers, data: bytes | None

@@ -13,7 +13,7 @@ from .._safety.exceptions import has_own_text, message_of
 from .._safety.values import Cleaner
 from .._stages.classify.errors import from_error
 from .._stages.classify.malformed import why_malformed
-from .._validation.blame import as_error
+from .._validation.blame import as_http_error
 
 _DESCRIBED = Notes(with_messages=("details", "errors"), native=True)
 
@@ -84,7 +84,7 @@ def validation_envelope(
 
     `location` replaces that of violations which came from `read_violations`.
     """
-    return from_error(as_error(violations, location), policy)
+    return from_error(as_http_error(violations, location), policy)
 
 
 def found_by(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._catalog.fitting import Shape, declared_fields, is_errcores_text
+from .._catalog.fitting import BodyShape, declared_fields, is_text_written_by_errcore
 from .._catalog.samples import media_type_of
 from .._model.envelope import ErrorResponse, notes_of
 from .._model.headers import Headers
@@ -19,11 +19,11 @@ _ABOUT_THE_BYTES = (
 )
 
 
-def has_the_shape(body: ReturnedBody, status: int, shape: Shape) -> bool:
+def has_the_shape(body: ReturnedBody, status: int, shape: BodyShape) -> bool:
     if body.is_json:
-        return shape.misfit(status, body.json) is None
+        return shape.shape_mismatch(status, body.json) is None
     is_a_format = format_of(body.media_type) in ("xml", "text")
-    return is_a_format and is_errcores_text(body.text, body.media_type, status)
+    return is_a_format and is_text_written_by_errcore(body.text, body.media_type, status)
 
 
 def public_members(body: ReturnedBody) -> tuple[str, ...]:

@@ -9,13 +9,13 @@ from collections.abc import Collection
 from typing import Any
 from urllib.parse import parse_qs
 
-from .._client.stock import NO_FIELD, are_pydantic_errors
+from .._client.stock import NON_FIELD_KEY, are_pydantic_errors
 from .._model.request import RequestInfo, query_of
 
 
 def locate_faults(document: dict[str, Any], request: RequestInfo) -> None:
     """Give each fault the member "in". All the faults of one response are about one part."""
-    faults = document.get(NO_FIELD)
+    faults = document.get(NON_FIELD_KEY)
     if isinstance(faults, list) and are_pydantic_errors(faults):
         location = _location(faults[0], request)
         for fault in faults:

@@ -59,9 +59,11 @@ def describe_errors(
         changed = [scope for scope in own if scope.policy.handle_framework]
         for scope in handled:
             if scope in changed:
-                described.describe(operation, scope, errors, path=path, is_alone=changed == scopes)
+                described.describe(
+                    operation, scope, errors, path=path, is_only_shape=changed == scopes
+                )
             elif scope in own:
-                described.describe_beside_the_frameworks(operation, scope, errors, path=path)
+                described.describe_beside_framework_errors(operation, scope, errors, path=path)
             else:
                 described.list_errors(operation, scope, errors)
         for error in () if handled else errors:

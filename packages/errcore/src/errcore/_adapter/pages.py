@@ -6,7 +6,7 @@ import html
 import re
 import sys
 
-from .._client.prose import is_a_phrase
+from .._client.prose import is_status_phrase
 
 _HEADING = re.compile(r"<h1\b[^<>]*>(.{0,500}?)</h1>", re.IGNORECASE | re.DOTALL)
 _PARAGRAPH = re.compile(r"<p\b[^<>]*>(.{0,2000}?)</p>", re.IGNORECASE | re.DOTALL)
@@ -25,9 +25,9 @@ def message_in_page(page: str, status: int) -> str | None:
     if heading is None or (paragraph := _PARAGRAPH.search(page, heading.end())) is None:
         return None
     title, text = _text_of(heading[1]), _text_of(paragraph[1])
-    if is_a_phrase(text, status) or text.startswith(_STOCK) or text == _werkzeugs_text(status):
+    if is_status_phrase(text, status) or text.startswith(_STOCK) or text == _werkzeugs_text(status):
         return None
-    return text if is_a_phrase(title, status) or str(status) in title else f"{title}: {text}"
+    return text if is_status_phrase(title, status) or str(status) in title else f"{title}: {text}"
 
 
 def _text_of(markup: str) -> str:

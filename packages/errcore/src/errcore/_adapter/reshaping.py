@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from .._client.parsing import read_document
-from .._client.prose import is_a_phrase
-from .._client.stock import NO_FIELD, PARTS, Listed, are_pydantic_errors
-from .._dialects.members import letters_of
+from .._client.prose import is_status_phrase
+from .._client.stock import LOCATION_ALIASES, NON_FIELD_KEY, ListBody, are_pydantic_errors
+from .._dialects.members import normalized_name
 from .._dialects.problem import STANDARD
 from .._model.envelope import ErrorEnvelope
 from .._model.headers import Headers
@@ -24,14 +24,14 @@ def envelope_of(
     document: dict[str, Any], status: int, headers: Headers, policy: Policy
 ) -> ErrorEnvelope:
     found, rest = read_document(document, ErrorEnvelope(status, headers=headers))
-    if found.detail and is_a_phrase(found.detail, status):
+    if found.detail and is_status_phrase(found.detail, status):
         found.detail = None
     if found.request_id:
         rest["request_id"] = found.request_id
     if not (found.detail or found.violations):
         found.detail = _only_sentence(rest, status, policy)
     for name, value in _unread_members(document, found, rest):
-        rest[_free_name("details" if isinstance(document, Listed) else name, rest)] = value
+        rest[_free_name("details" if isinstance(document, ListBody) else name, rest)] = value
     # Under RFC 9457 a body cannot have these as its own, so they go under `details`.
     taken = [*STANDARD, *["errors"] * bool(found.violations), *["code"] * bool(found.code)]
     taken += ["request_id"] * (policy.request_id == "all")
@@ -54,7 +54,7 @@ def _only_sentence(members: dict[str, Any], status: int, policy: Policy) -> str 
         text
         for name, text in members.items()
         if isinstance(text, str) and text.count(" ") > 1 and is_message(text)
-        if not compiled(policy).scrubber.secrecy(name) and not is_a_phrase(text, status)
+        if not compiled(policy).scrubber.secrecy(name) and not is_status_phrase(text, status)
     ]
     return sentences[0] if len(sentences) == 1 else None
 
@@ -64,16 +64,16 @@ def _unread_members(
 ) -> list[tuple[str, Any]]:
     """Return the members with a text that reading has not put anywhere. They are kept whole."""
     said = {*texts_in([rest, found.title, found.detail, found.code, found.type, found.instance])}
-    places = {*PARTS, *NO_FIELD.split("_")}
+    places = {*LOCATION_ALIASES, *NON_FIELD_KEY.split("_")}
     for violation in found.violations:
         origin = origin_of(violation)
         said |= {*texts_in([violation.detail, violation.code, origin and origin.message])}
         place = f"{violation.path} {violation.pointer} {violation.kind} {violation.location}"
         places.update(_WORD.findall(place.lower()))
-    phrase = letters_of(ErrorEnvelope(found.status).title)
+    phrase = normalized_name(ErrorEnvelope(found.status).title)
 
     def is_kept(text: str) -> bool:
-        if text in said or is_a_phrase(text, found.status) or letters_of(text) == phrase:
+        if text in said or is_status_phrase(text, found.status) or normalized_name(text) == phrase:
             return True
         is_a_place = found.violations and places.issuperset(_WORD.findall(text.lower()))
         return bool(is_a_place) or text in (found.detail or "")

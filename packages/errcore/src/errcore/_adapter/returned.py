@@ -11,9 +11,9 @@ from contextlib import suppress
 from typing import Any
 
 from .._client.encodings import decompressed, encodings_of
-from .._client.parsing import document_of
-from .._client.prose import is_a_phrase
-from .._client.stock import NO_FIELD, Listed
+from .._client.parsing import parse_document
+from .._client.prose import is_status_phrase
+from .._client.stock import NON_FIELD_KEY, ListBody
 from .._model.envelope import ErrorEnvelope, ErrorResponse, own_title
 from .._model.headers import Headers
 from .._model.request import RequestInfo
@@ -99,13 +99,15 @@ class ReturnedBody:
         self.text = (data or b"").decode(self.encoding, "replace")
         self.document: dict[str, Any] | None = None
         with suppress(Exception):
-            self.document = document_of(self.text.strip())
+            self.document = parse_document(self.text.strip())
         self.is_json = self.document is not None and not self.text.lstrip().startswith("<")
 
     @property
     def json(self) -> Any:
         """The parsed body as it was, where `document` makes a mapping of a list."""
-        return self.document[NO_FIELD] if isinstance(self.document, Listed) else self.document
+        return (
+            self.document[NON_FIELD_KEY] if isinstance(self.document, ListBody) else self.document
+        )
 
     @property
     def is_a_page(self) -> bool:
@@ -176,4 +178,4 @@ def _message_in(text: str, status: int) -> str | None:
     if text.startswith('"') or text == "null":
         with suppress(ValueError):
             text = json.loads(text) or ""
-    return None if not text or is_a_phrase(text, status) else text
+    return None if not text or is_status_phrase(text, status) else text

@@ -17,10 +17,10 @@ from .samples import body_of, sample_response
 from .shapes import JSON_TYPES, common_schema, pointers_to_constants
 
 
-class Shape:
+class BodyShape:
     """The shape of a policy's JSON bodies.
 
-    If the dialect has a function `misfit`, that decides. Otherwise a body is checked against a
+    A dialect's own `shape_mismatch` function decides. Otherwise a body is checked against a
     schema derived from sample responses.
     """
 
@@ -28,7 +28,7 @@ class Shape:
         self._policy = policy = pipeline.policy
         renderers = pipeline.plugin_manager.hook.render.get_hookimpls()
         module = sys.modules[f"errcore._dialects.{policy.dialect}"] if is_built_in(policy) else None
-        self._own: Callable[..., str | None] | None = getattr(module, "misfit", None)
+        self._own: Callable[..., str | None] | None = getattr(module, "shape_mismatch", None)
         self._schema: dict[str, Any] = {}
         self._status_at: list[str] = []
         if self._own is None:
@@ -41,7 +41,7 @@ class Shape:
                 )
             ]
 
-    def misfit(self, status: int, document: Any) -> str | None:
+    def shape_mismatch(self, status: int, document: Any) -> str | None:
         """Return the first reason why parsed JSON has another shape, or None."""
         if self._own is not None:
             return self._own(document, status, self._policy)
@@ -58,7 +58,7 @@ def _bare_pipeline(dialect: str) -> Pipeline:
     return Pipeline({"dialect": dialect, "autoload_plugins": False})
 
 
-def is_errcores_text(text: str, media_type: str, status: int) -> bool:
+def is_text_written_by_errcore(text: str, media_type: str, status: int) -> bool:
     """Say whether a body of XML or plain text is as errcore writes it."""
     if format_of(media_type) != "xml":
         return text.startswith(f"{status} ") and text.endswith("\n")

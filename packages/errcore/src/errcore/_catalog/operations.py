@@ -48,11 +48,11 @@ class Document:
         errors: Iterable[type[HTTPError]],
         *,
         path: str,
-        is_alone: bool,
+        is_only_shape: bool,
     ) -> None:
         """Describe every error status of an operation.
 
-        `is_alone` means that errcore's shape is the only one sent. Otherwise the other shapes stay.
+        `is_only_shape` means that no other shape is sent. Otherwise the other shapes stay.
         """
         responses = operation["responses"] = {
             str(key): value for key, value in operation.get("responses", {}).items()
@@ -60,7 +60,7 @@ class Document:
         invalid = str(pipeline.policy.validation.status)
         for key in [key for key in responses if key[0] in "45" or key == "default"]:
             responses[key] = self._inline(responses[key])
-            is_stock = is_alone and self._drop_stock_bodies(responses[key], key, pipeline)
+            is_stock = is_only_shape and self._drop_stock_bodies(responses[key], key, pipeline)
             if is_stock and key in ("default", "422") and key != invalid:
                 del responses[key]
         documented = {key for key in responses if key[0] in "45" and responses[key].get("content")}
@@ -77,7 +77,7 @@ class Document:
             if key[0] in "45" and (key in expected or key not in declared):
                 _add_schema(response, media_type, reference(name))
 
-    def describe_beside_the_frameworks(
+    def describe_beside_framework_errors(
         self, operation: Node, pipeline: Pipeline, errors: Iterable[type[HTTPError]], *, path: str
     ) -> None:
         """Add crashes, rules and declared errors. The framework still answers its own errors."""
@@ -118,7 +118,7 @@ class Document:
                     entry_schema(entry, self._register_common_schema(pipeline)[0])
                 )
                 content = _add_schema(response, entry.media_type, schema)
-                _add_example(content, entry, is_alone=len(entries) == 1)
+                _add_example(content, entry, is_only_shape=len(entries) == 1)
             if key == str(pipeline.policy.validation.status) and _takes_input(operation):
                 name, media_type = self._register_common_schema(pipeline)
                 _add_schema(response, media_type, reference(name))
@@ -206,9 +206,9 @@ def _add_schema(response: Node, media_type: str, schema: Node) -> Node:
     return content
 
 
-def _add_example(content: Node, entry: Entry, *, is_alone: bool) -> None:
+def _add_example(content: Node, entry: Entry, *, is_only_shape: bool) -> None:
     example = copy.deepcopy(entry.example)
-    if is_alone and "examples" not in content:
+    if is_only_shape and "examples" not in content:
         content.setdefault("example", example)
     elif "example" not in content:  # OpenAPI allows only one of the two
         content.setdefault("examples", {})[entry.name] = {"value": example}

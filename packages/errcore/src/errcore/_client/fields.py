@@ -10,10 +10,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from .._dialects.members import read_violation, spelt_like, steps_of, text_at
+from .._dialects.members import names_matching, read_violation, steps_of, text_at
 from .._model.envelope import ErrorEnvelope
 from .._model.violations import Violation, revised
-from .stock import PARTS, are_pydantic_errors, field_errors, pydantic_violations
+from .stock import LOCATION_ALIASES, are_pydantic_errors, field_errors, pydantic_violations
 
 _CONTAINER_KEYS = (
     *("errors", "invalid_params", "invalid_parameters", "invalid_fields", "field_errors"),
@@ -37,10 +37,10 @@ def extract_violations(remaining: dict[str, Any], envelope: ErrorEnvelope) -> No
     """Read the violations, and remove their member from `remaining` if it held nothing else."""
     lists = [
         name
-        for name in spelt_like(remaining, _GENERIC_CONTAINER_KEYS)
+        for name in names_matching(remaining, _GENERIC_CONTAINER_KEYS)
         if type(remaining[name]) is list
     ]
-    for name in (*spelt_like(remaining, _CONTAINER_KEYS), *lists):
+    for name in (*names_matching(remaining, _CONTAINER_KEYS), *lists):
         container = remaining[name]
         if (
             found := _violations_in_mapping(container)
@@ -66,8 +66,8 @@ def _holds_only_violations(items: Any, found: list[Violation]) -> bool:
     read = (*_FIELD_KEYS, *_MESSAGE_KEYS, *_CODE_KEYS, *_LOCATION_KEYS, "pointer", "status")
     return are_pydantic_errors(items) or (
         len(found) == len(items)
-        and all(len(spelt_like(item, read)) == len(item) for item in items)
-        and all(len(spelt_like(item, _MESSAGE_KEYS)) < 2 for item in items)
+        and all(len(names_matching(item, read)) == len(item) for item in items)
+        and all(len(names_matching(item, _MESSAGE_KEYS)) < 2 for item in items)
     )
 
 
@@ -79,11 +79,13 @@ def is_json_api(document: dict[str, Any]) -> bool:
 def _violations_in_mapping(container: dict[str, Any]) -> list[Violation]:
     if container.keys() <= {"code", "message", "detail", "title"} and text_at(container, "message"):
         return []  # these are the members of one error, not the names of fields
-    is_by_part = all(name in PARTS and isinstance(inner, dict) for name, inner in container.items())
+    is_by_part = all(
+        name in LOCATION_ALIASES and isinstance(inner, dict) for name, inner in container.items()
+    )
     parts = container.items() if is_by_part else [("json", container)]
     try:
         return [
-            revised(violation, path=_split_path(*violation.path), location=PARTS[part])
+            revised(violation, path=_split_path(*violation.path), location=LOCATION_ALIASES[part])
             for part, inner in parts
             for violation in field_errors(inner, (), (), accept_strings=True)
         ]
@@ -107,7 +109,7 @@ def _violations_in_list(container: object) -> list[Violation]:
 
 def _violation(item: dict[str, Any]) -> Violation | None:
     detail, code = _first_text(item, _MESSAGE_KEYS), _first_text(item, _CODE_KEYS)
-    location = PARTS.get((_first_text(item, _LOCATION_KEYS) or "").lower())
+    location = LOCATION_ALIASES.get((_first_text(item, _LOCATION_KEYS) or "").lower())
     source = item["source"] if isinstance(item.get("source"), dict) else {}
     path: Any
     if pointer := text_at(source, "pointer") or text_at(item, "pointer"):
@@ -123,7 +125,7 @@ def _violation(item: dict[str, Any]) -> Violation | None:
 
 
 def _first_text(item: dict[str, Any], names: tuple[str, ...]) -> str | None:
-    return next(filter(None, (text_at(item, name) for name in spelt_like(item, names))), None)
+    return next(filter(None, (text_at(item, name) for name in names_matching(item, names))), None)
 
 
 def _violations_under_error(error: dict[str, Any]) -> Iterator[Violation]:

@@ -38,7 +38,7 @@ def parse(status: int, headers: HeadersLike | None, body: bytes | str | None) ->
     with suppress(Exception):
         bare.headers = as_text_headers(_header_pairs(headers))
     with suppress(Exception):
-        return read_document(document_of(body), bare)[0]
+        return read_document(parse_document(body), bare)[0]
     return bare
 
 
@@ -54,11 +54,11 @@ def read_document(
     is_problem = has_problem_media_type or document.keys() >= {"type", "title", "status"}
     if read is problem.read and not is_problem:
         envelope.extensions |= stock.clashing_members(document)
-    listed_errors = stock.as_error_list(envelope.extensions.get(stock.NO_FIELD))
-    if isinstance(document, stock.Listed) and stock.NO_FIELD in envelope.extensions:
+    listed_errors = stock.as_error_list(envelope.extensions.get(stock.NON_FIELD_KEY))
+    if isinstance(document, stock.ListBody) and stock.NON_FIELD_KEY in envelope.extensions:
         listed_errors = listed_errors or []
     if listed_errors is not None and "errors" not in envelope.extensions:
-        del envelope.extensions[stock.NO_FIELD]
+        del envelope.extensions[stock.NON_FIELD_KEY]
         envelope.extensions |= {"errors": listed_errors} if listed_errors else {}
     remaining = detached(envelope.extensions)
     if read is problem.read and envelope.members:
@@ -78,7 +78,7 @@ def _header_pairs(headers: Any) -> Any:
     return headers.multi_items() if hasattr(headers, "multi_items") else headers
 
 
-def document_of(body: bytes | str | None) -> dict[str, Any]:
+def parse_document(body: bytes | str | None) -> dict[str, Any]:
     if not body or len(body) > limits.BODY:
         raise ValueError("no body, or one larger than any that errcore writes")
     data = body.encode(errors="replace") if isinstance(body, str) else bytes(body)
@@ -88,7 +88,7 @@ def document_of(body: bytes | str | None) -> dict[str, Any]:
     if is_deeper_than(document, 2 * limits.DEPTH):
         raise ValueError("nested too deeply")
     if isinstance(document, list):
-        return stock.Listed({stock.NO_FIELD: document})  # REST framework, for many=True
+        return stock.ListBody({stock.NON_FIELD_KEY: document})  # REST framework, for many=True
     if not isinstance(document, dict):
         raise ValueError("not an object")
     return document

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from .._dialects.members import only, text_at
+from .._dialects.members import members_named, text_at
 from .._model.envelope import ErrorEnvelope
-from .._model.field_errors import NO_FIELD as NON_FIELD_KEYS
+from .._model.field_errors import NON_FIELD_KEYS
 from .._model.violations import Origin, Violation, with_origin
 from .._validation.pydantic import read_pydantic_errors
 
-NO_FIELD = "non_field_errors"
-PARTS = {
+NON_FIELD_KEY = "non_field_errors"
+LOCATION_ALIASES = {
     **dict.fromkeys(("json", "body", "form", "files", "json_or_form", "form_and_files"), "body"),
     **dict.fromkeys(("query", "querystring", "query string"), "query"),
     **dict.fromkeys(("path", "view_args", "params"), "path"),
@@ -26,8 +26,8 @@ PARTS = {
 _REQUIRED = ("This field is required.", "Missing data for required field.")
 
 
-class Listed(dict[str, Any]):
-    """A list body, stored under NO_FIELD so that every reader gets a mapping."""
+class ListBody(dict[str, Any]):
+    """A list body, stored under NON_FIELD_KEY so that every reader gets a mapping."""
 
 
 def _read_fastapi(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
@@ -55,8 +55,8 @@ def are_pydantic_errors(items: list[Any]) -> bool:
 def pydantic_violations(faults: list[Any]) -> list[Violation]:
     """FastAPI starts `loc` with the part of the request, and aiohttp-pydantic has it in "in"."""
     located = [
-        fault | {"loc": [PARTS[part], *fault["loc"]]}
-        if (part := str(fault.get("in"))) in PARTS
+        fault | {"loc": [LOCATION_ALIASES[part], *fault["loc"]]}
+        if (part := str(fault.get("in"))) in LOCATION_ALIASES
         else fault
         for fault in faults
     ]
@@ -70,7 +70,7 @@ def _read_falcon(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
     envelope.title = None if re.match(rf"{envelope.status}\b", title) else title
     envelope.detail = text_at(body, "description")
     envelope.code = str(body["code"]) if isinstance(body.get("code"), str | int) else None
-    envelope.extensions = only(body, ["link"])
+    envelope.extensions = members_named(body, ["link"])
     return True
 
 
@@ -79,7 +79,7 @@ def _read_rest_framework(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
     if envelope.status not in (400, 422) or is_wrapped:
         return False
     try:
-        node = body[NO_FIELD] if isinstance(body, Listed) else body
+        node = body[NON_FIELD_KEY] if isinstance(body, ListBody) else body
         envelope.violations = list(field_errors(node, (), ()))
     except ValueError:
         return False
@@ -125,7 +125,7 @@ def _is_message_object(item: dict[str, Any]) -> bool:
 
 def clashing_members(body: dict[str, Any]) -> dict[str, Any]:
     """Return the members that use one of RFC 9457's names with a different meaning."""
-    kept = only(body, ("type", "title", "detail", "instance"))
+    kept = members_named(body, ("type", "title", "detail", "instance"))
     kept = {name: value for name, value in kept.items() if value and isinstance(value, dict | list)}
     status = body.get("status")
     is_an_http_status = status is None or re.fullmatch("[1-5][0-9][0-9]", str(status))

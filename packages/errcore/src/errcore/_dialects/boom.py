@@ -6,20 +6,20 @@ from typing import Any
 
 from .._model.envelope import ErrorEnvelope, own_title
 from .json_only import json_hooks
-from .members import extended, group, others, present, text_at
+from .members import group_members, members_except, text_at, with_extensions, without_none
 from .phrases import boom_phrase
 
 
 def _shape(envelope: ErrorEnvelope) -> dict[str, Any]:
     phrase = boom_phrase(envelope.status)
-    body = present(
+    body = without_none(
         statusCode=envelope.status,
         error=phrase,
         message=envelope.detail or own_title(envelope) or phrase,
         attributes=envelope.challenge,
         code=envelope.code,
     )
-    return extended(body | group(envelope, _shape), envelope.extensions)
+    return with_extensions(body | group_members(envelope, _shape), envelope.extensions)
 
 
 media_types, render = json_hooks("boom", lambda envelope, policy: _shape(envelope))
@@ -32,5 +32,5 @@ def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
     envelope.detail = None if message == body["error"] else message
     envelope.code = text_at(body, "code")
     texts = [name for name in ("message", "code") if isinstance(body.get(name), str | None)]
-    envelope.extensions = others(body, ("statusCode", "error", *texts))
+    envelope.extensions = members_except(body, ("statusCode", "error", *texts))
     return True

@@ -17,7 +17,7 @@ from .._safety import limits
 from .._safety.values import as_text
 from .._wording.templates import value_of
 from .custom_fit import problems
-from .members import present
+from .members import without_none
 
 _NOTHING = object()
 _FIELDS = (
@@ -40,7 +40,7 @@ def render(
     return write_json(_Filler(envelope, request, policy).body())
 
 
-def misfit(body: Any, status: int, policy: Policy) -> str | None:
+def shape_mismatch(body: Any, status: int, policy: Policy) -> str | None:
     return next(problems(policy.body, body, status), None)
 
 
@@ -92,7 +92,7 @@ class _Filler:
         """Yield the values for each item of "$each"."""
         shared = {name: value for name, value in values.items() if name != "code"}
         for item, own in zip(self._envelope.violations, values.get("violations", ()), strict=False):
-            more = present(
+            more = without_none(
                 message=item.detail,
                 sentence=sentence(item),
                 json_pointer=pointer_to(item.path),
@@ -102,10 +102,10 @@ class _Filler:
         if not self._envelope.violations and (listed == "errors" or self._always_lists):
             for member in self._members:
                 yield from member._items(
-                    "errors", present(request_id=values.get("request_id")) | member.values
+                    "errors", without_none(request_id=values.get("request_id")) | member.values
                 )
             if not self._members:
-                yield values | present(sentence=values.get("detail"))
+                yield values | without_none(sentence=values.get("detail"))
 
     def _filled(self, node: Any, values: dict[str, Any]) -> Any:
         if isinstance(node, str):
@@ -140,7 +140,7 @@ class _Filler:
 
 
 def _violation(item: Violation, policy: Policy) -> dict[str, Any]:
-    return present(
+    return without_none(
         path=dotted(item),
         pointer=item.pointer,
         location=item.location,

@@ -12,7 +12,7 @@ from .._policy.policy import Policy, compiled
 from .._safety import limits
 from . import stock
 from .json_only import json_hooks
-from .members import extended, group, spelt_like
+from .members import group_members, names_matching, with_extensions
 
 _WHOLE = "non_field_errors"
 _DEFAULTS = {
@@ -55,11 +55,11 @@ def _shape(envelope: ErrorEnvelope, policy: Policy) -> Any:
         body = {"detail": envelope.detail or default}
     if isinstance(body, list):
         return body
-    body = body | group(envelope, lambda member: _shape(member, policy))
-    return extended(body, stock.own_members(envelope))
+    body = body | group_members(envelope, lambda member: _shape(member, policy))
+    return with_extensions(body, stock.own_members(envelope))
 
 
-def misfit(body: Any, status: int, policy: Policy) -> str | None:
+def shape_mismatch(body: Any, status: int, policy: Policy) -> str | None:
     is_fit = isinstance(body, dict) and (
         "detail" in body or _has_messages(body) or (status == 400 and _has_lone_messages(body))
     )
@@ -71,7 +71,7 @@ def misfit(body: Any, status: int, policy: Policy) -> str | None:
 def _has_lone_messages(body: dict[str, Any]) -> bool:
     """A view may raise `ValidationError({"name": "..."})`. `{"error": "..."}` is not that."""
     is_of_texts = bool(body) and all(isinstance(value, str) for value in body.values())
-    return is_of_texts and not spelt_like(body, ("error", "message", "msg"))
+    return is_of_texts and not names_matching(body, ("error", "message", "msg"))
 
 
 def _has_messages(node: object) -> bool:

@@ -12,7 +12,7 @@ from .._policy.policy import Policy, compiled
 from .._safety.values import Cleaner
 from . import stock
 from .json_only import json_hooks
-from .members import extended, group
+from .members import group_members, with_extensions
 
 # For a fault that pydantic did not find: its type and its message, with "|" between them.
 _WORDING = {
@@ -45,11 +45,11 @@ def shape(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
     detail: Any = envelope.extensions.get("details", envelope.detail or stock.phrase(envelope))
     if envelope.violations:
         detail = [_fault(violation, policy) for violation in envelope.violations]
-    body = {"detail": detail} | group(envelope, lambda member: shape(member, policy))
-    return extended(body, stock.own_members(envelope))
+    body = {"detail": detail} | group_members(envelope, lambda member: shape(member, policy))
+    return with_extensions(body, stock.own_members(envelope))
 
 
-def misfit(body: Any, status: int, policy: Policy) -> str | None:
+def shape_mismatch(body: Any, status: int, policy: Policy) -> str | None:
     return (
         None if isinstance(body, dict) and "detail" in body else "the body lacks the member detail"
     )

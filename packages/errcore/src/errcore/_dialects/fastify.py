@@ -7,7 +7,7 @@ from typing import Any
 from .._model.envelope import ErrorEnvelope, own_title
 from . import boom
 from .json_only import json_hooks
-from .members import extended, group, present, read_violation
+from .members import group_members, read_violation, with_extensions, without_none
 from .phrases import NODE
 
 _SECTIONS = {"path": "params", "header": "headers", "cookie": "cookies"}
@@ -21,7 +21,7 @@ def _shape(envelope: ErrorEnvelope) -> dict[str, Any]:
     hidden = envelope.expose is False
     message = envelope.detail or own_title(envelope) or (envelope.title if hidden else "")
     revealed = envelope.unhandled and envelope.stack is not None
-    body = present(
+    body = without_none(
         statusCode=envelope.status,
         error=phrase,
         message=f"[{envelope.exception}] {message}" if revealed else message,
@@ -34,7 +34,7 @@ def _shape(envelope: ErrorEnvelope) -> dict[str, Any]:
         body.setdefault("failedValidations", {}).setdefault(section, {})[key] = violation.detail
     if envelope.violations and envelope.omitted:
         body["failedValidationsOmitted"] = envelope.omitted
-    return extended(body | group(envelope, _shape), envelope.extensions)
+    return with_extensions(body | group_members(envelope, _shape), envelope.extensions)
 
 
 media_types, render = json_hooks("fastify", lambda envelope, policy: _shape(envelope))

@@ -9,7 +9,7 @@ from .._model.envelope import ErrorEnvelope, own_title
 from .._model.status_errors import for_status
 from .._model.violations import dotted
 from .json_only import json_hooks
-from .members import group, others, present, read_violation, text_at
+from .members import group_members, members_except, read_violation, text_at, without_none
 
 # Where Feathers' class differs from errcore's.
 _NAMES = {
@@ -37,7 +37,7 @@ def _shape(envelope: ErrorEnvelope) -> dict[str, Any]:
         errors = {}
         for violation in envelope.violations:
             errors.setdefault(dotted(violation), violation.detail)
-    body = present(
+    body = without_none(
         name=name,
         message=envelope.detail or own_title(envelope) or _NO_MESSAGE,
         code=envelope.status,
@@ -45,7 +45,7 @@ def _shape(envelope: ErrorEnvelope) -> dict[str, Any]:
         data=data if data or errors is not None else None,
         errors=errors,
     )
-    return body | group(envelope, _shape)
+    return body | group_members(envelope, _shape)
 
 
 media_types, render = json_hooks("feathers", lambda envelope, policy: _shape(envelope))
@@ -58,10 +58,12 @@ def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
     envelope.name = None if name == _stock_name(envelope.status) else name
     envelope.detail = None if message == _NO_MESSAGE else message
     data, errors = body.get("data"), body.get("errors")
-    envelope.extensions = dict(data) if isinstance(data, dict) else present(data=data)
-    envelope.extensions |= others(body, ("name", "message", "code", "className", "data", "errors"))
+    envelope.extensions = dict(data) if isinstance(data, dict) else without_none(data=data)
+    envelope.extensions |= members_except(
+        body, ("name", "message", "code", "className", "data", "errors")
+    )
     if isinstance(errors, dict) and all(isinstance(detail, str) for detail in errors.values()):
         envelope.violations = [read_violation(key.split("."), text) for key, text in errors.items()]
     else:
-        envelope.extensions |= present(errors=errors)
+        envelope.extensions |= without_none(errors=errors)
     return True

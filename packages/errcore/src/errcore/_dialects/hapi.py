@@ -7,18 +7,25 @@ from typing import Any
 from .._model.envelope import ErrorEnvelope, own_title
 from .._policy.policy import Policy
 from .json_only import json_hooks
-from .members import extended, group, only, others, present, text_at
+from .members import (
+    group_members,
+    members_except,
+    members_named,
+    text_at,
+    with_extensions,
+    without_none,
+)
 from .phrases import boom_phrase
 
 
 def _shape(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
-    body = present(
+    body = without_none(
         message=envelope.detail or own_title(envelope) or boom_phrase(envelope.status),
         status_code=envelope.status,
         code=envelope.code,
     )
-    body |= group(envelope, lambda member: _shape(member, policy))
-    return extended(body, only(envelope.extensions, policy.safe_fields))
+    body |= group_members(envelope, lambda member: _shape(member, policy))
+    return with_extensions(body, members_named(envelope.extensions, policy.safe_fields))
 
 
 media_types, render = json_hooks(
@@ -33,7 +40,7 @@ def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
     message = text_at(error, "message")
     envelope.detail = None if message == boom_phrase(envelope.status) else message
     envelope.code = text_at(error, "code")
-    envelope.extensions = others(body, ["error"]) | others(
+    envelope.extensions = members_except(body, ["error"]) | members_except(
         error, ("message", "status_code", "code")
     )
     return True

@@ -13,7 +13,16 @@ from .._model.request import RequestInfo
 from .._model.violations import pointer_to
 from .._policy.policy import Policy
 from .._wording.english import KINDS
-from .members import extended, group, only, others, present, read_violation, steps_of, text_at
+from .members import (
+    group_members,
+    members_except,
+    members_named,
+    read_violation,
+    steps_of,
+    text_at,
+    with_extensions,
+    without_none,
+)
 from .phrases import NODE
 
 _PHRASES = NODE | {504: "Gateway Time-out", 505: "HTTP Version not Supported"}
@@ -45,17 +54,17 @@ def render(
 def _extensions(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
     if policy.debug:
         return envelope.extensions
-    return only(envelope.extensions, ("details", *policy.safe_fields))
+    return members_named(envelope.extensions, ("details", *policy.safe_fields))
 
 
 def _shape(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
     title = own_title(envelope) or _PHRASES.get(envelope.status, "Unknown Error")
     if envelope.members:
-        members = group(envelope, lambda member: _shape(member, policy), "details")
+        members = group_members(envelope, lambda member: _shape(member, policy), "details")
         return {"statusCode": envelope.status, "message": _SEVERAL, **members}
     name = envelope.exception if envelope.unhandled else title
     details = [
-        present(
+        without_none(
             path=pointer_to(v.path),
             code=v.code or v.kind,
             message=v.detail,
@@ -64,7 +73,7 @@ def _shape(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
         )
         for v in envelope.violations
     ]
-    body = present(
+    body = without_none(
         statusCode=envelope.status,
         name=None if envelope.expose is False else name,
         message=envelope.detail or title,
@@ -72,7 +81,7 @@ def _shape(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
         details=details or None,
         stack=envelope.stack and "\n".join(envelope.stack),
     )
-    return extended(body, _extensions(envelope, policy))
+    return with_extensions(body, _extensions(envelope, policy))
 
 
 def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
@@ -84,8 +93,8 @@ def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
         for text in (text_at(error, "name"), text_at(error, "message"))
     )
     envelope.title, envelope.detail, envelope.code = name, message, text_at(error, "code")
-    envelope.extensions = others(body, ["error"])
-    envelope.extensions |= others(error, ("statusCode", "name", "message", "code"))
+    envelope.extensions = members_except(body, ["error"])
+    envelope.extensions |= members_except(error, ("statusCode", "name", "message", "code"))
     details = error.get("details")
     details = [details] if isinstance(details, dict) else details  # XML has no list of one
     if isinstance(details, list) and details and all(map(_is_violation, details)):

@@ -14,24 +14,24 @@ from .._safety import limits
 from .._wording.english import KINDS
 
 
-def present(**members: Any) -> dict[str, Any]:
+def without_none(**members: Any) -> dict[str, Any]:
     """Keep the members that are set."""
     return {name: value for name, value in members.items() if value is not None}
 
 
-def extended(body: dict[str, Any], extensions: Mapping[str, Any]) -> dict[str, Any]:
+def with_extensions(body: dict[str, Any], extensions: Mapping[str, Any]) -> dict[str, Any]:
     """Add extensions after the standard members, none of which they may overwrite."""
     return body | {name: value for name, value in extensions.items() if name not in body}
 
 
-def group(
+def group_members(
     envelope: ErrorEnvelope, shape: Callable[[ErrorEnvelope], Any], name: str = "errors"
 ) -> dict[str, Any]:
     """List an exception group's members, each in the dialect's own shape."""
     if not envelope.members:
         return {}
     listed = {name: [shape(member) for member in envelope.members]}
-    return listed | present(**{f"{name}_omitted": envelope.omitted or None})
+    return listed | without_none(**{f"{name}_omitted": envelope.omitted or None})
 
 
 def text_at(body: Mapping[str, Any], name: str) -> str | None:
@@ -40,11 +40,11 @@ def text_at(body: Mapping[str, Any], name: str) -> str | None:
     return value if isinstance(value, str) and value else None
 
 
-def only(body: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
+def members_named(body: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
     return {name: value for name, value in body.items() if name in names}
 
 
-def others(body: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+def members_except(body: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
     return {name: value for name, value in body.items() if name not in known}
 
 
@@ -77,15 +77,15 @@ def read_violation(
     )
 
 
-def spelt_like(body: Mapping[str, Any], wanted: Iterable[str]) -> list[str]:
+def names_matching(body: Mapping[str, Any], wanted: Iterable[str]) -> list[str]:
     """Return the body's names for the wanted ones, in their order, in any case or spelling."""
     spellings: dict[str, list[str]] = {}
     for name in body:
-        spellings.setdefault(letters_of(name), []).append(name)
-    return [name for each in wanted for name in spellings.pop(letters_of(each), ())]
+        spellings.setdefault(normalized_name(name), []).append(name)
+    return [name for each in wanted for name in spellings.pop(normalized_name(each), ())]
 
 
 @lru_cache(limits.CACHE)
-def letters_of(name: str) -> str:
+def normalized_name(name: str) -> str:
     """Give error_code, errorCode and "Error-Code" one spelling. A leading underscore is kept."""
     return name[:1].lower() + re.sub(r"[\W_]", "", name[1:]).lower()

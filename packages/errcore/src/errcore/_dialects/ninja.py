@@ -16,5 +16,5 @@ def _shape(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
     return body | {"detail": "Cannot parse request body"} if is_bare else body
 
 
-misfit = fastapi.misfit
+shape_mismatch = fastapi.shape_mismatch
 media_types, render = json_hooks("ninja", _shape)

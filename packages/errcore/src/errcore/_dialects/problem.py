@@ -16,7 +16,15 @@ from .._model.statuses import TITLES
 from .._model.violations import Violation
 from .._policy.policy import Policy
 from .._safety import limits
-from .members import extended, group, others, present, read_violation, steps_of, text_at
+from .members import (
+    group_members,
+    members_except,
+    read_violation,
+    steps_of,
+    text_at,
+    with_extensions,
+    without_none,
+)
 
 JSON = "application/problem+json"
 _XML = "application/problem+xml"
@@ -43,9 +51,9 @@ def render(
     if media_type == "text/html":
         from .._formats.html import write_html  # slow to load, and seldom needed
 
-        return write_html(envelope, others(envelope.extensions, STANDARD))
+        return write_html(envelope, members_except(envelope.extensions, STANDARD))
     if media_type == "text/plain":
-        members = others(
+        members = members_except(
             shape(envelope, policy.validation.send_params),
             ("status", "title", *["type"] * (envelope.type == BLANK)),
         )
@@ -83,10 +91,10 @@ def _written(envelope: ErrorEnvelope, with_params: bool) -> str:
         text += f',"errors":[{",".join(items)}]'
         taken += ("errors",)
     if envelope.omitted or envelope.members or envelope.exception or envelope.stack is not None:
-        rare = present(errors_omitted=(envelope.violations and envelope.omitted) or None)
-        rare |= group(envelope, lambda member: shape(member, with_params))
-        rare |= present(exception=envelope.exception, stack=envelope.stack)
-        members = extended(rare, members)
+        rare = without_none(errors_omitted=(envelope.violations and envelope.omitted) or None)
+        rare |= group_members(envelope, lambda member: shape(member, with_params))
+        rare |= without_none(exception=envelope.exception, stack=envelope.stack)
+        members = with_extensions(rare, members)
     for name, value in members.items():
         if name not in taken:
             text += f",{string(name)}:{as_json_text(value)}"
@@ -140,5 +148,5 @@ def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
             item.keys() - _OF_A_VIOLATION for item in errors or ()
         )
         known += ["errors_omitted"] if has_more else ["errors", "errors_omitted"]
-    envelope.extensions = others(body, known)
+    envelope.extensions = members_except(body, known)
     return True

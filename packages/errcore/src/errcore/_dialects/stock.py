@@ -12,7 +12,7 @@ from .._model.violations import Violation, origin_of
 from .._policy.policy import Policy, compiled
 from .._wording.english import cases_of, stock_detail
 from .._wording.templates import fill
-from .members import present
+from .members import without_none
 
 
 def phrase(envelope: ErrorEnvelope) -> str:
@@ -23,7 +23,7 @@ def own_members(envelope: ErrorEnvelope) -> dict[str, Any]:
     """Return what an error has beyond the stock body. The framework's own exception has no code."""
     code = None if notes_of(envelope).native else envelope.code
     extensions = {name: value for name, value in envelope.extensions.items() if name != "details"}
-    return present(code=code, exception=envelope.exception, stack=envelope.stack) | extensions
+    return without_none(code=code, exception=envelope.exception, stack=envelope.stack) | extensions
 
 
 def is_malformed(envelope: ErrorEnvelope) -> bool:

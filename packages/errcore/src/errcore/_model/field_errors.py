@@ -8,7 +8,7 @@ from typing import Any
 from .violations import Violation, checked_location
 
 # What Django, REST framework and marshmallow file an error under that is about no one field.
-NO_FIELD = ("non_field_errors", "__all__", "_schema")
+NON_FIELD_KEYS = ("non_field_errors", "__all__", "_schema")
 
 
 def violations_from(errors: object, location: str = "body") -> list[Violation]:
@@ -32,7 +32,7 @@ def _messages(node: Any, path: tuple[Any, ...]) -> Iterator[tuple[tuple[Any, ...
         yield path, str(node["message"]), node["code"] or None
     elif isinstance(node, Mapping):
         for key, below in node.items():
-            yield from _messages(below, path if key in NO_FIELD else (*path, key))
+            yield from _messages(below, path if key in NON_FIELD_KEYS else (*path, key))
     elif _is_list(node):
         for index, item in enumerate(node):  # an entry that is no message stands for an item sent
             is_item = _is_list(item) or (isinstance(item, Mapping) and not _is_coded(item))

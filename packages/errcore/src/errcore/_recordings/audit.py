@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
 
-from .._catalog.fitting import Shape, declared_fields, is_errcores_text
+from .._catalog.fitting import BodyShape, declared_fields, is_text_written_by_errcore
 from .._catalog.samples import media_type_of
 from .._model.errors import HTTPError
 from .._model.request import RequestInfo
@@ -49,13 +49,13 @@ def audit(pipeline: Pipeline, responses: list[Response]) -> Audit:
             bounded(response.accept)
         )
         is_handled = scope.policy.handle and not is_left_for_browser
-        misfit = auditor.misfit(scope, response, document) if is_handled else None
+        shape_mismatch = auditor.shape_mismatch(scope, response, document) if is_handled else None
         may_be_from_framework = not scope.policy.handle_framework and response.status < 500
-        if not is_handled or (misfit and may_be_from_framework):
+        if not is_handled or (shape_mismatch and may_be_from_framework):
             result.counts["left_alone"] += 1
-        elif misfit:
+        elif shape_mismatch:
             result.counts["out_of_shape"] += 1
-            causes.append((SHAPE, misfit))
+            causes.append((SHAPE, shape_mismatch))
         else:
             result.counts["in_shape" if _has_a_body(response) else "without_a_body"] += 1
         for key in dict.fromkeys(causes):
@@ -70,7 +70,7 @@ def _has_a_body(response: Response) -> bool:
 
 class _Auditor:
     def __init__(self) -> None:
-        self._shape_of = cache(Shape)
+        self._shape_of = cache(BodyShape)
         self._media_type = cache(_media_type_for)
 
     def leaks(self, scope: Pipeline, body: str, document: object) -> Iterator[str]:
@@ -90,7 +90,7 @@ class _Auditor:
         for name in names:
             yield "shows a secret in its text" if name == IN_TEXT else f"shows a secret as {name}"
 
-    def misfit(self, scope: Pipeline, response: Response, document: object) -> str | None:
+    def shape_mismatch(self, scope: Pipeline, response: Response, document: object) -> str | None:
         shape, sent = self._shape_of(scope), response.media_type
         expected = self._media_type(scope, bounded(response.accept))
         # If the recording has no Accept header, allow any format that the client could have chosen.
@@ -103,7 +103,7 @@ class _Auditor:
             return (
                 "the body is not JSON"
                 if document is NOT_JSON
-                else shape.misfit(response.status, document)
+                else shape.shape_mismatch(response.status, document)
             )
         return (
             None
@@ -122,6 +122,6 @@ def _is_written_by_errcore(response: Response) -> bool:
     if kind == "html":
         policy = response.headers.get("Content-Security-Policy") or ""
         return policy.startswith("default-src 'none'") or f'"status">{response.status}<' in body
-    return kind not in ("xml", "text") or is_errcores_text(
+    return kind not in ("xml", "text") or is_text_written_by_errcore(
         body, response.media_type, response.status
     )

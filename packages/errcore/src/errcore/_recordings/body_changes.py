@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from .._client.prose import is_a_phrase
+from .._client.prose import is_status_phrase
 from .._model.statuses import TITLES
 from .._safety.documents import without_secrets
 from .._safety.secret_keys import REDACTED
@@ -47,7 +47,7 @@ class Body:
     def informative_sentences(self, texts: list[str]) -> Iterator[str]:
         """Yield the sentences that say more than the status does."""
         for sentence in (part for text in texts for part in sentences_in(text)):
-            is_phrase = self.status in TITLES and is_a_phrase(sentence, self.status)
+            is_phrase = self.status in TITLES and is_status_phrase(sentence, self.status)
             if not is_phrase and any(
                 map(str.isalnum, _NOISE_PLACEHOLDERS.sub("", without_noise(sentence)))
             ):

@@ -31,7 +31,7 @@ KINDS = {
     "header_lost": Kind(
         BREAKING,
         "the header {} is lost",
-        "if Starlette's middleware adds it, pass catch_inside=True to install; or use a scope",
+        "use a scope; or, if Starlette's middleware adds it, pass catch_inside=True to install",
     ),
     "header_changed": Kind(BREAKING, "the header {} changed", _KEEP_REMEDY),
     "member_lost": Kind(BREAKING, "a member is lost", _SHAPE_REMEDY),

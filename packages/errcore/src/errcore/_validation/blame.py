@@ -54,7 +54,7 @@ def client_location(
     return marked
 
 
-def as_error(
+def as_http_error(
     found: Iterable[Violation], location: str | None = None
 ) -> ValidationFailed | MalformedBody:
     if found is NOT_JSON and location in ("body", None):
@@ -69,7 +69,7 @@ def classify_with(
     location = client_location(error, policy)
     if location is None or (found := read(error)) is None:
         return None
-    return from_error(as_error(found, location), policy)
+    return from_error(as_http_error(found, location), policy)
 
 
 def is_malformed_json(error: BaseException, document: str | bytes) -> bool:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from .._model.violations import Violation
-from .blame import as_error
+from .blame import as_http_error
 from .documents import ABSENT
 from .findings import Findings
 from .jsonschema_keywords import MISSING_KEYWORDS, UNKNOWN_KEYWORDS, intended_branch, violation_for
@@ -21,7 +21,7 @@ _Fault = tuple[Any, Any]  # an error, and the key that it is about or ABSENT
 def checker_for(validator: Any) -> Callable[[Any], Any]:
     def check(data: object) -> object:
         if faults := list(_faults(validator.iter_errors(data))):
-            raise as_error(Findings(faults, _violation))
+            raise as_http_error(Findings(faults, _violation))
         return data
 
     return check

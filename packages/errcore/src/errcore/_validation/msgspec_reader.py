@@ -16,7 +16,7 @@ from typing import Any
 
 from .._model.violations import Violation
 from .._safety import limits
-from .blame import as_error
+from .blame import as_http_error
 from .documents import ABSENT, child, parse_number
 from .findings import Findings
 from .validator_messages import is_validators_own_message
@@ -68,7 +68,7 @@ class MsgspecChecker:
             return self._convert(data)
         except sys.modules["msgspec"].ValidationError as error:
             violation = _violation(error, _KeySearch(self, data, str(error)))
-            raise as_error(Findings([violation], lambda found: found)) from error
+            raise as_http_error(Findings([violation], lambda found: found)) from error
 
     def message_for(self, data: object) -> str | None:
         try:

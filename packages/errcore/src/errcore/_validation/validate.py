@@ -15,7 +15,7 @@ from .._model.violations import Violation, checked_location, first_violations
 from .._safety import limits
 from .._tracebacks import calls_in, own_traceback, passed_through
 from . import LIBRARIES
-from .blame import NOT_JSON, as_error, is_malformed_json, reraise_with_location
+from .blame import NOT_JSON, as_http_error, is_malformed_json, reraise_with_location
 from .checkers import Checker, Checkers
 from .documents import is_deeper_than
 from .findings import Findings
@@ -68,7 +68,7 @@ def _run_checker(checker: Callable[[Any], Any], data: object, location: str) -> 
         if isinstance(error, ValidationFailed):
             raise _copy_at_location(error, location) from error.__cause__
         if (found := found or read_violations(error)) is not None:
-            raise as_error(found, location) from error
+            raise as_http_error(found, location) from error
         if isinstance(error, RecursionError) and is_deeper_than(data, 2 * limits.DEPTH):
             too_deep = Violation((), "invalid", "is nested too deeply", location=location)
             raise ValidationFailed(violations=[too_deep]) from None
@@ -94,7 +94,7 @@ class _Validating(ContextDecorator):
             return
         found = NOT_JSON if _is_unparsable(error) else read_violations(error)
         if found is not None:
-            raise as_error(found, self._location) from error
+            raise as_http_error(found, self._location) from error
         reraise_with_location(error, self._location)  # for a plugin that classifies another library
 
 
