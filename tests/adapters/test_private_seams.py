@@ -44,6 +44,8 @@ MENTIONED = [
     ("fastmcp.tools.function_tool", "def _validate_input("),
     ("fastmcp.prompts.function_prompt:FunctionPrompt._convert_string_arguments", "param_name"),
 ]
+PRIVATE_NAME = r'(?<!self)(?<=[\w)\]])\._[a-z]\w+|"_[a-z]\w+"'
+OWN_MODULE = r'from \.[\w.]+ import|"\.\w+\._\w+"'  # a relative import from an adapter's folder
 
 
 @pytest.mark.parametrize(("owner", "name"), MENTIONED)
@@ -65,8 +67,8 @@ def test_starlettes_body_limiter_still_marks_the_scope():
 def test_no_other_module_of_an_adapter_reads_a_private_attribute():
     found = [
         (path.name, match)
-        for path in ROOT.glob("packages/errcore-*/src/*/*.py")
-        for match in re.findall(r"(?<!self)(?<=[\w)\]])\._[a-z]\w+|\"_[a-z]\w+\"", path.read_text())
+        for path in ROOT.glob("packages/errcore-*/src/**/*.py")
+        for match in re.findall(PRIVATE_NAME, re.sub(OWN_MODULE, "", path.read_text()))
         if path.name not in ("_private.py", "_har.py")  # HAR's custom members look private
         and match not in ("._get_current_object", '"_granian"', '"_meta"')
     ]

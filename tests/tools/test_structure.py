@@ -123,7 +123,7 @@ def test_an_underscore_attribute_stays_in_the_module_that_defines_it():
 def test_adapters_import_only_public_names_of_the_core():
     names = {
         name
-        for path in ROOT.glob("packages/errcore-*/src/*/*.py")
+        for path in ROOT.glob("packages/errcore-*/src/**/*.py")
         for level, name in imports(path)
         if not level
     }

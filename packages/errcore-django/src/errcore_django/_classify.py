@@ -1,4 +1,7 @@
-"""The plugin that knows Django's exceptions. REST framework's and Ninja's have their modules."""
+"""The plugin that classifies Django's exceptions.
+
+REST framework and Ninja each have a `_classify` in their folder, which this one asks first.
+"""
 
 from __future__ import annotations
 
@@ -22,8 +25,8 @@ from ._reasons import multipart_reason
 
 # Each module imports its library, so it is loaded only where the application has done so.
 _EXTENSIONS = (
-    ("rest_framework.exceptions", "._rest_framework_errors"),
-    ("ninja.errors", "._ninja_errors"),
+    ("rest_framework.exceptions", ".rest_framework._classify"),
+    ("ninja.errors", ".ninja._classify"),
 )
 _WITH_TEXT = ((Http404, 404), (exceptions.PermissionDenied, 403), (exceptions.BadRequest, 400))
 IN_REST_FRAMEWORK = "errcore_in_rest_framework"

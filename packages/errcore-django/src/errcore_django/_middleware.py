@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import AsyncIterable, AsyncIterator, Callable
+from contextlib import suppress
 from typing import Any
 
 from asgiref.sync import iscoroutinefunction, markcoroutinefunction, sync_to_async
@@ -57,7 +58,10 @@ class ErrcoreMiddleware:
         if settings.CSRF_FAILURE_VIEW == global_settings.CSRF_FAILURE_VIEW:
             settings.CSRF_FAILURE_VIEW = f"{csrf_failure.__module__}.{csrf_failure.__name__}"
         if "rest_framework" in sys.modules or hasattr(settings, "REST_FRAMEWORK"):
-            _private.wrap_content_negotiation(_accepting_problem_types)
+            with suppress(ImportError):  # the setting may outlive the package
+                from .rest_framework._negotiation import accept_problem_types
+
+                accept_problem_types()
 
     def __call__(self, request: HttpRequest) -> Any:
         installed = installation()
@@ -89,19 +93,6 @@ class ErrcoreMiddleware:
             raise
         finally:
             adapter.current_pipeline.reset(token)
-
-
-def _accepting_problem_types(stock: Any, view: Any, request: Any, force: bool = False) -> Any:
-    """REST framework answers 406 to a client that lists only the type it wants errors in."""
-    try:
-        return stock(view, request, force)
-    except sys.modules["rest_framework.exceptions"].NotAcceptable:
-        is_asked = hasattr(request, COVERED) and "/problem+" in request.META.get("HTTP_ACCEPT", "")
-        if is_asked and not leaves_to_django(_private.django_request(request)):
-            for renderer in view.get_renderers():
-                if renderer.media_type == "application/json":
-                    return renderer, renderer.media_type
-        raise
 
 
 def _is_plain_success(response: HttpResponseBase) -> bool:

@@ -55,6 +55,6 @@ def _serializer_errors(response: Any, request: Request) -> Iterable[errcore.Viol
         return None
     if not hasattr(data.serializer, "initial_data") or data != data.serializer.errors:
         return None
-    from ._rest_framework_errors import violations_in
+    from .rest_framework._classify import violations_in
 
     return violations_in(data, "body", request)

@@ -13,10 +13,10 @@ from rest_framework.settings import api_settings
 import errcore
 from errcore import adapter
 
-from ._classify import IN_REST_FRAMEWORK
-from ._language import translated_into
-from ._messages import violation_for
-from ._reasons import multipart_reason, without_the_origin
+from .._classify import IN_REST_FRAMEWORK
+from .._language import translated_into
+from .._messages import violation_for
+from .._reasons import multipart_reason, without_the_origin
 
 _STOCK_CODES = {exceptions.APIException.default_code} | {
     cls.default_code

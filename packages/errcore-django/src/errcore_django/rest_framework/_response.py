@@ -13,8 +13,8 @@ from rest_framework.utils.serializer_helpers import ReturnDict
 
 import errcore
 
-from ._respond import write
-from ._rest_framework_errors import as_rest_frameworks
+from .._respond import write
+from ._classify import as_rest_frameworks
 
 
 class Answer(Response):

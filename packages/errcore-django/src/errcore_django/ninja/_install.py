@@ -1,4 +1,4 @@
-"""errcore for Django Ninja."""
+"""Puts errcore's exception handlers and wrappers on a `NinjaAPI`."""
 
 from __future__ import annotations
 
@@ -13,10 +13,7 @@ from ninja import NinjaAPI, errors
 
 import errcore
 
-from ._ninja_errors import BODY_ARGUMENTS, PYDANTIC_FAULTS
-from ._ninja_openapi import described
-from ._private import ninja_body_argument, ninja_handlers
-from ._respond import (
+from .._respond import (
     INJECTED,
     answer_inside_view,
     for_the_framework,
@@ -26,9 +23,10 @@ from ._respond import (
     roll_back,
     with_headers,
 )
-from ._settings import installation
-
-__all__ = ["install"]
+from .._settings import installation
+from ._classify import BODY_ARGUMENTS, PYDANTIC_FAULTS
+from ._openapi import described
+from ._private import body_argument, exception_handlers
 
 _OWN = (errors.HttpError, errors.ValidationError)
 
@@ -46,7 +44,7 @@ def install(api: NinjaAPI) -> None:
     if "create_temporal_response" in vars(api):
         return
     for cls in (Exception, Http404, *_OWN):
-        stock = ninja_handlers(api)[cls]
+        stock = exception_handlers(api)[cls]
         if getattr(stock, "func", stock).__module__ == errors.__name__:
             api.add_exception_handler(cls, partial(_on_error, api, stock))
         else:
@@ -109,9 +107,7 @@ def _noting_arguments(make_error: Any, contexts: list[Any]) -> Any:
     error = make_error(contexts)
     faults = [fault for c in contexts for fault in c.pydantic_validation_error.errors()]
     setattr(error, PYDANTIC_FAULTS, faults if len(faults) == len(error.errors) else None)
-    setattr(
-        error, BODY_ARGUMENTS, [*filter(None, (ninja_body_argument(c.model) for c in contexts))]
-    )
+    setattr(error, BODY_ARGUMENTS, [*filter(None, (body_argument(c.model) for c in contexts))])
     return error
 
 

@@ -1,7 +1,4 @@
-"""errcore for REST framework.
-
-REST_FRAMEWORK = {"EXCEPTION_HANDLER": "errcore_django.rest_framework.exception_handler"}
-"""
+"""The EXCEPTION_HANDLER, which answers the errors of REST framework's views."""
 
 from __future__ import annotations
 
@@ -12,10 +9,9 @@ from rest_framework.exceptions import APIException
 
 import errcore
 
-from ._bypasses import warn_without_middleware
-from ._classify import IN_REST_FRAMEWORK
-from ._private import django_request
-from ._respond import (
+from .._bypasses import warn_without_middleware
+from .._classify import IN_REST_FRAMEWORK
+from .._respond import (
     COVERED,
     answer_inside_view,
     for_the_framework,
@@ -23,10 +19,9 @@ from ._respond import (
     policy_for,
     with_headers,
 )
-from ._rest_framework_response import Answer, stock_response
-from ._settings import installation
-
-__all__ = ["exception_handler"]
+from .._settings import installation
+from ._private import django_request
+from ._response import Answer, stock_response
 
 _JSON = ("Content-Type", "application/json")
 

@@ -9,8 +9,8 @@ from django.urls import get_script_prefix
 
 from errcore import adapter
 
-from ._private import ninja_operations
-from ._settings import installation
+from .._settings import installation
+from ._private import operations_by_path
 
 
 class _Range(str):
@@ -33,7 +33,7 @@ def described(api: Any, make_schema: Any, **keywords: Any) -> Any:
     document, installed = make_schema(**keywords), installation()
     views = {
         (_shape(path), method.lower()): operation.view_func
-        for path, operation in ninja_operations(api)
+        for path, operation in operations_by_path(api)
         for method in operation.methods
     }
     root = keywords.get("path_prefix")

@@ -1,0 +1,5 @@
+"""errcore for Django Ninja."""
+
+from ._install import install
+
+__all__ = ["install"]
