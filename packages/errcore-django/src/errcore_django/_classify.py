@@ -22,6 +22,7 @@ from errcore import adapter
 from ._language import translated_into
 from ._messages import django_violations
 from ._reasons import multipart_reason
+from ._state import state_of
 
 # Each module imports its library, so it is loaded only where the application has done so.
 _EXTENSIONS = (
@@ -29,9 +30,6 @@ _EXTENSIONS = (
     ("ninja.errors", ".ninja._classify"),
 )
 _WITH_TEXT = ((Http404, 404), (exceptions.PermissionDenied, 403), (exceptions.BadRequest, 400))
-IN_REST_FRAMEWORK = "errcore_in_rest_framework"
-"""Set on a request whose view is REST framework's."""
-
 _FORMS = ("application/x-www-form-urlencoded", "multipart/form-data")
 _VALIDATES = {"clean", "full_clean", "clean_fields", "run_validators", "validate"}
 _VALIDATES |= {"validate_unique", "validate_constraints"}
@@ -85,7 +83,7 @@ def _own_text(error: BaseException, request: object) -> object:
     if not error.args or isinstance(error, Resolver404):
         return None
     is_a_reason = isinstance(error, exceptions.PermissionDenied | exceptions.BadRequest)
-    if is_a_reason or hasattr(request, IN_REST_FRAMEWORK):
+    if is_a_reason or state_of(request).is_in_rest_framework:
         return error.args[0]
     return None if adapter.raised_in(error).startswith(("django.", "ninja.")) else error.args[0]
 

@@ -19,7 +19,6 @@ from . import _private
 from ._classify import TOO_LARGE
 from ._reasons import without_the_origin
 from ._respond import (
-    COVERED,
     Request,
     answer_for,
     for_the_framework,
@@ -29,6 +28,7 @@ from ._respond import (
     with_headers,
 )
 from ._settings import get_pipeline
+from ._state import state_of
 
 _WITH_A_PAGE = {400: exceptions.BadRequest, 403: exceptions.PermissionDenied, 404: Http404}
 
@@ -44,7 +44,7 @@ class Undecided(HttpResponse):
 def response_for_exception(
     stock: Callable[[HttpRequest, Exception], HttpResponse], request: HttpRequest, error: Exception
 ) -> HttpResponse:
-    if not hasattr(request, COVERED):
+    if not state_of(request).is_covered:
         return stock(request, error)
     if (policy := policy_for(request)) is None:
         return _as_without_errcore(stock, request, error)
@@ -109,6 +109,6 @@ def _log_suspicious(request: HttpRequest, error: Exception, response: HttpRespon
 
 def csrf_failure(request: HttpRequest, reason: str = "") -> HttpResponse:
     """The CSRF_FAILURE_VIEW of a project that has not chosen one."""
-    if not hasattr(request, COVERED) or policy_for(request) is None or leaves_to_django(request):
+    if not state_of(request).is_covered or policy_for(request) is None or leaves_to_django(request):
         return csrf.csrf_failure(request, reason)
     return Undecided(errcore.Forbidden(f"CSRF Failed: {without_the_origin(reason)}"), 403)

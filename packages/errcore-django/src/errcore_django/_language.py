@@ -6,12 +6,12 @@ from django.conf import settings
 from django.http import HttpRequest
 from django.utils import translation
 
-_INHERITED = "errcore_inherited_language"
+from ._state import state_of
 
 
 def note_inherited_language(request: HttpRequest) -> None:
     """A thread keeps the language of its last request until another is activated."""
-    setattr(request, _INHERITED, translation.get_language())
+    state_of(request).inherited_language = translation.get_language() or ""
 
 
 def _activated(request: object) -> str | None:
@@ -34,7 +34,8 @@ def chosen_language(request: HttpRequest) -> str | None:
     """
     if (language := _activated(request)) is None:
         return None
-    if not hasattr(request, "LANGUAGE_CODE") and getattr(request, _INHERITED, language) == language:
+    is_inherited = state_of(request).inherited_language in (None, language)
+    if is_inherited and not hasattr(request, "LANGUAGE_CODE"):
         return None
     is_in_path = translation.get_language_from_path(request.path_info) is not None
     if is_in_path or settings.LANGUAGE_COOKIE_NAME in request.COOKIES:

@@ -26,11 +26,8 @@ from ._bypasses import warn_of_settings
 from ._exceptions import Undecided, csrf_failure, response_for_exception
 from ._language import note_inherited_language
 from ._respond import (
-    COVERED,
-    HOLDS_REPORTS,
     Request,
     answer_for,
-    answer_of,
     copy_of,
     leaves_to_django,
     policy_for,
@@ -38,6 +35,7 @@ from ._respond import (
 )
 from ._returned import answer_returned
 from ._settings import installation
+from ._state import answer_of, state_of
 
 _STOCK_405_BODIES = (b"", b"Method not allowed")  # Django's and Ninja's
 
@@ -67,7 +65,7 @@ class ErrcoreMiddleware:
         installed = installation()
         if not installed.covers(request):
             return self._get_response(request)
-        setattr(request, COVERED, True)
+        state_of(request).is_covered = True
         if installed.has_messages:
             note_inherited_language(request)
         if self._is_async:
@@ -84,7 +82,7 @@ class ErrcoreMiddleware:
         token = adapter.current_pipeline.set(coverage.pipeline_for(request.path_info))
         try:
             response = await self._get_response(request)
-            if _is_plain_success(response) and not hasattr(request, HOLDS_REPORTS):
+            if _is_plain_success(response) and not state_of(request).holds_reports:
                 return response  # type: ignore[no-any-return]
             # In the request's thread, where a hook may use the ORM as it does under WSGI.
             return await sync_to_async(_finish)(request, response, coverage)
@@ -102,7 +100,7 @@ def _is_plain_success(response: HttpResponseBase) -> bool:
 def _finish(
     request: HttpRequest, response: HttpResponseBase, coverage: adapter.Coverage
 ) -> HttpResponseBase:
-    if hasattr(request, HOLDS_REPORTS):
+    if state_of(request).holds_reports:
         adapter.release_reports(Request(request))
     if _is_plain_success(response) or policy_for(request) is None:
         return response

@@ -22,15 +22,7 @@ from errcore import adapter
 from ._language import chosen_language
 from ._private import mark_logged
 from ._settings import get_pipeline, installation
-
-COVERED = "errcore_covered"
-"""Set on a request that passes through the middleware."""
-
-HOLDS_REPORTS = "errcore_holds_reports"
-"""Set on a request whose error was answered in the event loop. The middleware reports it."""
-
-INJECTED = "errcore_injected_response"
-"""Set on a request to the response that Ninja gives its operation."""
+from ._state import note_answer, state_of
 
 _Response = TypeVar("_Response", bound=HttpResponseBase)
 _ANSWERED_IN_VIEWS = ("rest_framework.exceptions", "ninja.errors")
@@ -111,8 +103,8 @@ def _report_outside_the_loop(request: HttpRequest) -> None:
     """An async view's error is answered in the event loop, where the ORM refuses to work."""
     with suppress(RuntimeError):
         asyncio.get_running_loop()
-        if hasattr(request, COVERED):
-            setattr(request, HOLDS_REPORTS, True)
+        if (state := state_of(request)).is_covered:
+            state.holds_reports = True
             adapter.hold_reports(Request(request))
 
 
@@ -145,7 +137,7 @@ def write(
     for name, value in headers.values():
         response.headers[name] = value
     response.status_code = answer.status
-    vars(response)["errcore_answer"] = answer
+    note_answer(response, answer)
     policy = (adapter.current_pipeline.get() or get_pipeline()).policy
     if (adapter.log_level(answer.envelope, policy) or logging.ERROR) < logging.ERROR:
         mark_logged(response)  # or Django would mail the admins of a planned 503
@@ -175,16 +167,13 @@ def _add_cookie(response: HttpResponseBase, text: str) -> None:
                 cookie[key] = setting or True
 
 
-def answer_of(response: HttpResponseBase) -> errcore.ErrorResponse | None:
-    return getattr(response, "errcore_answer", None)
-
-
 def response_for(request: HttpRequest, answer: errcore.ErrorResponse) -> HttpResponse:
     response = HttpResponse(answer.body)
-    # After a crash only deletions are sent: a new session may have been rolled back.
-    for name, cookie in getattr(getattr(request, INJECTED, None), "cookies", {}).items():
-        if not answer.envelope.unhandled or cookie["max-age"] == 0:
-            response.cookies[name] = cookie
+    if (abandoned := state_of(request).ninja_response) is not None:
+        # After a crash only deletions are sent, since a new session may have been rolled back.
+        for name, cookie in abandoned.cookies.items():
+            if not answer.envelope.unhandled or cookie["max-age"] == 0:
+                response.cookies[name] = cookie
     write(response, answer, answer.headers)
     return response
 
@@ -203,7 +192,7 @@ def answer_inside_view(
     """
     if isinstance(error, exceptions.SuspiciousOperation):
         return None
-    if hasattr(request, COVERED) and not isinstance(error, _WITH_A_STATUS + own):
+    if state_of(request).is_covered and not isinstance(error, _WITH_A_STATUS + own):
         return None
     _report_outside_the_loop(request)
     answer = answer_for(request, error)

@@ -15,8 +15,8 @@ from ninja import errors
 import errcore
 from errcore import adapter
 
-BODY_ARGUMENTS = "errcore_body_arguments"
-PYDANTIC_FAULTS = "errcore_pydantic_faults"
+from .._state import validation_context_of
+
 _STOCK_TEXTS = ("Unauthorized", "Forbidden", "Too many requests.")
 _LOCATIONS = {"form": "body", "file": "body"}
 
@@ -28,10 +28,11 @@ def classify(
     if is_verbatim and isinstance(error, Http404):
         return adapter.http_envelope(404)  # Ninja does not send its text
     if isinstance(error, errors.ValidationError):
-        if is_verbatim and not hasattr(error, PYDANTIC_FAULTS):
+        context = validation_context_of(error)
+        if is_verbatim and context is None:
             return adapter.http_envelope(422, error.errors)  # the application's, in any shape
-        arguments = getattr(error, BODY_ARGUMENTS, ())
-        originals = getattr(error, PYDANTIC_FAULTS, None) or [{}] * len(error.errors)
+        originals, arguments = context or ((), ())
+        originals = originals or [{}] * len(error.errors)
         faults = [
             _on_the_wire(fault, original, arguments)
             for fault, original in zip(error.errors, originals, strict=False)

@@ -14,7 +14,6 @@ from ninja import NinjaAPI, errors
 import errcore
 
 from .._respond import (
-    INJECTED,
     answer_inside_view,
     for_the_framework,
     leaves_to_django,
@@ -24,7 +23,7 @@ from .._respond import (
     with_headers,
 )
 from .._settings import installation
-from ._classify import BODY_ARGUMENTS, PYDANTIC_FAULTS
+from .._state import ValidationContext, note_validation_context, state_of
 from ._openapi import described
 from ._private import body_argument, exception_handlers
 
@@ -105,14 +104,15 @@ def _noting_ninjas_own(on_exception: Any, request: HttpRequest, error: Exception
 def _noting_arguments(make_error: Any, contexts: list[Any]) -> Any:
     """Keep what Ninja's error lacks: the names of body arguments, and validators' exceptions."""
     error = make_error(contexts)
-    faults = [fault for c in contexts for fault in c.pydantic_validation_error.errors()]
-    setattr(error, PYDANTIC_FAULTS, faults if len(faults) == len(error.errors) else None)
-    setattr(error, BODY_ARGUMENTS, [*filter(None, (body_argument(c.model) for c in contexts))])
+    originals = [each for c in contexts for each in c.pydantic_validation_error.errors()]
+    arguments = [name for c in contexts if (name := body_argument(c.model))]
+    is_paired = len(originals) == len(error.errors)
+    note_validation_context(error, ValidationContext(originals if is_paired else (), arguments))
     return error
 
 
 def _remembering(
     make_response: Callable[[HttpRequest], HttpResponse], request: HttpRequest
 ) -> HttpResponse:
-    setattr(request, INJECTED, response := make_response(request))
+    response = state_of(request).ninja_response = make_response(request)
     return response

@@ -13,10 +13,10 @@ from rest_framework.settings import api_settings
 import errcore
 from errcore import adapter
 
-from .._classify import IN_REST_FRAMEWORK
 from .._language import translated_into
 from .._messages import violation_for
 from .._reasons import multipart_reason, without_the_origin
+from .._state import state_of
 
 _STOCK_CODES = {exceptions.APIException.default_code} | {
     cls.default_code
@@ -37,7 +37,7 @@ def classify(
     error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope | None:
     is_verbatim = policy.dialect == "drf"
-    if is_verbatim and hasattr(request.native, IN_REST_FRAMEWORK):
+    if is_verbatim and state_of(request.native).is_in_rest_framework:
         error = as_rest_frameworks(error)
     if not isinstance(error, exceptions.APIException):
         is_deep = isinstance(error, RecursionError)

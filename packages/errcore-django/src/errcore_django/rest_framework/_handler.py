@@ -10,9 +10,7 @@ from rest_framework.exceptions import APIException
 import errcore
 
 from .._bypasses import warn_without_middleware
-from .._classify import IN_REST_FRAMEWORK
 from .._respond import (
-    COVERED,
     answer_inside_view,
     for_the_framework,
     leaves_to_django,
@@ -20,6 +18,7 @@ from .._respond import (
     with_headers,
 )
 from .._settings import installation
+from .._state import state_of
 from ._private import django_request
 from ._response import Answer, stock_response
 
@@ -36,9 +35,9 @@ def exception_handler(exc: Exception, context: dict[str, Any]) -> HttpResponse |
         if isinstance(exc, errcore.HTTPError) and (envelope := for_the_framework(request, exc)):
             return _stock_answer(envelope, context)
     elif request is not None and _is_an_error(exc) and not leaves_to_django(request, exc):
-        if not hasattr(request, COVERED):
+        if not state_of(request).is_covered:
             warn_without_middleware(installation().coverage)
-        setattr(request, IN_REST_FRAMEWORK, True)
+        state_of(request).is_in_rest_framework = True
         answer = answer_inside_view(request, exc, (APIException,))
         if answer is None:
             return None

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 from rest_framework.exceptions import NotAcceptable
 
-from .._respond import COVERED, leaves_to_django
+from .._respond import leaves_to_django
+from .._state import state_of
 from ._private import Negotiate, django_request, wrap_content_negotiation
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ def _may_fall_back(request: Request) -> bool:
     native = django_request(request)
     return (
         native is not None
-        and hasattr(native, COVERED)
+        and state_of(native).is_covered
         and "/problem+" in request.META.get("HTTP_ACCEPT", "")
         and not leaves_to_django(native)
     )
