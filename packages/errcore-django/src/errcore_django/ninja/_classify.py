@@ -24,7 +24,7 @@ _LOCATIONS = {"form": "body", "file": "body"}
 def classify(
     error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope | None:
-    is_verbatim = policy.dialect == "ninja"
+    is_verbatim = _uses_stock_dialect(policy)
     if is_verbatim and isinstance(error, Http404):
         return adapter.http_envelope(404)  # Ninja does not send its text
     if isinstance(error, errors.ValidationError):
@@ -52,6 +52,11 @@ def classify(
     headers = {"Retry-After": str(math.ceil(wait))} if wait else None
     said, stock_text = (None, error.message) if is_stock else (error.message, None)
     return adapter.http_envelope(error.status_code, said, headers, stock_text=stock_text)
+
+
+def _uses_stock_dialect(policy: errcore.Policy) -> bool:
+    """Say whether errors are to have the bodies and the words that Ninja gives them."""
+    return policy.dialect == "ninja"
 
 
 def _on_the_wire(fault: object, original: dict[str, Any], body_arguments: Container[str]) -> object:

@@ -17,6 +17,7 @@ from .._language import translated_into
 from .._messages import violation_for
 from .._reasons import multipart_reason, without_the_origin
 from .._state import state_of
+from ._dialect import uses_stock_dialect
 
 _STOCK_CODES = {exceptions.APIException.default_code} | {
     cls.default_code
@@ -36,7 +37,7 @@ _FILTERS = ("django_filters.rest_framework.backends", "rest_framework.filters")
 def classify(
     error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope | None:
-    is_verbatim = policy.dialect == "drf"
+    is_verbatim = uses_stock_dialect(policy)
     if is_verbatim and state_of(request.native).is_in_rest_framework:
         error = as_rest_frameworks(error)
     if not isinstance(error, exceptions.APIException):
@@ -100,7 +101,7 @@ def _from_validation_error(
     envelope = adapter.validation_envelope(violations_in(error.detail, location, request), policy)
     if error.status_code != 400:  # a subclass has chosen its own
         envelope.status = error.status_code
-    if policy.dialect == "drf" and not envelope.violations:
+    if uses_stock_dialect(policy) and not envelope.violations:
         return adapter.http_envelope(envelope.status, error.detail)
     return envelope
 

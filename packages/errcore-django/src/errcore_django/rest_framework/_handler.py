@@ -19,6 +19,7 @@ from .._respond import (
 )
 from .._settings import installation
 from .._state import state_of
+from ._dialect import uses_stock_dialect
 from ._private import django_request
 from ._response import Answer, stock_response
 
@@ -41,7 +42,7 @@ def exception_handler(exc: Exception, context: dict[str, Any]) -> HttpResponse |
         answer = answer_inside_view(request, exc, (APIException,))
         if answer is None:
             return None
-        is_stock = policy and policy.dialect == "drf" and _JSON in answer.headers
+        is_stock = policy and uses_stock_dialect(policy) and _JSON in answer.headers
         return stock_response(answer, exc) if is_stock else Answer(answer, exc)
     response: HttpResponse | None = _stock_handler(exc, context)
     return response
