@@ -19,27 +19,32 @@ from django.urls import Resolver404
 import errcore
 from errcore import adapter
 
-from ._language import translated_into
-from ._messages import django_violations
-from ._reasons import multipart_reason
+from ._language import translation_language
+from ._reasons import hide_multipart_input
 from ._state import state_of
+from ._violations import django_violations
 
-# Each module imports its library, so it is loaded only where the application has done so.
-_EXTENSIONS = (
+# A framework's module, and errcore's classifier for it. A classifier imports its framework, so it
+# is loaded only once the application has imported that module.
+_API_FRAMEWORK_CLASSIFIERS = (
     ("rest_framework.exceptions", ".rest_framework._classify"),
     ("ninja.errors", ".ninja._classify"),
 )
-_WITH_TEXT = ((Http404, 404), (exceptions.PermissionDenied, 403), (exceptions.BadRequest, 400))
-_FORMS = ("application/x-www-form-urlencoded", "multipart/form-data")
-_VALIDATES = {"clean", "full_clean", "clean_fields", "run_validators", "validate"}
-_VALIDATES |= {"validate_unique", "validate_constraints"}
-_TALKS_TO_THE_DATABASE = {
+_ERRORS_WITH_TEXT = (
+    (Http404, 404),
+    (exceptions.PermissionDenied, 403),
+    (exceptions.BadRequest, 400),
+)
+_FORM_TYPES = ("application/x-www-form-urlencoded", "multipart/form-data")
+_VALIDATING_METHODS = {"clean", "full_clean", "clean_fields", "run_validators", "validate"}
+_VALIDATING_METHODS |= {"validate_unique", "validate_constraints"}
+_DATABASE_CONVERSIONS = {
     "get_prep_value",
     "get_db_prep_value",
     "get_db_prep_save",
     "from_db_value",
 }
-TOO_LARGE = (
+TOO_LARGE_ERRORS = (
     exceptions.RequestDataTooBig,
     exceptions.TooManyFieldsSent,
     exceptions.TooManyFilesSent,
@@ -50,53 +55,69 @@ TOO_LARGE = (
 def classify(
     error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope | None:
-    for library, module in _EXTENSIONS:
-        if library in sys.modules and (envelope := _classifier(module)(error, request, policy)):
+    for library, module in _API_FRAMEWORK_CLASSIFIERS:
+        if library in sys.modules and (
+            envelope := _load_classifier(module)(error, request, policy)
+        ):
             return envelope
-    for cls, status in _WITH_TEXT:
+    for cls, status in _ERRORS_WITH_TEXT:
         if isinstance(error, cls):
-            return adapter.http_envelope(status, _own_text(error, request.native))
-    if isinstance(error, TOO_LARGE):
+            return adapter.http_envelope(status, _text_to_send(error, request.native))
+    if isinstance(error, TOO_LARGE_ERRORS):
         return errcore.ErrorEnvelope(413)
     if isinstance(error, exceptions.SuspiciousOperation | UnreadablePostError):
         return errcore.ErrorEnvelope(400)
     if isinstance(error, MultiPartParserError):
-        return adapter.malformed_body(multipart_reason(str(error)))
-    if _is_about_the_body(error, request.native):
+        return adapter.malformed_body(hide_multipart_input(str(error)))
+    if _is_malformed_body(error, request.native):
         return adapter.malformed_body()
     if isinstance(error, exceptions.ValidationError):
-        location = adapter.client_location(error, policy, None if _is_the_orms(error) else "body")
+        location = adapter.client_location(
+            error, policy, None if _is_from_orm_conversion(error) else "body"
+        )
         if location is not None:
-            violations = django_violations(error, location, translated_into(request.native))
+            violations = django_violations(error, location, translation_language(request.native))
             return adapter.validation_envelope(violations, policy)
     return None
 
 
 @cache
-def _classifier(module: str) -> Callable[..., errcore.ErrorEnvelope | None]:
+def _load_classifier(module: str) -> Callable[..., errcore.ErrorEnvelope | None]:
     found: Callable[..., errcore.ErrorEnvelope | None] = import_module(module, __package__).classify
     return found
 
 
-def _own_text(error: BaseException, request: object) -> object:
-    """Django's own texts name models and list URL patterns, and only REST framework sends them."""
+def _text_to_send(error: BaseException, request: object) -> object:
+    """Return the error's text, or None if it is to stay private.
+
+    A 404 that Django or Ninja raised names a model or lists URL patterns. It is sent only from a
+    REST framework view, since REST framework sends it too.
+    """
     if not error.args or isinstance(error, Resolver404):
         return None
-    is_a_reason = isinstance(error, exceptions.PermissionDenied | exceptions.BadRequest)
-    if is_a_reason or state_of(request).is_in_rest_framework:
+    is_meant_for_client = isinstance(error, exceptions.PermissionDenied | exceptions.BadRequest)
+    if is_meant_for_client or state_of(request).is_in_rest_framework:
         return error.args[0]
     return None if adapter.raised_in(error).startswith(("django.", "ninja.")) else error.args[0]
 
 
-def _is_the_orms(error: BaseException) -> bool:
-    """A field also raises this for a value that the application put into a query or a row."""
+def _is_from_orm_conversion(error: BaseException) -> bool:
+    """Say whether a model field raised the `ValidationError` for a query or a row.
+
+    The application put that value there, so the client is not to blame.
+    """
     functions = {call.function for call in adapter.calls_in(error)}
-    is_bare = adapter.raised_in(error).startswith("django.db.") and not functions & _VALIDATES
-    return is_bare or bool(functions & _TALKS_TO_THE_DATABASE)
+    is_outside_validation = (
+        adapter.raised_in(error).startswith("django.db.") and not functions & _VALIDATING_METHODS
+    )
+    return is_outside_validation or bool(functions & _DATABASE_CONVERSIONS)
 
 
-def _is_about_the_body(error: BaseException, request: object) -> bool:
-    """Django has no JSON parser: views call `json.loads(request.body)`, or parse something else."""
+def _is_malformed_body(error: BaseException, request: object) -> bool:
+    """Say whether the error came from decoding the request's body, and not some other text.
+
+    Django has no JSON parser of its own, so views call `json.loads(request.body)`.
+    """
     if not isinstance(error, ValueError | RecursionError) or not isinstance(request, HttpRequest):
         return False
     is_json = adapter.passed_through(error, "json", ["loads"])
@@ -107,15 +128,16 @@ def _is_about_the_body(error: BaseException, request: object) -> bool:
     except Exception:  # it was read as a stream, or cannot be
         return False
     if isinstance(error, UnicodeDecodeError):
-        return bool(error.object) and body.endswith(error.object)  # without its BOM
+        return bool(error.object) and body.endswith(error.object)  # the codec may have cut a BOM
     calls = adapter.calls_in(error)
-    place = [call.module for call in calls].index("json")
+    json_call = [call.module for call in calls].index("json")
     text = body.decode(json.detect_encoding(body), "replace")
-    if calls[place].variables.get("s") != text or not adapter.is_malformed_json(error, text):
+    if calls[json_call].variables.get("s") != text or not adapter.is_malformed_json(error, text):
         return False
-    # One empty document equals any other, so the request and the caller have to vouch for it.
+    # An empty text may have come from anywhere. It counts as the body only if the request should
+    # have had one, and the code that called `json.loads` mentions `body`.
     return bool(body) or (
         request.method in ("POST", "PUT", "PATCH")
-        and request.content_type not in _FORMS
-        and calls[place - 1].mentions("body")
+        and request.content_type not in _FORM_TYPES
+        and calls[json_call - 1].mentions("body")
     )

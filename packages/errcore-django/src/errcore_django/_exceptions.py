@@ -16,25 +16,23 @@ import errcore
 from errcore import adapter
 
 from . import _private
-from ._classify import TOO_LARGE
-from ._reasons import without_the_origin
-from ._respond import (
-    Request,
-    answer_for,
-    for_the_framework,
-    leaves_to_django,
-    policy_for,
-    response_for,
-    with_headers,
-)
+from ._answering import answer_for, envelope_for_framework, leaves_to_framework, policy_for
+from ._classify import TOO_LARGE_ERRORS
+from ._reasons import hide_csrf_origin
+from ._request import Request
+from ._response import add_error_headers, response_for
 from ._settings import get_pipeline
 from ._state import state_of
 
-_WITH_A_PAGE = {400: exceptions.BadRequest, 403: exceptions.PermissionDenied, 404: Http404}
+_ERRORS_WITH_A_PAGE = {400: exceptions.BadRequest, 403: exceptions.PermissionDenied, 404: Http404}
 
 
-class Undecided(HttpResponse):
-    """Not yet an error: APPEND_SLASH, locale prefixes and flat pages may still replace it."""
+class PendingError(HttpResponse):
+    """An empty response that carries an error out to errcore's middleware, which answers it.
+
+    Other middleware may replace it on the way, as APPEND_SLASH, locale prefixes and flat pages do
+    with a 404. Then there was no error, and none is reported.
+    """
 
     def __init__(self, error: Exception, status: int) -> None:
         super().__init__(status=status)
@@ -44,36 +42,38 @@ class Undecided(HttpResponse):
 def response_for_exception(
     stock: Callable[[HttpRequest, Exception], HttpResponse], request: HttpRequest, error: Exception
 ) -> HttpResponse:
+    """Stand in for Django's function of this name, which is `stock`."""
     if not state_of(request).is_covered:
         return stock(request, error)
     if (policy := policy_for(request)) is None:
-        return _as_without_errcore(stock, request, error)
-    if leaves_to_django(request, error):
+        return _stock_response(stock, request, error)
+    if leaves_to_framework(request, error):
         return stock(request, error)
     if isinstance(error, Resolver404) and request.resolver_match is None:
-        return Undecided(error, 404) if policy.handle_404 else stock(request, error)
+        return PendingError(error, 404) if policy.handle_404 else stock(request, error)
     answer = answer_for(request, error)
     response = response_for(request, answer)
     if isinstance(error, exceptions.SuspiciousOperation):
         _log_suspicious(request, error, response)
-    elif answer.status >= 500 and policy.log != "none" and _has_reached_the_log(request, error):
+    elif answer.status >= 500 and policy.log != "none" and _was_logged_as_crash(request, error):
         _private.mark_logged(response)
     if answer.envelope.unhandled:
         try:
             raise adapter.sole_leaf(error)
-        except Exception:  # receivers read sys.exc_info(), and must see what was reported
+        except Exception:  # the signal's receivers find the error in sys.exc_info()
             signals.got_request_exception.send(sender=None, request=request)
         if settings.DEBUG_PROPAGATE_EXCEPTIONS:
             raise error
     return response
 
 
-def _as_without_errcore(
+def _stock_response(
     stock: Callable[[HttpRequest, Exception], HttpResponse], request: HttpRequest, error: Exception
 ) -> HttpResponse:
-    if (envelope := for_the_framework(request, error)) is None:
+    """On a request that is left alone, let Django answer, but with the status of a known error."""
+    if (envelope := envelope_for_framework(request, error)) is None:
         return stock(request, error)
-    if cls := _WITH_A_PAGE.get(envelope.status):
+    if cls := _ERRORS_WITH_A_PAGE.get(envelope.status):
         try:
             raise cls(*filter(None, [envelope.detail])) from error
         except cls as native:  # the pages under DEBUG read sys.exc_info()
@@ -81,10 +81,10 @@ def _as_without_errcore(
     else:
         text = envelope.detail or envelope.title
         response = HttpResponse(text, "text/plain; charset=utf-8", envelope.status)
-    return with_headers(response, envelope)
+    return add_error_headers(response, envelope)
 
 
-def _has_reached_the_log(request: HttpRequest, error: Exception) -> bool:
+def _was_logged_as_crash(request: HttpRequest, error: Exception) -> bool:
     return (
         not isinstance(adapter.sole_leaf(error), errcore.HTTPError)
         and Request(request).crash_log(error) is not None
@@ -93,7 +93,8 @@ def _has_reached_the_log(request: HttpRequest, error: Exception) -> bool:
 
 
 def _log_suspicious(request: HttpRequest, error: Exception, response: HttpResponse) -> None:
-    is_too_large = isinstance(error, TOO_LARGE)
+    """Log to `django.security`, as Django's own handler does."""
+    is_too_large = isinstance(error, TOO_LARGE_ERRORS)
     if is_too_large:
         _private.forget_unparsable_form(request)
     log_response(
@@ -109,6 +110,10 @@ def _log_suspicious(request: HttpRequest, error: Exception, response: HttpRespon
 
 def csrf_failure(request: HttpRequest, reason: str = "") -> HttpResponse:
     """The CSRF_FAILURE_VIEW of a project that has not chosen one."""
-    if not state_of(request).is_covered or policy_for(request) is None or leaves_to_django(request):
+    if (
+        not state_of(request).is_covered
+        or policy_for(request) is None
+        or leaves_to_framework(request)
+    ):
         return csrf.csrf_failure(request, reason)
-    return Undecided(errcore.Forbidden(f"CSRF Failed: {without_the_origin(reason)}"), 403)
+    return PendingError(errcore.Forbidden(f"CSRF Failed: {hide_csrf_origin(reason)}"), 403)

@@ -10,19 +10,20 @@ from ._state import state_of
 
 
 def note_inherited_language(request: HttpRequest) -> None:
-    """A thread keeps the language of its last request until another is activated."""
+    """Note the thread's language, which may be left over from its previous request."""
     state_of(request).inherited_language = translation.get_language() or ""
 
 
-def _activated(request: object) -> str | None:
+def _activated_language(request: object) -> str | None:
+    """Return the active language, or None if it is merely the project's default."""
     language = translation.get_language() or "en"
-    is_chosen = hasattr(request, "LANGUAGE_CODE") or language != settings.LANGUAGE_CODE.lower()
-    return language if is_chosen else None
+    is_activated = hasattr(request, "LANGUAGE_CODE") or language != settings.LANGUAGE_CODE.lower()
+    return language if is_activated else None
 
 
-def translated_into(request: object) -> str | None:
-    """Return the language that the request has activated, unless that is English."""
-    language = _activated(request)
+def translation_language(request: object) -> str | None:
+    """Return the language that Django translates its messages into, or None for English."""
+    language = _activated_language(request)
     return language if language and language.partition("-")[0] != "en" else None
 
 
@@ -32,7 +33,7 @@ def chosen_language(request: HttpRequest) -> str | None:
     Where Django only follows Accept-Language, the policy reads that header for itself, since it
     may have a locale that LANGUAGES lacks.
     """
-    if (language := _activated(request)) is None:
+    if (language := _activated_language(request)) is None:
         return None
     is_inherited = state_of(request).inherited_language in (None, language)
     if is_inherited and not hasattr(request, "LANGUAGE_CODE"):

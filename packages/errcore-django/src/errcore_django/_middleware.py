@@ -17,22 +17,18 @@ from django.http import (
     HttpResponseNotAllowed,
     StreamingHttpResponse,
 )
+from django.http.response import ResponseHeaders
 
 import errcore
 from errcore import adapter
 
 from . import _private
-from ._bypasses import warn_of_settings
-from ._exceptions import Undecided, csrf_failure, response_for_exception
+from ._answering import answer_for, leaves_to_framework, policy_for
+from ._bypasses import warn_of_bypassing_settings
+from ._exceptions import PendingError, csrf_failure, response_for_exception
 from ._language import note_inherited_language
-from ._respond import (
-    Request,
-    answer_for,
-    copy_of,
-    leaves_to_django,
-    policy_for,
-    write,
-)
+from ._request import Request
+from ._response import copy_response, write_answer
 from ._returned import answer_returned
 from ._settings import installation
 from ._state import answer_of, state_of
@@ -47,11 +43,13 @@ class ErrcoreMiddleware:
     async_capable = True
 
     def __init__(self, get_response: Callable[[HttpRequest], Any]) -> None:
+        """`get_response` returns a response, or under ASGI an awaitable of one."""
         self._get_response = get_response
         self._is_async = iscoroutinefunction(get_response)
         if self._is_async:
             markcoroutinefunction(self)
-        warn_of_settings(installation().coverage)  # and a bad one fails now, not on a request
+        coverage = installation().coverage  # a bad setting fails here, not on the first request
+        warn_of_bypassing_settings(coverage)
         _private.wrap_response_for_exception(response_for_exception)
         if settings.CSRF_FAILURE_VIEW == global_settings.CSRF_FAILURE_VIEW:
             settings.CSRF_FAILURE_VIEW = f"{csrf_failure.__module__}.{csrf_failure.__name__}"
@@ -72,7 +70,7 @@ class ErrcoreMiddleware:
             return self._call_async(request, installed.coverage)
         token = adapter.current_pipeline.set(installed.coverage.pipeline_for(request.path_info))
         try:
-            return _finish(request, self._get_response(request), installed.coverage)
+            return _finish_response(request, self._get_response(request), installed.coverage)
         finally:
             adapter.current_pipeline.reset(token)
 
@@ -81,11 +79,11 @@ class ErrcoreMiddleware:
     ) -> HttpResponseBase:
         token = adapter.current_pipeline.set(coverage.pipeline_for(request.path_info))
         try:
-            response = await self._get_response(request)
+            response: HttpResponseBase = await self._get_response(request)
             if _is_plain_success(response) and not state_of(request).holds_reports:
-                return response  # type: ignore[no-any-return]
-            # In the request's thread, where a hook may use the ORM as it does under WSGI.
-            return await sync_to_async(_finish)(request, response, coverage)
+                return response
+            # Finish in the request's thread, where a hook may use the ORM as it does under WSGI.
+            return await sync_to_async(_finish_response)(request, response, coverage)
         except BaseException:  # the client has left
             adapter.release_reports(Request(request))
             raise
@@ -97,39 +95,53 @@ def _is_plain_success(response: HttpResponseBase) -> bool:
     return response.status_code < 400 and not isinstance(response, StreamingHttpResponse)
 
 
-def _finish(
+def _finish_response(
     request: HttpRequest, response: HttpResponseBase, coverage: adapter.Coverage
 ) -> HttpResponseBase:
+    """Send held reports, answer a failure that was returned, and watch a stream for errors."""
     if state_of(request).holds_reports:
         adapter.release_reports(Request(request))
     if _is_plain_success(response) or policy_for(request) is None:
         return response
-    error = _error_behind(response) if isinstance(response, HttpResponse) else None
-    # REST framework marks the response that a handler has made of an exception, also your own.
-    is_handlers = getattr(response, "exception", False) and not answer_of(response)
-    if (is_handlers or isinstance(error, errcore.MethodNotAllowed)) and leaves_to_django(request):
+    error = _returned_failure(response) if isinstance(response, HttpResponse) else None
+    # REST framework sets `exception` on the response of any handler, including the project's own.
+    is_from_other_handler = getattr(response, "exception", False) and not answer_of(response)
+    if (
+        is_from_other_handler or isinstance(error, errcore.MethodNotAllowed)
+    ) and leaves_to_framework(request):
         return response
     if isinstance(response, HttpResponse) and error is not None:
-        answer, response = answer_for(request, error), copy_of(response)
-        write(response, answer, adapter.merge_headers(response.items(), answer))
+        answer, response = answer_for(request, error), copy_response(response)
+        write_answer(response, answer, adapter.merge_headers(response.items(), answer))
         response.content = answer.body
     elif coverage.takes_returned and response.status_code >= 400 and not answer_of(response):
         response = answer_returned(coverage, request, response)
     if isinstance(response, StreamingHttpResponse):
         if not isinstance(response, FileResponse) and not settings.DEBUG_PROPAGATE_EXCEPTIONS:
-            watch: Any = _watch_async_stream if response.is_async else adapter.watch_stream
-            chunks, pipeline = response.streaming_content, coverage.pipeline
-            response.streaming_content = watch(chunks, pipeline, Request(request), response.headers)
+            _watch_stream(response, coverage.pipeline, Request(request))
     elif answer_of(response) and isinstance(response, HttpResponse):
-        # Only now, since other middleware may have changed the body.
+        # The length is set last, since other middleware may have changed the body.
         response.setdefault("Content-Length", str(len(response.content)))
     return response
 
 
+def _watch_stream(
+    response: StreamingHttpResponse, pipeline: errcore.Pipeline, request: Request
+) -> None:
+    chunks, headers = response.streaming_content, response.headers
+    if isinstance(chunks, AsyncIterable):
+        response.streaming_content = _watch_async_stream(chunks, pipeline, request, headers)
+    else:
+        response.streaming_content = adapter.watch_stream(chunks, pipeline, request, headers)
+
+
 def _watch_async_stream(
-    chunks: Any, pipeline: errcore.Pipeline, request: Request, headers: Any
+    chunks: AsyncIterable[bytes],
+    pipeline: errcore.Pipeline,
+    request: Request,
+    headers: ResponseHeaders,
 ) -> AsyncIterable[bytes]:
-    async def reported_in_the_requests_thread() -> AsyncIterator[bytes]:
+    async def report_failure_from_thread() -> AsyncIterator[bytes]:
         try:
             async for chunk in chunks:
                 yield chunk
@@ -137,12 +149,12 @@ def _watch_async_stream(
             await sync_to_async(adapter.report_late)(pipeline, error, request)
             raise
 
-    return adapter.watch_async_stream(reported_in_the_requests_thread(), pipeline, request, headers)
+    return adapter.watch_async_stream(report_failure_from_thread(), pipeline, request, headers)
 
 
-def _error_behind(response: HttpResponse) -> Exception | None:
+def _returned_failure(response: HttpResponse) -> Exception | None:
     """Recognise the failures that Django returns rather than raises."""
-    if isinstance(response, Undecided):
+    if isinstance(response, PendingError):
         return response.error
     if isinstance(response, HttpResponseNotAllowed) and response.content in _STOCK_405_BODIES:
         return errcore.MethodNotAllowed(allow=set(filter(None, response["Allow"].split(", "))))

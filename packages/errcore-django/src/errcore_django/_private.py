@@ -8,10 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
 
 from django.core.handlers import exception as django_handlers
-from django.http import HttpResponseBase
+from django.http import HttpRequest, HttpResponseBase
 
 
 @cache
@@ -30,6 +29,6 @@ def mark_logged(response: HttpResponseBase) -> None:
     vars(response)["_has_been_logged"] = True
 
 
-def forget_unparsable_form(request: Any) -> None:
-    """Do as Django does after an oversized form, or reading request.POST would raise again."""
-    request._mark_post_parse_error()
+def forget_unparsable_form(request: HttpRequest) -> None:
+    """Empty request.POST, as Django does after an oversized form. Reading it would raise again."""
+    request._mark_post_parse_error()  # type: ignore[attr-defined]

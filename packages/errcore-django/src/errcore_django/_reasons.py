@@ -1,4 +1,4 @@
-"""Reasons that Django and REST framework both give, without what they quote of the request."""
+"""Takes what they quote of the request out of messages that Django and REST framework share."""
 
 from __future__ import annotations
 
@@ -7,9 +7,11 @@ import re
 _ORIGIN = re.compile(r"(?<= - ).*(?= does not match any trusted origins)", re.DOTALL)
 
 
-def without_the_origin(reason: str) -> str:
+def hide_csrf_origin(reason: str) -> str:
+    """Put "it" where a CSRF failure quotes the Origin header."""
     return _ORIGIN.sub("it", reason)
 
 
-def multipart_reason(message: str) -> str:
+def hide_multipart_input(message: str) -> str:
+    """Cut a multipart error at its colon, after which it quotes a header or the boundary."""
     return message.partition(": ")[0]

@@ -2,58 +2,70 @@
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator, Iterable
-from typing import Any
+from collections.abc import AsyncIterable, AsyncIterator, Iterable
+from typing import cast
 
 from asgiref.sync import async_to_sync
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse, HttpResponseBase, StreamingHttpResponse
 
 import errcore
 from errcore import adapter
 
-from ._respond import Request, copy_of, write
+from ._request import Request
+from ._response import copy_response, write_answer
 
 
-def answer_returned(coverage: adapter.Coverage, native: HttpRequest, response: Any) -> Any:
+def answer_returned(
+    coverage: adapter.Coverage, native: HttpRequest, response: HttpResponseBase
+) -> HttpResponseBase:
     """Return the response to send, which is the given one if that is to be left alone."""
     request, status, headers = Request(native), response.status_code, response.headers
-    body = None if response.streaming else response.content
-    declared = headers.get("Content-Length", "")
-    is_readable = response.streaming and declared.isdecimal()
-    if is_readable and coverage.wants_body(request, status, headers, int(declared)):
-        response = copy_of(response)
-        body = async_to_sync(_read)(response) if response.is_async else response.getvalue()
+    body = None if response.streaming else cast(HttpResponse, response).content
+    length = headers.get("Content-Length", "")
+    is_readable = response.streaming and length.isdecimal()
+    if is_readable and coverage.wants_body(request, status, headers, int(length)):
+        response = copy_response(response)
+        body = _read_stream(cast(StreamingHttpResponse, response))
         _set_body(response, body)
     violations = _serializer_errors(response, request)
     if answer := coverage.answer_returned(
         request, status, headers, body, violations, only_changes=True
     ):
-        response = copy_of(response)
+        response = copy_response(response)
         _set_body(response, answer.body)
-        write(response, answer, [*answer.headers, ("Content-Length", str(len(answer.body)))])
+        write_answer(response, answer, [*answer.headers, ("Content-Length", str(len(answer.body)))])
     return response
 
 
-async def _read(response: Any) -> bytes:
-    return b"".join([chunk async for chunk in response.streaming_content])
+def _read_stream(response: StreamingHttpResponse) -> bytes:
+    async def join(chunks: AsyncIterable[bytes]) -> bytes:
+        return b"".join([chunk async for chunk in chunks])
+
+    chunks = response.streaming_content
+    return async_to_sync(join)(chunks) if isinstance(chunks, AsyncIterable) else b"".join(chunks)
 
 
-def _set_body(response: Any, body: bytes) -> None:
+def _set_body(response: HttpResponseBase, body: bytes) -> None:
     async def chunks() -> AsyncIterator[bytes]:
         yield body
 
-    if response.streaming:  # Django warns of a stream of the other kind
-        response.streaming_content = chunks() if response.is_async else [body]
+    if response.streaming:
+        # An async stream stays async, since Django warns when it has to convert one.
+        stream = cast(StreamingHttpResponse, response)
+        stream.streaming_content = chunks() if stream.is_async else [body]
     else:
-        response.content = body
+        cast(HttpResponse, response).content = body
 
 
-def _serializer_errors(response: Any, request: Request) -> Iterable[errcore.Violation] | None:
-    """`serializer.errors` has the codes that its JSON lacks."""
-    data: Any = getattr(response, "data", None)
-    if not hasattr(data, "serializer") or "json" not in response.get("Content-Type", ""):
+def _serializer_errors(
+    response: HttpResponseBase, request: Request
+) -> Iterable[errcore.Violation] | None:
+    """Read a returned `Response(serializer.errors)`, whose data has codes that its JSON lacks."""
+    data = getattr(response, "data", None)
+    serializer = getattr(data, "serializer", None)
+    if serializer is None or "json" not in response.get("Content-Type", ""):
         return None
-    if not hasattr(data.serializer, "initial_data") or data != data.serializer.errors:
+    if not hasattr(serializer, "initial_data") or data != serializer.errors:
         return None
     from .rest_framework._classify import violations_in
 

@@ -23,15 +23,17 @@ _KEYS = ("policy", "plugins", "paths", "exclude_paths")
 
 
 class Installation:
-    def __init__(self, setting: Any) -> None:
-        given = setting if isinstance(setting, Mapping) else {"policy": setting}
+    """The pipeline that the setting describes, and the paths that it covers."""
+
+    def __init__(self, setting: object) -> None:
+        given: Mapping[Any, Any] = setting if isinstance(setting, Mapping) else {"policy": setting}
         options = {str(key).lower(): value for key, value in given.items()}
         for key in options.keys() - set(_KEYS):
             nearest = difflib.get_close_matches(key, _KEYS, 1)
             advice = f"did you mean {nearest[0]!r}?" if nearest else 'policy keys go under "policy"'
             raise ImproperlyConfigured(f"ERRCORE has no key {key!r} ({', '.join(_KEYS)}); {advice}")
         plugins = [
-            import_string(p) if isinstance(p, str) else p for p in _listed(options.get("plugins"))
+            import_string(p) if isinstance(p, str) else p for p in _as_list(options.get("plugins"))
         ]
         self.pipeline = adapter.create_pipeline(_classify, options.get("policy"), plugins)
         self.coverage = adapter.Coverage(self.pipeline)
@@ -48,12 +50,12 @@ class Installation:
         return path.startswith(self._paths) and not path.startswith(self._excluded)
 
 
-def _listed(value: Any) -> list[Any]:
+def _as_list(value: Any) -> list[Any]:
     return [value] if isinstance(value, str) else list(value or ())
 
 
 def _prefixes(options: Mapping[str, Any], key: str) -> tuple[str, ...]:
-    prefixes = tuple(_listed(options.get(key)))
+    prefixes = tuple(_as_list(options.get(key)))
     if not all(isinstance(prefix, str) and prefix.startswith("/") for prefix in prefixes):
         raise ImproperlyConfigured(f'ERRCORE[{key!r}] takes prefixes that start with "/"')
     return prefixes
@@ -70,6 +72,6 @@ def get_pipeline() -> errcore.Pipeline:
 
 
 @receiver(setting_changed)
-def _forget(setting: str, **ignored: object) -> None:
+def _forget_installation(setting: str, **ignored: object) -> None:
     if setting == "ERRCORE":
         installation.cache_clear()

@@ -12,13 +12,18 @@ from __future__ import annotations
 
 import inspect
 import re
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 from django.conf import settings
 
+import errcore
 from errcore import adapter
 
 from ._settings import installation
+
+if TYPE_CHECKING:
+    from rest_framework.request import Request
 
 __all__ = ["describe_errors"]
 
@@ -26,42 +31,57 @@ _VARIABLE = re.compile(r"\{[^}]*\}")
 
 
 def describe_errors(
-    result: dict[str, Any], generator: Any, request: object = None, public: bool = False
+    result: dict[str, Any],
+    generator: Any,
+    request: Request | None = None,
+    public: bool = False,
 ) -> dict[str, Any]:
     """Describe each operation's errors as errcore sends them."""
     installed = installation()
-    inserted = getattr(settings, "SPECTACULAR_SETTINGS", {}).get("SCHEMA_PATH_PREFIX_INSERT", "")
+    inserted_prefix = getattr(settings, "SPECTACULAR_SETTINGS", {}).get(
+        "SCHEMA_PATH_PREFIX_INSERT", ""
+    )
     views = {(path, method.lower()): view for path, _, method, view in generator.endpoints or ()}
-    by_shape = {(_VARIABLE.sub("{}", path), method): path for path, method in views}
+    routes_by_shape = {(_VARIABLE.sub("{}", path), method): path for path, method in views}
 
-    def locate(path: str, method: str, operation: object) -> Any:
-        path = path.removeprefix(inserted)
-        route = by_shape.get((_VARIABLE.sub("{}", path), method)) or _route_for(path, method, views)
+    def locate(
+        path: str, method: str, operation: object
+    ) -> tuple[str | None, Iterable[type[errcore.HTTPError]]]:
+        path = path.removeprefix(inserted_prefix)
+        route = routes_by_shape.get((_VARIABLE.sub("{}", path), method)) or _route_for(
+            path, method, views
+        )
         view = views.get((route or "", method))
         served_at = path if route is None or _matches(route, path) else route
-        errors = adapter.raised_by(*_layers(view, method))
+        errors = adapter.raised_by(*_decorated_objects(view, method))
         return served_at if installed.covers_path(served_at) else None, errors
 
     adapter.describe_errors(result, installed.pipeline, locate, stock_dialect="drf")
     return result
 
 
-def _route_for(path: str, method: str, views: dict[tuple[str, str], Any]) -> str | None:
-    """The document may have a version in place of its variable, or lack a common prefix."""
+def _route_for(path: str, method: str, views: Mapping[tuple[str, str], object]) -> str | None:
+    """Find the route of a path that drf-spectacular has changed.
+
+    It may have trimmed a common prefix, or put a version in place of its variable.
+    """
     routes = sorted((route for route, verb in views if verb == method), key=len)
-    whole = (route for route in routes if _matches(route, path))
+    by_pattern = (route for route in routes if _matches(route, path))
     shape = _VARIABLE.sub("{}", path)
-    ends = (route for route in routes if _VARIABLE.sub("{}", route).endswith(shape))
-    return next(ends, None) or next(whole, None)
+    by_suffix = (route for route in routes if _VARIABLE.sub("{}", route).endswith(shape))
+    return next(by_suffix, None) or next(by_pattern, None)
 
 
 def _matches(route: str, path: str) -> bool:
     return bool(re.fullmatch("[^/]+".join(map(re.escape, _VARIABLE.split(route))), path))
 
 
-def _layers(view: Any, method: str) -> list[object]:
+def _decorated_objects(view: object, method: str) -> list[object]:
+    """Return everything that `raises` may have decorated: the view, its class and its method."""
     cls = getattr(view, "cls", None)
     handler = getattr(cls, (getattr(view, "actions", None) or {}).get(method, method), None)
-    is_made = getattr(handler, "__module__", "") == "rest_framework.decorators"  # by api_view
-    inner = inspect.getclosurevars(handler).nonlocals.values() if handler and is_made else ()
+    is_from_api_view = getattr(handler, "__module__", "") == "rest_framework.decorators"
+    inner = (
+        inspect.getclosurevars(handler).nonlocals.values() if handler and is_from_api_view else ()
+    )
     return [view, cls, handler, *inner]

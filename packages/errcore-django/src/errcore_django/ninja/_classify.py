@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from contextlib import suppress
+from itertools import repeat
 from typing import Any
 
 import pydantic
-from django.http import Http404
+from django.http import Http404, HttpRequest
 from ninja import errors
 
 import errcore
@@ -24,34 +25,22 @@ _LOCATIONS = {"form": "body", "file": "body"}
 def classify(
     error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope | None:
-    is_verbatim = _uses_stock_dialect(policy)
-    if is_verbatim and isinstance(error, Http404):
+    keeps_stock_wording = _uses_stock_dialect(policy)
+    if keeps_stock_wording and isinstance(error, Http404):
         return adapter.http_envelope(404)  # Ninja does not send its text
     if isinstance(error, errors.ValidationError):
-        context = validation_context_of(error)
-        if is_verbatim and context is None:
-            return adapter.http_envelope(422, error.errors)  # the application's, in any shape
-        originals, arguments = context or ((), ())
-        originals = originals or [{}] * len(error.errors)
-        faults = [
-            _on_the_wire(fault, original, arguments)
-            for fault, original in zip(error.errors, originals, strict=False)
-        ]
-        violations = adapter.read_pydantic_errors(faults, *_parsed_body(request.native))
-        return adapter.validation_envelope(violations, policy)
-    if isinstance(error, pydantic.ValidationError) and adapter.passed_through(
-        error, "ninja.operation"
-    ):
-        return adapter.unhandled(error)  # requests have their own error: this is about a response
+        return _from_validation_error(error, request, policy)
+    if _is_invalid_response(error):
+        return adapter.unhandled(error)
     if not isinstance(error, errors.HttpError) or not 400 <= error.status_code < 600:
         return None
     if error.status_code == 400 and adapter.raised_in(error).startswith("ninja."):
         return adapter.malformed_body()
-    is_stock = error.message in _STOCK_TEXTS and not is_verbatim
+    has_redundant_text = error.message in _STOCK_TEXTS and not keeps_stock_wording
     wait = getattr(error, "wait", None)
     headers = {"Retry-After": str(math.ceil(wait))} if wait else None
-    said, stock_text = (None, error.message) if is_stock else (error.message, None)
-    return adapter.http_envelope(error.status_code, said, headers, stock_text=stock_text)
+    detail, stock_text = (None, error.message) if has_redundant_text else (error.message, None)
+    return adapter.http_envelope(error.status_code, detail, headers, stock_text=stock_text)
 
 
 def _uses_stock_dialect(policy: errcore.Policy) -> bool:
@@ -59,18 +48,47 @@ def _uses_stock_dialect(policy: errcore.Policy) -> bool:
     return policy.dialect == "ninja"
 
 
-def _on_the_wire(fault: object, original: dict[str, Any], body_arguments: Container[str]) -> object:
-    if not isinstance(fault, dict):
-        return fault
-    part, *path = fault.get("loc") or ("body",)
+def _is_invalid_response(error: BaseException) -> bool:
+    """Ninja converts pydantic's error about a request, so a bare one is about the response."""
+    is_from_pydantic = isinstance(error, pydantic.ValidationError)
+    return is_from_pydantic and adapter.passed_through(error, "ninja.operation")
+
+
+def _from_validation_error(
+    error: errors.ValidationError, request: errcore.RequestInfo, policy: errcore.Policy
+) -> errcore.ErrorEnvelope:
+    context = validation_context_of(error)
+    if context is None and _uses_stock_dialect(policy):
+        # The application raised it, so its entries may have any shape. They are sent as they are.
+        return adapter.http_envelope(422, error.errors)
+    originals, body_arguments = context or ((), ())
+    entries = [
+        _locate_in_request(entry, original, body_arguments)
+        for entry, original in zip(error.errors, originals or repeat({}), strict=False)
+    ]
+    violations = adapter.read_pydantic_errors(entries, *_parsed_body(request.native))
+    return adapter.validation_envelope(violations, policy)
+
+
+def _locate_in_request(
+    entry: object, original: Mapping[str, Any], body_arguments: Container[str]
+) -> object:
+    """Give one of Ninja's entries the path that the client sent, without the view's argument.
+
+    Ninja turns a validator's exception into text, so that is restored from pydantic's `original`.
+    """
+    if not isinstance(entry, dict):
+        return entry
+    part, *path = entry.get("loc") or ("body",)
     if part == "body" and path and path[0] in body_arguments:
         del path[0]
     if isinstance(original.get("ctx", {}).get("error"), BaseException):
-        fault = fault | {"ctx": original["ctx"], "input": original["input"]}
-    return fault | {"loc": (_LOCATIONS.get(part, part), *path), "stock_loc": fault.get("loc", ())}
+        entry = entry | {"ctx": original["ctx"], "input": original["input"]}
+    return entry | {"loc": (_LOCATIONS.get(part, part), *path), "stock_loc": entry.get("loc", ())}
 
 
-def _parsed_body(request: Any) -> tuple[object, ...]:
+def _parsed_body(request: HttpRequest) -> tuple[object, ...]:
+    """Return the JSON body as the only item, or no item if there is none. None is valid JSON."""
     with suppress(Exception):
         return (json.loads(request.body),)
     return ()

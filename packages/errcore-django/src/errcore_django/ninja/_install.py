@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import ninja
 from django.core.exceptions import ImproperlyConfigured
@@ -13,21 +13,23 @@ from ninja import NinjaAPI, errors
 
 import errcore
 
-from .._respond import (
+from .._answering import (
     answer_inside_view,
-    for_the_framework,
-    leaves_to_django,
+    envelope_for_framework,
+    leaves_to_framework,
     policy_for,
-    response_for,
-    roll_back,
-    with_headers,
+    roll_back_atomic_requests,
 )
+from .._response import add_error_headers, response_for
 from .._settings import installation
 from .._state import ValidationContext, note_validation_context, state_of
-from ._openapi import described
+from ._openapi import schema_with_errors
 from ._private import body_argument, exception_handlers
 
-_OWN = (errors.HttpError, errors.ValidationError)
+_Handler: TypeAlias = Callable[[HttpRequest, Exception], HttpResponse]
+# In quotes, since an older Ninja lacks the class, and `install` has to say so.
+_Contexts: TypeAlias = "list[errors.ValidationErrorContext[Any]]"
+_NINJA_ERRORS = (errors.HttpError, errors.ValidationError)
 
 
 def install(api: NinjaAPI) -> None:
@@ -40,49 +42,53 @@ def install(api: NinjaAPI) -> None:
             f"errcore needs django-ninja 1.4 or newer, and this is {ninja.__version__}; "
             'upgrade with: pip install "django-ninja>=1.4"'
         )
-    if "create_temporal_response" in vars(api):
+    if "create_temporal_response" in vars(api):  # errcore is installed already
         return
-    for cls in (Exception, Http404, *_OWN):
+    for cls in (Exception, Http404, *_NINJA_ERRORS):
         stock = exception_handlers(api)[cls]
         if getattr(stock, "func", stock).__module__ == errors.__name__:
             api.add_exception_handler(cls, partial(_on_error, api, stock))
         else:
             _warn_of_catch_alls(cls, stock)
+    # Each wrapper takes the method that it replaces as an argument.
     vars(api).update(
-        add_exception_handler=partial(_adding_handler, api.add_exception_handler),
+        add_exception_handler=partial(_add_handler_and_warn, api.add_exception_handler),
         validation_error_from_error_contexts=partial(
-            _noting_arguments, api.validation_error_from_error_contexts
+            _make_validation_error, api.validation_error_from_error_contexts
         ),
-        on_exception=partial(_noting_ninjas_own, api.on_exception),
-        get_openapi_schema=partial(described, api, api.get_openapi_schema),
-        create_temporal_response=partial(_remembering, api.create_temporal_response),
+        on_exception=partial(_note_framework_error, api.on_exception),
+        get_openapi_schema=partial(schema_with_errors, api, api.get_openapi_schema),
+        create_temporal_response=partial(_keep_temporal_response, api.create_temporal_response),
     )
 
 
 def _on_error(
-    api: NinjaAPI, stock: Callable[..., HttpResponse], request: HttpRequest, error: Exception
+    api: NinjaAPI, stock: _Handler, request: HttpRequest, error: Exception
 ) -> HttpResponse:
-    is_an_error = not isinstance(error, errors.HttpError) or 400 <= error.status_code < 600
+    has_error_status = not isinstance(error, errors.HttpError) or 400 <= error.status_code < 600
     if policy_for(request) is None:
-        if isinstance(error, errcore.HTTPError) and (envelope := for_the_framework(request, error)):
-            return _stock_answer(api, request, envelope)
+        if isinstance(error, errcore.HTTPError) and (
+            envelope := envelope_for_framework(request, error)
+        ):
+            return _stock_response_for(api, request, envelope)
         return stock(request, error)
-    if not is_an_error or leaves_to_django(request, error):
+    if not has_error_status or leaves_to_framework(request, error):
         return stock(request, error)
-    if (answer := answer_inside_view(request, error, _OWN)) is None:
+    if (answer := answer_inside_view(request, error, _NINJA_ERRORS)) is None:
         raise error
     return response_for(request, answer)
 
 
-def _stock_answer(
+def _stock_response_for(
     api: NinjaAPI, request: HttpRequest, envelope: errcore.ErrorEnvelope
 ) -> HttpResponse:
-    roll_back()
+    """Have Ninja answer one of errcore's errors as if it were its own."""
+    roll_back_atomic_requests()
     native = errors.HttpError(envelope.status, envelope.detail or envelope.title)
-    return with_headers(api.on_exception(request, native), envelope)
+    return add_error_headers(api.on_exception(request, native), envelope)
 
 
-def _warn_of_catch_alls(cls: type, handler: Any) -> None:
+def _warn_of_catch_alls(cls: type[Exception], handler: _Handler) -> None:
     if cls in (Exception, errors.HttpError):
         coverage, name = installation().coverage, f"Ninja's {cls.__name__}"
         coverage.warn_of_handler(
@@ -90,18 +96,27 @@ def _warn_of_catch_alls(cls: type, handler: Any) -> None:
         )
 
 
-def _adding_handler(add: Any, exc_class: type, handler: Any) -> None:
+def _add_handler_and_warn(
+    add: Callable[..., None], exc_class: type[Exception], handler: _Handler
+) -> None:
     add(exc_class, handler)
     _warn_of_catch_alls(exc_class, handler)
 
 
-def _noting_ninjas_own(on_exception: Any, request: HttpRequest, error: Exception) -> Any:
-    """What your handler makes of Ninja's own error must not be taken for a returned error."""
-    leaves_to_django(request, error)
+def _note_framework_error(
+    on_exception: _Handler, request: HttpRequest, error: Exception
+) -> HttpResponse:
+    """Tell the core of an error before any handler runs, since the application's may take it.
+
+    Otherwise that handler's response to one of Ninja's errors would pass for a returned error.
+    """
+    leaves_to_framework(request, error)
     return on_exception(request, error)
 
 
-def _noting_arguments(make_error: Any, contexts: list[Any]) -> Any:
+def _make_validation_error(
+    make_error: Callable[[_Contexts], errors.ValidationError], contexts: _Contexts
+) -> errors.ValidationError:
     """Keep what Ninja's error lacks: the names of body arguments, and validators' exceptions."""
     error = make_error(contexts)
     originals = [each for c in contexts for each in c.pydantic_validation_error.errors()]
@@ -111,7 +126,7 @@ def _noting_arguments(make_error: Any, contexts: list[Any]) -> Any:
     return error
 
 
-def _remembering(
+def _keep_temporal_response(
     make_response: Callable[[HttpRequest], HttpResponse], request: HttpRequest
 ) -> HttpResponse:
     response = state_of(request).ninja_response = make_response(request)

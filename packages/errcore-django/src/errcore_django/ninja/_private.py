@@ -14,7 +14,7 @@ from ninja.operation import Operation
 
 def exception_handlers(api: NinjaAPI) -> dict[type[Exception], Callable[..., HttpResponse]]:
     """Ninja has no public way to read its handlers."""
-    return api._exception_handlers  # type: ignore[return-value]
+    return api._exception_handlers
 
 
 def operations_by_path(api: NinjaAPI) -> Iterator[tuple[str, Operation]]:

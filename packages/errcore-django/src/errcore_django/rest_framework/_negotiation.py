@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from rest_framework.exceptions import NotAcceptable
 
-from .._respond import leaves_to_django
+from .._answering import leaves_to_framework
 from .._state import state_of
 from ._private import Negotiate, django_request, wrap_content_negotiation
 
@@ -43,5 +43,5 @@ def _may_fall_back(request: Request) -> bool:
         native is not None
         and state_of(native).is_covered
         and "/problem+" in request.META.get("HTTP_ACCEPT", "")
-        and not leaves_to_django(native)
+        and not leaves_to_framework(native)
     )

@@ -1,6 +1,6 @@
 """Turns the coded messages of Django and REST framework into violations.
 
-A library's message gets errcore's wording where that says as much. Otherwise it is kept, without
+A library's message gets errcore's wording if no information is lost. Otherwise it is kept, without
 what it quotes of the input. The application's own message is kept as it is.
 """
 
@@ -15,10 +15,10 @@ from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
 import errcore
 from errcore import adapter
 
-from ._catalog import OMITTED, Recognised, catalog
+from ._library_messages import OMITTED, Recognised, library_messages
 
-# A code: the kind, and its fixed params.
-KINDS: dict[str | None, tuple[str, dict[str, Any]]] = {
+# For each of the libraries' codes, the violation's kind and its fixed params.
+_KINDS_BY_CODE: dict[str | None, tuple[str, dict[str, Any]]] = {
     "required": ("missing", {}),
     "null": ("type", {"rule": "not_null"}),
     "blank": ("too_short", {"limit": 1, "unit": "characters"}),
@@ -33,8 +33,8 @@ KINDS: dict[str | None, tuple[str, dict[str, Any]]] = {
     "not_a_dict": ("type", {"expected": "object"}),
     "incorrect_type": ("type", {}),
 }
-# The code "invalid" says nothing more, so these go by a part of the English message.
-_INVALID: tuple[tuple[str, str, dict[str, Any]], ...] = (
+# The code "invalid" covers many kinds, so a phrase of the English template decides between them.
+_KINDS_BY_PHRASE: tuple[tuple[str, str, dict[str, Any]], ...] = (
     ("email address", "format", {"format": "email"}),
     ("valid URL", "format", {"format": "uri"}),
     ("UUID", "format", {"format": "uuid"}),
@@ -58,7 +58,7 @@ _INVALID: tuple[tuple[str, str, dict[str, Any]], ...] = (
     ("dictionary", "type", {"expected": "object"}),
 )
 # The English templates that say no more than errcore's wording of their kind.
-_SAYS_NO_MORE = re.compile(
+_REPLACEABLE_TEMPLATES = re.compile(
     r"This field is required|This \w+ (may not|cannot) be (null|blank|empty)"
     r"|Ensure this (value|field) (is (less|greater)|has (no more|at least))"
     r"|(\S+|Value \S+) is not a valid (choice|UUID)|Select a valid choice"
@@ -68,8 +68,8 @@ _SAYS_NO_MORE = re.compile(
     r"|(Invalid data. )?Expected a (list|dictionary)|This value does not match the required pattern"
     r"|\S+ value must be (an integer|a decimal number|either True or False)"
 )
-_LIMITS = ("min_value", "max_value", "min_length", "max_length", "limit_value")
-_INPUT = ("value", "pk", "extension")
+_LIMIT_PARAMS = ("min_value", "max_value", "min_length", "max_length", "limit_value")
+_INPUT_PARAMS = ("value", "pk", "extension")
 
 
 def violation_for(
@@ -78,34 +78,41 @@ def violation_for(
     code: str | None,
     location: str,
     language: str | None,
-    known: Recognised | None = None,
+    recognised: Recognised | None = None,
     place: tuple[object, ...] | None = None,
 ) -> errcore.Violation:
-    """Make a violation of a finished message. `known` is what is already known of it."""
-    library = catalog()
-    own_code = None if code in library.codes else str(code)
-    if (known := known or library.recognise(message)) is None:
+    """Make a violation of a message whose template is filled in.
+
+    `recognised` is the template, if the caller has found it. `place` is where the stock body has
+    the message.
+    """
+    library = library_messages()
+    custom_code = None if code in library.stock_codes else str(code)
+    if (recognised := recognised or library.recognise(message)) is None:
         kind = _kind_of(code, "")[0]
-        violation = errcore.Violation(path, kind, message, location=location, code=own_code)
+        violation = errcore.Violation(path, kind, message, location=location, code=custom_code)
         return adapter.found_by(violation, "django", message, place=place)
-    kind, params = _kind_of(code, known.english)
-    for name in known.facts.keys() & _LIMITS if kind.startswith("too_") else ():
-        limit = known.facts[name]
-        params = params | {"limit": int(limit) if limit.lstrip("-").isdecimal() else limit}
-        params |= {"unit": "items"} if "elements" in known.english else {}
-    is_reworded = not language and kind != "invalid" and _SAYS_NO_MORE.match(known.english)
-    detail = None if is_reworded else known.text
-    violation = errcore.Violation(
-        path, kind, detail, location=location, params=params, code=own_code
+    kind, params = _kind_of(code, recognised.english)
+    if kind.startswith("too_"):
+        for name in recognised.facts.keys() & _LIMIT_PARAMS:
+            limit = recognised.facts[name]
+            params = params | {"limit": int(limit) if limit.lstrip("-").isdecimal() else limit}
+            params |= {"unit": "items"} if "elements" in recognised.english else {}
+    is_reworded = (
+        not language and kind != "invalid" and _REPLACEABLE_TEMPLATES.match(recognised.english)
     )
-    return adapter.found_by(violation, "django", known.text, language=language, place=place)
+    detail = None if is_reworded else recognised.text
+    violation = errcore.Violation(
+        path, kind, detail, location=location, params=params, code=custom_code
+    )
+    return adapter.found_by(violation, "django", recognised.text, language=language, place=place)
 
 
 def _kind_of(code: str | None, english: str) -> tuple[str, dict[str, Any]]:
-    if code in KINDS:
-        return KINDS[code]
+    if code in _KINDS_BY_CODE:
+        return _KINDS_BY_CODE[code]
     if code == "invalid":
-        for part, kind, params in _INVALID:
+        for part, kind, params in _KINDS_BY_PHRASE:
             if part in english:
                 return kind, params
     return "invalid", {}
@@ -120,21 +127,25 @@ def django_violations(
     for field, errors in by_field.items():
         path = () if field == NON_FIELD_ERRORS else (field,)
         for item in errors:
-            text, known = _read(item)
-            yield violation_for(path, text, item.code, location, language, known)
+            text, recognised = _text_and_template(item)
+            yield violation_for(path, text, item.code, location, language, recognised)
 
 
-def _read(error: ValidationError) -> tuple[str, Recognised | None]:
-    """Unlike REST framework's, Django's error still has its template and its params."""
+def _text_and_template(error: ValidationError) -> tuple[str, Recognised | None]:
+    """Return the error's text, and its template where the text alone would not find that.
+
+    Unlike REST framework's error, Django's still has its template and its params.
+    """
     params = dict(error.params) if isinstance(error.params, Mapping) else {}
     text = str(next(iter(error)))
-    if isinstance(error.message, str) or catalog().recognise(text):
+    if isinstance(error.message, str) or library_messages().recognise(text):
         return text, None
     if params:  # a lazy message may be that of a library that has no field or validator class
-        omitted = {name: OMITTED for name in _INPUT if name in params}
+        omitted = {name: OMITTED for name in _INPUT_PARAMS if name in params}
         text = str(error.message % (params | omitted))
-    if id(error.message) not in catalog().identities:
+    if id(error.message) not in library_messages().by_id:
         return text, None
-    # A plural has no template to recognise it by. The lengths are the ones to reword.
-    facts = {name: str(params[name]) for name in _LIMITS if name in params}
+    # A plural message has no single template to match. Those with a limit are about a length, so
+    # they get a length's template, and with it errcore's wording.
+    facts = {name: str(params[name]) for name in _LIMIT_PARAMS if name in params}
     return text, Recognised("Ensure this value has at least" if facts else "", text, facts)

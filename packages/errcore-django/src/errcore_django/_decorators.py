@@ -1,4 +1,4 @@
-"""Checks what a Django or REST framework view returns."""
+"""The decorators that declare what a Django or REST framework view returns and raises."""
 
 from __future__ import annotations
 
@@ -14,10 +14,10 @@ _View = TypeVar("_View", bound=Callable[..., Any])
 
 def responds(schemas: adapter.Schemas) -> Callable[[_View], _View]:
     """Declare a view's responses, as in `responds({200: Order, "4xx": None})`."""
-    return adapter.checking_responses(schemas, _examine)
+    return adapter.checking_responses(schemas, _check_response)
 
 
-def _examine(response: object, arguments: object, check: adapter.ResponseCheck) -> None:
+def _check_response(response: object, arguments: object, check: adapter.ResponseCheck) -> None:
     if not isinstance(response, HttpResponse):
         return
     if getattr(response, "is_rendered", True):

@@ -1,0 +1,58 @@
+"""Describes Django's request to the pipeline."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import MutableMapping
+from typing import Any
+
+from django.http import HttpRequest
+
+from errcore import adapter
+
+from ._language import chosen_language
+
+_API_ERROR_MODULES = ("rest_framework.exceptions", "ninja.errors")
+
+
+class Request(adapter.WSGIRequest):
+    native: HttpRequest
+
+    def __init__(self, native: HttpRequest) -> None:
+        self.native, self.environ = native, native.META
+
+    @property
+    def method(self) -> str:
+        return str(self.native.method)
+
+    @property
+    def path(self) -> str:
+        return self.native.path
+
+    @property
+    def app_path(self) -> str:
+        return getattr(self.native, "path_info", None) or self.path  # Ninja's test client has none
+
+    @property
+    def is_unrouted(self) -> bool:
+        return self.native.resolver_match is None
+
+    @property
+    def language(self) -> str | None:
+        return chosen_language(self.native)
+
+    @property
+    def store(self) -> MutableMapping[str, Any]:
+        scope = getattr(self.native, "scope", None)
+        return adapter.ASGIRequest(scope).store if isinstance(scope, dict) else self.environ
+
+    def crash_log(self, error: BaseException) -> adapter.CrashLog | None:
+        if is_api_framework_error(error):
+            return None  # Django logs the response in one line, as it does without errcore
+        attributes = {"request": self.native, "status_code": 500}
+        return adapter.CrashLog([logging.getLogger("django.request")], attributes=attributes)
+
+
+def is_api_framework_error(error: BaseException) -> bool:
+    """Say whether the error's class is REST framework's or Ninja's, without importing either."""
+    return any(cls.__module__ in _API_ERROR_MODULES for cls in type(error).__mro__)
