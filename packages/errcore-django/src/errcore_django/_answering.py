@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-from contextlib import suppress
 
 from django.core import exceptions
 from django.db import connections
@@ -103,8 +102,10 @@ def _hold_reports_in_event_loop(request: HttpRequest) -> None:
 
     A `report` hook may use the ORM, so the middleware runs those later, in the request's thread.
     """
-    with suppress(RuntimeError):
+    try:
         asyncio.get_running_loop()
-        if (state := state_of(request)).is_covered:
-            state.holds_reports = True
-            adapter.hold_reports(Request(request))
+    except RuntimeError:  # this thread runs none
+        return
+    if (state := state_of(request)).is_covered:
+        state.holds_reports = True
+        adapter.hold_reports(Request(request))

@@ -9,11 +9,6 @@ from django.utils import translation
 from ._state import state_of
 
 
-def note_inherited_language(request: HttpRequest) -> None:
-    """Note the thread's language, which may be left over from its previous request."""
-    state_of(request).inherited_language = translation.get_language() or ""
-
-
 def _activated_language(request: object) -> str | None:
     """Return the active language, or None if it is merely the project's default."""
     language = translation.get_language() or "en"

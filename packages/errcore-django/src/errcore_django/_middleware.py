@@ -18,6 +18,7 @@ from django.http import (
     StreamingHttpResponse,
 )
 from django.http.response import ResponseHeaders
+from django.utils import translation
 
 import errcore
 from errcore import adapter
@@ -26,12 +27,11 @@ from . import _private
 from ._answering import answer_for, leaves_to_framework, policy_for
 from ._bypasses import warn_of_bypassing_settings
 from ._exceptions import PendingError, csrf_failure, response_for_exception
-from ._language import note_inherited_language
 from ._request import Request
 from ._response import copy_response, write_answer
 from ._returned import answer_returned
 from ._settings import installation
-from ._state import answer_of, state_of
+from ._state import RequestState, answer_of, state_of
 
 _STOCK_405_BODIES = (b"", b"Method not allowed")  # Django's and Ninja's
 
@@ -63,27 +63,29 @@ class ErrcoreMiddleware:
         installed = installation()
         if not installed.covers(request):
             return self._get_response(request)
-        state_of(request).is_covered = True
+        state = state_of(request)
+        state.is_covered = True
         if installed.has_messages:
-            note_inherited_language(request)
+            # A thread keeps the language of its previous request until another is activated.
+            state.inherited_language = translation.get_language() or ""
         if self._is_async:
-            return self._call_async(request, installed.coverage)
+            return self._call_async(request, state, installed.coverage)
         token = adapter.current_pipeline.set(installed.coverage.pipeline_for(request.path_info))
         try:
-            return _finish_response(request, self._get_response(request), installed.coverage)
+            return _finish_response(request, state, self._get_response(request), installed.coverage)
         finally:
             adapter.current_pipeline.reset(token)
 
     async def _call_async(
-        self, request: HttpRequest, coverage: adapter.Coverage
+        self, request: HttpRequest, state: RequestState, coverage: adapter.Coverage
     ) -> HttpResponseBase:
         token = adapter.current_pipeline.set(coverage.pipeline_for(request.path_info))
         try:
             response: HttpResponseBase = await self._get_response(request)
-            if _is_plain_success(response) and not state_of(request).holds_reports:
+            if _is_plain_success(response) and not state.holds_reports:
                 return response
             # Finish in the request's thread, where a hook may use the ORM as it does under WSGI.
-            return await sync_to_async(_finish_response)(request, response, coverage)
+            return await sync_to_async(_finish_response)(request, state, response, coverage)
         except BaseException:  # the client has left
             adapter.release_reports(Request(request))
             raise
@@ -96,10 +98,13 @@ def _is_plain_success(response: HttpResponseBase) -> bool:
 
 
 def _finish_response(
-    request: HttpRequest, response: HttpResponseBase, coverage: adapter.Coverage
+    request: HttpRequest,
+    state: RequestState,
+    response: HttpResponseBase,
+    coverage: adapter.Coverage,
 ) -> HttpResponseBase:
     """Send held reports, answer a failure that was returned, and watch a stream for errors."""
-    if state_of(request).holds_reports:
+    if state.holds_reports:
         adapter.release_reports(Request(request))
     if _is_plain_success(response) or policy_for(request) is None:
         return response
