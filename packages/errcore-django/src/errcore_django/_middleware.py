@@ -111,9 +111,8 @@ def _finish_response(
     error = _returned_failure(response) if isinstance(response, HttpResponse) else None
     # REST framework sets `exception` on the response of any handler, including the project's own.
     is_from_other_handler = getattr(response, "exception", False) and not answer_of(response)
-    if (
-        is_from_other_handler or isinstance(error, errcore.MethodNotAllowed)
-    ) and leaves_to_framework(request):
+    is_stock_405 = isinstance(error, errcore.MethodNotAllowed)
+    if (is_from_other_handler or is_stock_405) and leaves_to_framework(request):
         return response
     if isinstance(response, HttpResponse) and error is not None:
         answer, response = answer_for(request, error), copy_response(response)
