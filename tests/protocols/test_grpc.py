@@ -221,6 +221,52 @@ def test_a_cancelled_upload_is_not_reported_but_a_failure_after_the_deadline_is(
     assert record.context == {"unsent_status": 409}
 
 
+@pytest.mark.parametrize("how", ["raw", "read", "wrapped", "group", "timeout", "cancelled future"])
+def test_a_deadline_that_is_passed_on_is_not_reported(how, caplog):
+    def wait(name, context):
+        assert eventually(lambda: not context.is_active())
+        return ""
+
+    def relay(name, context):
+        error = other("any", timeout=context.time_remaining()).error
+        read = errcore_grpc.to_error(error)
+        errors = {
+            "raw": error,
+            "read": read,
+            "wrapped": errcore.wrap(read, status=504),
+            "group": ExceptionGroup("calls", [error, read]),
+            "timeout": TimeoutError(),
+            "cancelled future": grpc.FutureCancelledError(),
+        }
+        raise errors[how]
+
+    with (
+        grpc_servers.running("sync", wait) as other,
+        grpc_servers.running("sync", relay, {}) as client,
+    ):
+        assert client("any", timeout=0.3).code == Code.DEADLINE_EXCEEDED
+        time.sleep(0.2)  # stopping the server would cancel the handler's own call
+    assert records(caplog) == []
+
+
+@pytest.mark.parametrize("kind", ["unary_unary", "unary_stream"])
+def test_a_pools_thread_does_not_keep_the_pipeline(kind):
+    with grpc_servers.running("plain", behave, {}, threads=1) as client:
+        assert client("fine", kind).code == Code.OK
+        assert client.pool.submit(errcore.adapter.current_pipeline.get).result(20) is None
+
+
+def test_an_aio_client_gets_the_declared_class(client):
+    async def call():
+        async with grpc.aio.insecure_channel(f"127.0.0.1:{client.port}") as channel:
+            with pytest.raises(grpc.aio.AioRpcError) as caught:
+                await channel.unary_unary("/shop.Orders/unary_unary")(b"declared", timeout=20)
+        return errcore_grpc.to_error(caught.value)
+
+    error = grpc_servers.in_the_loop(call())
+    assert (type(error), error.cost, list(error.headers)) == (OutOfCredit, 50, MINE[:1])
+
+
 def test_the_error_of_an_interceptor_further_in(start, style):
     class Sync(grpc.ServerInterceptor):
         def intercept_service(self, continuation, details):

@@ -261,6 +261,26 @@ def test_any_services_status_is_read(ask):
     assert (type(read), read.code) == (errcore.NotFound, "no_such_key")
 
 
+def test_another_services_strings_are_read_as_the_fields_types(ask):
+    class BadLabel(errcore.BadRequest):
+        code = "bad_label"
+        label: str
+        hint: str | None
+        limit: int | None
+        allowed: list[str]
+
+    sent = {"label": "[1]", "hint": "{}", "limit": "null", "allowed": '["a"]', "other": "[2]"}
+    read = foreign(ask, Code.ABORTED, standard.ErrorInfo(reason="BAD_LABEL", metadata=sent))
+    assert (type(read), read.extensions) == (BadLabel, {"other": "[2]"})
+    assert (read.label, read.hint, read.limit, read.allowed) == ("[1]", "{}", None, ["a"])
+
+
+def test_the_errors_headers_come_back(ask):
+    error = errcore.Unauthorized(scheme="Bearer", headers=[("Link", "<a>"), ("Link", "<b>")])
+    read = errcore_grpc.to_error(ask(error).error)
+    assert sorted(read.headers) == sorted((name.lower(), text) for name, text in error.headers)
+
+
 def exact(text):
     struct = struct_pb2.Struct()
     struct["errcore"] = text

@@ -83,8 +83,8 @@ class Reply(NamedTuple):
 
 
 class Client:
-    def __init__(self, channel, port):
-        self.channel, self.port = channel, port
+    def __init__(self, channel, port, pool):
+        self.channel, self.port, self.pool = channel, port, pool
 
     def start(self, name, kind="unary_unary", service=SERVICE, timeout=20, **metadata):
         method = getattr(self.channel, kind)(f"/{service}/{kind}", None, deserialize)
@@ -114,7 +114,7 @@ def in_the_loop(coroutine):
 
 
 @contextlib.contextmanager
-def running(style, behave, policy=None, *, plugins=(), inner=()):
+def running(style, behave, policy=None, *, plugins=(), inner=(), threads=16):
     """A policy of None leaves errcore out."""
     cls = errcore_grpc.Interceptor if style == "sync" else errcore_grpc.AsyncInterceptor
     own = [] if policy is None else [cls(policy, plugins=plugins)]
@@ -126,7 +126,7 @@ def running(style, behave, policy=None, *, plugins=(), inner=()):
         await server.start()
         return server, port
 
-    with ThreadPoolExecutor(16) as pool:
+    with ThreadPoolExecutor(threads) as pool:
         if style == "sync":
             server = grpc.server(pool, **options)
             port = server.add_insecure_port("127.0.0.1:0")
@@ -137,6 +137,6 @@ def running(style, behave, policy=None, *, plugins=(), inner=()):
             with grpc.insecure_channel(
                 f"127.0.0.1:{port}", [("grpc.enable_http_proxy", 0)]
             ) as link:
-                yield Client(link, port)
+                yield Client(link, port, pool)
         finally:
             server.stop(None).wait() if style == "sync" else in_the_loop(server.stop(None))

@@ -119,6 +119,7 @@ class _AsyncCall(Call):
         return grpc.stream_stream_rpc_method_handler(self._coroutine)
 
     async def _coroutine(self, request: Any, context: Any) -> Any:
+        adapter.current_pipeline.set(self.pipeline)  # a call's task has a context of its own
         try:
             return await self._start(request, context)
         except Exception as error:
@@ -126,6 +127,7 @@ class _AsyncCall(Call):
                 raise
 
     async def _async_generator(self, request: Any, context: Any) -> AsyncIterator[Any]:
+        adapter.current_pipeline.set(self.pipeline)
         responses = None
         try:
             async for response in (responses := self._start(request, context)):
@@ -138,22 +140,28 @@ class _AsyncCall(Call):
                 await responses.aclose()
 
     def _function(self, request: Any, context: Any) -> Any:
+        token = adapter.current_pipeline.set(self.pipeline)  # the pool's thread outlives the call
         try:
             return self._start(request, _PlainContext(context))
         except Exception as error:
             if not self._end_with(error):
                 raise
+        finally:
+            adapter.current_pipeline.reset(token)
 
     def _generator(self, request: Any, context: Any) -> Iterator[Any]:
+        token = adapter.current_pipeline.set(self.pipeline)
         try:
             yield from self._start(request, _PlainContext(context))
         except Exception as error:
             if not self._end_with(error):
                 raise
+        finally:
+            with suppress(ValueError):  # an abandoned generator may be closed by another thread
+                adapter.current_pipeline.reset(token)
 
     def _start(self, request: Any, context: Any) -> Any:
         self.context = context
-        adapter.current_pipeline.set(self.pipeline)  # a call's task has a context of its own
         if type(request) is _Undecodable:
             raise request.error
         return self._behavior(request, context)

@@ -15,7 +15,7 @@ from errcore import adapter
 from . import _protovalidate
 from ._status import Status, status_for
 
-_PASSED_ON = (grpc.StatusCode.CANCELLED, grpc.StatusCode.DEADLINE_EXCEEDED)
+_CALL_ENDED = (grpc.StatusCode.CANCELLED, grpc.StatusCode.DEADLINE_EXCEEDED)
 
 
 class Request(adapter.NativeRequest):
@@ -77,10 +77,11 @@ class Call:
         if not policy.handle:
             return self._as_an_abort(error, request)
         if not is_active:
-            code = getattr(error, "code", None) if isinstance(error, grpc.RpcError) else None
-            if not (callable(code) and code() in _PASSED_ON):  # it passed this call's deadline on
+            is_expired = context.time_remaining() == 0
+            if not _follows_from_the_end(error, is_expired=is_expired):
                 adapter.report_late(self.pipeline, error, request)
-            return Status(grpc.StatusCode.CANCELLED, "", ())
+            code = grpc.StatusCode.DEADLINE_EXCEEDED if is_expired else grpc.StatusCode.CANCELLED
+            return Status(code, "", ())
         envelope = adapter.handle_unrendered(self.pipeline, error, request)
         translated = None
         if policy.messages and request.header("accept-language") and not envelope.unhandled:
@@ -102,6 +103,22 @@ class Call:
         code = grpc.StatusCode[adapter.grpc_identity(envelope, self.pipeline.policy).code]
         trailers = tuple(self.context.trailing_metadata() or ())
         return Status(code, (envelope.detail or envelope.title)[:500], trailers)
+
+
+def _follows_from_the_end(error: BaseException, *, is_expired: bool) -> bool:
+    """Say whether the handler failed only by passing its deadline or its cancellation on."""
+    if isinstance(error, BaseExceptionGroup):
+        return all(_follows_from_the_end(each, is_expired=is_expired) for each in error.exceptions)
+    seen = set()
+    while isinstance(error, errcore.HTTPError) and error.__cause__ and id(error) not in seen:
+        seen.add(id(error))
+        error = error.__cause__  # as `to_error` and `wrap` leave it
+    if isinstance(error, grpc.RpcError):
+        code = getattr(error, "code", None)
+        return callable(code) and code() in _CALL_ENDED
+    if isinstance(error, TimeoutError | grpc.FutureTimeoutError):
+        return is_expired
+    return isinstance(error, grpc.FutureCancelledError)
 
 
 def chosen_code(context: Any) -> grpc.StatusCode | None:

@@ -6,7 +6,8 @@ import json
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
-from typing import Any
+from types import UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import grpc
 from google.protobuf import struct_pb2
@@ -49,6 +50,9 @@ def to_error(rpc_error: grpc.RpcError) -> errcore.HTTPError:
         envelope.status = _STATUSES.get(call.code().name, 500)
     with suppress(Exception):
         envelope.detail = str(call.details() or "") or None
+    with suppress(Exception):
+        trailers = call.trailing_metadata()
+        envelope.headers.extend((key, text) for key, text in trailers if isinstance(text, str))
     with suppress(Exception):
         details = _details_of(call)
     for cls, read in _READERS:
@@ -147,12 +151,23 @@ def _as_declared(envelope: errcore.ErrorEnvelope) -> errcore.ErrorEnvelope:
         is_same_side = (cls.status < 500) == (envelope.status < 500)
         if isinstance(cls.code, str) and is_same_side and reason_for(cls.code, _policy()) == reason:
             envelope.code, envelope.status = cls.code, cls.status
-            for name, text in envelope.extensions.items():
-                with suppress(ValueError, RecursionError):
-                    is_json = text.startswith(("[", "{"))
-                    envelope.extensions[name] = json.loads(text) if is_json else text
+            _decode_json_fields(envelope.extensions, cls)
             break
     return envelope
+
+
+def _decode_json_fields(metadata: dict[str, Any], cls: type[errcore.HTTPError]) -> None:
+    """A field that may be a string stays one. The core converts numbers, dates and the like."""
+    try:
+        hints = get_type_hints(cls)
+    except Exception:  # an annotation names something local, so only the text can tell
+        hints = dict.fromkeys(metadata, object)
+    for name in metadata.keys() & hints.keys():
+        hint, text = hints[name], metadata[name]
+        options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+        if str not in options and (text == "null" or text.startswith(("[", "{"))):
+            with suppress(ValueError, RecursionError):
+                metadata[name] = json.loads(text)
 
 
 @cache

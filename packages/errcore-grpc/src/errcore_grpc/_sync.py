@@ -103,7 +103,9 @@ class _SyncCall(Call):
         is_bare = type(leaf) in (Exception, grpc.RpcError) and not leaf.args
         if is_bare and adapter.raised_in(leaf) == SYNC_SERVER:
             return None  # an abort, or the client has gone
-        return self.status_after(error, is_active=self.context.is_active())
+        # grpcio may notice a passed deadline later than a call that it was passed on to.
+        is_active = self.context.is_active() and self.context.time_remaining() != 0
+        return self.status_after(error, is_active=is_active)
 
     def _abort(self, status: Status) -> NoReturn:
         self.context.set_trailing_metadata(status.trailers)
