@@ -120,6 +120,8 @@ def test_a_bad_result_is_a_crash_if_the_library_notices(shop, library, tool, arg
         ("tool", "order", {"lines": [{"quantity": 0}], "note": PRIVATE}, "lines[0].quantity note"),
         ("tool", "awaited", {"how": [PRIVATE]}, "how"),
         ("tool", "plain", {}, "how"),
+        ("tool", "pay", {"payment": {"kind": "card", "number": PRIVATE}}, "payment.number"),
+        ("tool", "pay", {"payment": {"kind": "cash"}, "tips": {"a.b": PRIVATE}}, 'tips["a.b"]'),
         ("prompt", "count", {"number": PRIVATE}, "number"),
         ("resource", "shop://page/seven", {}, "number"),
     ],

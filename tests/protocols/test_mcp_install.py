@@ -3,10 +3,14 @@
 import asyncio
 import logging
 
+import fastapi
 import fastmcp
 import mcp
 import pytest
 from fastmcp.server.middleware.error_handling import ErrorHandlingMiddleware
+from fastmcp.server.transforms.search import RegexSearchTransform
+from fastmcp.tools import Tool
+from fastmcp.tools.tool_transform import ArgTransform, forward
 from opentelemetry import trace
 from opentelemetry.sdk.trace import TracerProvider
 from opentelemetry.sdk.trace.export import SimpleSpanProcessor
@@ -158,3 +162,80 @@ def test_fastmcps_span_gets_no_raw_text(monkeypatch):
     calls(server, ("tool", "plain", {"how": "crash"}), ("prompt", "act", {"how": "crash"}))
     spans = "".join(span.to_json() for span in exporter.get_finished_spans())
     assert spans.count('refused password=[redacted]",') == 2 and SECRET not in spans
+
+
+def violations_in(seen):
+    return [line[2:] for line in seen.text.splitlines() if line.startswith("- ")]
+
+
+@each_library
+def test_a_call_outside_a_request_raises_as_without_errcore(library, caplog):
+    errcore_mcp.install(server := shop(library))
+    with pytest.raises(Exception, match="plain") as caught:
+        asyncio.run(server.call_tool("plain", {"how": "declared"}))
+    assert caught.value.__cause__.balance == 30 and "errcore" not in errors_in(caplog)
+
+
+@each_library
+def test_a_client_inside_a_tool_is_answered_like_any_other(library, caplog):
+    errcore_mcp.install(server := shop(library))
+
+    @server.tool()
+    async def batch() -> str:
+        async with fastmcp.Client(server) if library == "fastmcp" else mcp.Client(server) as client:
+            session = client.session if library == "fastmcp" else client
+            return (await session.call_tool("plain", {"how": "crash"})).content[0].text
+
+    assert calls(server, ("tool", "batch", {}))[0].text.startswith("Internal Server Error\n")
+    assert errors_in(caplog) == ["errcore"]
+
+
+def test_a_transformed_tools_bad_arguments_are_violations_under_their_new_names(caplog):
+    def double(n: int) -> int:
+        return 2 * n
+
+    errcore_mcp.install(server := new_server("fastmcp"))
+    parent, renamed = Tool.from_function(double), {"n": ArgTransform(name="count")}
+    server.add_tool(Tool.from_tool(parent, name="twice", transform_args=renamed))
+    sent = [{"count": PRIVATE}, {}, {"count": 1, "size": PRIVATE}]
+    assert [
+        violations_in(seen) for seen in calls(server, *(("tool", "twice", a) for a in sent))
+    ] == [
+        ["count: must be an integer"],
+        ["count: is required"],
+        ["size: is not allowed"],
+    ]
+    assert errors_in(caplog) == []
+
+    async def forgetful(n: int) -> int:
+        return await forward()
+
+    server.add_tool(Tool.from_tool(parent, name="broken", transform_fn=forgetful))
+    assert calls(server, ("tool", "broken", {"n": 1}))[0].data["status"] == 500
+
+
+def test_arguments_that_tool_search_passes_on_are_the_callers():
+    errcore_mcp.install(server := shop("fastmcp"))
+    server.add_transform(RegexSearchTransform())
+    payment = {"payment": {"kind": "card", "number": PRIVATE}}
+    callers, servers = calls(
+        server,
+        ("tool", "call_tool", {"name": "pay", "arguments": payment}),
+        ("tool", "call_tool", {"name": "nested", "arguments": {"how": "bad_arguments"}}),
+    )
+    assert violations_in(callers) == ["payment.number: must be an integer"]
+    assert servers.data["status"] == 500
+
+
+def test_a_tool_made_from_an_api_keeps_its_4xx_and_hides_its_5xx():
+    app = fastapi.FastAPI()
+
+    @app.get("/fail", operation_id="fail")
+    def fail(status: int):
+        raise fastapi.HTTPException(status, "Its own words")
+
+    stock, server = (fastmcp.FastMCP.from_fastapi(app) for _ in range(2))
+    errcore_mcp.install(server)
+    refused, crashed = calls(server, *(("tool", "fail", {"status": n}) for n in (403, 500)))
+    assert refused.text == calls(stock, ("tool", "fail", {"status": 403}))[0].text
+    assert "Its own words" in refused.text and crashed.text.startswith("Internal Server Error\n")

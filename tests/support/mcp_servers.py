@@ -8,7 +8,7 @@ import json
 import socket
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import anyio
 import mcp
@@ -30,6 +30,18 @@ class OutOfCredit(errcore.Forbidden):
 
 class Line(pydantic.BaseModel):
     quantity: Annotated[int, pydantic.Field(ge=1)]
+
+
+class Card(pydantic.BaseModel):
+    kind: Literal["card"]
+    number: int
+
+
+class Cash(pydantic.BaseModel):
+    kind: Literal["cash"]
+
+
+Payment = Annotated[Card | Cash, pydantic.Field(discriminator="kind")]
 
 
 def new_server(library):
@@ -96,6 +108,10 @@ def add_components(server, library):
     @server.tool()
     def order(lines: list[Line], note: int = 0) -> Line:
         return {"quantity": PRIVATE}
+
+    @server.tool()
+    def pay(payment: Payment, tips: dict[str, int] | None = None) -> str:
+        return "paid"
 
     @server.tool()
     def unchecked() -> Line:

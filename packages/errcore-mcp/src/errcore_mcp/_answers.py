@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from typing import Any
 
 import errcore
@@ -10,7 +11,8 @@ from errcore import adapter
 
 META_KEY = "errcore/error"
 INVALID_PARAMS, INTERNAL_ERROR = -32602, -32603
-_SAID_IN_WORDS = ("type", "title", "status", "detail", "code", "request_id", "retry_after")
+_NAME = re.compile(r"[^\s.\[\]\"]+")
+_IN_THE_TEXT = ("type", "title", "status", "detail", "code", "request_id", "retry_after")
 
 
 def data_of(envelope: errcore.ErrorEnvelope, policy: errcore.Policy) -> dict[str, Any]:
@@ -28,8 +30,8 @@ def text_of(envelope: errcore.ErrorEnvelope, data: dict[str, Any]) -> str:
     lines += [f"- {_field(each)}{each.detail}" for each in envelope.violations]
     if envelope.code:
         lines.append(f"Code: {envelope.code}")
-    said = (*_SAID_IN_WORDS, "errors") if envelope.violations else _SAID_IN_WORDS
-    if rest := {name: value for name, value in data.items() if name not in said}:
+    skipped = (*_IN_THE_TEXT, "errors") if envelope.violations else _IN_THE_TEXT
+    if rest := {name: value for name, value in data.items() if name not in skipped}:
         lines.append(f"Data: {json.dumps(rest, ensure_ascii=False)}")
     if (seconds := _seconds_to_wait(envelope)) is not None:
         lines.append(f"Retry after {seconds} second{'' if seconds == 1 else 's'}.")
@@ -45,7 +47,13 @@ def rpc_code(envelope: errcore.ErrorEnvelope) -> int:
 
 
 def _field(violation: errcore.Violation) -> str:
-    steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in violation.path)
+    """A key that is no plain name is quoted, as in labels["a.b"]."""
+    steps = (
+        f".{step}"
+        if isinstance(step, str) and _NAME.fullmatch(step)
+        else f"[{json.dumps(step, ensure_ascii=False)}]"
+        for step in violation.path
+    )
     return f"{''.join(steps).removeprefix('.')}: " if violation.path else ""
 
 

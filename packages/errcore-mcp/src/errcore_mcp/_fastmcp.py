@@ -5,25 +5,28 @@ from __future__ import annotations
 import logging
 from typing import Any
 
+from fastmcp import Context, FastMCP
 from fastmcp.server.dependencies import get_http_request
 from fastmcp.server.middleware import CallNext, Middleware, MiddlewareContext
 from fastmcp.tools import ToolResult
 
 from ._guard import Guard, hold_record
-from ._request import Seam
+from ._request import Binding
 from ._sdk import protocol_error
 
 _KINDS = {"tools/call": "tools", "resources/read": "resources", "prompts/get": "prompts"}
 
 
-def attach(server: Any, guard: Guard) -> None:
+def attach(server: FastMCP, guard: Guard) -> None:
     logger = logging.getLogger("fastmcp.server.server")
     logger.addFilter(hold_record)
-    guard.seam = Seam(logger, lambda context: get_http_request(), _tool_result, protocol_error)
-    server.middleware.insert(0, _Guarding(guard))
+    guard.binding = Binding(
+        logger, _mcp_request, lambda context: get_http_request(), _tool_result, protocol_error
+    )
+    server.middleware.insert(0, _GuardMiddleware(guard))
 
 
-class _Guarding(Middleware):
+class _GuardMiddleware(Middleware):
     def __init__(self, guard: Guard) -> None:
         self._guard = guard
 
@@ -32,7 +35,12 @@ class _Guarding(Middleware):
         target = getattr(context.message, "uri" if kind == "resources" else "name", None)
         if kind is None or target is None:  # another method, or a malformed request
             return await call_next(context)
-        return await self._guard.run(call_next(context), kind, target, context.fastmcp_context)
+        arguments, native = getattr(context.message, "arguments", None), context.fastmcp_context
+        return await self._guard.run(call_next(context), kind, target, arguments, native)
+
+
+def _mcp_request(context: Context | None) -> object:
+    return None if context is None else context.request_context
 
 
 def _tool_result(text: str, meta: dict[str, Any]) -> ToolResult:

@@ -1,11 +1,11 @@
-"""Finds out which library a server comes from, and puts the guard in its way."""
+"""Finds out which library a server comes from, and attaches the guard to it."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable
 from importlib import import_module, metadata
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import errcore
 from errcore import adapter
@@ -19,7 +19,7 @@ _INSTALLED = "errcore_pipeline"
 class _Library(NamedTuple):
     package: str
     oldest: tuple[int, int]
-    seam: str
+    module: str
     """The module here whose `attach` takes its server."""
 
 
@@ -31,7 +31,7 @@ _LIBRARIES = {
 
 
 def install(
-    server: Any, policy: adapter.PolicyLike = None, *, plugins: Iterable[object] = ()
+    server: object, policy: adapter.PolicyLike = None, *, plugins: Iterable[object] = ()
 ) -> errcore.Pipeline:
     """Answer the failures of a server's tools, resources and prompts, and return the pipeline.
 
@@ -41,7 +41,7 @@ def install(
     installed = vars(server).get(_INSTALLED)
     pipeline = adapter.create_pipeline(_classify, policy, plugins, installed=installed)
     if installed is None:
-        import_module(f"{__package__}._{library.seam}").attach(server, Guard(pipeline))
+        import_module(f"{__package__}._{library.module}").attach(server, Guard(pipeline))
         vars(server)[_INSTALLED] = pipeline
     return pipeline
 

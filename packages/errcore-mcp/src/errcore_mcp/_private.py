@@ -8,6 +8,8 @@ TOOL_CHECKER = "_validate_input"
 """FastMCP's function that validates a tool's arguments."""
 PROMPT_CHECKER = "_convert_string_arguments"
 """FastMCP's method that converts a prompt's arguments, each as `param_name`."""
+FORWARDER = "_forward"
+"""FastMCP's function that checks a transformed tool's `unknown_args` and `missing_args`."""
 CALL_CHECKER = "pydantic._internal._validate_call"
 """The module that validates the arguments of templates, and of the SDK's prompts."""
 

@@ -6,19 +6,29 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from errcore import adapter
 
+from ._arguments import BadArguments
 
-class Seam(NamedTuple):
+if TYPE_CHECKING:
+    from starlette.requests import Request as HTTPRequest
+
+
+class Binding(NamedTuple):
     """What differs between the libraries."""
 
     logger: logging.Logger
     """Where the library logs a crash."""
-    http_request: Callable[[Any], Any]
+    mcp_request: Callable[[Any], object]
+    """Takes the call's context, and returns the library's object for the client's request.
+
+    It is None when the application itself calls the server outside any request.
+    """
+    http_request: Callable[[Any], HTTPRequest | None]
     """Takes the call's context, and returns Starlette's request, or None."""
-    tool_result: Callable[[str, dict[str, Any]], Any]
+    tool_result: Callable[[str, dict[str, Any]], object]
     """Makes an `isError` result of a text and its `_meta`."""
     protocol_error: Callable[[int, str, dict[str, Any] | None], Exception]
     """Makes a JSON-RPC error of a code, a message and data."""
@@ -32,8 +42,10 @@ def path_of(kind: str, target: object) -> str:
 class Request(adapter.NativeRequest):
     """`native` is the library's context. Over stdio there are no headers."""
 
-    def __init__(self, seam: Seam, path: str, context: Any) -> None:
-        self._seam, self._path, self.native = seam, path, context
+    bad_arguments: BadArguments | None = None
+
+    def __init__(self, binding: Binding, path: str, context: Any) -> None:
+        self._binding, self._path, self.native = binding, path, context
 
     @property
     def method(self) -> str:
@@ -49,9 +61,10 @@ class Request(adapter.NativeRequest):
 
     def header(self, name: str) -> str | None:
         with suppress(AttributeError, LookupError, RuntimeError, ValueError):  # not over HTTP
-            value: str | None = self._seam.http_request(self.native).headers.get(name)
-            return None if name.lower() == "accept" else value
+            request = self._binding.http_request(self.native)
+            if request is not None and name.lower() != "accept":  # that is the transport's
+                return request.headers.get(name)
         return None
 
     def crash_log(self, error: BaseException) -> adapter.CrashLog | None:
-        return adapter.CrashLog([self._seam.logger])
+        return adapter.CrashLog([self._binding.logger])

@@ -1,4 +1,7 @@
-"""The official SDK's 1.x, which binds the server's three methods when it is created."""
+"""The official SDK's 1.x, which binds the server's three methods when it is created.
+
+Types are checked against 2.x, so this module's objects are `Any`.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,7 @@ import mcp
 
 from . import _private, _sdk
 from ._guard import Guard, hold_record
-from ._request import Seam
+from ._request import Binding
 
 _BAD_RESULT = "Output validation error"
 
@@ -17,7 +20,9 @@ _BAD_RESULT = "Output validation error"
 def attach(server: Any, guard: Guard) -> None:
     logger = logging.getLogger("mcp.server.fastmcp.server")
     logger.addFilter(hold_record)
-    guard.seam = Seam(logger, _sdk.http_request, _sdk.tool_result, _protocol_error)
+    guard.binding = Binding(
+        logger, _sdk.mcp_request, _sdk.http_request, _sdk.tool_result, _protocol_error
+    )
     _sdk.guard_methods(server, guard, lambda arguments, keywords: server.get_context())
     low_level = _private.low_level_server(server)
     low_level.call_tool(validate_input=False)(server.call_tool)
@@ -25,16 +30,16 @@ def attach(server: Any, guard: Guard) -> None:
     low_level.get_prompt()(server.get_prompt)
     call_tool = low_level.request_handlers[mcp.types.CallToolRequest]
 
-    async def hiding_bad_results(request: Any) -> Any:
+    async def hide_bad_results(request: Any) -> Any:
         """The handler checks a result a second time, and quotes it."""
         result = await call_tool(request)
         content = result.root.content if getattr(result.root, "isError", False) else ()
         if content and (text := getattr(content[0], "text", "")).startswith(_BAD_RESULT):
             name, context = request.params.name, server.get_context()
-            result.root = await guard.run(_crash(text), "tools", name, context)
+            result.root = await guard.run(_crash(text), "tools", name, None, context)
         return result
 
-    low_level.request_handlers[mcp.types.CallToolRequest] = hiding_bad_results
+    low_level.request_handlers[mcp.types.CallToolRequest] = hide_bad_results
 
 
 async def _crash(text: str) -> None:

@@ -1,4 +1,4 @@
-"""Sentry's MCP integration takes each JSON-RPC error for a crash. errcore's are none."""
+"""Sentry's MCP integration reports every JSON-RPC error as a crash. This exempts errcore's."""
 
 from __future__ import annotations
 
@@ -6,25 +6,25 @@ import sys
 from functools import cache
 from typing import Any
 
-_MARK = "errcore_is_an_answer"
+_MARK = "errcore_is_reported"
 
 
-def as_an_answer(error: Exception) -> Exception:
-    """Mark the protocol error that stands for a failure which has had its report."""
+def mark_reported(error: Exception) -> Exception:
+    """Mark a protocol error whose underlying failure errcore has already reported."""
     vars(error)[_MARK] = True
     if sdk := sys.modules.get("sentry_sdk"):
-        _ignore_answers(sdk)
+        _drop_reported_events(sdk)
     return error
 
 
-def is_an_answer(error: object) -> bool:
+def is_reported(error: object) -> bool:
     return _MARK in getattr(error, "__dict__", ())
 
 
 @cache
-def _ignore_answers(sdk: Any) -> None:
+def _drop_reported_events(sdk: Any) -> None:
     def drop(event: Any, hint: Any) -> Any:
         error = ((hint or {}).get("exc_info") or (None, None))[1]
-        return None if is_an_answer(error) else event
+        return None if is_reported(error) else event
 
     sdk.scope.add_global_event_processor(drop)

@@ -9,6 +9,8 @@ _LIBRARIES = ("mcp.", "mcp_types.", "fastmcp.")
 _PROTOCOL_ERRORS = ("MCPError", "McpError")
 # The SDK 1.x refuses a request with a plain ValueError.
 _REFUSALS = ("Unknown ", "Missing required arguments")
+_OPENAPI = "fastmcp.server.providers.openapi."
+_SEARCH = "fastmcp.server.transforms.search."
 
 
 def chain_of(error: BaseException) -> list[BaseException]:
@@ -34,15 +36,23 @@ def _wrapped_by(error: BaseException) -> BaseException | None:
     return None if inner is None else adapter.sole_leaf(inner)
 
 
-def is_librarys_own(error: BaseException) -> bool:
+def is_left_to_library(error: BaseException) -> bool:
     """Say whether an original error is one that the library has its own answer to."""
     if any(cls.__module__.startswith(_LIBRARIES) for cls in type(error).__mro__):
         return not isinstance(error, errcore.HTTPError)
+    if adapter.raised_in(error).startswith(_OPENAPI) and hasattr(error, "response"):
+        return bool(400 <= error.response.status_code < 500)  # the API's answer is the tool's
     is_plain = type(error) is ValueError and adapter.raised_in(error).startswith(_LIBRARIES)
     return is_plain and str(error).startswith(_REFUSALS)
 
 
-def blank(wrappers: list[BaseException]) -> None:
+def count_relays(chain: list[BaseException]) -> int:
+    """Count the calls in which FastMCP's tool search passed the client's arguments on."""
+    calls = (call for error in chain for call in adapter.calls_in(error))
+    return sum(call.module.startswith(_SEARCH) and call.function == "call_tool" for call in calls)
+
+
+def clear_wrappers(wrappers: list[BaseException]) -> None:
     """FastMCP keeps its wrapper for the span, which would get the original's raw text from it."""
     for wrapper in wrappers:
         wrapper.args, wrapper.__cause__, wrapper.__context__ = (), None, None

@@ -1,0 +1,103 @@
+"""Recognises the errors that the libraries raise for a caller's bad arguments.
+
+A tool's own code raises the same classes, so only the traceback shows whose fault it is.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeGuard
+
+from errcore import adapter
+
+from . import _private
+
+if TYPE_CHECKING:
+    from pydantic import ValidationError
+
+Arguments = Mapping[str, object] | None
+Fault = dict[str, Any]
+"""One item of pydantic's `errors()`."""
+
+_PLUMBING = ("pydantic", "anyio", "asyncio", "trio", "concurrent", "outcome")
+# The last function of a library that a bad argument's error has passed through.
+_CHECKERS = {
+    ("mcp", "validate_arguments"),
+    ("mcp", "call_fn_with_arg_validation"),
+    ("fastmcp", _private.TOOL_CHECKER),
+    ("fastmcp", _private.PROMPT_CHECKER),
+}
+_PROMPTS = "fastmcp.prompts.function_prompt"
+_TEMPLATES = "fastmcp.resources.template"
+_TRANSFORMS = "fastmcp.tools.tool_transform"
+_PARSING_FAULTS = {int: "int_parsing", float: "float_parsing", bool: "bool_parsing"}
+_NAME_FAULTS = {"unknown_args": "unexpected_keyword_argument", "missing_args": "missing_argument"}
+
+
+class BadArguments(NamedTuple):
+    error: BaseException
+    faults: list[Fault]
+    arguments: Arguments
+    """What the caller sent. It tells a key from the name of a union's branch in a fault's path."""
+
+
+def is_pydantic_error(error: BaseException) -> TypeGuard[ValidationError]:
+    return isinstance(error, getattr(sys.modules.get("pydantic"), "ValidationError", ()))
+
+
+def faults_in(chain: list[BaseException]) -> list[Fault]:
+    """Return the faults in a call's arguments, or none if it failed for another reason."""
+    return _faults_of_a_transformed_tool(chain) or _faults_of_a_function(chain[-1])
+
+
+def _faults_of_a_function(error: BaseException) -> list[Fault]:
+    calls = adapter.calls_in(error)
+    callers = [
+        call
+        for call in calls
+        if call.module.partition(".")[0] not in _PLUMBING
+        and call.function != "call_sync_fn_in_threadpool"
+    ]
+    if not callers or (package := callers[-1].module.partition(".")[0]) not in ("mcp", "fastmcp"):
+        return []
+    last = callers[-1]
+    name = last.variables.get("param_name")  # FastMCP converts strings one at a time
+    if type(error) is ValueError and last is calls[-1] and last.module == _TEMPLATES:
+        kind = _PARSING_FAULTS.get(last.variables.get("annotation", str))
+        return [{"type": kind, "loc": (name,), "msg": ""}] if kind else []
+    is_from_a_checker = (
+        (package, last.function) in _CHECKERS
+        or (last.module, last.function) == (_PROMPTS, "render")
+        or calls[-1].module == _private.CALL_CHECKER
+    )
+    if not (is_from_a_checker and is_pydantic_error(error)):
+        return []
+    if last.function != _private.PROMPT_CHECKER:
+        return [dict(fault) for fault in error.errors()]
+    faults = error.errors()
+    if faults[0]["type"] == "json_invalid":
+        # FastMCP tried the string as JSON second. Its first error named the expected type.
+        try:
+            last.variables["adapter"].validate_python(last.variables["param_value"])
+        except Exception as first:
+            faults = first.errors() if is_pydantic_error(first) else faults
+    return [{**fault, "loc": (name, *fault["loc"])} for fault in faults]
+
+
+def _faults_of_a_transformed_tool(chain: list[BaseException]) -> list[Fault]:
+    """FastMCP checks the names itself, and copies its parent's faults under the new names."""
+    error = chain[-1]
+    is_a_copy = error.__traceback__ is None and len(chain) > 1
+    calls = adapter.calls_in(chain[-2] if is_a_copy else error)
+    if not calls or (calls[-1].module, calls[-1].function) != (_TRANSFORMS, _private.FORWARDER):
+        return []
+    if is_pydantic_error(error):
+        return [dict(fault) for fault in error.errors()]
+    if not all(call.module.startswith("fastmcp.") for call in calls):
+        return []  # the application's `transform_fn` has chosen the names
+    return [
+        {"type": kind, "loc": (name,), "msg": ""}
+        for variable, kind in _NAME_FAULTS.items()
+        for name in sorted(calls[-1].variables.get(variable, ()))
+    ]
