@@ -1,6 +1,6 @@
 """Recognises the errors that the libraries raise for a caller's bad arguments.
 
-A tool's own code raises the same classes, so only the traceback shows whose fault it is.
+A tool's own code raises the same classes, so the traceback or the library's wrapper decides.
 """
 
 from __future__ import annotations
@@ -25,7 +25,6 @@ _PLUMBING = ("pydantic", "anyio", "asyncio", "trio", "concurrent", "outcome")
 _CHECKERS = {
     ("mcp", "validate_arguments"),
     ("mcp", "call_fn_with_arg_validation"),
-    ("fastmcp", _private.TOOL_CHECKER),
     ("fastmcp", _private.PROMPT_CHECKER),
 }
 _PROMPTS = "fastmcp.prompts.function_prompt"
@@ -48,7 +47,11 @@ def is_pydantic_error(error: BaseException) -> TypeGuard[ValidationError]:
 
 def faults_in(chain: list[BaseException]) -> list[Fault]:
     """Return the faults in a call's arguments, or none if it failed for another reason."""
-    return _faults_of_a_transformed_tool(chain) or _faults_of_a_function(chain[-1])
+    *wrappers, error = chain
+    marker = getattr(sys.modules.get("fastmcp.exceptions"), "ValidationError", ())
+    if wrappers and isinstance(wrappers[-1], marker) and is_pydantic_error(error):
+        return [dict(fault) for fault in error.errors()]  # FastMCP marks a tool's bad arguments
+    return _faults_of_a_transformed_tool(error) or _faults_of_a_function(error)
 
 
 def _faults_of_a_function(error: BaseException) -> list[Fault]:
@@ -85,15 +88,11 @@ def _faults_of_a_function(error: BaseException) -> list[Fault]:
     return [{**fault, "loc": (name, *fault["loc"])} for fault in faults]
 
 
-def _faults_of_a_transformed_tool(chain: list[BaseException]) -> list[Fault]:
-    """FastMCP checks the names itself, and copies its parent's faults under the new names."""
-    error = chain[-1]
-    is_a_copy = error.__traceback__ is None and len(chain) > 1
-    calls = adapter.calls_in(chain[-2] if is_a_copy else error)
+def _faults_of_a_transformed_tool(error: BaseException) -> list[Fault]:
+    """FastMCP checks the names of its arguments by hand, and raises a TypeError."""
+    calls = adapter.calls_in(error)
     if not calls or (calls[-1].module, calls[-1].function) != (_TRANSFORMS, _private.FORWARDER):
         return []
-    if is_pydantic_error(error):
-        return [dict(fault) for fault in error.errors()]
     if not all(call.module.startswith("fastmcp.") for call in calls):
         return []  # the application's `transform_fn` has chosen the names
     return [

@@ -20,6 +20,7 @@ _KINDS = {"tools/call": "tools", "resources/read": "resources", "prompts/get": "
 def attach(server: FastMCP, guard: Guard) -> None:
     logger = logging.getLogger("fastmcp.server.server")
     logger.addFilter(hold_record)
+    logging.getLogger("fastmcp.prompts.function_prompt").addFilter(hold_record)  # 4.0 logs here
     guard.binding = Binding(
         logger, _mcp_request, lambda context: get_http_request(), _tool_result, protocol_error
     )

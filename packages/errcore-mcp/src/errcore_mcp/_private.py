@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-TOOL_CHECKER = "_validate_input"
-"""FastMCP's function that validates a tool's arguments."""
 PROMPT_CHECKER = "_convert_string_arguments"
 """FastMCP's method that converts a prompt's arguments, each as `param_name`."""
 FORWARDER = "_forward"

@@ -40,8 +40,9 @@ def is_left_to_library(error: BaseException) -> bool:
     """Say whether an original error is one that the library has its own answer to."""
     if any(cls.__module__.startswith(_LIBRARIES) for cls in type(error).__mro__):
         return not isinstance(error, errcore.HTTPError)
-    if adapter.raised_in(error).startswith(_OPENAPI) and hasattr(error, "response"):
-        return bool(400 <= error.response.status_code < 500)  # the API's answer is the tool's
+    if adapter.raised_in(error).startswith(_OPENAPI):
+        # The API's answer is the tool's. FastMCP 4.0 raises it as a ValueError, with no response.
+        return str(error).startswith("HTTP error 4")
     is_plain = type(error) is ValueError and adapter.raised_in(error).startswith(_LIBRARIES)
     return is_plain and str(error).startswith(_REFUSALS)
 
