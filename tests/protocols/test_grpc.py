@@ -221,6 +221,17 @@ def test_a_cancelled_upload_is_not_reported_but_a_failure_after_the_deadline_is(
     assert record.context == {"unsent_status": 409}
 
 
+@pytest.mark.parametrize("kind", ["stream_unary", "stream_stream"])
+def test_requests_that_end_early_at_the_deadline_are_not_reported(kind, caplog):
+    def read_on(name, context):
+        assert eventually(lambda: not context.is_active())
+        return next(iter(()))
+
+    with grpc_servers.running("sync", read_on, {}) as client:
+        assert client("any", kind, timeout=0.2).code == Code.DEADLINE_EXCEEDED
+    assert records(caplog) == []
+
+
 @pytest.mark.parametrize("how", ["raw", "read", "wrapped", "group", "timeout", "cancelled future"])
 def test_a_deadline_that_is_passed_on_is_not_reported(how, caplog):
     def wait(name, context):

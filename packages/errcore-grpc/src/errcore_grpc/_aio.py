@@ -6,18 +6,19 @@ import asyncio
 import inspect
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import grpc
 
 import errcore
 from errcore import adapter
 
-from ._call import Call, behavior_of, coverage_for, handler_like, raising
+from ._call import Call, Handler, behavior_of, coverage_for, raising, rebuild_handler
 from ._private import ASYNC_LOGGER, ASYNC_SIGNALS
 from ._status import Status
 
-_aborting: set[asyncio.Future[Any]] = set()
+_Context: TypeAlias = "grpc.aio.ServicerContext[Any, Any]"
+_abort_tasks: set[asyncio.Future[None]] = set()  # the loop keeps only weak references
 
 
 class AsyncInterceptor(grpc.aio.ServerInterceptor):
@@ -33,28 +34,33 @@ class AsyncInterceptor(grpc.aio.ServerInterceptor):
 
     async def intercept_service(
         self,
-        continuation: Callable[..., Awaitable[Any]],
+        continuation: Callable[[grpc.HandlerCallDetails], Awaitable[Handler | None]],
         handler_call_details: grpc.HandlerCallDetails,
-    ) -> Any:
+    ) -> Handler | None:
         scope = self._coverage.pipeline_for(handler_call_details.method)
         call = _AsyncCall(scope, self._coverage, handler_call_details)
         try:
             handler = await continuation(handler_call_details)
         except Exception as error:
-            return call.for_an_error(error)
-        return None if handler is None else call.wrapped(handler)
+            return call.failing_handler(error)
+        return None if handler is None else call.wrap(handler)
 
 
 class _Undecodable(NamedTuple):
-    """Stands for a request until there is a context. grpcio would send the parser's text."""
+    """Replaces a request that cannot be parsed, since grpcio would send the parser's text.
+
+    The error is raised once the handler starts, where there is a context to set a status on.
+    """
 
     error: Exception
 
 
 class _PlainContext:
-    """A plain function's context cannot tell what was set on it, so this remembers."""
+    """Adds the getters that grpc.aio leaves out of a plain function's context."""
 
-    _code = _details = _trailers = None
+    _code: grpc.StatusCode | None = None
+    _details: str | None = None
+    _trailers: Any = None
     _is_aborted = False
 
     def __init__(self, context: Any) -> None:
@@ -63,11 +69,11 @@ class _PlainContext:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._context, name)
 
-    def set_code(self, code: Any) -> None:
+    def set_code(self, code: grpc.StatusCode) -> None:
         self._context.set_code(code)
         self._code = code
 
-    def set_details(self, details: Any) -> None:
+    def set_details(self, details: str) -> None:
         self._context.set_details(details)
         self._details = details
 
@@ -79,10 +85,10 @@ class _PlainContext:
         self._is_aborted = True  # here it does not raise, and the function goes on
         self._context.abort(*arguments, **keywords)
 
-    def code(self) -> Any:
+    def code(self) -> grpc.StatusCode | None:
         return self._code
 
-    def details(self) -> Any:
+    def details(self) -> str | None:
         return self._details
 
     def trailing_metadata(self) -> Any:
@@ -94,80 +100,78 @@ class _PlainContext:
 
 class _AsyncCall(Call):
     logger_name = ASYNC_LOGGER
-    _is_a_stream = True
+    _is_streaming = True
 
-    def wrapped(self, handler: Any) -> Any:
+    def wrap(self, handler: Handler) -> Handler:
         self._behavior = behavior = behavior_of(handler)
-        self._deserializer = deserializer = handler.request_deserializer
-        self._serializer, self._is_a_stream = (
-            handler.response_serializer,
-            handler.response_streaming,
-        )
+        deserializer = handler.request_deserializer
+        self._serializer: Any = handler.response_serializer
+        self._is_streaming = handler.response_streaming
         wrapper: Any
         if inspect.iscoroutinefunction(behavior):
             wrapper = self._coroutine
         elif inspect.isasyncgenfunction(behavior):
             wrapper = self._async_generator
         else:
-            wrapper = self._generator if self._is_a_stream else self._function
+            wrapper = self._generator if self._is_streaming else self._function
         if deserializer and not handler.request_streaming:
-            deserializer = self._deserialize
-        return handler_like(handler, wrapper, deserializer, self._serializer and self._serialize)
+            self._deserializer, deserializer = deserializer, self._deserialize
+        return rebuild_handler(handler, wrapper, deserializer, self._serializer and self._serialize)
 
-    def for_an_error(self, error: Exception) -> Any:
+    def failing_handler(self, error: Exception) -> Handler:
         self._behavior = raising(error)
         return grpc.stream_stream_rpc_method_handler(self._coroutine)
 
-    async def _coroutine(self, request: Any, context: Any) -> Any:
+    async def _coroutine(self, request: object, context: _Context) -> Any:
         adapter.current_pipeline.set(self.pipeline)  # a call's task has a context of its own
         try:
             return await self._start(request, context)
         except Exception as error:
-            if not self._end_with(error):
+            if not self._set_status(error):
                 raise
 
-    async def _async_generator(self, request: Any, context: Any) -> AsyncIterator[Any]:
+    async def _async_generator(self, request: object, context: _Context) -> AsyncIterator[Any]:
         adapter.current_pipeline.set(self.pipeline)
         responses = None
         try:
             async for response in (responses := self._start(request, context)):
                 yield response
         except Exception as error:
-            if not self._end_with(error):
+            if not self._set_status(error):
                 raise
         finally:
             if responses is not None:
                 await responses.aclose()
 
-    def _function(self, request: Any, context: Any) -> Any:
+    def _function(self, request: object, context: object) -> Any:
         token = adapter.current_pipeline.set(self.pipeline)  # the pool's thread outlives the call
         try:
             return self._start(request, _PlainContext(context))
         except Exception as error:
-            if not self._end_with(error):
+            if not self._set_status(error):
                 raise
         finally:
             adapter.current_pipeline.reset(token)
 
-    def _generator(self, request: Any, context: Any) -> Iterator[Any]:
+    def _generator(self, request: object, context: object) -> Iterator[Any]:
         token = adapter.current_pipeline.set(self.pipeline)
         try:
             yield from self._start(request, _PlainContext(context))
         except Exception as error:
-            if not self._end_with(error):
+            if not self._set_status(error):
                 raise
         finally:
             with suppress(ValueError):  # an abandoned generator may be closed by another thread
                 adapter.current_pipeline.reset(token)
 
-    def _start(self, request: Any, context: Any) -> Any:
+    def _start(self, request: object, context: object) -> Any:
         self.context = context
         if type(request) is _Undecodable:
             raise request.error
         return self._behavior(request, context)
 
-    def _end_with(self, error: Exception) -> bool:
-        """Set the status, and say whether the error stops here. An abort can hang a generator."""
+    def _set_status(self, error: Exception) -> bool:
+        """Return False if grpcio must get the error. This never aborts: that hangs generators."""
         if (status := self._status_after(error)) is None:
             return False
         if not self.context.done():
@@ -194,12 +198,12 @@ class _AsyncCall(Call):
             status = None if self.context is None else self._status_after(error)
             if status is None:
                 raise
-        if not self._is_a_stream:
+        if not self._is_streaming:
             status.set_on(self.context)
             return b""
-        # Any result would be sent as a message, and any other exception with its text.
-        _aborting.add(task := asyncio.ensure_future(self._abort(status)))
-        task.add_done_callback(_aborting.discard)
+        # grpcio would send a returned value as a message, and any other exception with its text.
+        _abort_tasks.add(task := asyncio.ensure_future(self._abort(status)))
+        task.add_done_callback(_abort_tasks.discard)
         raise asyncio.CancelledError
 
     async def _abort(self, status: Status) -> None:

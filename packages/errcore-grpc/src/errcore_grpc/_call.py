@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import grpc
 
@@ -15,11 +15,19 @@ from errcore import adapter
 from . import _protovalidate
 from ._status import Status, status_for
 
+Handler: TypeAlias = "grpc.RpcMethodHandler[Any, Any]"
 _CALL_ENDED = (grpc.StatusCode.CANCELLED, grpc.StatusCode.DEADLINE_EXCEEDED)
+# By whether the request and the response are streams.
+_HANDLER_MAKERS: dict[tuple[bool, bool], Callable[..., Handler]] = {
+    (False, False): grpc.unary_unary_rpc_method_handler,
+    (False, True): grpc.unary_stream_rpc_method_handler,
+    (True, False): grpc.stream_unary_rpc_method_handler,
+    (True, True): grpc.stream_stream_rpc_method_handler,
+}
 
 
 class Request(adapter.NativeRequest):
-    """`native` is the servicer context. Its language is the default one, unless `translates`."""
+    """`native` is the servicer context. The language is `default_locale` unless `translates`."""
 
     def __init__(self, call: Call, policy: errcore.Policy, *, translates: bool = False) -> None:
         self.native, self._call = call.context, call
@@ -55,6 +63,7 @@ class Call:
 
     logger_name: str
     context: Any = None
+    """The servicer context. Its class differs by server and handler style."""
 
     def __init__(
         self,
@@ -75,10 +84,10 @@ class Call:
         policy, context = self.pipeline.policy, self.context
         request = Request(self, policy)
         if not policy.handle:
-            return self._as_an_abort(error, request)
+            return self._plain_status(error, request)
         if not is_active:
             is_expired = context.time_remaining() == 0
-            if not _follows_from_the_end(error, is_expired=is_expired):
+            if not _is_caused_by_call_ending(error, is_expired=is_expired):
                 adapter.report_late(self.pipeline, error, request)
             code = grpc.StatusCode.DEADLINE_EXCEEDED if is_expired else grpc.StatusCode.CANCELLED
             return Status(code, "", ())
@@ -86,18 +95,18 @@ class Call:
         translated = None
         if policy.messages and request.header("accept-language") and not envelope.unhandled:
             translated = self.pipeline.normalize(error, Request(self, policy, translates=True))
-        chosen = chosen_code(context) if envelope.unhandled else None
+        own_code = code_set_by_handler(context) if envelope.unhandled else None
         return status_for(
             envelope,
             policy,
             service=self.path.strip("/").rpartition("/")[0],
             trailers=context.trailing_metadata() or (),
             translated=translated,
-            code=chosen,
-            message=chosen and _as_text(context.details()),
+            code=own_code,
+            message=own_code and _as_text(context.details()),
         )
 
-    def _as_an_abort(self, error: BaseException, request: Request) -> Status | None:
+    def _plain_status(self, error: BaseException, request: Request) -> Status | None:
         if (envelope := self._coverage.for_the_framework(error, request)) is None:
             return None
         code = grpc.StatusCode[adapter.grpc_identity(envelope, self.pipeline.policy).code]
@@ -105,10 +114,12 @@ class Call:
         return Status(code, (envelope.detail or envelope.title)[:500], trailers)
 
 
-def _follows_from_the_end(error: BaseException, *, is_expired: bool) -> bool:
+def _is_caused_by_call_ending(error: BaseException, *, is_expired: bool) -> bool:
     """Say whether the handler failed only by passing its deadline or its cancellation on."""
     if isinstance(error, BaseExceptionGroup):
-        return all(_follows_from_the_end(each, is_expired=is_expired) for each in error.exceptions)
+        return all(
+            _is_caused_by_call_ending(each, is_expired=is_expired) for each in error.exceptions
+        )
     seen = set()
     while isinstance(error, errcore.HTTPError) and error.__cause__ and id(error) not in seen:
         seen.add(id(error))
@@ -118,10 +129,12 @@ def _follows_from_the_end(error: BaseException, *, is_expired: bool) -> bool:
         return callable(code) and code() in _CALL_ENDED
     if isinstance(error, TimeoutError | grpc.FutureTimeoutError):
         return is_expired
-    return isinstance(error, grpc.FutureCancelledError)
+    # grpcio may end the requests early when the call ends. A generator makes that a RuntimeError.
+    stop = error.__cause__ if type(error) is RuntimeError else error
+    return isinstance(stop, StopIteration | StopAsyncIteration | grpc.FutureCancelledError)
 
 
-def chosen_code(context: Any) -> grpc.StatusCode | None:
+def code_set_by_handler(context: Any) -> grpc.StatusCode | None:
     """Return the error's code that the application has set, if it has."""
     code = context.code()
     code = next((each for each in grpc.StatusCode if code in (each, each.value[0])), None)
@@ -136,26 +149,22 @@ def coverage_for(policy: adapter.PolicyLike, plugins: Iterable[object]) -> adapt
     return adapter.Coverage(adapter.create_pipeline(_protovalidate, policy, plugins))
 
 
-def behavior_of(handler: Any) -> Callable[..., Any]:
-    behavior: Callable[..., Any] = (
+def behavior_of(handler: Handler) -> Callable[..., Any]:
+    behavior = (
         handler.unary_unary or handler.unary_stream or handler.stream_unary or handler.stream_stream
     )
+    assert behavior is not None
     return behavior
 
 
-def handler_like(handler: Any, behavior: Any, deserializer: Any, serializer: Any) -> Any:
-    make: Any
-    if handler.request_streaming:
-        is_stream = handler.response_streaming
-        make = (
-            grpc.stream_stream_rpc_method_handler
-            if is_stream
-            else grpc.stream_unary_rpc_method_handler
-        )
-    elif handler.response_streaming:
-        make = grpc.unary_stream_rpc_method_handler
-    else:
-        make = grpc.unary_unary_rpc_method_handler
+def rebuild_handler(
+    handler: Handler,
+    behavior: Callable[..., Any],
+    deserializer: Callable[[bytes], Any] | None,
+    serializer: Callable[[Any], Any] | None,
+) -> Handler:
+    """Return a handler of the same call kind, with these functions."""
+    make = _HANDLER_MAKERS[bool(handler.request_streaming), bool(handler.response_streaming)]
     return make(behavior, deserializer, serializer)
 
 

@@ -62,8 +62,8 @@ def to_error(rpc_error: grpc.RpcError) -> errcore.HTTPError:
     exact = None
     with suppress(Exception):
         struct = struct_pb2.Struct.FromString(details[struct_pb2.Struct.DESCRIPTOR.full_name])
-        exact = _as_it_was(envelope, json.loads(struct.fields[EXACT].string_value))
-    error = adapter.error_from(exact or _as_declared(envelope))
+        exact = _restore_exact(envelope, json.loads(struct.fields[EXACT].string_value))
+    error = adapter.error_from(exact or _match_declared_class(envelope))
     error.__cause__ = rpc_error
     return error
 
@@ -114,7 +114,7 @@ _READERS: tuple[tuple[Any, Callable[[Any, errcore.ErrorEnvelope], None]], ...] =
 )
 
 
-def _as_it_was(read: errcore.ErrorEnvelope, exact: dict[str, Any]) -> errcore.ErrorEnvelope:
+def _restore_exact(read: errcore.ErrorEnvelope, exact: dict[str, Any]) -> errcore.ErrorEnvelope:
     """Undo what the standard details have changed, for an error that errcore sent."""
     texts = {name: _text(exact.get(name)) for name in ("code", "instance", "name", "title")}
     typed = {name: json.loads(read.extensions[name]) for name in exact.get("json", ())}
@@ -144,8 +144,8 @@ def _text(value: object) -> str | None:
     return value if isinstance(value, str) else None
 
 
-def _as_declared(envelope: errcore.ErrorEnvelope) -> errcore.ErrorEnvelope:
-    """Another service tells only a reason, and each field as a string."""
+def _match_declared_class(envelope: errcore.ErrorEnvelope) -> errcore.ErrorEnvelope:
+    """A service without errcore sends only a reason, and each field as a string."""
     reason = (envelope.code or "").upper()
     for cls in _subclasses(errcore.HTTPError):
         is_same_side = (cls.status < 500) == (envelope.status < 500)

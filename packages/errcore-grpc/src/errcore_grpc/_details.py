@@ -51,7 +51,7 @@ class Details:
         self._cut: dict[str, None] = {}
 
     def add_to(self, status: status_pb2.Status) -> None:
-        for detail in self._each():
+        for detail in self._messages():
             url = f"type.googleapis.com/{detail.DESCRIPTOR.full_name}"
             status.details.add(type_url=url, value=detail.SerializeToString())
 
@@ -60,15 +60,15 @@ class Details:
         for lines in (20, 6, 0):
             if self._stack and len(self._stack) > lines:
                 self._stack = self._stack[len(self._stack) - lines :]
-                yield self._note("stack")
+                yield self._note_cut("stack")
         for characters, violations, value in ((1_000, 30, 2_000), (200, 5, 300), (60, 0, 0)):
             yield from self._cut_texts(characters)
             while len(self._violations) > violations:
                 self._violations = self._violations[: len(self._violations) * 3 // 4]
-                yield self._note("violations")
+                yield self._note_cut("violations")
             if any(len(text) > value for _, text in self.headers):
                 self.headers = [pair for pair in self.headers if len(pair[1]) <= value]
-                yield self._note("headers")
+                yield self._note_cut("headers")
             yield from self._cut_members(value)
 
     def _cut_texts(self, limit: int) -> Iterator[bool]:
@@ -78,8 +78,8 @@ class Details:
         if self._translated is not None:
             texts.append(self._translated.detail)
         if any(len(text or "") > limit for text in texts):
-            self.message = self._short(self.message)
-            yield self._note("text")
+            self.message = self._shorten(self.message)
+            yield self._note_cut("text")
 
     def _cut_members(self, largest: int) -> Iterator[bool]:
         """The largest go first. Among equals the last do, since declared fields come first."""
@@ -88,20 +88,20 @@ class Details:
         while names:
             for _ in range(1 + len(names) // 8):
                 del self._members[names.pop()]
-            yield self._note("fields")
+            yield self._note_cut("fields")
 
-    def _note(self, what: str) -> bool:
+    def _note_cut(self, what: str) -> bool:
         self._cut[what] = None
         return True
 
-    def _short(self, text: str) -> str:
+    def _shorten(self, text: str) -> str:
         limit = self._text_limit
         return text if limit is None or len(text) <= limit else text[: limit - len(_MARK)] + _MARK
 
-    def _is_short(self, text: str | None) -> bool:
-        return bool(text) and self._short(text or "") == text
+    def _is_within_limit(self, text: str | None) -> bool:
+        return bool(text) and self._shorten(text or "") == text
 
-    def _each(self) -> Iterator[Message]:
+    def _messages(self) -> Iterator[Message]:
         envelope, exact = self._envelope, self._exact()
         info = standard.ErrorInfo(reason=self._reason, domain=self._domain)
         metadata = info.metadata
@@ -114,15 +114,15 @@ class Details:
             yield standard.RetryInfo(retry_delay={"seconds": min(wait, _LONGEST_DELAY)})
         if self.request_id is not None:
             yield standard.RequestInfo(request_id=self.request_id)
-        if envelope.type != "about:blank" and self._is_short(envelope.type):
+        if envelope.type != "about:blank" and self._is_within_limit(envelope.type):
             page = standard.Help()
-            page.links.add(description=self._short(envelope.title), url=envelope.type)
+            page.links.add(description=self._shorten(envelope.title), url=envelope.type)
             yield page
         if self._locale and (translated := self._translated):
-            text = self._short(translated.detail or translated.title)
+            text = self._shorten(translated.detail or translated.title)
             yield standard.LocalizedMessage(locale=self._locale, message=text)
         if self._stack and self._policy.debug:
-            lines = map(self._short, self._stack)
+            lines = map(self._shorten, self._stack)
             yield standard.DebugInfo(stack_entries=lines, detail=envelope.exception)
         struct = struct_pb2.Struct()
         struct.fields[EXACT].string_value = _as_json(exact)
@@ -132,10 +132,10 @@ class Details:
         envelope = self._envelope
         exact: dict[str, Any] = {"status": envelope.status}
         for name in ("code", "instance", "name"):
-            if self._is_short(text := getattr(envelope, name)):
+            if self._is_within_limit(text := getattr(envelope, name)):
                 exact[name] = text
         if envelope.title != errcore.for_status(envelope.status).title:
-            exact["title"] = self._short(envelope.title)
+            exact["title"] = self._shorten(envelope.title)
         if envelope.detail is None:
             exact["detail"] = None
         if self._violations:
@@ -147,7 +147,7 @@ class Details:
         return exact
 
     def _metadata(self, exact: dict[str, Any]) -> dict[str, str]:
-        """Its values are strings. `exact` gets the names of those that are JSON."""
+        """Return ErrorInfo's metadata, and list in `exact` the values that are written as JSON."""
         metadata = {}
         for name, value in self._members.items():
             if not _METADATA_KEY.fullmatch(name) or name == TRUNCATED:
@@ -168,12 +168,12 @@ class Details:
         for index, item in enumerate(self._violations):
             entry = request.field_violations.add(
                 field=field_of(item.path),
-                description=self._short(item.detail),
+                description=self._shorten(item.detail),
                 reason=reason_for(item.code or item.kind, self._policy),
             )
             if index < len(translations) and translations[index].detail != item.detail:
                 entry.localized_message.locale = self._locale or ""
-                entry.localized_message.message = self._short(translations[index].detail)
+                entry.localized_message.message = self._shorten(translations[index].detail)
         return request
 
     def _seconds_to_wait(self) -> int | None:

@@ -20,7 +20,16 @@ _BUDGET = 7_000
 _PER_ENTRY = 32  # RFC 9113, section 6.5.2
 _UNESCAPED = bytes(byte for byte in range(0x20, 0x7F) if byte != ord("%"))
 _KEY = re.compile(r"(?!grpc-|content-|.*-bin$)[a-z0-9_.-]+")
-_ONLY_HTTP = ("vary", "retry-after", "allow", "connection", "upgrade", "te", "host", "keep-alive")
+_HTTP_ONLY_HEADERS = (
+    "vary",
+    "retry-after",
+    "allow",
+    "connection",
+    "upgrade",
+    "te",
+    "host",
+    "keep-alive",
+)
 
 Trailers = tuple[tuple[str, Any], ...]
 
@@ -67,7 +76,7 @@ def _headers(details: Details, kept: Trailers, policy: errcore.Policy) -> Traile
     pairs = [(name.lower(), value) for name, value in details.headers]
     if details.request_id is not None:
         pairs.append((policy.request_id_header.lower(), details.request_id))
-    taken = (*_ONLY_HTTP, *(key for key, _ in kept))
+    taken = (*_HTTP_ONLY_HEADERS, *(key for key, _ in kept))
     return tuple(
         (key, value)
         for key, value in pairs

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from types import CoroutineType
 from typing import Any, NoReturn
 
 import grpc
@@ -11,12 +12,21 @@ import grpc
 import errcore
 from errcore import adapter
 
-from ._call import Call, behavior_of, chosen_code, coverage_for, handler_like, raising
+from ._call import (
+    Call,
+    Handler,
+    behavior_of,
+    code_set_by_handler,
+    coverage_for,
+    raising,
+    rebuild_handler,
+)
 from ._private import SYNC_SERVER
 from ._status import Status
 
 # grpcio reads these from a handler's function.
-_OPTIONS = ("experimental_non_blocking", "experimental_thread_pool")
+_NON_BLOCKING = "experimental_non_blocking"
+_OPTIONS = (_NON_BLOCKING, "experimental_thread_pool")
 
 
 class Interceptor(grpc.ServerInterceptor):
@@ -31,37 +41,39 @@ class Interceptor(grpc.ServerInterceptor):
         self.pipeline = self._coverage.pipeline
 
     def intercept_service(
-        self, continuation: Callable[..., Any], handler_call_details: grpc.HandlerCallDetails
-    ) -> Any:
+        self,
+        continuation: Callable[[grpc.HandlerCallDetails], Handler | None],
+        handler_call_details: grpc.HandlerCallDetails,
+    ) -> Handler | None:
         try:
             handler = continuation(handler_call_details)
         except Exception as error:
             handler = grpc.stream_stream_rpc_method_handler(raising(error))
         if handler is None:
             return None
-        if type(handler).__name__ == "coroutine":
+        if isinstance(handler, CoroutineType):
             handler.close()
             raise TypeError("a grpc.aio server needs errcore_grpc.AsyncInterceptor")
         scope = self._coverage.pipeline_for(handler_call_details.method)
-        return _SyncCall(scope, self._coverage, handler_call_details).wrapped(handler)
+        return _SyncCall(scope, self._coverage, handler_call_details).wrap(handler)
 
 
 class _SyncCall(Call):
     logger_name = SYNC_SERVER
 
-    def wrapped(self, handler: Any) -> Any:
+    def wrap(self, handler: Handler) -> Handler:
         self._behavior = behavior = behavior_of(handler)
         self._serializer = handler.response_serializer
         wrapper: Any = self._call
-        if handler.response_streaming and not getattr(behavior, _OPTIONS[0], False):
+        if handler.response_streaming and not getattr(behavior, _NON_BLOCKING, False):
             wrapper = self._stream
         for name in _OPTIONS:
             if hasattr(behavior, name):
                 wrapper = partial(wrapper) if not isinstance(wrapper, partial) else wrapper
                 setattr(wrapper, name, getattr(behavior, name))
-        return handler_like(handler, wrapper, handler.request_deserializer, self._serialize)
+        return rebuild_handler(handler, wrapper, handler.request_deserializer, self._serialize)
 
-    def _call(self, request: Any, context: Any, *send: Any) -> Any:
+    def _call(self, request: object, context: grpc.ServicerContext, *send: Any) -> Any:
         self.context, token = context, adapter.current_pipeline.set(self.pipeline)
         try:
             return self._behavior(request, context, *send)
@@ -70,11 +82,10 @@ class _SyncCall(Call):
                 raise
         finally:
             adapter.current_pipeline.reset(token)
-        return self._abort(
-            status
-        )  # out here, or a tracer would find the error as the abort's context
+        # Inside the `except`, a tracer would export the raw error as the abort's `__context__`.
+        return self._abort(status)
 
-    def _stream(self, request: Any, context: Any) -> Iterator[Any]:
+    def _stream(self, request: object, context: grpc.ServicerContext) -> Iterator[Any]:
         self.context = context
         adapter.current_pipeline.set(self.pipeline)  # each call has a context of its own
         try:
@@ -90,7 +101,11 @@ class _SyncCall(Call):
         try:
             return self._serializer(response) if self._serializer else response
         except Exception as error:
-            if self.context is None or chosen_code(self.context) or not self.pipeline.policy.handle:
+            if (
+                self.context is None
+                or code_set_by_handler(self.context)
+                or not self.pipeline.policy.handle
+            ):
                 raise
             self.context.set_code(grpc.StatusCode.INTERNAL)  # as it is without errcore
             if (status := self._status_after(error)) is None:
