@@ -211,7 +211,8 @@ def test_a_transformed_tools_bad_arguments_are_violations_under_their_new_names(
         return await forward()
 
     server.add_tool(Tool.from_tool(parent, name="broken", transform_fn=forgetful))
-    assert calls(server, ("tool", "broken", {"n": 1}))[0].data["status"] == 500
+    (seen,) = calls(server, ("tool", "broken", {"n": 1}))
+    assert seen.answer["isError"] and violations_in(seen) == []
 
 
 def test_arguments_that_tool_search_passes_on_are_the_callers():

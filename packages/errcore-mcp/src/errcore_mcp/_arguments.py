@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Mapping
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeGuard
 
 from errcore import adapter
@@ -89,11 +90,14 @@ def _faults_of_a_function(error: BaseException) -> list[Fault]:
 
 
 def _faults_of_a_transformed_tool(error: BaseException) -> list[Fault]:
-    """FastMCP checks the names of its arguments by hand, and raises a TypeError."""
+    """FastMCP checks the names of its arguments by hand, without pydantic."""
     calls = adapter.calls_in(error)
     if not calls or (calls[-1].module, calls[-1].function) != (_TRANSFORMS, _private.FORWARDER):
         return []
-    if not all(call.module.startswith("fastmcp.") for call in calls):
+    in_the_tool = takewhile(
+        lambda call: (call.module, call.function) != (_TRANSFORMS, "run"), reversed(calls)
+    )
+    if not all(call.module.startswith("fastmcp.") for call in in_the_tool):
         return []  # the application's `transform_fn` has chosen the names
     return [
         {"type": kind, "loc": (name,), "msg": ""}

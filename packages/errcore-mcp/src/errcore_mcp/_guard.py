@@ -109,8 +109,8 @@ class Guard:
         """Report the original error and describe it. None leaves it to the library."""
         *wrappers, error = chain = chain_of(raised)
         envelope = None
-        if not is_left_to_library(error):
-            request.bad_arguments = call.bad_arguments(chain)
+        request.bad_arguments = call.bad_arguments(chain)
+        if request.bad_arguments or not is_left_to_library(error):
             if pipeline.policy.handle:
                 envelope = adapter.handle_unrendered(pipeline, error, request)
             else:
