@@ -51,6 +51,8 @@ OWN_MODULE = r'from \.[\w.]+ import|"\.\w+\._\w+"'  # a relative import from an 
 @pytest.mark.parametrize(("owner", "name"), MENTIONED)
 def test_the_framework_still_uses(owner, name):
     django_site.build([])
+    if owner.startswith("fastmcp"):
+        pytest.importorskip("fastmcp", reason="FastMCP needs Starlette 1")
     assert name in inspect.getsource(pkgutil.resolve_name(owner))
 
 

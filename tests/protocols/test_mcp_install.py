@@ -4,9 +4,11 @@ import asyncio
 import logging
 
 import fastapi
-import fastmcp
 import mcp
 import pytest
+
+fastmcp = pytest.importorskip("fastmcp", reason="FastMCP needs Starlette 1")
+
 from fastmcp.server.middleware.error_handling import ErrorHandlingMiddleware
 from fastmcp.server.transforms.search import RegexSearchTransform
 from fastmcp.tools import Tool

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import mcp
 
-from ._guard import Guard
+from ._guard import Guard, hold_record
 from ._request import Binding
 
 if TYPE_CHECKING:  # the SDK 1.x lacks the first two
@@ -23,6 +23,8 @@ _Method = Callable[..., Awaitable[Any]]
 
 def attach(server: MCPServer, guard: Guard) -> None:
     logger = logging.getLogger("mcp.server.mcpserver.server")
+    for name in (logger.name, "mcp.server.mcpserver.resources.templates"):
+        logging.getLogger(name).addFilter(hold_record)  # 2.0 logs inside the three methods
     guard.binding = Binding(logger, mcp_request, http_request, tool_result, protocol_error)
     guard_methods(server, guard, _find_context)
 
