@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from contextvars import ContextVar
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 from aiohttp import hdrs, payload, web
@@ -15,6 +14,7 @@ from errcore import adapter
 
 from ._classify import client_has_gone
 from ._stand_in import native_for, original_of, stand_in_for
+from ._state import Exchange, current_exchange
 
 
 class Request(adapter.NativeRequest):
@@ -35,7 +35,7 @@ class Request(adapter.NativeRequest):
 
     @property
     def store(self) -> dict[str, Any] | None:
-        return None if (exchange := _exchange.get()) is None else exchange.store
+        return None if (exchange := current_exchange.get()) is None else exchange.store
 
     def header(self, name: str) -> str | None:
         values = self.native.headers.getall(name, None)
@@ -47,23 +47,9 @@ class Request(adapter.NativeRequest):
         return adapter.CrashLog([self.native.protocol.logger])
 
 
-class _Exchange:
-    """What is known of one request. It is not kept on the request, which middleware may clone."""
-
-    started: web.StreamResponse | None = None
-    events: adapter.EventStream | None = None
-
-    @cached_property
-    def store(self) -> dict[str, Any]:
-        return {}
-
-
-_exchange: ContextVar[_Exchange | None] = ContextVar("errcore_aiohttp.exchange", default=None)
-
-
 async def note_start(request: web.Request, response: web.StreamResponse) -> None:
-    if (exchange := _exchange.get()) is not None:
-        exchange.started = response
+    if (exchange := current_exchange.get()) is not None:
+        exchange.started_response = response
         if not isinstance(response, web.Response) and adapter.is_event_stream(response.headers):
             with suppress(AttributeError):  # in some releases it has slots
                 events = adapter.EventStream()
@@ -81,13 +67,13 @@ def answering(coverage: adapter.Coverage) -> Middleware:
 
     @web.middleware
     async def errcore_middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
-        exchange = _exchange.get()  # a sub-application may have errcore too
+        exchange = current_exchange.get()  # a sub-application may have errcore too
         if exchange is None or request.app is request.match_info.apps[0]:
-            exchange = _Exchange()
+            exchange = Exchange()
         scope = (
             coverage.pipeline_for(Request(request).app_path) if pipeline.policy.paths else pipeline
         )
-        tokens = _exchange.set(exchange), adapter.current_pipeline.set(scope)
+        tokens = current_exchange.set(exchange), adapter.current_pipeline.set(scope)
         try:
             response: object = await handler(request)
             if not isinstance(response, web.StreamResponse):
@@ -99,7 +85,7 @@ def answering(coverage: adapter.Coverage) -> Middleware:
         except Exception as raised:
             if (policy := coverage.policy_for(Request(request))) is None:
                 raise _for_aiohttp(coverage, request, raised)  # noqa: B904 (mostly the same one)
-            if exchange.started is not None:
+            if exchange.started_response is not None:
                 return await _abort(pipeline, request, raised, exchange)
             error = original_of(leaf := adapter.sole_leaf(raised))
             if _is_aiohttps_to_answer(coverage, request, raised):
@@ -114,7 +100,7 @@ def answering(coverage: adapter.Coverage) -> Middleware:
                 raise error  # noqa: B904
             return _answer(pipeline, request, error, leaf)
         finally:
-            _exchange.reset(tokens[0])
+            current_exchange.reset(tokens[0])
             adapter.current_pipeline.reset(tokens[1])
 
     return errcore_middleware
@@ -138,7 +124,11 @@ def translating(coverage: adapter.Coverage, *, ends_a_span: bool) -> Middleware:
                 raise _for_aiohttp(coverage, request, raised)  # noqa: B904
             if isinstance(raised, errcore.HTTPError):
                 raise stand_in_for(raised) from raised
-            if ends_a_span and (exchange := _exchange.get()) and exchange.started is None:
+            if (
+                ends_a_span
+                and (exchange := current_exchange.get())
+                and exchange.started_response is None
+            ):
                 coverage.pipeline.handle(raised, Request(request))
             raise
 
@@ -184,9 +174,9 @@ def _answer_returned(
 
 
 async def _abort(
-    pipeline: errcore.Pipeline, request: web.Request, raised: Exception, exchange: _Exchange
+    pipeline: errcore.Pipeline, request: web.Request, raised: Exception, exchange: Exchange
 ) -> web.StreamResponse:
-    error, started = original_of(adapter.sole_leaf(raised)), exchange.started
+    error, started = original_of(adapter.sole_leaf(raised)), exchange.started_response
     if client_has_gone(error, request):
         pipeline.handle(error, Request(request))
     elif isinstance(started, web.WebSocketResponse) and not started.closed:

@@ -14,7 +14,8 @@ import errcore
 from errcore import adapter
 
 from ._private import handlers_of, raw_send, serializer_of
-from ._respond import UNROUTED, Request, respond
+from ._respond import Request, respond
+from ._state import mark_unrouted
 
 
 class Handlers:
@@ -141,7 +142,7 @@ class Handlers:
         if policy is None or self._is_falcons_to_answer(req, error):
             return True
         if isinstance(error, falcon.HTTPRouteNotFound) and not policy.handle_404:
-            Request(req).store[UNROUTED] = True
+            mark_unrouted(Request(req).store)
             return True
         return not 400 <= falcon.http_status_to_code(error.status) < 600
 

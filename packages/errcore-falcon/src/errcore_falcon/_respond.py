@@ -16,9 +16,7 @@ import errcore
 from errcore import adapter
 
 from ._private import tell_tracing
-
-UNROUTED = "errcore.unrouted"
-_ANSWERED = "errcore_headers"
+from ._state import answer_headers, is_marked_unrouted, set_answer_headers
 
 
 class Request(adapter.NativeRequest):
@@ -34,7 +32,7 @@ class Request(adapter.NativeRequest):
 
     @property
     def is_unrouted(self) -> bool:
-        return UNROUTED in self.store
+        return is_marked_unrouted(self.store)
 
     @property
     def store(self) -> MutableMapping[str, Any]:
@@ -62,14 +60,12 @@ def respond(
     answer = pipeline.handle(error, Request(req))
     headers = answer.headers
     if earlier := resp.headers:
-        # A middleware can fail after the view did, and the first answer's headers go with it.
-        stale = {(name.lower(), value) for name, value in getattr(resp.context, _ANSWERED, ())}
+        stale = {(name.lower(), value) for name, value in answer_headers(resp)}
         headers = adapter.merge_headers(
             (pair for pair in earlier.items() if pair not in stale), answer
         )
     write(resp, answer, headers)
-    with suppress(AttributeError):  # an application may choose a dict as its context
-        setattr(resp.context, _ANSWERED, answer.headers)
+    set_answer_headers(resp, answer.headers)
     resp.status = _status_as_falcon_leaves_it(error, answer.status)
     tell_tracing(req, answer.status)
 

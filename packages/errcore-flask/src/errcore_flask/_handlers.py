@@ -13,6 +13,7 @@ from errcore import adapter
 
 from ._extension_errors import is_an_extensions
 from ._respond import Request, propagates_crashes
+from ._state import converted_headers, set_converted_headers
 
 _CATCH_ALLS = (
     (None, Exception, "Exception"),
@@ -75,10 +76,11 @@ class Handlers:
             if found := self.displaced.get(cls) if handler == self._own else handler:
                 return self._call(found, error)
         is_trapped = isinstance(error, Exception) and self._app.trap_http_exception(error)
-        is_made_here = hasattr(error, "errcore_headers") or hasattr(error, "original_exception")
-        return (
-            error if isinstance(error, HTTPException) and (is_made_here or not is_trapped) else None
-        )
+        # Trapping applies to what the application raised, not to what errcore or Flask made of it.
+        is_converted = converted_headers(error) is not None or hasattr(error, "original_exception")
+        if isinstance(error, HTTPException) and (is_converted or not is_trapped):
+            return error
+        return None
 
     def has_own_for(self, error: BaseException, request: Request) -> bool:
         """Say whether Flask would give the error to a handler of the application's."""
@@ -96,7 +98,7 @@ class Handlers:
     def _call(self, handler: Callable[..., Any], error: BaseException) -> flask.Response:
         response = self._app.make_response(self._app.ensure_sync(handler)(error))
         present = set(map(str.lower, response.headers.keys()))
-        pairs = getattr(error, "errcore_headers", ())
+        pairs = converted_headers(error) or ()
         response.headers.extend([pair for pair in pairs if pair[0].lower() not in present])
         return response
 
@@ -113,7 +115,7 @@ def _native(envelope: errcore.ErrorEnvelope) -> HTTPException:
     stock = error.get_headers
     vars(error).update(
         code=envelope.status,
-        errcore_headers=envelope.headers,
         get_headers=lambda *arguments: [*stock(*arguments), *envelope.headers],
     )
+    set_converted_headers(error, envelope.headers)
     return error

@@ -34,8 +34,7 @@ from ._respond import (
     response_for,
     watched,
 )
-
-_ESCAPED = "errcore.escaped"
+from ._state import escaped_error, set_escaped_error
 
 
 class Hooks:
@@ -141,7 +140,7 @@ class Hooks:
             return None
         if _is_left_alone(error, request, policy):
             return error
-        request.environ[_ESCAPED] = error
+        set_escaped_error(request.native.environ, error)
         self._app.logger.addFilter(self._is_news)
         if self._handlers.answers_crashes(request) or hands_errors_on(self._app):
             return self._with_foreign_answer(error, request, as_a_crash)
@@ -178,9 +177,9 @@ class Hooks:
 
     def _is_news(self, record: logging.LogRecord) -> bool:
         """Drop Flask's own records of a crash, since their handlers get errcore's."""
-        escaped = flask.has_request_context() and flask.request.environ.get(_ESCAPED)
+        escaped = escaped_error(flask.request.environ) if flask.has_request_context() else None
         error = record.exc_info and record.exc_info[1]
-        if not isinstance(escaped, BaseException) or not error:
+        if escaped is None or not error:
             return True
         if str(record.msg).startswith("Request finalizing failed"):
             # An after_request function that failed runs again, for the error's response.

@@ -13,8 +13,8 @@ from starlette.requests import HTTPConnection
 from starlette.responses import Response
 
 from ._respond import call_handler
+from ._state import mark_crash_handler_called, was_crash_handler_called
 
-_CALLED = "errcore.crash_handler"
 _KEYS = (Exception, 500)
 
 
@@ -23,9 +23,9 @@ class CrashHandler:
         self.func = own  # as `partial` names it, so a warning names the application's function
 
     async def __call__(self, request: HTTPConnection, error: BaseException) -> Response | None:
-        if request.scope.get(_CALLED) is self:
+        if was_crash_handler_called(request.scope, self):
             return Response(status_code=500)  # never sent, since the answer has gone
-        request.scope[_CALLED] = self
+        mark_crash_handler_called(request.scope, self)
         return await call_handler(self.func, request, error)
 
 

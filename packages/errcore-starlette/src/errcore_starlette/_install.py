@@ -20,11 +20,11 @@ from errcore import adapter
 
 from . import _classify, _private
 from ._crash_handler import take_crash_handler
-from ._exchange import exchange_of
 from ._layers import Inner, Outer
 from ._openapi import describe_errors
 from ._respond import Installation, call_handler
 from ._responds import ResponseChecker
+from ._state import exchange_of
 
 if TYPE_CHECKING:
     from starlette.applications import Starlette

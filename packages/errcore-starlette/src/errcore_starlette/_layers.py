@@ -15,10 +15,10 @@ from errcore import adapter
 
 from ._cors import with_cors
 from ._crash_handler import CrashHandler
-from ._exchange import EXCHANGE, Exchange, exchange_of
 from ._private import is_limiters_signal, late_original
 from ._respond import Answer, Installation, Request, connection, describe_routed
 from ._sender import Sender
+from ._state import EXCHANGE, Exchange, exchange_of
 
 
 class Outer:
@@ -31,9 +31,11 @@ class Outer:
             return await self.app(scope, receive, send)
         installation, coverage = self._installation, self._installation.coverage
         exchange = scope.get(EXCHANGE)
-        if exchange is None or exchange.owner is self:  # a batch view may call its own application
+        if (
+            exchange is None or exchange.outermost_layer is self
+        ):  # a batch view may call its own application
             exchange = scope[EXCHANGE] = Exchange()
-            exchange.owner, exchange.reaches_server = self, installation.reraise
+            exchange.outermost_layer, exchange.crash_reaches_server = self, installation.reraise
         sender = Sender(installation, exchange, scope, send, True)
         exchange.sender = exchange.sender or sender
         pipeline = coverage.pipeline
@@ -46,16 +48,18 @@ class Outer:
             if coverage.takes_returned:
                 await sender.finish()
         except Exception as raised:
-            request = connection(exchange.routed or scope, receive)
+            request = connection(exchange.routed_scope or scope, receive)
             deal_with = self._answer if sender.can_answer else self._end
             if not await deal_with(adapter.sole_leaf(raised), request, receive, sender):
                 raise
         finally:
             adapter.current_pipeline.reset(token)
-            if exchange.owner is self:
+            if exchange.outermost_layer is self:
                 sender.release_reports()
                 scope.pop(EXCHANGE, None)
-                exchange.sender = exchange.routed = None  # or they would keep each other alive
+                exchange.sender = exchange.routed_scope = (
+                    None  # or they would keep each other alive
+                )
 
     async def _answer(
         self, error: BaseException, request: HTTPConnection, receive: Receive, sender: Sender
@@ -91,10 +95,10 @@ class Outer:
         try:
             response = await handler(connection(sender.scope, receive), error) or hidden
             # Without errcore the server gets the crash after the handler, and so it does here.
-            exchange.reaches_server |= exchange.owner is self and not is_reshaped
+            exchange.crash_reaches_server |= exchange.outermost_layer is self and not is_reshaped
             await self._send(response, receive, sender, adds_cors=is_reshaped)
         except Exception as failure:
-            exchange.reaches_server = self._installation.reraise
+            exchange.crash_reaches_server = self._installation.reraise
             if not sender.can_answer:
                 return await sender.fail(failure)
             adapter.report_late(coverage.pipeline, failure, request)
@@ -115,7 +119,7 @@ class Outer:
         """Report an error that comes too late for an answer, and say whether it stops here."""
         if not _is_to_be_reported(error, sender):
             return False
-        if sender.exchange.owner is not self:
+        if sender.exchange.outermost_layer is not self:
             if request.scope["type"] == "http":  # now, before Sentry's layer of this application
                 _report_late(error, sender)
             return False
@@ -128,9 +132,9 @@ class Outer:
     def _keeps_crash(self, exchange: Exchange) -> bool:
         """A mounted application passes its crash on, as it does without errcore."""
         installation = self._installation
-        if exchange.reaches_server or installation.reraise:
+        if exchange.crash_reaches_server or installation.reraise:
             return False
-        return exchange.owner is self or installation.catch_inside
+        return exchange.outermost_layer is self or installation.catch_inside
 
 
 class Inner:
@@ -143,7 +147,7 @@ class Inner:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         installation, exchange = self._installation, exchange_of(scope)
-        exchange.routed = scope
+        exchange.routed_scope = scope
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
         exchange.is_broken_off = False  # middleware may try a request again
@@ -182,7 +186,7 @@ def _report_late(error: BaseException, sender: Sender) -> None:
 
 def _is_to_be_reported(error: BaseException, sender: Sender) -> bool:
     is_the_frameworks = is_limiters_signal(error) or isinstance(error, WebSocketDisconnect)
-    scope = sender.exchange.routed or sender.scope
+    scope = sender.exchange.routed_scope or sender.scope
     return not is_the_frameworks and sender.installation.covers(scope)
 
 

@@ -20,8 +20,8 @@ import errcore
 from errcore import adapter
 
 from ._classify import ROUTERS, frameworks_errors, loaded
-from ._exchange import exchange_of
 from ._private import injected_response
+from ._state import exchange_of
 
 
 class Request(adapter.ASGIRequest):
@@ -35,12 +35,14 @@ class Request(adapter.ASGIRequest):
         return endpoint is None or hasattr(endpoint, "routes")
 
     def crash_log(self, error: BaseException) -> adapter.CrashLog | None:
-        is_logged = not (exchange_of(self.scope).reaches_server or isinstance(error, HTTPException))
+        is_logged = not (
+            exchange_of(self.scope).crash_reaches_server or isinstance(error, HTTPException)
+        )
         return super().crash_log(error) if is_logged else None
 
 
 def describe_routed(scope: Scope) -> Request:
-    return Request(exchange_of(scope).routed or scope)
+    return Request(exchange_of(scope).routed_scope or scope)
 
 
 def connection(scope: Scope, receive: Receive = empty_receive) -> HTTPConnection:

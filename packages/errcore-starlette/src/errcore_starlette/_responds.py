@@ -9,7 +9,6 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from contextlib import suppress
-from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from starlette.datastructures import Headers
@@ -19,10 +18,9 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 import errcore
 from errcore import adapter
 
-_Endpoint = TypeVar("_Endpoint", bound=Callable[..., Any])
+from ._state import response_checks
 
-# A list, because an endpoint in the thread pool sees only a copy of the context.
-_checks: ContextVar[list[adapter.ResponseCheck]] = ContextVar("errcore_starlette.checks")
+_Endpoint = TypeVar("_Endpoint", bound=Callable[..., Any])
 
 
 def responds(schemas: adapter.Schemas) -> Callable[[_Endpoint], _Endpoint]:
@@ -40,7 +38,7 @@ def responds(schemas: adapter.Schemas) -> Callable[[_Endpoint], _Endpoint]:
 
 def _expect(result: object, arguments: object, check: adapter.ResponseCheck) -> None:
     if not isinstance(result, StreamingResponse | FileResponse):
-        _checks.get([]).append(check)
+        response_checks.get([]).append(check)
 
 
 class _Refused(Exception):
@@ -72,10 +70,10 @@ class ResponseChecker:
                 await send(start)
             await send(message)
 
-        token = _checks.set(checks)
+        token = response_checks.set(checks)
         try:
             await self.app(scope, receive, checked_send)
         except _Refused as refused:
             raise refused.args[0] from None
         finally:
-            _checks.reset(token)
+            response_checks.reset(token)

@@ -10,9 +10,9 @@ import errcore
 from errcore import adapter
 
 from ._cors import with_cors
-from ._exchange import Exchange
 from ._private import is_limiters_refusal, may_end_a_failed_stream
 from ._respond import Answer, Installation, Request, describe_routed
+from ._state import Exchange
 
 
 class Sender(adapter.ASGISender):
