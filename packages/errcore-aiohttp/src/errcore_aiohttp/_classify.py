@@ -12,8 +12,9 @@ from errcore import adapter
 
 from ._stand_in import headers_of
 
-_UNREADABLE = (ValueError, LookupError, RecursionError, HttpProcessingError)
-_TALKS_TO_THE_CLIENT = ("aiohttp.web_request", "aiohttp.web_response", "aiohttp.web_ws")
+_PHRASES = {status.value: status.phrase for status in HTTPStatus}
+_BODY_READING_ERRORS = (ValueError, LookupError, RecursionError, HttpProcessingError)
+_CLIENT_IO_MODULES = ("aiohttp.web_request", "aiohttp.web_response", "aiohttp.web_ws")
 _READERS = ("read", "text", "json", "post", "multipart", "http_range")
 
 
@@ -25,7 +26,7 @@ def classify(
         return _from_http_exception(error) if 400 <= error.status < 600 else None
     if isinstance(error, web.RequestPayloadError):
         return adapter.malformed_body()
-    if isinstance(error, _UNREADABLE) and _came_from_reading_the_body(error, request):
+    if isinstance(error, _BODY_READING_ERRORS) and _came_from_reading_the_body(error, request):
         return _from_reader(error)
     if isinstance(error, TimeoutError):
         return errcore.ErrorEnvelope(504, expose=False)
@@ -57,21 +58,24 @@ def _from_reader(error: BaseException) -> errcore.ErrorEnvelope:
 
 
 def client_has_gone(error: BaseException, request: object) -> bool:
-    """A database may drop its connection while the client leaves, so the error must be its own."""
+    """Say whether the error came from the client's closed connection.
+
+    A closed transport is not enough, since a database may drop its connection at the same time.
+    """
     if not (isinstance(error, ConnectionResetError) and isinstance(request, web.BaseRequest)):
         return False
     is_closed = request.transport is None or request.transport.is_closing()
     return is_closed and (
         error is request.content.exception()
-        or any(adapter.passed_through(error, module) for module in _TALKS_TO_THE_CLIENT)
+        or any(adapter.passed_through(error, module) for module in _CLIENT_IO_MODULES)
     )
 
 
 def _from_http_exception(error: web.HTTPException) -> errcore.ErrorEnvelope:
-    return adapter.http_envelope(error.status, _own_text(error), headers_of(error))
+    return adapter.http_envelope(error.status, _custom_text(error), headers_of(error))
 
 
-def _own_text(error: web.HTTPException) -> str | None:
+def _custom_text(error: web.HTTPException) -> str | None:
     body = error.body
     text = body.decode(errors="replace") if isinstance(body, bytes) else None
     if text == f"{error.status}: {error.reason}":
@@ -79,8 +83,5 @@ def _own_text(error: web.HTTPException) -> str | None:
     if error.status == 413 and text and text.startswith("Maximum request body size"):
         return None
     if error.status == 400 and text and adapter.raised_in(error).startswith("aiohttp."):
-        return text.partition(":")[0]  # a websocket's handshake: the header's value follows
+        return text.partition(":")[0]  # a handshake error quotes a header after the colon
     return text
-
-
-_PHRASES = {status.value: status.phrase for status in HTTPStatus}

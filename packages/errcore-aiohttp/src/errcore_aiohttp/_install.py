@@ -13,7 +13,7 @@ import errcore
 from errcore import adapter
 
 from . import _classify
-from ._middleware import answering, note_start, translating
+from ._middleware import answering_middleware, note_response_start, translating_middleware
 
 _PIPELINE = web.AppKey("errcore", errcore.Pipeline)
 
@@ -38,15 +38,15 @@ def _attach(app: web.Application, pipeline: errcore.Pipeline) -> None:
             "sub-application; call install() where the root application is created"
         )
     coverage = adapter.Coverage(pipeline)
-    middleware = answering(coverage)
+    middleware = answering_middleware(coverage)
     # Below the tracing middleware, whose span must be open when an error is reported.
-    app.middlewares.insert(len(list(takewhile(_traces, app.middlewares))), middleware)
-    app.on_response_prepare.append(note_start)
+    app.middlewares.insert(len(list(takewhile(_is_tracing, app.middlewares))), middleware)
+    app.on_response_prepare.append(note_response_start)
     app.on_startup.append(partial(_add_translators, middleware, coverage))
     app[_PIPELINE] = pipeline
 
 
-def _traces(middleware: object) -> bool:
+def _is_tracing(middleware: object) -> bool:
     return getattr(middleware, "__module__", "").startswith("opentelemetry.")
 
 
@@ -56,9 +56,11 @@ async def _add_translators(
     """This runs at start-up, so middleware that was added after `install` counts too."""
     chain = app.middlewares
     for outer in takewhile(lambda middleware: middleware is not own, chain):
-        if not _traces(outer):
+        if not _is_tracing(outer):
             remedy = "Append it to app.middlewares, or add it before install()"
             coverage.warn(outer, "is middleware outside errcore's", remedy)
     if not chain.frozen and own in chain:
         for index in range(len(chain), list(chain).index(own) + 1, -1):
-            chain.insert(index, translating(coverage, ends_a_span=_traces(chain[index - 1])))
+            chain.insert(
+                index, translating_middleware(coverage, ends_a_span=_is_tracing(chain[index - 1]))
+            )

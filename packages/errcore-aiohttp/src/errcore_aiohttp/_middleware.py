@@ -1,7 +1,8 @@
-"""The outermost middleware, which answers, and the small one that goes below each of the others."""
+"""The outermost middleware answers errors. A translator goes below each of the application's."""
 
 from __future__ import annotations
 
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -13,7 +14,7 @@ import errcore
 from errcore import adapter
 
 from ._classify import client_has_gone
-from ._stand_in import native_for, original_of, stand_in_for
+from ._stand_in import aiohttp_error_for, original_of, stand_in_for
 from ._state import Exchange, current_exchange
 
 
@@ -47,22 +48,24 @@ class Request(adapter.NativeRequest):
         return adapter.CrashLog([self.native.protocol.logger])
 
 
-async def note_start(request: web.Request, response: web.StreamResponse) -> None:
+async def note_response_start(request: web.Request, response: web.StreamResponse) -> None:
     if (exchange := current_exchange.get()) is not None:
         exchange.started_response = response
         if not isinstance(response, web.Response) and adapter.is_event_stream(response.headers):
             with suppress(AttributeError):  # in some releases it has slots
                 events = adapter.EventStream()
-                setattr(response, "write", partial(_write_noting, events, response.write))  # noqa: B010
+                setattr(response, "write", partial(_write_and_track_events, events, response.write))  # noqa: B010
                 exchange.events = events
 
 
-async def _write_noting(events: adapter.EventStream, write: Any, data: bytes) -> None:
+async def _write_and_track_events(
+    events: adapter.EventStream, write: Callable[[bytes], Awaitable[None]], data: bytes
+) -> None:
     await write(data)
     events.add(data)
 
 
-def answering(coverage: adapter.Coverage) -> Middleware:
+def answering_middleware(coverage: adapter.Coverage) -> Middleware:
     pipeline = coverage.pipeline
 
     @web.middleware
@@ -70,10 +73,10 @@ def answering(coverage: adapter.Coverage) -> Middleware:
         exchange = current_exchange.get()  # a sub-application may have errcore too
         if exchange is None or request.app is request.match_info.apps[0]:
             exchange = Exchange()
-        scope = (
+        scoped = (
             coverage.pipeline_for(Request(request).app_path) if pipeline.policy.paths else pipeline
         )
-        tokens = current_exchange.set(exchange), adapter.current_pipeline.set(scope)
+        tokens = current_exchange.set(exchange), adapter.current_pipeline.set(scoped)
         try:
             response: object = await handler(request)
             if not isinstance(response, web.StreamResponse):
@@ -84,19 +87,17 @@ def answering(coverage: adapter.Coverage) -> Middleware:
             return response
         except Exception as raised:
             if (policy := coverage.policy_for(Request(request))) is None:
-                raise _for_aiohttp(coverage, request, raised)  # noqa: B904 (mostly the same one)
+                raise _as_aiohttp_error(coverage, request, raised)  # noqa: B904 (often `raised` itself)
             if exchange.started_response is not None:
-                return await _abort(pipeline, request, raised, exchange)
+                return await _end_started_response(pipeline, request, raised, exchange)
             error = original_of(leaf := adapter.sole_leaf(raised))
-            if _is_aiohttps_to_answer(coverage, request, raised):
+            if _leaves_to_aiohttp(coverage, request, raised):
                 raise
             if isinstance(error, web.HTTPException) and _is_left_alone(error, request, policy):
-                is_wanted = coverage.takes_returned and error.status >= 400
-                if (
-                    is_wanted
-                    and (answered := _answer_returned(coverage, request, error)) is not None
-                ):
-                    return answered
+                if coverage.takes_returned and error.status >= 400:
+                    answered = _answer_returned(coverage, request, error)
+                    if answered is not None:
+                        return answered
                 raise error  # noqa: B904
             return _answer(pipeline, request, error, leaf)
         finally:
@@ -106,7 +107,7 @@ def answering(coverage: adapter.Coverage) -> Middleware:
     return errcore_middleware
 
 
-def translating(coverage: adapter.Coverage, *, ends_a_span: bool) -> Middleware:
+def translating_middleware(coverage: adapter.Coverage, *, ends_a_span: bool) -> Middleware:
     """Return middleware that shows errcore's errors to the one above it as aiohttp's own.
 
     If the one above ends a span, a crash is reported here, while that span is open.
@@ -117,11 +118,11 @@ def translating(coverage: adapter.Coverage, *, ends_a_span: bool) -> Middleware:
         try:
             return await handler(request)
         except web.HTTPException as raised:
-            _is_aiohttps_to_answer(coverage, request, raised)  # noted, since middleware may answer
+            _leaves_to_aiohttp(coverage, request, raised)  # notes it for `handle_returned`
             raise
         except Exception as raised:
             if coverage.policy_for(Request(request)) is None:
-                raise _for_aiohttp(coverage, request, raised)  # noqa: B904
+                raise _as_aiohttp_error(coverage, request, raised)  # noqa: B904
             if isinstance(raised, errcore.HTTPError):
                 raise stand_in_for(raised) from raised
             if (
@@ -135,18 +136,22 @@ def translating(coverage: adapter.Coverage, *, ends_a_span: bool) -> Middleware:
     return errcore_translator
 
 
-def _is_aiohttps_to_answer(
+def _leaves_to_aiohttp(
     coverage: adapter.Coverage, request: web.Request, error: BaseException
 ) -> bool:
-    is_aiohttps = isinstance(error, web.HTTPException) and not isinstance(error, errcore.HTTPError)
-    return is_aiohttps and coverage.leaves_to_framework(Request(request), error)
+    is_framework_error = isinstance(error, web.HTTPException) and not isinstance(
+        error, errcore.HTTPError
+    )
+    return is_framework_error and coverage.leaves_to_framework(Request(request), error)
 
 
-def _for_aiohttp(coverage: adapter.Coverage, request: web.Request, raised: Exception) -> Exception:
+def _as_aiohttp_error(
+    coverage: adapter.Coverage, request: web.Request, raised: Exception
+) -> Exception:
     if isinstance(raised, web.HTTPException):
         return raised
     envelope = coverage.for_the_framework(raised, Request(request))
-    return raised if envelope is None else native_for(envelope)
+    return raised if envelope is None else aiohttp_error_for(envelope)
 
 
 def _answer_returned(
@@ -155,7 +160,7 @@ def _answer_returned(
     """Return a new response, since the application may return or raise its own again."""
     if not isinstance(response, web.Response) or response.prepared:
         return None
-    given: Any = response.body or b""
+    given = response.body or b""
     body = bytes(given) if isinstance(given, bytes | bytearray) else None
     is_in_memory = isinstance(given, payload.BytesPayload | payload.BytesIOPayload)
     if is_in_memory and hasattr(given, "decode"):  # since aiohttp 3.10
@@ -173,7 +178,7 @@ def _answer_returned(
     return answered
 
 
-async def _abort(
+async def _end_started_response(
     pipeline: errcore.Pipeline, request: web.Request, raised: Exception, exchange: Exchange
 ) -> web.StreamResponse:
     error, started = original_of(adapter.sole_leaf(raised)), exchange.started_response
@@ -191,7 +196,7 @@ async def _abort(
                 await started.write(exchange.events.error_event(body))
     if request.transport is not None:
         request.transport.close()
-    return web.Response(status=500)  # for the access log: it can no longer be written
+    return web.Response(status=500)  # only for the access log, since it cannot be sent
 
 
 def _answer(

@@ -14,10 +14,10 @@ _Handler = TypeVar("_Handler", bound=Callable[..., Any])
 
 def responds(schemas: adapter.Schemas) -> Callable[[_Handler], _Handler]:
     """Declare a handler's responses, as in `responds({200: Order, "4xx": None})`."""
-    return adapter.checking_responses(schemas, _examine)
+    return adapter.checking_responses(schemas, _check_result)
 
 
-def _examine(response: object, arguments: object, check: adapter.ResponseCheck) -> None:
+def _check_result(response: object, arguments: object, check: adapter.ResponseCheck) -> None:
     if isinstance(response, web.Response) and not response.prepared:
         body = response.body or b""
         if isinstance(body, bytes | bytearray):

@@ -14,14 +14,16 @@ from aiohttp import hdrs, web
 
 import errcore
 
-_STOCK = {cls.status_code: cls for cls in vars(web).values() if hasattr(cls, "status_code")}
+_CLASSES_BY_STATUS: dict[int, type[web.HTTPException]] = {
+    cls.status_code: cls for cls in vars(web).values() if hasattr(cls, "status_code")
+}
 
 
 class _StandIn(Exception):
     original: errcore.HTTPError
 
     def __init_subclass__(cls) -> None:
-        """A stand-in declares no error of its own."""
+        """Skip HTTPError's class checks, since a stand-in declares no new error."""
 
     def __getattr__(self, name: str) -> Any:
         return getattr(vars(self).get("original"), name)
@@ -71,20 +73,21 @@ def headers_of(response: web.StreamResponse) -> list[tuple[str, str]]:
     return headers + [("Set-Cookie", item.OutputString()) for item in response.cookies.values()]
 
 
-def native_for(envelope: errcore.ErrorEnvelope) -> web.HTTPException:
+def aiohttp_error_for(envelope: errcore.ErrorEnvelope) -> web.HTTPException:
     """Return aiohttp's own exception, for a request that the policy leaves alone."""
-    cls = _native_class(envelope.status)
-    error: web.HTTPException = cls(headers=envelope.headers, text=envelope.detail)
-    return error
+    cls = _class_without_arguments(envelope.status)
+    return cls(headers=envelope.headers, text=envelope.detail)
 
 
 @lru_cache(256)
-def _native_class(status: int) -> Any:
+def _class_without_arguments(status: int) -> type[web.HTTPException]:
     """Some of aiohttp's classes require arguments that an envelope does not have."""
     stock = _stock_class(status)
     members = {"status_code": status, "__init__": web.HTTPException.__init__}
     return type(stock.__name__, (stock,), members)
 
 
-def _stock_class(status: int) -> Any:
-    return _STOCK.get(status, web.HTTPServerError if status >= 500 else web.HTTPClientError)
+def _stock_class(status: int) -> type[web.HTTPException]:
+    return _CLASSES_BY_STATUS.get(
+        status, web.HTTPServerError if status >= 500 else web.HTTPClientError
+    )

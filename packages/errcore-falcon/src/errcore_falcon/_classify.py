@@ -21,10 +21,10 @@ def classify(
     error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope | None:
     if not isinstance(error, falcon.HTTPError):
-        is_deep = isinstance(error, RecursionError) and adapter.passed_through(
+        is_deep_json = isinstance(error, RecursionError) and adapter.passed_through(
             error, "json.decoder"
         )
-        is_body = is_deep and adapter.passed_through(error, "falcon.media.json")
+        is_body = is_deep_json and adapter.passed_through(error, "falcon.media.json")
         return adapter.malformed_body() if is_body else None
     status = falcon.http_status_to_code(error.status)
     if not 400 <= status < 600:
@@ -40,7 +40,7 @@ def classify(
     elif status in (415, 500) and adapter.raised_in(error).startswith("falcon."):
         return adapter.http_envelope(status, None, error.headers)
     envelope = adapter.http_envelope(status, error.description, error.headers)
-    envelope.title = _own_title(error, status)
+    envelope.title = _custom_title(error, status)
     if error.code is not None:
         envelope.code = str(error.code)
     if error.link is not None:
@@ -50,7 +50,7 @@ def classify(
     return envelope
 
 
-def _own_title(error: falcon.HTTPError, status: int) -> Any:
+def _custom_title(error: falcon.HTTPError, status: int) -> Any:
     """By default the title is the status line, whose reason may be the application's."""
     title = error.title.removeprefix(f"{status} ") if isinstance(error.title, str) else error.title
     is_stock = title in (falcon.code_to_http_status(status)[4:], _PHRASES.get(status), "")

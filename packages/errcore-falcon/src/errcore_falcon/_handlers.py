@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import falcon
 import falcon.asgi
@@ -19,20 +19,22 @@ from ._state import mark_unrouted
 
 
 class Handlers:
-    def __init__(self, app: Any, coverage: adapter.Coverage) -> None:
+    def __init__(self, app: falcon.App[Any, Any], coverage: adapter.Coverage) -> None:
         self._app = app
         self._coverage = coverage
         self._pipeline = coverage.pipeline
         self._is_async = isinstance(app, falcon.asgi.App)
         self._stock_serializer = serializer_of(app)
         self._displaced = dict(handlers_of(app))
-        self.on_error = self._on_error_async if self._is_async else self._on_error
+        self.on_error: Callable[..., Any] = (
+            self._on_error_async if self._is_async else self._on_error
+        )
 
     def _on_error(
         self, req: falcon.Request, resp: falcon.Response, error: BaseException, params: object
     ) -> Any:
-        if self._is_falcons_to_answer(req, error):
-            handler, error = self._as_without_errcore(req, error)
+        if self._leaves_to_falcon(req, error):
+            handler, error = self._handler_without_errcore(req, error)
             return handler(req, resp, error, params)
         if isinstance(error, ExceptionGroup):
             error = adapter.sole_leaf(error)
@@ -48,37 +50,39 @@ class Handlers:
         resp: falcon.Response | None,
         error: BaseException,
         params: object,
-        ws: Any = None,
+        ws: falcon.asgi.WebSocket | None = None,
     ) -> None:
         if resp is not None:
             if (pending := self._on_error(req, resp, error, params)) is not None:
                 await pending
-        elif self._is_falcons_to_answer(req, error):
-            handler, error = self._as_without_errcore(req, error)
-            await handler(req, resp, error, params, **_websocket_for(handler, ws))
+        elif self._leaves_to_falcon(req, error):
+            handler, error = self._handler_without_errcore(req, error)
+            await handler(req, resp, error, params, **_websocket_argument(handler, ws))
         elif isinstance(error, falcon.HTTPError) and self._is_left_alone(req, error):
             raise error
-        elif ws.closed:
+        elif ws is None or ws.closed:
             adapter.report_late(self._pipeline, error, Request(req))
         else:
             await self._end_websocket(req, ws, self._pipeline.handle(error, Request(req)))
 
     async def _end_websocket(
-        self, req: falcon.asgi.Request, ws: Any, answer: errcore.ErrorResponse
+        self, req: falcon.asgi.Request, ws: falcon.asgi.WebSocket, answer: errcore.ErrorResponse
     ) -> None:
         sender = adapter.ASGISender(self._coverage, req.scope, raw_send(ws))
         if ws.unaccepted and sender.can_answer:
             await sender.answer(answer)
         elif answer.envelope.unhandled:
-            await ws.close(self._app.ws_options.error_close_code)
+            await ws.close(cast("falcon.asgi.App[Any, Any]", self._app).ws_options.error_close_code)
         else:
             await ws.close(adapter.close_code(answer))
 
-    def _as_without_errcore(self, req: falcon.Request, error: BaseException) -> tuple[Any, Any]:
-        """Return the handler that Falcon would call, and the error as Falcon can know it."""
+    def _handler_without_errcore(
+        self, req: falcon.Request, error: BaseException
+    ) -> tuple[Callable[..., Any], BaseException]:
+        """Return the handler that Falcon would call, and the error converted to Falcon's class."""
         if not isinstance(error, falcon.HTTPError):
             envelope = self._coverage.for_the_framework(error, Request(req))
-            error = error if envelope is None else _native(envelope)
+            error = error if envelope is None else _falcon_error(envelope)
         current = handlers_of(self._app)
         cls = next(cls for cls in type(error).__mro__ if cls in current)
         return self._displaced[cls] if current[cls] is self.on_error else current[cls], error
@@ -92,7 +96,7 @@ class Handlers:
         else:
             respond(self._pipeline, req, resp, error)
 
-    def guarded(self, handler: Callable[..., Any]) -> Any:
+    def guarded(self, handler: Callable[..., Any]) -> Callable[..., Any]:
         """Answer what the application's own handler raises, which Falcon passes to the server."""
         if handler is self.on_error:
             return handler
@@ -106,11 +110,11 @@ class Handlers:
         error: Exception,
         params: object,
     ) -> None:
-        self._is_falcons_to_answer(req, error)  # which notes it, for `handle_returned`
+        self._leaves_to_falcon(req, error)  # notes the error for `handle_returned`
         try:
             handler(req, resp, error, params)
         except Exception as raised:
-            if _is_for_falcon(raised, error):
+            if _should_reraise(raised, error):
                 raise
             self._on_error(req, resp, raised, params)
 
@@ -121,17 +125,17 @@ class Handlers:
         resp: falcon.Response | None,
         error: Exception,
         params: object,
-        ws: Any = None,
+        ws: falcon.asgi.WebSocket | None = None,
     ) -> None:
-        self._is_falcons_to_answer(req, error)
+        self._leaves_to_falcon(req, error)
         try:
-            await handler(req, resp, error, params, **_websocket_for(handler, ws))
+            await handler(req, resp, error, params, **_websocket_argument(handler, ws))
         except Exception as raised:
-            if _is_for_falcon(raised, error):
+            if _should_reraise(raised, error):
                 raise
             await self._on_error_async(req, resp, raised, params, ws)
 
-    def _is_falcons_to_answer(self, req: falcon.Request, error: BaseException) -> bool:
+    def _leaves_to_falcon(self, req: falcon.Request, error: BaseException) -> bool:
         coverage, request = self._coverage, Request(req)
         if coverage.policy_for(request) is None:
             return True
@@ -139,7 +143,7 @@ class Handlers:
 
     def _is_left_alone(self, req: falcon.Request, error: falcon.HTTPError) -> bool:
         policy = self._coverage.policy_for(Request(req))
-        if policy is None or self._is_falcons_to_answer(req, error):
+        if policy is None or self._leaves_to_falcon(req, error):
             return True
         if isinstance(error, falcon.HTTPRouteNotFound) and not policy.handle_404:
             mark_unrouted(Request(req).store)
@@ -147,8 +151,11 @@ class Handlers:
         return not 400 <= falcon.http_status_to_code(error.status) < 600
 
 
-def _native(envelope: errcore.ErrorEnvelope) -> falcon.HTTPError:
-    """The class matters to the application's handlers, but some require arguments."""
+def _falcon_error(envelope: errcore.ErrorEnvelope) -> falcon.HTTPError:
+    """Build Falcon's own class for the status, since the application's handlers match on it.
+
+    Its `__init__` is skipped, because some classes require arguments that an envelope lacks.
+    """
     line = falcon.code_to_http_status(envelope.status)
     cls: Any = getattr(falcon, "HTTP" + line[4:].replace(" ", ""), falcon.HTTPError)
     error: falcon.HTTPError = cls.__new__(cls)
@@ -157,11 +164,13 @@ def _native(envelope: errcore.ErrorEnvelope) -> falcon.HTTPError:
     return error
 
 
-def _websocket_for(handler: Callable[..., Any], ws: Any) -> dict[str, Any]:
+def _websocket_argument(
+    handler: Callable[..., Any], ws: falcon.asgi.WebSocket | None
+) -> dict[str, falcon.asgi.WebSocket]:
     return {"ws": ws} if ws is not None and "ws" in inspect.signature(handler).parameters else {}
 
 
-def _is_for_falcon(raised: Exception, handled: Exception) -> bool:
-    """A handler that raises its crash again means it to reach the debugger or the test."""
-    is_passed_on = raised is handled and not isinstance(raised, errcore.HTTPError)
-    return is_passed_on or isinstance(raised, falcon.HTTPError | falcon.HTTPStatus)
+def _should_reraise(raised: Exception, handled: Exception) -> bool:
+    """Falcon answers its own errors, and a crash raised again is meant for a debugger or test."""
+    is_reraised_crash = raised is handled and not isinstance(raised, errcore.HTTPError)
+    return is_reraised_crash or isinstance(raised, falcon.HTTPError | falcon.HTTPStatus)

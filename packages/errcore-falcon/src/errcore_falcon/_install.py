@@ -13,7 +13,7 @@ from errcore import adapter
 
 from . import _classify, _private
 from ._handlers import Handlers
-from ._middleware import Binder, Finisher, needs_binder
+from ._middleware import PipelineBinder, ResponseFinisher, needs_binder
 
 
 def install(
@@ -24,13 +24,13 @@ def install(
         raise TypeError(
             f"install() takes a falcon.App or falcon.asgi.App, not {type(app).__name__}"
         )
-    finishers = (m for m in _private.middleware_of(app) if isinstance(m, Finisher))
+    finishers = (m for m in _private.middleware_of(app) if isinstance(m, ResponseFinisher))
     installed = next((finisher.coverage.pipeline for finisher in finishers), None)
 
     def bind_if_needed() -> None:
-        is_bound = any(isinstance(m, Binder) for m in _private.middleware_of(app))
+        is_bound = any(isinstance(m, PipelineBinder) for m in _private.middleware_of(app))
         if not is_bound and needs_binder(coverage := adapter.Coverage(pipeline)):
-            _private.put_first(app, Binder(coverage))
+            _private.put_first(app, PipelineBinder(coverage))
 
     pipeline = adapter.create_pipeline(
         _classify, policy, plugins, installed=installed, on_change=bind_if_needed
@@ -41,14 +41,14 @@ def install(
     return pipeline
 
 
-def _attach(app: Any, coverage: adapter.Coverage) -> None:
+def _attach(app: falcon.App[Any, Any], coverage: adapter.Coverage) -> None:
     handlers = Handlers(app, coverage)
     earlier = dict(_private.handlers_of(app))
     if not _is_stock(app, earlier[Exception]):
         coverage.warn_of_replaced(earlier[Exception])
     app.add_error_handler(Exception, handlers.on_error)
 
-    def added(cls: type, handler: object) -> None:
+    def warn_if_catch_all(cls: type, handler: object) -> None:
         if cls in (Exception, falcon.HTTPError):
             is_for_all = cls is Exception
             coverage.warn_of_handler(
@@ -58,10 +58,10 @@ def _attach(app: Any, coverage: adapter.Coverage) -> None:
     if _is_stock(app, earlier[falcon.HTTPError]):
         app.add_error_handler(falcon.HTTPError, handlers.on_error)
     else:
-        added(falcon.HTTPError, earlier[falcon.HTTPError])
+        warn_if_catch_all(falcon.HTTPError, earlier[falcon.HTTPError])
     app.set_error_serializer(handlers.serialize)
-    _private.wrap_handlers(app, handlers.guarded, added)
-    _private.put_first(app, Finisher(coverage))
+    _private.wrap_handlers(app, handlers.guarded, warn_if_catch_all)
+    _private.put_first(app, ResponseFinisher(coverage))
 
 
 def _is_stock(app: object, handler: object) -> bool:

@@ -13,8 +13,8 @@ from errcore import adapter
 from ._respond import Request, abandon_streams, write
 
 
-class Finisher:
-    """Renders the view's media and watches its stream: Falcon does so too late for a handler."""
+class ResponseFinisher:
+    """Renders the view's media and watches its stream: Falcon does both after the handlers."""
 
     def __init__(self, coverage: adapter.Coverage) -> None:
         self.coverage = coverage
@@ -34,7 +34,7 @@ class Finisher:
                 resp.render_body()  # Falcon keeps the result
             except falcon.HTTPError as error:
                 self._raise_unless_left_alone(req, error)
-        elif resp.stream is not None and self._is_to_be_watched(req, resp.stream):
+        elif resp.stream is not None and self._should_watch(req, resp.stream):
             watch: Any = adapter.watch_stream
             resp.stream = watch(resp.stream, self.coverage.pipeline, Request(req), resp.headers)
 
@@ -59,14 +59,14 @@ class Finisher:
                 await resp.render_body()
             except falcon.HTTPError as error:
                 self._raise_unless_left_alone(req, error)
-        elif isinstance(resp.sse, AsyncIterable) and self._is_to_be_watched(req, resp.sse):
-            resp.sse = self._events(resp.sse, Request(req))
-        elif isinstance(resp.stream, AsyncIterable) and self._is_to_be_watched(req, resp.stream):
+        elif isinstance(resp.sse, AsyncIterable) and self._should_watch(req, resp.sse):
+            resp.sse = self._watched_events(resp.sse, Request(req))
+        elif isinstance(resp.stream, AsyncIterable) and self._should_watch(req, resp.stream):
             watch: Any = adapter.watch_async_stream  # Falcon's annotation is narrower than its code
             resp.stream = watch(resp.stream, self.coverage.pipeline, Request(req), resp.headers)
 
     def _raise_unless_left_alone(self, req: falcon.Request, error: falcon.HTTPError) -> None:
-        """Falcon then renders again, and meets the error where it does without errcore."""
+        """If it is not raised here, Falcon renders again and fails as it does without errcore."""
         coverage, request = self.coverage, Request(req)
         if coverage.policy_for(request) and not coverage.leaves_to_framework(request, error):
             raise error
@@ -80,17 +80,20 @@ class Finisher:
     def _answer_returned(
         self, req: falcon.Request, resp: falcon.Response, status: int, body: bytes | None
     ) -> None:
-        body = body or b"" if resp.stream is None else body
+        if resp.stream is None:
+            body = body or b""
         if answer := self.coverage.answer_returned(
             Request(req), status, resp.headers, body, only_changes=True
         ):
             write(resp, answer, answer.headers)
             resp.status = resp.status if answer.status == status else answer.status
 
-    def _is_to_be_watched(self, req: falcon.Request, stream: object) -> bool:
+    def _should_watch(self, req: falcon.Request, stream: object) -> bool:
         return not hasattr(stream, "read") and self.coverage.policy_for(Request(req)) is not None
 
-    async def _events(self, events: Any, request: Request) -> AsyncIterator[Any]:
+    async def _watched_events(
+        self, events: AsyncIterable[falcon.asgi.SSEvent | None], request: Request
+    ) -> AsyncIterator[falcon.asgi.SSEvent | None]:
         try:
             async for event in events:
                 yield event
@@ -109,7 +112,7 @@ def _status_of(resp: falcon.Response) -> int:
     return int(falcon.http_status_to_code(resp.status))
 
 
-class Binder:
+class PipelineBinder:
     """Makes the pipeline known to `validate` and `responds`."""
 
     def __init__(self, coverage: adapter.Coverage) -> None:
@@ -129,7 +132,10 @@ class Binder:
 
 
 def needs_binder(coverage: adapter.Coverage) -> bool:
-    """It would add a twentieth to every request, and most pipelines have nothing to tell."""
+    """Say whether `validate` or `responds` would act differently for knowing the pipeline.
+
+    The binder adds about 5% to every request, so it is installed only then.
+    """
     pipeline = coverage.pipeline
     compilers = pipeline.plugin_manager.hook.compile_schema.get_hookimpls()
     has_own = any(not impl.plugin_name.startswith("errcore.") for impl in compilers)

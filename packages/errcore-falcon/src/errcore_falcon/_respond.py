@@ -15,7 +15,7 @@ import falcon.asgi
 import errcore
 from errcore import adapter
 
-from ._private import tell_tracing
+from ._private import set_traced_status
 from ._state import answer_headers, is_marked_unrouted, set_answer_headers
 
 
@@ -66,8 +66,8 @@ def respond(
         )
     write(resp, answer, headers)
     set_answer_headers(resp, answer.headers)
-    resp.status = _status_as_falcon_leaves_it(error, answer.status)
-    tell_tracing(req, answer.status)
+    resp.status = _status_line(error, answer.status)
+    set_traced_status(req, answer.status)
 
 
 def write(
@@ -82,7 +82,8 @@ def write(
         abandon_streams(resp)
 
 
-def _status_as_falcon_leaves_it(error: BaseException, status: int) -> str | int:
+def _status_line(error: BaseException, status: int) -> str | int:
+    """Keep the status of Falcon's own error as it was given, with any custom reason."""
     line: str | int = falcon.code_to_http_status(status)
     if isinstance(error, falcon.HTTPError) and falcon.http_status_to_code(error.status) == status:
         line = error.status

@@ -15,23 +15,25 @@ _Responder = TypeVar("_Responder", bound=Callable[..., Any])
 
 def responds(schemas: adapter.Schemas) -> Callable[[_Responder], _Responder]:
     """Declare a responder's responses, as in `responds({200: Order, "4xx": None})`."""
-    return adapter.checking_responses(schemas, _examine)
+    return adapter.checking_responses(schemas, _check_response)
 
 
-def _examine(result: object, arguments: tuple[Any, ...], check: adapter.ResponseCheck) -> object:
-    resp: Any = next(item for item in arguments if isinstance(item, falcon.Response))
+def _check_response(
+    result: object, arguments: tuple[object, ...], check: adapter.ResponseCheck
+) -> object:
+    resp = next(item for item in arguments if isinstance(item, falcon.Response))
     if resp.stream is not None or getattr(resp, "sse", None) is not None:
         return None
 
     def finish(body: bytes | None) -> None:
-        resp.media = resp.media  # forgets the rendering, since middleware may yet edit the media
+        resp.media = resp.media  # drops the cached body, since middleware may edit the media
         content_type = resp.content_type or resp.options.default_media_type
         check(falcon.http_status_to_code(resp.status), content_type, body)
 
-    async def finish_async() -> None:
+    async def finish_async(resp: falcon.asgi.Response) -> None:
         finish(await resp.render_body())
 
     if isinstance(resp, falcon.asgi.Response):
-        return finish_async()
+        return finish_async(resp)
     finish(resp.render_body())
     return None

@@ -1,24 +1,26 @@
-"""Makes MAX_CONTENT_LENGTH refuse a body of unknown length, which Werkzeug cuts in silence."""
+"""Makes MAX_CONTENT_LENGTH refuse a body of unknown length, which Werkzeug would truncate."""
 
 from __future__ import annotations
 
 from typing import Any
+from wsgiref.types import WSGIEnvironment
 
 import flask
 from werkzeug.exceptions import RequestEntityTooLarge
 
 
-def enforce_body_limit(environ: dict[str, Any]) -> None:
+def enforce_body_limit(environ: WSGIEnvironment) -> None:
     is_chunked = "HTTP_TRANSFER_ENCODING" in environ
     lacks_length = not environ.get("CONTENT_LENGTH") and environ["REQUEST_METHOD"] != "GET"
     if is_chunked or lacks_length:
-        environ["wsgi.input"] = _LookingAhead(environ["wsgi.input"])
+        environ["wsgi.input"] = _LimitCheckingInput(environ["wsgi.input"])
 
 
-class _LookingAhead:
-    """Werkzeug stops reading at the limit, so this asks for one more byte when it gets there.
+class _LimitCheckingInput:
+    """Wraps `wsgi.input`. Werkzeug stops reading at the limit, so this checks for one more byte.
 
-    Without a limit it is `request.stream` itself, so it passes on all that the server's input has.
+    Without a limit, the application gets this object as `request.stream`. So it forwards every
+    attribute of the server's input, whatever its type.
     """
 
     def __init__(self, stream: Any) -> None:

@@ -18,8 +18,8 @@ from errcore import adapter
 from ._extension_errors import from_extension, from_parser
 from ._restful import from_restful
 
-_SEND_ALL_DATA = ("flask_restful", "flask_restx.errors")
-_PARSERS = ("flask.wrappers", "werkzeug.wrappers.request")
+_MODULES_THAT_SEND_ALL_DATA = ("flask_restful", "flask_restx.errors")
+_BODY_PARSERS = ("flask.wrappers", "werkzeug.wrappers.request")
 
 
 @errcore.hookimpl(trylast=True)
@@ -27,36 +27,38 @@ def classify(
     error: BaseException, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope | None:
     if isinstance(error, RecursionError) and adapter.passed_through(
-        error, _PARSERS[-1], ["get_json"]
+        error, "werkzeug.wrappers.request", ["get_json"]
     ):
         return adapter.malformed_body()
     if not isinstance(error, HTTPException):
         return from_extension(error, policy)
     if not 400 <= (status := error.code or 0) < 600:
         return None
-    if status == 400 and adapter.raised_in(error) in _PARSERS:
+    if status == 400 and adapter.raised_in(error) in _BODY_PARSERS:
         return adapter.malformed_body()
     headers = [pair for pair in error.get_headers() if pair[0] != "Content-Type"]
-    envelope = adapter.http_envelope(status, _own_description(error), headers)
+    envelope = adapter.http_envelope(status, _custom_description(error), headers)
     data = getattr(error, "data", None)
-    return _with_data(envelope, error, data, policy) if isinstance(data, Mapping) else envelope
+    return (
+        _with_abort_data(envelope, error, data, policy) if isinstance(data, Mapping) else envelope
+    )
 
 
-def _own_description(error: HTTPException) -> object:
-    """Return the description, unless it is a stock class's, which only spells out the status."""
+def _custom_description(error: HTTPException) -> object:
+    """Return the description, or None for Werkzeug's default, which only restates the status."""
     if isinstance(error, BadRequestKeyError):
         if error.show_exception and error.args:  # Flask sets it in debug mode
             return f"The request lacks the key {error.args[0]!r}"
         return None if error.description == BadRequest.description else error.description
     if isinstance(error, SecurityError) and adapter.raised_in(error).startswith("werkzeug."):
-        return "The host is not trusted."  # Werkzeug quotes it
+        return "The host is not trusted."  # Werkzeug's text quotes the Host header
     if "description" in vars(error):
         return error.description
     owner = next(cls for cls in type(error).__mro__ if "description" in vars(cls))
     return None if owner.__module__.startswith("werkzeug.") else error.description
 
 
-def _with_data(
+def _with_abort_data(
     envelope: errcore.ErrorEnvelope,
     error: HTTPException,
     data: Mapping[str, Any],
@@ -74,7 +76,10 @@ def _with_data(
         envelope = adapter.http_envelope(status, data.get("message", envelope.detail))
         if details := data.get("errors", messages):
             envelope.extensions["errors"] = details
-        if any(adapter.passed_through(error, module, ["abort"]) for module in _SEND_ALL_DATA):
+        if any(
+            adapter.passed_through(error, module, ["abort"])
+            for module in _MODULES_THAT_SEND_ALL_DATA
+        ):
             envelope.extensions |= {k: v for k, v in data.items() if k not in ("message", "errors")}
     envelope.headers = adapter.http_envelope(status, None, data.get("headers")).headers
     envelope.headers += headers

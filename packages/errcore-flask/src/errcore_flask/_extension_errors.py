@@ -11,7 +11,7 @@ from werkzeug.http import HTTP_STATUS_CODES
 import errcore
 from errcore import adapter
 
-_CLASSES = (("apiflask.exceptions", "HTTPError"), ("apifairy.exceptions", "ValidationError"))
+_ERROR_CLASSES = (("apiflask.exceptions", "HTTPError"), ("apifairy.exceptions", "ValidationError"))
 _LOCATIONS = {
     "query": "query",
     "querystring": "query",
@@ -22,13 +22,15 @@ _LOCATIONS = {
 }
 
 
-def is_an_extensions(error: BaseException) -> bool:
-    """Say whether it is an extension's HTTP exception, though not Werkzeug's."""
-    return any(isinstance(error, getattr(sys.modules.get(m), name, ())) for m, name in _CLASSES)
+def is_extension_error(error: BaseException) -> bool:
+    """Say whether it is an extension's HTTP error, which does not derive from Werkzeug's."""
+    return any(
+        isinstance(error, getattr(sys.modules.get(m), name, ())) for m, name in _ERROR_CLASSES
+    )
 
 
 def from_extension(error: Any, policy: errcore.Policy) -> errcore.ErrorEnvelope | None:
-    if not is_an_extensions(error) or not 400 <= (status := error.status_code) < 600:
+    if not is_extension_error(error) or not 400 <= (status := error.status_code) < 600:
         return None
     details = error.detail if hasattr(error, "detail") else error.messages
     is_invalid = type(error).__name__.endswith("ValidationError")
@@ -48,7 +50,7 @@ def from_extension(error: Any, policy: errcore.Policy) -> errcore.ErrorEnvelope 
 def from_parser(
     cause: Any, messages: object, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope | None:
-    """Read a library's error, whose `messages` are filed under the part of the request."""
+    """Read a validation error whose `messages` are keyed by location, such as `query`."""
     if cause is None or not isinstance(messages, Mapping) or len(messages) != 1:
         return None
     [(part, inner)] = messages.items()

@@ -1,20 +1,21 @@
-"""The error handlers that errcore has taken the place of, and those that still come first."""
+"""Tracks the error handlers that errcore has replaced, and those that run before its own."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import flask
+from flask.typing import ErrorHandlerCallable
 from werkzeug.exceptions import HTTPException, InternalServerError, default_exceptions
 
 import errcore
 from errcore import adapter
 
-from ._extension_errors import is_an_extensions
+from ._extension_errors import is_extension_error
 from ._respond import Request, propagates_crashes
 from ._state import converted_headers, set_converted_headers
 
+_RECLAIMED_EXTENSIONS = ("flask_smorest", "apiflask")
 _CATCH_ALLS = (
     (None, Exception, "Exception"),
     (None, HTTPException, "HTTPException"),
@@ -24,23 +25,25 @@ _CATCH_ALLS = (
 
 class Handlers:
     def __init__(
-        self, app: flask.Flask, coverage: adapter.Coverage, own: Callable[..., Any]
+        self, app: flask.Flask, coverage: adapter.Coverage, errcore_handler: ErrorHandlerCallable
     ) -> None:
         self._app = app
         self._coverage = coverage
-        self._own = own
-        self.displaced: dict[type, Any] = {}
-        """They serve the requests that the policy leaves alone."""
+        self._errcore_handler = errcore_handler
+        self.displaced: dict[type, ErrorHandlerCallable] = {}
+        """The handlers that errcore replaced, for the requests that the policy leaves alone."""
 
     def take_over(self, cls: type[Exception]) -> None:
         handlers = self._app.error_handler_spec[None][None]
-        self.displaced[cls], handlers[cls] = handlers[cls], self._own
+        self.displaced[cls], handlers[cls] = handlers[cls], self._errcore_handler
 
     def warn_of_catch_alls(self) -> None:
         for by_code in self._app.error_handler_spec.values():
             for code, cls, name in _CATCH_ALLS:
                 handler = by_code.get(code, {}).get(cls)
-                if handler not in (None, self._own) and not is_from(handler, *_RECLAIMED):
+                if handler not in (None, self._errcore_handler) and not is_from(
+                    handler, *_RECLAIMED_EXTENSIONS
+                ):
                     self._coverage.warn_of_handler(
                         handler,
                         name,
@@ -51,29 +54,32 @@ class Handlers:
     def leaves_to_flask(self, error: BaseException, request: Request) -> bool:
         """Say whether it is an error of Flask or an extension that errcore is not to answer."""
         error = getattr(error, "original_exception", None) or error
-        is_flasks = isinstance(error, HTTPException) or is_an_extensions(error)
-        return is_flasks and self._coverage.leaves_to_framework(request, error)
+        is_framework_error = isinstance(error, HTTPException) or is_extension_error(error)
+        return is_framework_error and self._coverage.leaves_to_framework(request, error)
 
-    def answers_crashes(self, request: Request) -> bool:
+    def application_handles_crashes(self, request: Request) -> bool:
         """Say whether Flask may give a crash to a handler of the application's."""
         spec = self._app.error_handler_spec
         return not propagates_crashes(self._app) and any(
-            spec.get(name, {}).get(code, {}).get(cls) not in (None, self._own)
+            spec.get(name, {}).get(code, {}).get(cls) not in (None, self._errcore_handler)
             for name in (*request.native.blueprints, None)
             for code, cls, _ in _CATCH_ALLS
         )
 
-    def native(self, error: BaseException, request: Request) -> BaseException:
+    def to_werkzeug(self, error: BaseException, request: Request) -> BaseException:
         """Return Werkzeug's exception for an error that Flask would take for a crash."""
         if isinstance(error, HTTPException):
             return error
         envelope = self._coverage.for_the_framework(error, request)
-        return error if envelope is None else _native(envelope)
+        return error if envelope is None else _werkzeug_exception(envelope)
 
-    def answer(self, error: BaseException, request: Request) -> Any:
+    def answer_without_errcore(
+        self, error: BaseException, request: Request
+    ) -> flask.Response | HTTPException | None:
         """Return what the application would without errcore, or None if it has no handler."""
         for cls, handler in self._registered_for(error, request):
-            if found := self.displaced.get(cls) if handler == self._own else handler:
+            found = self.displaced.get(cls) if handler == self._errcore_handler else handler
+            if found:
                 return self._call(found, error)
         is_trapped = isinstance(error, Exception) and self._app.trap_http_exception(error)
         # Trapping applies to what the application raised, not to what errcore or Flask made of it.
@@ -82,20 +88,24 @@ class Handlers:
             return error
         return None
 
-    def has_own_for(self, error: BaseException, request: Request) -> bool:
+    def application_handles(self, error: BaseException, request: Request) -> bool:
         """Say whether Flask would give the error to a handler of the application's."""
-        handler = next(self._registered_for(error, request), (None, self._own))[1]
+        handler = next(self._registered_for(error, request), (None, self._errcore_handler))[1]
         has_status = isinstance(error, HTTPException | errcore.HTTPError)
-        return handler != self._own or (not has_status and self.answers_crashes(request))
+        return handler != self._errcore_handler or (
+            not has_status and self.application_handles_crashes(request)
+        )
 
-    def _registered_for(self, error: BaseException, request: Request) -> Iterator[tuple[type, Any]]:
+    def _registered_for(
+        self, error: BaseException, request: Request
+    ) -> Iterator[tuple[type, ErrorHandlerCallable]]:
         """Yield the handlers that fit, with their classes, in the order that Flask tries them."""
         for code in [error.code, None] if isinstance(error, HTTPException) else [None]:
             for name in (*request.native.blueprints, None):
                 handlers = self._app.error_handler_spec.get(name, {}).get(code, {})
                 yield from ((cls, handlers[cls]) for cls in type(error).__mro__ if cls in handlers)
 
-    def _call(self, handler: Callable[..., Any], error: BaseException) -> flask.Response:
+    def _call(self, handler: ErrorHandlerCallable, error: BaseException) -> flask.Response:
         response = self._app.make_response(self._app.ensure_sync(handler)(error))
         present = set(map(str.lower, response.headers.keys()))
         pairs = converted_headers(error) or ()
@@ -103,14 +113,11 @@ class Handlers:
         return response
 
 
-_RECLAIMED = ("flask_smorest", "apiflask")
-
-
 def is_from(handler: object, *packages: str) -> bool:
     return str(getattr(handler, "__module__", "")).partition(".")[0] in packages
 
 
-def _native(envelope: errcore.ErrorEnvelope) -> HTTPException:
+def _werkzeug_exception(envelope: errcore.ErrorEnvelope) -> HTTPException:
     error = default_exceptions.get(envelope.status, HTTPException)(description=envelope.detail)
     stock = error.get_headers
     vars(error).update(

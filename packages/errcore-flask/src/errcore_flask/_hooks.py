@@ -1,8 +1,8 @@
 """What errcore does at each of Flask's hooks.
 
 An HTTP exception, errcore's or Werkzeug's, is answered by an error handler. Any other exception
-goes through the pipeline once and is then raised again, so that teardown functions see it. Only
-for a crash do Flask's signal, its debugger and test propagation follow.
+goes through the pipeline once and is then raised again, so that teardown functions see it. Flask's
+signal, its debugger and its propagation to a test then run only if it is a crash.
 """
 
 from __future__ import annotations
@@ -20,21 +20,23 @@ import errcore
 from errcore import adapter
 
 from ._body_limit import enforce_body_limit
-from ._extension_errors import is_an_extensions
+from ._extension_errors import is_extension_error
 from ._extensions import reclaim
 from ._handlers import Handlers
 from ._openapi import describe_apiflask, describe_smorest
-from ._private import Finished, answer_escaped_errors, wrap_method
+from ._private import FinalizedResponse, answer_escaped_errors, wrap_method
 from ._respond import (
     Request,
     answer_returned,
-    hands_errors_on,
-    is_finished,
+    is_finished_response,
+    propagates_all_errors,
     propagates_crashes,
     response_for,
-    watched,
+    with_watched_stream,
 )
 from ._state import escaped_error, set_escaped_error
+
+_HTTP_ERRORS = (HTTPException, errcore.HTTPError)
 
 
 class Hooks:
@@ -43,8 +45,8 @@ class Hooks:
         self._pipeline = pipeline
         self._coverage = adapter.Coverage(pipeline)
         self._handlers = Handlers(app, self._coverage, self._on_error)
-        self._has_served = False
-        self._starting = threading.Lock()
+        self._has_started = False
+        self._start_lock = threading.Lock()
 
     def attach(self) -> None:
         app = self._app
@@ -59,42 +61,44 @@ class Hooks:
         if earlier is not None:
             self._handlers.displaced[Exception] = earlier
             self._coverage.warn_of_replaced(earlier)
-        if hands_errors_on(app) and not (app.debug or app.testing):
+        if propagates_all_errors(app) and not (app.debug or app.testing):
             problem = "and PROPAGATE_EXCEPTIONS hand every error to the layer around Flask"
             remedy = "Unset them, or use errcore.asgi or errcore.wsgi in that layer instead"
             self._coverage.warn("TRAP_HTTP_EXCEPTIONS", problem, remedy)
-        self._look_at_handlers()
+        self._on_handlers_changed()
         describe_apiflask(app, self._pipeline)
         wrap_method(app, "register_error_handler", self._register_error_handler)
         wrap_method(app, "wsgi_app", self._wsgi_app)
         if self._coverage.takes_returned:
-            wrap_method(app, "handle_user_exception", self._before_the_handlers)
+            wrap_method(app, "handle_user_exception", self._handle_user_exception)
         answer_escaped_errors(app, self._on_escaped)
         # Flask calls these from the last to the first, so this one sees the finished response.
         app.after_request_funcs.setdefault(None, []).insert(0, self._on_finished)
 
-    def _register_error_handler(self, stock: Any, *arguments: Any, **keywords: Any) -> None:
+    def _register_error_handler(
+        self, stock: Callable[..., None], *arguments: object, **keywords: object
+    ) -> None:
         stock(*arguments, **keywords)
-        self._look_at_handlers()
+        self._on_handlers_changed()
 
-    def _before_the_handlers(self, stock: Any, *arguments: Any) -> Any:
-        """Notice Flask's own error also where the application's handler takes it."""
+    def _handle_user_exception(self, stock: Callable[..., object], *arguments: Any) -> object:
+        """Note Flask's error for `handle_returned`, in case the application's handler takes it."""
         self._handlers.leaves_to_flask(arguments[-1], Request(self._app))
         return stock(*arguments)
 
-    def _look_at_handlers(self) -> None:
+    def _on_handlers_changed(self) -> None:
         self._handlers.warn_of_catch_alls()
-        describe_smorest(self._app, self._pipeline)  # a new Api adds its handler last of all
+        describe_smorest(self._app, self._pipeline)  # a new Api's last step is to add a handler
 
     def _wsgi_app(
         self, stock: WSGIApplication, environ: WSGIEnvironment, start_response: StartResponse
     ) -> Iterable[bytes]:
-        if not self._has_served:
-            with self._starting:
-                if not self._has_served:
+        if not self._has_started:
+            with self._start_lock:
+                if not self._has_started:
                     reclaim(self._app, self._coverage, self._handlers)
                     self._handlers.warn_of_catch_alls()
-                    self._has_served = True
+                    self._has_started = True
         pipeline = self._pipeline
         if pipeline.policy.paths:
             path = adapter.WSGIRequest(environ).app_path
@@ -107,50 +111,60 @@ class Hooks:
         finally:
             adapter.current_pipeline.reset(token)
 
-    def _on_error(self, raised: Exception) -> Any:
+    def _on_error(self, raised: Exception) -> flask.Response | HTTPException:
         request = Request(self._app)
         policy = self._coverage.policy_for(request)
         if policy is None or self._handlers.leaves_to_flask(raised, request):
             is_own = isinstance(raised, errcore.HTTPError)
-            error = self._handlers.native(raised, request) if is_own else raised
-            if (response := self._handlers.answer(error, request)) is None:
+            error = self._handlers.to_werkzeug(raised, request) if is_own else raised
+            if (response := self._handlers.answer_without_errcore(error, request)) is None:
                 raise raised
             return response
         if isinstance(raised, InternalServerError) and raised.original_exception is not None:
             answer = self._pipeline.handle(raised.original_exception, request)
             return response_for(self._app, answer, request)
-        if not isinstance(raised, HTTPException | errcore.HTTPError) and not is_an_extensions(
-            raised
-        ):
-            raise raised
+        if not (isinstance(raised, _HTTP_ERRORS) or is_extension_error(raised)):
+            raise raised  # so that teardown functions see it; `_on_escaped` answers it
         if self._is_for_the_debugger(raised):
             raise raised
-        if _is_left_alone(raised, request, policy):
+        if isinstance(raised, HTTPException) and _is_left_alone(raised, request, policy):
             return raised
         return response_for(self._app, self._pipeline.handle(raised, request), request)
 
-    def _on_escaped(self, raised: Exception, as_a_crash: Callable[[], flask.Response]) -> Any:
-        """Also reached by what no error handler sees, such as abort(403) in after_request."""
+    def _on_escaped(
+        self, raised: Exception, handle_as_crash: Callable[[], flask.Response]
+    ) -> flask.Response | FinalizedResponse | HTTPException | None:
+        """Answer an error that no handler took, or return None to let Flask treat it as a crash.
+
+        Some errors come here without passing the handlers, such as abort(403) in after_request.
+        """
         request, error = Request(self._app), adapter.sole_leaf(raised)
         policy = self._coverage.policy_for(request)
         if policy is None or self._handlers.leaves_to_flask(error, request):
-            native = self._handlers.native(error, request)
-            return None if native is error else self._handlers.answer(native, request)
+            converted = self._handlers.to_werkzeug(error, request)
+            return (
+                None
+                if converted is error
+                else self._handlers.answer_without_errcore(converted, request)
+            )
         if self._is_for_the_debugger(error) or self._is_for_an_outer_layer(error, request):
             return None
-        if _is_left_alone(error, request, policy):
+        if isinstance(error, HTTPException) and _is_left_alone(error, request, policy):
             return error
         set_escaped_error(request.native.environ, error)
-        self._app.logger.addFilter(self._is_news)
-        if self._handlers.answers_crashes(request) or hands_errors_on(self._app):
-            return self._with_foreign_answer(error, request, as_a_crash)
+        self._app.logger.addFilter(self._drop_duplicate_crash_log)
+        if self._handlers.application_handles_crashes(request) or propagates_all_errors(self._app):
+            return self._let_application_answer_crash(error, request, handle_as_crash)
         answer = self._pipeline.handle(error, request)
         return None if answer.envelope.unhandled else response_for(self._app, answer, request)
 
-    def _with_foreign_answer(
-        self, error: BaseException, request: Request, as_a_crash: Callable[[], flask.Response]
-    ) -> flask.Response | Finished:
-        """Report a crash as what the application's own handler, or an outer layer, makes of it."""
+    def _let_application_answer_crash(
+        self, error: BaseException, request: Request, handle_as_crash: Callable[[], flask.Response]
+    ) -> flask.Response | FinalizedResponse:
+        """Let the application's handler or an outer layer answer a crash, and then report it.
+
+        The report waits, so that it has the status that the client really gets.
+        """
         adapter.hold_reports(request)
         sent: tuple[Any, ...] = ()
         try:
@@ -158,9 +172,9 @@ class Hooks:
             if not answer.envelope.unhandled:
                 return response_for(self._app, answer, request)
             sent = (answer.status,)
-            response = as_a_crash()
+            response = handle_as_crash()
             sent = (response.status_code, response.headers)
-            return Finished(response)
+            return FinalizedResponse(response)
         except Exception as failure:
             if propagates_crashes(self._app):
                 raise
@@ -172,11 +186,11 @@ class Hooks:
 
     def _is_for_an_outer_layer(self, error: BaseException, request: Request) -> bool:
         """Say whether it is the HTTP exception of a framework that runs Flask inside it."""
-        has_status = hands_errors_on(self._app) and hasattr(error, "status_code")
+        has_status = propagates_all_errors(self._app) and hasattr(error, "status_code")
         return has_status and self._pipeline.normalize(error, request).unhandled
 
-    def _is_news(self, record: logging.LogRecord) -> bool:
-        """Drop Flask's own records of a crash, since their handlers get errcore's."""
+    def _drop_duplicate_crash_log(self, record: logging.LogRecord) -> bool:
+        """Filter Flask's logger. Its handlers get errcore's record of a crash, so drop Flask's."""
         escaped = escaped_error(flask.request.environ) if flask.has_request_context() else None
         error = record.exc_info and record.exc_info[1]
         if escaped is None or not error:
@@ -194,23 +208,19 @@ class Hooks:
             response = answer_returned(app, coverage, response)
         is_generated = response.is_streamed and not response.direct_passthrough
         if is_generated and not propagates_crashes(app) and coverage.policy_for(Request(app)):
-            return watched(app, self._pipeline, response)
+            return with_watched_stream(app, self._pipeline, response)
         return response
 
     def _is_for_the_debugger(self, error: BaseException) -> bool:
         app = self._app
         if not (app.config["TRAP_HTTP_EXCEPTIONS"] or app.config["TRAP_BAD_REQUEST_ERRORS"]):
             return False
-        is_trapped = isinstance(
-            error, HTTPException | errcore.HTTPError
-        ) and app.trap_http_exception(error)
+        is_trapped = isinstance(error, _HTTP_ERRORS) and app.trap_http_exception(error)
         return is_trapped and propagates_crashes(app)
 
 
-def _is_left_alone(error: BaseException, request: Request, policy: errcore.Policy) -> bool:
-    if not isinstance(error, HTTPException):
-        return False
-    if is_finished(error):
+def _is_left_alone(error: HTTPException, request: Request, policy: errcore.Policy) -> bool:
+    if is_finished_response(error):
         return True
     is_unknown_route = error.code == 404 and error is request.native.routing_exception
     return is_unknown_route and not policy.handle_404

@@ -18,7 +18,8 @@ from errcore import adapter
 def wrap_method(app: flask.Flask, name: str, wrapper: Callable[..., Any]) -> None:
     """Make `app.name(...)` call `wrapper(stock, ...)`.
 
-    The class is asked on each call, since instrumentation may patch it after `install`.
+    The method is looked up on the class at each call, since instrumentation may patch it after
+    `install`.
     """
     earlier = vars(app).get(name)
 
@@ -29,33 +30,35 @@ def wrap_method(app: flask.Flask, name: str, wrapper: Callable[..., Any]) -> Non
     setattr(app, name, wrapped)
 
 
-class Finished(NamedTuple):
+class FinalizedResponse(NamedTuple):
     """A response that Flask has finalised already."""
 
     response: flask.Response
 
 
 def answer_escaped_errors(app: flask.Flask, respond: Callable[..., object]) -> None:
-    """Let `respond(error, as_a_crash)` answer what no error handler has, or return None.
+    """Let `respond(error, handle_as_crash)` answer what no error handler has, or return None.
 
     Teardown functions, which roll back, get an exception only if it escapes the handlers. Flask
     then signals, logs and propagates it as a crash, with no seam in between.
     """
 
-    def handle_exception(stock: Any, *arguments: Any) -> Any:
+    def handle_exception(
+        stock: Callable[..., flask.Response], *arguments: object
+    ) -> flask.Response:
         *context, error = arguments  # Flask 3.2 passes its context first
         if (response := respond(error, partial(stock, *arguments))) is None:
             return stock(*arguments)
-        if isinstance(response, Finished):
+        if isinstance(response, FinalizedResponse):
             return response.response
-        finalize: Any = app.finalize_request
+        finalize: Callable[..., flask.Response] = app.finalize_request
         return finalize(*context, response, from_error_handler=True)
 
     wrap_method(app, "handle_exception", handle_exception)
 
 
 def restx_has_handler(api: Any, error: Exception, *, by_default: bool) -> bool:
-    """Say whether the application gave RESTX a handler for the error, which it does not list."""
+    """Say whether the application gave RESTX a handler for the error. No public list has them."""
     has_default = by_default and getattr(api, "_default_error_handler", None) is not None
     handled = getattr(api, "_own_and_child_error_handlers", ())
     return has_default or isinstance(error, tuple(handled))
@@ -74,8 +77,8 @@ def routing_apis(app: flask.Flask) -> Iterator[Any]:
             layer = getattr(layer, "errcore_wraps", None) or getattr(layer, "__wrapped__", None)
 
 
-def after_apiflask_makes_its_spec(app: flask.Flask, then: Callable[[Any], None]) -> None:
-    """Its public `spec_processor` holds one function, which is the application's to set."""
+def on_apiflask_spec(app: flask.Flask, then: Callable[[Any], None]) -> None:
+    """Call `then` with each new spec. The public `spec_processor` is left to the application."""
 
     def generate(stock: Callable[[], Any]) -> Any:
         then(spec := stock())
@@ -85,7 +88,7 @@ def after_apiflask_makes_its_spec(app: flask.Flask, then: Callable[[Any], None])
         wrap_method(app, "_generate_spec", generate)
 
 
-def apifairy_callback(handler: Any) -> object:
+def apifairy_callback(handler: Callable[..., object]) -> object:
     """APIFairy keeps no reference to itself on the application, except in its handler."""
     return inspect.getclosurevars(handler).nonlocals["self"].error_handler_callback
 

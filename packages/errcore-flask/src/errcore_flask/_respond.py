@@ -29,7 +29,7 @@ class Request(adapter.WSGIRequest):
 
     @property
     def app_path(self) -> str:
-        """The router's: it has one slash at the start, and `strict_slashes` may add the last."""
+        """The path as the router reads it: one leading slash, and its rule's trailing slash."""
         path, rule = self.native.path, self.native.url_rule
         return path.rstrip("/") + "/" if rule is not None and rule.rule.endswith("/") else path
 
@@ -48,12 +48,12 @@ def propagates_crashes(app: flask.Flask) -> bool:
     return bool(app.testing or app.debug if setting is None else setting)
 
 
-def hands_errors_on(app: flask.Flask) -> bool:
-    """connexion sets Flask up like this, and answers every error in middleware of its own."""
+def propagates_all_errors(app: flask.Flask) -> bool:
+    """Say whether Flask raises every error to the layer around it, as connexion has it do."""
     return bool(app.config["TRAP_HTTP_EXCEPTIONS"] and app.config["PROPAGATE_EXCEPTIONS"])
 
 
-def is_finished(error: HTTPException) -> bool:
+def is_finished_response(error: HTTPException) -> bool:
     """Say whether it carries its own response, or is no error at all."""
     has_own_response = type(error).get_response is not HTTPException.get_response
     return error.response is not None or has_own_response or not 400 <= (error.code or 0) < 600
@@ -65,15 +65,19 @@ def response_for(
     response = app.response_class(answer.body, answer.status, answer.headers)
 
     def restore(final: flask.Response) -> flask.Response:
-        # The view's own callbacks have run by now, and took this response for the view's.
-        if final is response and (list(final.headers), final.response, final.status_code) != made:
+        # The view's `after_this_request` callbacks have run by now. They were written for a
+        # success, so undo what they did to the error's status, body and headers.
+        if (
+            final is response
+            and (list(final.headers), final.response, final.status_code) != original
+        ):
             final.headers = Headers(adapter.merge_headers(Headers(final.headers), answer))
             final.set_data(answer.body)
             final.status_code = answer.status
         return final
 
-    if request.native.routing_exception is None:  # or else no view has run
-        made = (list(response.headers), [answer.body], answer.status)
+    if request.native.routing_exception is None:  # otherwise no view has run
+        original = (list(response.headers), [answer.body], answer.status)
         flask.after_this_request(restore)
     return response
 
@@ -81,7 +85,7 @@ def response_for(
 def answer_returned(
     app: flask.Flask, coverage: adapter.Coverage, returned: flask.Response
 ) -> flask.Response:
-    """Return the answer in place of a returned error, which the application may return again."""
+    """Answer a returned error with a new response, since the application may reuse its own."""
     request, status, body = Request(app), returned.status_code, None
     response = copy.copy(returned)  # reading a body changes the response
     response.headers = headers = Headers(returned.headers)  # a view may have set a dict
@@ -113,10 +117,10 @@ def _with_body(streamed: flask.Response, body: bytes) -> flask.Response:
     return response
 
 
-def watched(
+def with_watched_stream(
     app: flask.Flask, pipeline: errcore.Pipeline, streamed: flask.Response
 ) -> flask.Response:
-    """Return a copy, since a response whose body can be iterated again may be reused."""
+    """Watch the stream for late errors, in a copy, since the application may reuse its own."""
     response = copy.copy(streamed)
     chunks: Any = streamed.response
     response.response = adapter.watch_stream(chunks, pipeline, Request(app), streamed.headers)

@@ -14,10 +14,10 @@ _View = TypeVar("_View", bound=Callable[..., Any])
 
 def responds(schemas: adapter.Schemas) -> Callable[[_View], _View]:
     """Declare a view's responses, as in `responds({200: Order, "4xx": None})`."""
-    return adapter.checking_responses(schemas, _examine)
+    return adapter.checking_responses(schemas, _check_result)
 
 
-def _examine(
+def _check_result(
     result: flask.typing.ResponseReturnValue, arguments: object, check: adapter.ResponseCheck
 ) -> None:
     response = flask.current_app.make_response(result)

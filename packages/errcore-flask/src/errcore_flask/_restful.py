@@ -36,7 +36,7 @@ def from_restful(error: HTTPException, policy: errcore.Policy) -> errcore.ErrorE
 def _violation(argument: Any, message: str) -> errcore.Violation:
     places = [argument.location] if isinstance(argument.location, str) else argument.location
     location = _LOCATIONS.get(places[0], "body") if len(places) == 1 else "body"
-    # The help is the application's. With {error_msg} it would quote the value.
+    # The application wrote `help`, so it is safe, unless {error_msg} puts the value into it.
     detail = argument.help if argument.help and "{" not in argument.help else None
     kind = "invalid"
     params: dict[str, Any] | None = None

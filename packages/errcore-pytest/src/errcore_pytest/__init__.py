@@ -21,7 +21,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_load_initial_conftests(early_config: pytest.Config) -> None:
-    """This early, since a conftest.py or pytest-django may create the application."""
+    """Start this early, since a conftest.py or pytest-django may create the application."""
     _start(early_config, early_config.known_args_namespace)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 from . import _private
@@ -17,69 +17,91 @@ from ._har import BODY_LIMIT, Pairs
 from ._patches import Patches
 from ._recorder import Recorder
 
-_Note = Callable[..., Any]
+if TYPE_CHECKING:
+    from aiohttp import ClientResponse
+    from falcon.testing import Result
+
+_RecordFunction = Callable[..., Any]
 _BUFFERED_BY_AIOHTTP = 2**16
 
 
 def watch_clients(patches: Patches, recorder: Recorder) -> None:
     watchers: dict[str, list[tuple[str, Any]]] = {
-        "werkzeug.test": [("Client.run_wsgi_app", _werkzeug)],
+        "werkzeug.test": [("Client.run_wsgi_app", _record_werkzeug)],
         "django.test.client": [
-            ("ClientHandler.__call__", _django),
-            ("AsyncClientHandler.__call__", _django),
+            ("ClientHandler.__call__", _record_django),
+            ("AsyncClientHandler.__call__", _record_django),
         ],
-        "ninja.testing.client": [(name, _ninja) for name in _private.NINJA_CALLS],
-        "falcon.testing.client": [(name, _falcon) for name in _private.FALCON_CALLS],
-        "httpx": [("Client.send", _httpx), ("AsyncClient.send", _httpx)],
-        "httpx2": [("Client.send", _httpx), ("AsyncClient.send", _httpx)],
-        "requests.sessions": [("Session.send", _requests)],
+        "ninja.testing.client": [(name, _record_ninja) for name in _private.NINJA_CALLS],
+        "falcon.testing.client": [(name, _record_falcon) for name in _private.FALCON_CALLS],
+        "httpx": [("Client.send", _record_httpx), ("AsyncClient.send", _record_httpx)],
+        "httpx2": [("Client.send", _record_httpx), ("AsyncClient.send", _record_httpx)],
+        "requests.sessions": [("Session.send", _record_requests)],
     }
     for module, functions in watchers.items():
         patches.on_import(module, partial(_watch, patches, recorder, functions))
     patches.on_import(
         "aiohttp.client_reqrep",
-        lambda module: patches.wrap(module.ClientResponse, "start", partial(_aiohttp, recorder)),
+        lambda module: patches.wrap(
+            module.ClientResponse, "start", partial(_start_and_record_aiohttp, recorder)
+        ),
     )
 
 
 def _watch(
-    patches: Patches, recorder: Recorder, functions: list[tuple[str, _Note]], module: Any
+    patches: Patches, recorder: Recorder, functions: list[tuple[str, _RecordFunction]], module: Any
 ) -> None:
-    for dotted, note in functions:
+    for dotted, record in functions:
         cls, _, name = dotted.rpartition(".")
         stock = getattr(owner := getattr(module, cls) if cls else module, name)
         call = _call_async if inspect.iscoroutinefunction(stock) else _call
-        patches.wrap(owner, name, partial(call, recorder, note))
+        patches.wrap(owner, name, partial(call, recorder, record))
         package = sys.modules.get(module.__name__.rpartition(".")[0])
         if not cls and getattr(package, name, None) is stock:  # it was imported before the patch
             patches.monkeypatch.setattr(package, name, getattr(owner, name))
 
 
-def _call(recorder: Recorder, note: _Note, stock: Any, /, *arguments: Any, **keywords: Any) -> Any:
+def _call(
+    recorder: Recorder,
+    record: _RecordFunction,
+    stock: Callable[..., Any],
+    /,
+    *arguments: Any,
+    **keywords: Any,
+) -> Any:
     __tracebackhide__ = True
-    with recorder.requesting() as is_the_tests:
+    with recorder.requesting() as is_from_test:
         result = stock(*arguments, **keywords)
-    return _noted(recorder, note, result, arguments, keywords) if is_the_tests else result
+    return _record_result(recorder, record, result, arguments, keywords) if is_from_test else result
 
 
 async def _call_async(
-    recorder: Recorder, note: _Note, stock: Any, /, *arguments: Any, **keywords: Any
+    recorder: Recorder,
+    record: _RecordFunction,
+    stock: Callable[..., Any],
+    /,
+    *arguments: Any,
+    **keywords: Any,
 ) -> Any:
     __tracebackhide__ = True
-    with recorder.requesting() as is_the_tests:
+    with recorder.requesting() as is_from_test:
         result = await stock(*arguments, **keywords)
-    return _noted(recorder, note, result, arguments, keywords) if is_the_tests else result
+    return _record_result(recorder, record, result, arguments, keywords) if is_from_test else result
 
 
-def _noted(
-    recorder: Recorder, note: _Note, result: Any, arguments: Any, keywords: dict[str, Any]
+def _record_result(
+    recorder: Recorder,
+    record: _RecordFunction,
+    result: Any,
+    arguments: Any,
+    keywords: dict[str, Any],
 ) -> Any:
     with suppress(Exception):  # such as a mock in the response's place
-        return note(recorder, result, *arguments, **keywords) or result
+        return record(recorder, result, *arguments, **keywords) or result
     return result
 
 
-def _of_environ(environ: Mapping[str, Any]) -> tuple[str, str, Pairs]:
+def _request_from_environ(environ: Mapping[str, Any]) -> tuple[str, str, Pairs]:
     path = quote(environ.get("PATH_INFO", ""), encoding="latin-1", errors="replace")
     headers = [
         (key.removeprefix("HTTP_").replace("_", "-").title(), environ[key]) for key in environ
@@ -87,21 +109,29 @@ def _of_environ(environ: Mapping[str, Any]) -> tuple[str, str, Pairs]:
     return environ["REQUEST_METHOD"], f"//{environ.get('HTTP_HOST', 'testserver')}{path}", headers
 
 
-def _werkzeug(
-    recorder: Recorder, result: Any, client: Any, environ: Any, *_: Any, **__: Any
+def _record_werkzeug(
+    recorder: Recorder,
+    result: Any,
+    client: object,
+    environ: Mapping[str, Any],
+    *_: object,
+    **__: object,
 ) -> Any:
     chunks, status, headers = result
     code, length = int(status[:3]), headers.get("Content-Length", type=int)
     if code < 400 or isinstance(chunks, list):
-        recorder.add(_of_environ(environ), code, headers, lambda: b"".join(chunks))
+        recorder.add(_request_from_environ(environ), code, headers, lambda: b"".join(chunks))
         return None
     tee = _Tee(chunks, length)
-    recorder.add(_of_environ(environ), code, headers, tee.body)
+    recorder.add(_request_from_environ(environ), code, headers, tee.body)
     return tee, status, headers
 
 
 class _Tee:
-    """Keeps what the test reads. Werkzeug has made the first chunk, which mostly is all."""
+    """Keeps a copy of the chunks that the test reads.
+
+    Werkzeug has produced the first chunk already, and that is usually the whole body.
+    """
 
     def __init__(self, chunks: Iterable[bytes], length: int | None) -> None:
         self._rest = iter(chunks)
@@ -126,68 +156,72 @@ class _Tee:
         return bytes(self._read) if len(self._read) == self._length else None
 
 
-def _djangos_headers(response: Any) -> Pairs:
+def _django_headers(response: Any) -> Pairs:
     return [*response.items(), *(("Set-Cookie", "") for _ in response.cookies)]
 
 
-def _django(recorder: Recorder, response: Any, *_: Any, **__: Any) -> None:
+def _record_django(recorder: Recorder, response: Any, *_: object, **__: object) -> None:
     request = getattr(response, "wsgi_request", None) or response.asgi_request
-    asked = request.method, f"//testserver{quote(request.path_info)}", request.headers.items()
+    sent = request.method, f"//testserver{quote(request.path_info)}", request.headers.items()
     body = None if response.streaming else response.content
-    recorder.add(asked, response.status_code, _djangos_headers(response), lambda: body)
+    recorder.add(sent, response.status_code, _django_headers(response), lambda: body)
 
 
-def _ninja(recorder: Recorder, response: Any, client: Any, view: Any, request: Any, _: Any) -> None:
-    asked = request.method, request.path, request.headers.items()
-    recorder.add(asked, response.status_code, _djangos_headers(response), lambda: response.content)
+def _record_ninja(
+    recorder: Recorder, response: Any, client: Any, view: Any, request: Any, _: Any
+) -> None:
+    sent = request.method, request.path, request.headers.items()
+    recorder.add(sent, response.status_code, _django_headers(response), lambda: response.content)
 
 
-def _falcon(
+def _record_falcon(
     recorder: Recorder,
-    result: Any,
-    app: Any,
+    result: Result,
+    app: object,
     method: str = "GET",
     path: str = "/",
-    *_: Any,
+    *_: object,
     **more: Any,
 ) -> None:
-    asked = method, f"//testserver{path}", dict(more.get("headers") or ()).items()
+    sent = method, f"//testserver{path}", dict(more.get("headers") or ()).items()
     headers = [pair for pair in result.headers.items() if pair[0].lower() != "set-cookie"]
     headers += [("Set-Cookie", "") for _ in result.cookies]
-    recorder.add(asked, result.status_code, headers, lambda: result.content)
+    recorder.add(sent, result.status_code, headers, lambda: result.content)
 
 
-def _httpx(recorder: Recorder, response: Any, client: Any, *_: Any, **__: Any) -> None:
+def _record_httpx(recorder: Recorder, response: Any, client: Any, *_: object, **__: object) -> None:
     if _private.is_mocked(client):
         return
     for each in (*response.history, response):
-        asked = each.request.method, str(each.request.url), each.request.headers.raw
+        sent = each.request.method, str(each.request.url), each.request.headers.raw
         body = partial(getattr, each, "content")  # which raises until a stream has been read
-        recorder.add(asked, each.status_code, each.headers.raw, body, is_decoded=True)
+        recorder.add(sent, each.status_code, each.headers.raw, body, is_decoded=True)
 
 
-def _requests(recorder: Recorder, response: Any, *_: Any, **__: Any) -> None:
+def _record_requests(recorder: Recorder, response: Any, *_: object, **__: object) -> None:
     for each in (*response.history, response):
-        asked = each.request.method, each.request.url, each.request.headers.items()
-        headers = getattr(each.raw, "headers", None) or each.headers  # with its repeats apart
+        sent = each.request.method, each.request.url, each.request.headers.items()
+        headers = getattr(each.raw, "headers", None) or each.headers  # raw keeps repeats apart
         body = partial(_private.read_by_requests, each)
-        recorder.add(asked, each.status_code, headers.items(), body, is_decoded=True)
+        recorder.add(sent, each.status_code, headers.items(), body, is_decoded=True)
 
 
-async def _aiohttp(recorder: Recorder, stock: Any, response: Any, /, *arguments: Any) -> Any:
+async def _start_and_record_aiohttp(
+    recorder: Recorder, stock: Callable[..., Any], response: ClientResponse, /, *arguments: Any
+) -> Any:
     result = await stock(response, *arguments)
     with suppress(Exception):
-        if not (recorder.is_inside_a_request or _private.is_in_aiohttps_server()):
-            await _note_aiohttp(recorder, response)
+        if not (recorder.is_inside_a_request or _private.is_in_aiohttp_handler()):
+            await _record_aiohttp(recorder, response)
     return result
 
 
-async def _note_aiohttp(recorder: Recorder, response: Any) -> None:
+async def _record_aiohttp(recorder: Recorder, response: ClientResponse) -> None:
     length = response.content_length
     if response.status >= 400 and length is not None and length < _BUFFERED_BY_AIOHTTP:
-        with suppress(Exception):  # the test meets a broken body for itself
+        with suppress(Exception):  # the test will get this error when it reads
             await asyncio.wait_for(response.content.wait_eof(), 1)
     request = response.request_info
-    asked = request.method, str(request.url), request.headers.items()
+    sent = request.method, str(request.url), request.headers.items()
     body = _private.body_in_aiohttp(response)
-    recorder.add(asked, response.status, response.raw_headers, body, is_decoded=True)
+    recorder.add(sent, response.status, response.raw_headers, body, is_decoded=True)

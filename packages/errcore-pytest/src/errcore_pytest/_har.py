@@ -15,14 +15,14 @@ from urllib.parse import urlsplit
 FORMAT_VERSION = 1
 BODY_LIMIT = 1_000_000
 _WITHHELD = "[not recorded]"
-_OF_A_REQUEST = ("accept", "accept-language", "content-type")  # they choose the answer
+_RECORDED_REQUEST_HEADERS = ("accept", "accept-language", "content-type")  # for negotiation
 _CREDENTIAL = re.compile(
     r"cookie|auth|token|secret|session|passw|credential|signature|jwt|csrf|xsrf|key$|otp$",
     re.IGNORECASE,
 )
-_HOLDS_NONE = ("www-authenticate", "proxy-authenticate", "access-control-allow-credentials")
-_WITH_A_URL = ("location", "content-location", "refresh", "link", "hx-redirect")
-_IN_A_URL = re.compile(
+_NOT_CREDENTIALS = ("www-authenticate", "proxy-authenticate", "access-control-allow-credentials")
+_URL_HEADERS = ("location", "content-location", "refresh", "link", "hx-redirect")
+_SECRET_IN_URL = re.compile(
     r"(?<=//)[^/@\s]+(?=@)|([?&#;](?:[\w.-]*(?:code|token|secret|key|sig|passw|ticket|session|"
     r"assertion|SAML|jwt|auth)[\w.-]*)=)[^&#\s>]*",
     re.IGNORECASE,
@@ -34,7 +34,7 @@ Pairs = Iterable[tuple[Any, Any]]
 
 
 def entry_for(
-    test: str | None, method: str, url: str, asked: Pairs, status: int, headers: Pairs
+    test: str | None, method: str, url: str, request_headers: Pairs, status: int, headers: Pairs
 ) -> dict[str, Any]:
     """The query string is left out, like the request's body."""
     parts, pairs = urlsplit(url), _as_text(headers)
@@ -46,14 +46,16 @@ def entry_for(
         "request": {
             "method": method.upper(),
             "url": f"{parts.scheme or 'http'}://{host}{parts.path or '/'}",
-            "headers": _listed(p for p in _as_text(asked) if p[0].lower() in _OF_A_REQUEST),
+            "headers": _har_headers(
+                p for p in _as_text(request_headers) if p[0].lower() in _RECORDED_REQUEST_HEADERS
+            ),
             "queryString": [],
             **unknown,
         },
         "response": {
             "status": int(status),
             "statusText": "",
-            "headers": _listed(pairs),
+            "headers": _har_headers(pairs),
             "content": {"size": 0, "mimeType": _header(pairs, "content-type")},
             "redirectURL": "",
             **unknown,
@@ -65,7 +67,7 @@ def entry_for(
 
 
 def add_body(entry: dict[str, Any], body: bytes, *, is_decoded: bool) -> None:
-    """HAR has a body as it was before compression, as text if it is any."""
+    """Add the body as HAR wants it: decompressed, and as text where it can be decoded."""
     response = entry["response"]
     content, pairs = response["content"], [(h["name"], h["value"]) for h in response["headers"]]
     encodings = "" if is_decoded or not body else _header(pairs, "content-encoding")
@@ -94,7 +96,7 @@ def _decompressed(body: bytes, encoding: str) -> bytes:
     if encoding == "identity":
         return body
     if encoding in ("gzip", "deflate"):
-        return zlib.decompress(body, 47)  # either header
+        return zlib.decompress(body, 47)  # 47 accepts a gzip or a zlib header
     library = next(sys.modules[name] for name in _DECOMPRESSORS[encoding] if name in sys.modules)
     return bytes(library.decompress(body))
 
@@ -111,11 +113,13 @@ def _header(pairs: list[tuple[str, str]], wanted: str) -> str:
     return next((value for name, value in pairs if name.lower() == wanted), "")
 
 
-def _listed(pairs: Iterable[tuple[str, str]]) -> list[dict[str, str]]:
-    return [{"name": name, "value": _shown(name.lower(), value)} for name, value in pairs]
+def _har_headers(pairs: Iterable[tuple[str, str]]) -> list[dict[str, str]]:
+    return [
+        {"name": name, "value": _without_credentials(name.lower(), value)} for name, value in pairs
+    ]
 
 
-def _shown(name: str, value: str) -> str:
-    if _CREDENTIAL.search(name) and name not in _HOLDS_NONE:
+def _without_credentials(name: str, value: str) -> str:
+    if _CREDENTIAL.search(name) and name not in _NOT_CREDENTIALS:
         return _WITHHELD
-    return _IN_A_URL.sub(rf"\1{_WITHHELD}", value) if name in _WITH_A_URL else value
+    return _SECRET_IN_URL.sub(rf"\1{_WITHHELD}", value) if name in _URL_HEADERS else value

@@ -17,6 +17,11 @@ from . import _private
 from ._patches import Patches
 
 if TYPE_CHECKING:
+    import falcon
+    from aiohttp import web
+    from flask import Flask
+    from starlette.applications import Starlette
+
     from ._trial import Trial
 
 _MIDDLEWARE = "errcore_django.ErrcoreMiddleware"
@@ -27,30 +32,32 @@ _lock = threading.RLock()
 
 def install_everywhere(patches: Patches, trial: Trial) -> None:
     def before_calling(cls: str, install: Callable[[Trial, Any], None], module: Any) -> None:
-        patches.wrap(getattr(module, cls), "__call__", partial(_first_install, trial, install))
+        patches.wrap(getattr(module, cls), "__call__", partial(_install_then_call, trial, install))
 
     def wrapping(cls: str, name: str, wrapper: Callable[..., Any], module: Any) -> None:
         patches.wrap(getattr(module, cls), name, partial(wrapper, trial))
 
     patchers = {
-        "flask.app": partial(before_calling, "Flask", _flask),
-        "starlette.applications": partial(before_calling, "Starlette", _starlette),
-        "falcon.app": partial(before_calling, "App", _falcon),
-        "falcon.asgi.app": partial(before_calling, "App", _falcon),
-        "aiohttp.web_runner": partial(wrapping, "AppRunner", "__init__", _aiohttp),
+        "flask.app": partial(before_calling, "Flask", _try_on_flask),
+        "starlette.applications": partial(before_calling, "Starlette", _try_on_starlette),
+        "falcon.app": partial(before_calling, "App", _try_on_falcon),
+        "falcon.asgi.app": partial(before_calling, "App", _try_on_falcon),
+        "aiohttp.web_runner": partial(wrapping, "AppRunner", "__init__", _try_on_aiohttp),
         "django.conf": partial(_django_setting, patches, trial),
-        "django.core.handlers.base": partial(wrapping, "BaseHandler", "load_middleware", _django),
-        "rest_framework.views": partial(wrapping, "APIView", "get_exception_handler", _drf),
-        "ninja.main": partial(wrapping, "NinjaAPI", "__init__", _ninja),
+        "django.core.handlers.base": partial(
+            wrapping, "BaseHandler", "load_middleware", _try_on_django
+        ),
+        "rest_framework.views": partial(wrapping, "APIView", "get_exception_handler", _try_on_drf),
+        "ninja.main": partial(wrapping, "NinjaAPI", "__init__", _try_on_ninja),
     }
     for module, patch in patchers.items():
         patches.on_import(module, patch)
 
 
-def _first_install(
+def _install_then_call(
     trial: Trial,
     install: Callable[[Trial, Any], None],
-    stock: Any,
+    stock: Callable[..., Any],
     app: Any,
     /,
     *rest: Any,
@@ -60,12 +67,12 @@ def _first_install(
     with _lock:
         try:
             install(trial, app)
-        except Exception as error:  # raised into a test client, it could leave that waiting
+        except Exception as error:  # raising it could leave a test client waiting for ever
             trial.warn(f"errcore could not be installed on {type(app).__name__} ({error!r:.200})")
     return stock(app, *rest, **more)
 
 
-def _is_new(trial: Trial, name: str, pipeline: Any) -> bool:
+def _needs_install(trial: Trial, name: str, pipeline: object) -> bool:
     if pipeline is not None and not hasattr(pipeline, _TRIED):
         trial.note_installed_already(name)
     return pipeline is None
@@ -79,8 +86,8 @@ def _install(trial: Trial, name: str, app: Any, **options: Any) -> None:
             trial.warn(f"on a {name} application, {error}")
 
 
-def _flask(trial: Trial, app: Any) -> None:
-    if _is_new(trial, "flask", app.extensions.get("errcore")):
+def _try_on_flask(trial: Trial, app: Flask) -> None:
+    if _needs_install(trial, "flask", app.extensions.get("errcore")):
         handlers = app.error_handler_spec[None][None]
         own = handlers.pop(Exception, None)
         _install(trial, "flask", app)
@@ -88,42 +95,50 @@ def _flask(trial: Trial, app: Any) -> None:
             handlers[Exception] = own  # as if it had been registered after `install`
 
 
-def _starlette(trial: Trial, app: Any) -> None:
-    if _is_new(trial, "starlette", getattr(app.state, "errcore", None)):
+def _try_on_starlette(trial: Trial, app: Starlette) -> None:
+    if _needs_install(trial, "starlette", getattr(app.state, "errcore", None)):
         app.middleware_stack = None
         _install(trial, "starlette", app, reraise=True)  # the test client raises a crash as before
 
 
-def _falcon(trial: Trial, app: Any) -> None:
-    """Its application has slots, so a handler for a class of ours marks it."""
+def _try_on_falcon(trial: Trial, app: falcon.App[Any, Any]) -> None:
+    """Falcon's application has slots, so it is marked with a handler for `_TriedMarker`."""
     handlers = _private.falcon_handlers(app)
-    if _Tried in handlers or Exception not in handlers:  # a test may have removed them all
+    if _TriedMarker in handlers or Exception not in handlers:  # a test may have removed them all
         return
-    if _private.has_errcores_middleware(app):
+    if _private.has_errcore_middleware(app):
         trial.note_installed_already("falcon")
         return
     own = handlers[Exception]
     is_own = getattr(own, "__self__", None) is not app
     _install(trial, "falcon", app)
-    _private.falcon_handlers(app)[_Tried] = own
+    _private.falcon_handlers(app)[_TriedMarker] = own
     if is_own:
         _private.falcon_handlers(app)[Exception] = own
 
 
-class _Tried(Exception):
+class _TriedMarker(Exception):
     """Never raised."""
 
 
-def _aiohttp(trial: Trial, stock: Any, runner: Any, app: Any, /, *rest: Any, **more: Any) -> None:
+def _try_on_aiohttp(
+    trial: Trial,
+    stock: Callable[..., Any],
+    runner: web.AppRunner,
+    app: web.Application,
+    /,
+    *rest: Any,
+    **more: Any,
+) -> None:
     stock(runner, app, *rest, **more)
     pipelines = (value for value in app.values() if type(value).__name__ == "Pipeline")
     own = (each for each in pipelines if type(each).__module__.startswith("errcore."))
-    if _is_new(trial, "aiohttp", next(own, None)):
+    if _needs_install(trial, "aiohttp", next(own, None)):
         _install(trial, "aiohttp", app)
 
 
 def _django_setting(patches: Patches, trial: Trial, conf: Any) -> None:
-    """As a default, so that the project's own ERRCORE wins."""
+    """Set ERRCORE as a default, so that the project's own ERRCORE wins."""
     setting = {"policy": trial.policy}
     patches.monkeypatch.setattr(conf.global_settings, "ERRCORE", setting, raising=False)
     if conf.settings.configured and not hasattr(conf.settings, "ERRCORE"):
@@ -131,7 +146,9 @@ def _django_setting(patches: Patches, trial: Trial, conf: Any) -> None:
         patches.monkeypatch.setattr(base, "ERRCORE", setting, raising=False)
 
 
-def _django(trial: Trial, stock: Any, handler: Any, /, *rest: Any, **more: Any) -> Any:
+def _try_on_django(
+    trial: Trial, stock: Callable[..., Any], handler: Any, /, *rest: Any, **more: Any
+) -> Any:
     """The setting is changed only while Django reads it, so no test sees a difference."""
     from django.conf import settings
 
@@ -143,14 +160,16 @@ def _django(trial: Trial, stock: Any, handler: Any, /, *rest: Any, **more: Any) 
         return stock(handler, *rest, **more)
 
 
-def _drf(trial: Trial, stock: Any, view: Any, /) -> Any:
+def _try_on_drf(trial: Trial, stock: Callable[..., Any], view: Any, /) -> Any:
     handler = stock(view)
     is_stock = f"{handler.__module__}.{getattr(handler, '__name__', '')}" == _STOCK_HANDLER
     adapter = trial.adapter("django", ".rest_framework") if is_stock else None
     return handler if adapter is None else adapter.exception_handler
 
 
-def _ninja(trial: Trial, stock: Any, api: Any, /, *rest: Any, **more: Any) -> None:
+def _try_on_ninja(
+    trial: Trial, stock: Callable[..., Any], api: Any, /, *rest: Any, **more: Any
+) -> None:
     stock(api, *rest, **more)
     if (adapter := trial.adapter("django", ".ninja")) is not None:
         adapter.install(api)

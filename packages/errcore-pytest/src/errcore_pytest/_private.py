@@ -16,7 +16,7 @@ def is_mocked(httpx_client: Any) -> bool:
 
 
 def read_by_requests(response: Any) -> bytes | None:
-    """`content` would read a stream."""
+    """Return the body if it has been read. The public `content` would consume a stream."""
     return response._content if isinstance(response._content, bytes) else None
 
 
@@ -27,7 +27,7 @@ def body_in_aiohttp(response: Any) -> Callable[[], bytes | None]:
     return lambda: response._body if whole is None else whole
 
 
-def is_in_aiohttps_server() -> bool:
+def is_in_aiohttp_handler() -> bool:
     """Say whether a handler is running, whose task does not inherit the test's context."""
     task = asyncio.current_task()
     return getattr(task and task.get_coro(), "__qualname__", "").startswith("RequestHandler.")
@@ -46,7 +46,7 @@ def falcon_handlers(app: Any) -> dict[type, Any]:
     return handlers
 
 
-def has_errcores_middleware(falcon_app: Any) -> bool:
+def has_errcore_middleware(falcon_app: Any) -> bool:
     return any(
         type(each).__module__.startswith("errcore_") for each in falcon_app._unprepared_middleware
     )

@@ -10,7 +10,7 @@ from typing import Any
 from ._har import Pairs, add_body, entry_for
 
 Body = Callable[[], bytes | None]
-_is_inside: ContextVar[bool] = ContextVar("errcore_pytest.is_inside", default=False)
+_is_inside_a_request: ContextVar[bool] = ContextVar("errcore_pytest.is_inside", default=False)
 
 
 class Recorder:
@@ -22,15 +22,15 @@ class Recorder:
     @contextmanager
     def requesting(self) -> Iterator[bool]:
         """Yield whether the test makes this request, and not the application or another client."""
-        token = _is_inside.set(True)
+        token = _is_inside_a_request.set(True)
         try:
             yield token.old_value is not True
         finally:
-            _is_inside.reset(token)
+            _is_inside_a_request.reset(token)
 
     @property
     def is_inside_a_request(self) -> bool:
-        return _is_inside.get()
+        return _is_inside_a_request.get()
 
     def add(
         self,
@@ -45,11 +45,15 @@ class Recorder:
         self.entries.append(entry := entry_for(self.test, *request, status, headers))
         if status >= 400:
             self._unread.append((entry, body, is_decoded))
-            self.collect_bodies(give_up=False)
+            self.collect_bodies(is_last_try=False)
 
-    def collect_bodies(self, *, give_up: bool = True) -> None:
-        """A stream has a body only once the test has read it, so that is asked again at its end."""
-        count = len(self._unread) if give_up else 1
+    def collect_bodies(self, *, is_last_try: bool = True) -> None:
+        """Add the bodies that can be read by now.
+
+        A stream has a body only once the test has read it, so the last try is at the end of the
+        test. An earlier try looks only at the newest response.
+        """
+        count = len(self._unread) if is_last_try else 1
         for _ in range(count):
             entry, read, is_decoded = self._unread.pop()
             body = None
@@ -57,5 +61,5 @@ class Recorder:
                 body = read()
             if isinstance(body, bytes):
                 add_body(entry, body, is_decoded=is_decoded)
-            elif not give_up:
+            elif not is_last_try:
                 self._unread.append((entry, read, is_decoded))

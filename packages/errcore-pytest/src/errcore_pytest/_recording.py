@@ -37,7 +37,9 @@ class Recording:
             self._recorder.test = None
 
     @pytest.hookimpl(wrapper=True)
-    def pytest_fixture_setup(self, fixturedef: Any) -> Generator[None, object, object]:
+    def pytest_fixture_setup(
+        self, fixturedef: pytest.FixtureDef[object]
+    ) -> Generator[None, object, object]:
         """A shared fixture runs in whichever test comes first, which differs from run to run."""
         test = self._recorder.test
         if fixturedef.scope != "function":

@@ -13,8 +13,8 @@ import errcore
 from ._installing import install_everywhere
 from ._patches import Patches
 
-_BYPASS = ("errcore is bypassed: ", "errcore has replaced")
-_UNTRUE_IN_A_TRIAL = (
+_BYPASS_WARNINGS = ("errcore is bypassed: ", "errcore has replaced")
+_WARNINGS_CAUSED_BY_THE_TRIAL = (
     "errcore has replaced",
     "errcore is bypassed: MIDDLEWARE",
     "errcore is bypassed: rest_framework.views.exception_handler",
@@ -55,9 +55,9 @@ class Trial:
 
     def _keep_out_of_the_log(self, record: logging.LogRecord) -> bool:
         """Start-up warnings belong in the summary, where no test's assertion can meet them."""
-        if is_warning := str(record.msg).startswith(_BYPASS):
+        if is_warning := str(record.msg).startswith(_BYPASS_WARNINGS):
             text = record.getMessage()
-            if not text.startswith(_UNTRUE_IN_A_TRIAL):
+            if not text.startswith(_WARNINGS_CAUSED_BY_THE_TRIAL):
                 self.warn(text)
         return not is_warning
 
@@ -71,7 +71,7 @@ class Trial:
         if (output := getattr(self._config, "workeroutput", None)) is not None:
             output["errcore_trial"] = sorted(self._frameworks), sorted(self._warnings)
 
-    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+    def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
         if self._frameworks:
             terminalreporter.write_line(f"errcore: found {', '.join(sorted(self._frameworks))}")
         else:

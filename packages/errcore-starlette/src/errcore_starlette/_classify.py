@@ -20,20 +20,22 @@ from errcore import adapter
 from ._allow import allowed_methods
 from ._private import failed_dependency
 
-_ABOUT_A_LIMIT = re.compile("Too many|exceed")  # a form that is well formed, and too large
-INVALID = ("RequestValidationError", "WebSocketRequestValidationError")
-ROUTERS = ("starlette.routing", "fastapi.routing")
+_FORM_LIMIT_MESSAGE = re.compile("Too many|exceed")  # well formed, but too large
+_VALIDATION_ERRORS = ("RequestValidationError", "WebSocketRequestValidationError")
+ROUTER_MODULES = ("starlette.routing", "fastapi.routing")
 _PARSERS = ("json", "starlette.formparsers")
 _BODY_READERS = ("starlette.requests", "fastapi.routing")
 
 
-def loaded(module: str, name: str) -> Any:
-    """Return a class to test with isinstance, without importing FastAPI or pydantic."""
+def loaded_class(module: str, name: str) -> Any:
+    """Return a class for isinstance without importing its module, or () if that is not loaded."""
     return getattr(sys.modules.get(module), name, ())
 
 
-def frameworks_errors() -> tuple[Any, ...]:
-    return HTTPException, *filter(None, (loaded("fastapi.exceptions", name) for name in INVALID))
+def framework_error_classes() -> tuple[type[Exception], ...]:
+    return HTTPException, *filter(
+        None, (loaded_class("fastapi.exceptions", name) for name in _VALIDATION_ERRORS)
+    )
 
 
 @errcore.hookimpl(trylast=True)
@@ -43,10 +45,13 @@ def classify(
     if isinstance(error, HTTPException):
         is_an_error = 400 <= error.status_code < 600
         return _from_http_exception(error, request, policy) if is_an_error else None
-    if isinstance(error, tuple(loaded("fastapi.exceptions", name) for name in INVALID)):
+    if isinstance(
+        error, tuple(loaded_class("fastapi.exceptions", name) for name in _VALIDATION_ERRORS)
+    ):
         return _from_request_validation(error, policy)
-    if isinstance(error, loaded("pydantic_core", "ValidationError")):
-        # Requests have their own error here, so most of these are about the server's own data.
+    if isinstance(error, loaded_class("pydantic_core", "ValidationError")):
+        # FastAPI raises its own class for a bad request. A bare pydantic error is therefore about
+        # the server's data, unless it came from a model that is a dependency.
         return _from_dependency(error, request, policy) or adapter.unhandled(error)
     if isinstance(error, ClientDisconnect):
         return errcore.ErrorEnvelope(400)
@@ -56,7 +61,11 @@ def classify(
 
 
 def _came_from_parsing_the_body(error: BaseException) -> bool:
-    """Middleware's `receive` runs below the request's methods too, so the parser must be next."""
+    """Say whether the request called a parser directly.
+
+    Passing through the request's methods is not enough, since they also call middleware's
+    `receive`, which may fail for reasons of its own.
+    """
     modules = [call.module for call in adapter.calls_in(error)]
     is_called = any(("starlette.requests", parser) in pairwise(modules) for parser in _PARSERS)
     return is_called and adapter.passed_through(error, "starlette.requests")
@@ -68,7 +77,7 @@ def _from_dependency(
     """Read the error of a model that FastAPI built from parameters, as for `Depends(Model)`."""
     dependency = failed_dependency(error, getattr(request.native, "scope", {}))
     model = getattr(dependency, "call", None)
-    if not hasattr(model, "__pydantic_validator__") or error.title not in _titles(model):
+    if not hasattr(model, "__pydantic_validator__") or error.title not in _model_titles(model):
         return None
     places = {
         name: (location, field.alias)
@@ -79,37 +88,45 @@ def _from_dependency(
     faults = error.errors(include_url=False)
     if not places or any(fault["loc"] and fault["loc"][0] not in places for fault in faults):
         return None  # a value that another dependency supplied
-    whole = next(iter(places.values()))[:1]
+    whole_model = next(iter(places.values()))[:1]
     for fault in faults:
-        fault["loc"] = (*places[fault["loc"][0]], *fault["loc"][1:]) if fault["loc"] else whole
+        fault["loc"] = (
+            (*places[fault["loc"][0]], *fault["loc"][1:]) if fault["loc"] else whole_model
+        )
     return adapter.validation_envelope(adapter.read_pydantic_errors(faults), policy)
 
 
-def _titles(model: Any) -> tuple[object, ...]:
+def _model_titles(model: Any) -> tuple[object, ...]:
     return model.__name__, getattr(model, "model_config", {}).get("title")
+
+
+def _uses_fastapi_dialect(policy: errcore.Policy) -> bool:
+    """FastAPI's stock body repeats the exception's `detail` as it is, even a default one."""
+    return policy.dialect == "fastapi"
 
 
 def _from_http_exception(
     error: HTTPException, request: errcore.RequestInfo, policy: errcore.Policy
 ) -> errcore.ErrorEnvelope:
     status = error.status_code
-    is_routers = status == 405 and adapter.raised_in(error) in ROUTERS
-    if is_routers and (methods := allowed_methods(request.native.scope)):
+    is_from_router = status == 405 and adapter.raised_in(error) in ROUTER_MODULES
+    if is_from_router and (methods := allowed_methods(request.native.scope)):
         methods.update((error.headers or {}).get("Allow", "").split(", "))
         return adapter.http_envelope(status, None, {"Allow": ", ".join(methods)})
-    if isinstance(error, loaded("slowapi.errors", "RateLimitExceeded")):
+    if isinstance(error, loaded_class("slowapi.errors", "RateLimitExceeded")):
         return adapter.http_envelope(status, error.detail, _rate_limit_headers(error, request))
-    if policy.dialect == "fastapi":
+    if _uses_fastapi_dialect(policy):
         envelope = adapter.http_envelope(status, error.detail, error.headers)
         if not (error.detail and isinstance(error.detail, str)):
             envelope.extensions["details"] = error.detail
         return envelope
     if error.detail in (_PHRASES.get(status), errcore.for_status(status).title):
         return adapter.http_envelope(status, None, error.headers)
-    is_parsers = status == 400 and adapter.raised_in(error) in _BODY_READERS
-    if is_parsers and not _ABOUT_A_LIMIT.search(error.detail):
-        is_of_a_form = adapter.raised_in(error) == _BODY_READERS[0]  # its texts quote nothing
-        return adapter.malformed_body(error.detail if is_of_a_form else None)
+    is_from_parser = status == 400 and adapter.raised_in(error) in _BODY_READERS
+    if is_from_parser and not _FORM_LIMIT_MESSAGE.search(error.detail):
+        is_from_form_parser = adapter.raised_in(error) == "starlette.requests"
+        # The form parser's messages are fixed texts, which quote nothing from the request.
+        return adapter.malformed_body(error.detail if is_from_form_parser else None)
     return adapter.http_envelope(status, error.detail, error.headers)
 
 

@@ -6,7 +6,7 @@ So the outer layer calls it, and Starlette's own call is then skipped.
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
 
 from starlette.applications import Starlette
 from starlette.requests import HTTPConnection
@@ -15,24 +15,27 @@ from starlette.responses import Response
 from ._respond import call_handler
 from ._state import mark_crash_handler_called, was_crash_handler_called
 
-_KEYS = (Exception, 500)
+_CRASH_HANDLER_KEYS = (Exception, 500)
 
 
 class CrashHandler:
-    def __init__(self, own: Any) -> None:
-        self.func = own  # as `partial` names it, so a warning names the application's function
+    def __init__(self, handler: Callable[..., object]) -> None:
+        # Named as in `partial`, so that a warning finds the application's function behind it.
+        self.func = handler
 
     async def __call__(self, request: HTTPConnection, error: BaseException) -> Response | None:
         if was_crash_handler_called(request.scope, self):
-            return Response(status_code=500)  # never sent, since the answer has gone
+            return Response(status_code=500)  # never sent: the outer layer has answered
         mark_crash_handler_called(request.scope, self)
         return await call_handler(self.func, request, error)
 
 
-def take_crash_handler(app: Starlette) -> CrashHandler | None:
-    """Wrap the handler that Starlette will choose, which is the last of the two."""
+def wrap_crash_handler(app: Starlette) -> CrashHandler | None:
+    """Wrap the handler that Starlette will choose, the later of those for Exception and 500."""
     handlers = app.exception_handlers
-    if (key := next((key for key in reversed(handlers) if key in _KEYS), None)) is None:
+    if (
+        key := next((key for key in reversed(handlers) if key in _CRASH_HANDLER_KEYS), None)
+    ) is None:
         return None
     own = handlers[key]
     handler = own if isinstance(own, CrashHandler) else CrashHandler(own)

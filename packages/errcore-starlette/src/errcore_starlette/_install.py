@@ -6,11 +6,13 @@ import inspect
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from starlette import applications
 from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
+from starlette.requests import HTTPConnection
+from starlette.responses import Response
 from starlette.routing import Mount
 from starlette.types import ASGIApp
 from starlette.websockets import WebSocket
@@ -19,7 +21,7 @@ import errcore
 from errcore import adapter
 
 from . import _classify, _private
-from ._crash_handler import take_crash_handler
+from ._crash_handler import wrap_crash_handler
 from ._layers import Inner, Outer
 from ._openapi import describe_errors
 from ._respond import Installation, call_handler
@@ -64,25 +66,25 @@ def install(
 def _attach(installation: Installation) -> None:
     app = installation.app
     app.state.errcore = installation.coverage.pipeline
-    handler = _handler(installation)
-    for cls in _classify.frameworks_errors():
+    handler = _exception_handler(installation)
+    for cls in _classify.framework_error_classes():
         stock = app.exception_handlers.get(cls)
         if stock is None or getattr(stock, "__module__", "").startswith("fastapi."):
             installation.displaced[cls] = stock
             app.add_exception_handler(cls, handler)
     app.exception_handlers.setdefault(errcore.HTTPError, handler)
-    _private.around_the_build(app, partial(_build, installation))
+    _private.wrap_stack_builder(app, partial(_build, installation))
     describe_errors(app, installation.coverage.pipeline, installation.mounted_at)
     _warn_of_catch_alls(installation)
 
 
-def _handler(installation: Installation) -> Any:
-    async def on_error(request: Any, error: Exception) -> Any:
+def _exception_handler(installation: Installation) -> Callable[..., Any]:
+    async def on_error(request: HTTPConnection, error: Exception) -> Response | None:
         is_left_alone = installation.is_left_alone(request, error)
         is_http = request.scope["type"] == "http"
         can_refuse = not is_http and _can_be_refused(request)
         if not is_left_alone and (is_http or can_refuse):
-            response: Any = installation.respond(request, error)
+            response: Response | None = installation.respond(request, error)
         elif not is_http and (
             isinstance(error, errcore.HTTPError)
             or (isinstance(error, HTTPException) and not is_left_alone)
@@ -92,19 +94,20 @@ def _handler(installation: Installation) -> Any:
             response = await installation.respond_as_without_errcore(request, error)
         if response is None or not can_refuse:
             return response
-        return await request.send_denial_response(response)
+        await cast(WebSocket, request).send_denial_response(response)
+        return None
 
     return on_error
 
 
-def _can_be_refused(websocket: WebSocket) -> bool:
-    """Each layer of Starlette has a WebSocket of its own, which does not know of the others."""
+def _can_be_refused(websocket: HTTPConnection) -> bool:
+    """Ask the sender, since each of Starlette's layers has a WebSocket with its own state."""
     sender = exchange_of(websocket.scope).sender
     return sender is not None and sender.can_answer
 
 
 def _warn_of_catch_alls(installation: Installation) -> None:
-    keys = [HTTPException, _classify.loaded("fastapi", "HTTPException")]
+    keys = [HTTPException, _classify.loaded_class("fastapi", "HTTPException")]
     for key in keys if installation.catch_inside else [*keys, Exception, 500]:
         handler = installation.app.exception_handlers.get(key)
         if handler is not None and getattr(handler, "__module__", None) != __name__:
@@ -115,17 +118,17 @@ def _warn_of_catch_alls(installation: Installation) -> None:
 def _build(installation: Installation, stock: Callable[[], ASGIApp]) -> ASGIApp:
     app = installation.app
     _warn_of_catch_alls(installation)
-    for path, mounted in _mounted(app.router, installation.mounted_at, {id(app)}):
+    for path, mounted in _mounted_apps(app.router, installation.mounted_at, {id(app)}):
         if not hasattr(mounted.state, "errcore"):
             _attach(replace(installation, app=mounted, mounted_at=path, displaced={}))
             mounted.middleware_stack = None
     if installation.coverage.takes_returned:
-        _watch_own_handlers(installation)
+        _wrap_application_handlers(installation)
     # One assignment, since threads may build the stack at the same time.
     layers: tuple[object, ...] = (Inner, ResponseChecker)
     own = [item for item in app.user_middleware if item.cls not in layers]
-    app.user_middleware = [*own, *_innermost(installation, own)]
-    installation.crash_handler = None if installation.catch_inside else take_crash_handler(app)
+    app.user_middleware = [*own, *_inner_layers(installation, own)]
+    installation.crash_handler = None if installation.catch_inside else wrap_crash_handler(app)
     outer, stack = partial(Outer, installation=installation), stock()
     if _private.insert_at_the_top(stack, outer):
         return stack
@@ -134,10 +137,12 @@ def _build(installation: Installation, stock: Callable[[], ASGIApp]) -> ASGIApp:
     return outer(stack)
 
 
-def _watch_own_handlers(installation: Installation) -> None:
-    """Tell what they make of the framework's errors from an error that a view returns."""
+def _wrap_application_handlers(installation: Installation) -> None:
+    """Note each framework error that they get, to tell their response from a returned error."""
 
-    async def watched(handler: Any, request: Any, error: Exception) -> Any:
+    async def note_and_call(
+        handler: Callable[..., object], request: HTTPConnection, error: Exception
+    ) -> Response | None:
         installation.leaves_to_starlette(request.scope, error)
         return await call_handler(handler, request, error)
 
@@ -145,18 +150,18 @@ def _watch_own_handlers(installation: Installation) -> None:
     for key, handler in handlers.items():
         module = getattr(getattr(handler, "func", handler), "__module__", None)
         if key not in (Exception, 500) and module != __name__:
-            handlers[key] = partial(watched, handler)
+            handlers[key] = partial(note_and_call, handler)
 
 
-def _innermost(installation: Installation, own: list[Middleware]) -> Iterator[Middleware]:
+def _inner_layers(installation: Installation, own: list[Middleware]) -> Iterator[Middleware]:
     if own:
-        in_a_span = any(_private.traces(item.cls) for item in own[1:])
+        in_a_span = any(_private.is_tracing(item.cls) for item in own[1:])
         yield Middleware(Inner, installation=installation, in_a_span=in_a_span)
     if installation.coverage.checks_responses:
         yield Middleware(ResponseChecker)
 
 
-def _mounted(node: object, path: str, seen: set[int]) -> Iterator[tuple[str, Starlette]]:
+def _mounted_apps(node: object, path: str, seen: set[int]) -> Iterator[tuple[str, Starlette]]:
     """Find applications below routers, mounts and any middleware around them."""
     path += node.path if isinstance(node, Mount) else ""
     children = [getattr(node, name, None) for name in ("app", "original_router")]
@@ -166,5 +171,7 @@ def _mounted(node: object, path: str, seen: set[int]) -> Iterator[tuple[str, Sta
         if child is not None and id(child) not in seen and not inspect.isroutine(child):
             seen.add(id(child))
             yield from (
-                [(path, child)] if isinstance(child, Starlette) else _mounted(child, path, seen)
+                [(path, child)]
+                if isinstance(child, Starlette)
+                else _mounted_apps(child, path, seen)
             )

@@ -15,13 +15,15 @@ from errcore import adapter
 
 from ._cors import with_cors
 from ._crash_handler import CrashHandler
-from ._private import is_limiters_signal, late_original
-from ._respond import Answer, Installation, Request, connection, describe_routed
+from ._private import is_body_limit_exception, unwrap_late_error
+from ._respond import Answer, Installation, Request, connection, routed_request
 from ._sender import Sender
 from ._state import EXCHANGE, Exchange, exchange_of
 
 
 class Outer:
+    """Outside the application's middleware: answers what escapes it, or reports it if too late."""
+
     def __init__(self, app: ASGIApp, installation: Installation) -> None:
         self.app = app
         self._installation = installation
@@ -36,7 +38,7 @@ class Outer:
         ):  # a batch view may call its own application
             exchange = scope[EXCHANGE] = Exchange()
             exchange.outermost_layer, exchange.crash_reaches_server = self, installation.reraise
-        sender = Sender(installation, exchange, scope, send, True)
+        sender = Sender(installation, exchange, scope, send, is_outer=True)
         exchange.sender = exchange.sender or sender
         pipeline = coverage.pipeline
         if pipeline.policy.paths:
@@ -49,17 +51,15 @@ class Outer:
                 await sender.finish()
         except Exception as raised:
             request = connection(exchange.routed_scope or scope, receive)
-            deal_with = self._answer if sender.can_answer else self._end
-            if not await deal_with(adapter.sole_leaf(raised), request, receive, sender):
+            handle = self._answer if sender.can_answer else self._report_too_late
+            if not await handle(adapter.sole_leaf(raised), request, receive, sender):
                 raise
         finally:
             adapter.current_pipeline.reset(token)
             if exchange.outermost_layer is self:
                 sender.release_reports()
                 scope.pop(EXCHANGE, None)
-                exchange.sender = exchange.routed_scope = (
-                    None  # or they would keep each other alive
-                )
+                exchange.sender = exchange.routed_scope = None  # breaks the cycles
 
     async def _answer(
         self, error: BaseException, request: HTTPConnection, receive: Receive, sender: Sender
@@ -67,7 +67,7 @@ class Outer:
         """Answer an error that has escaped, and say whether it stops here."""
         installation, exchange = self._installation, sender.exchange
         handler = installation.crash_handler if request.scope["type"] == "http" else None
-        exchange.is_broken_off = False  # a middleware held that response back
+        exchange.is_broken_off = False  # middleware held the broken response back
         sender.restart()
         if handler is not None and exchange.sender is not None:
             exchange.sender.hold_reports()
@@ -75,25 +75,25 @@ class Outer:
             return False
         is_crash = isinstance(response, Answer) and response.is_crash
         if is_crash and handler is not None:
-            await self._ask_handler(handler, error, response, receive, sender)
+            await self._answer_with_crash_handler(handler, error, response, receive, sender)
         else:
             await self._send(response, receive, sender)
-        return not is_crash or self._keeps_crash(exchange)
+        return not is_crash or self._stops_crash(exchange)
 
-    async def _ask_handler(
+    async def _answer_with_crash_handler(
         self,
         handler: CrashHandler,
         error: BaseException,
-        hidden: Response,
+        fallback: Response,
         receive: Receive,
         sender: Sender,
     ) -> None:
-        exchange, request = sender.exchange, describe_routed(sender.scope)
+        exchange, request = sender.exchange, routed_request(sender.scope)
         coverage = self._installation.coverage
         policy = coverage.policy_for(request)
         is_reshaped = policy is not None and policy.handle_returned in ("all", "server")
         try:
-            response = await handler(connection(sender.scope, receive), error) or hidden
+            response = await handler(connection(sender.scope, receive), error) or fallback
             # Without errcore the server gets the crash after the handler, and so it does here.
             exchange.crash_reaches_server |= exchange.outermost_layer is self and not is_reshaped
             await self._send(response, receive, sender, adds_cors=is_reshaped)
@@ -103,7 +103,7 @@ class Outer:
                 return await sender.fail(failure)
             adapter.report_late(coverage.pipeline, failure, request)
             sender.restart()
-            await self._send(hidden, receive, sender)
+            await self._send(fallback, receive, sender)
 
     async def _send(
         self, response: ASGIApp, receive: Receive, sender: Sender, *, adds_cors: bool = True
@@ -113,24 +113,24 @@ class Outer:
         await response(sender.scope, receive, sender.send)
         await sender.finish()
 
-    async def _end(
+    async def _report_too_late(
         self, error: BaseException, request: HTTPConnection, receive: Receive, sender: Sender
     ) -> bool:
         """Report an error that comes too late for an answer, and say whether it stops here."""
-        if not _is_to_be_reported(error, sender):
+        if not _should_report(error, sender):
             return False
         if sender.exchange.outermost_layer is not self:
             if request.scope["type"] == "http":  # now, before Sentry's layer of this application
                 _report_late(error, sender)
             return False
-        if isinstance(error, ClientDisconnect) and _has_only_lost_its_client(error, sender):
+        if isinstance(error, ClientDisconnect) and _is_client_disconnect(error, sender):
             self._installation.coverage.pipeline.handle(error, Request(request.scope, request))
         else:
-            await sender.fail(late_original(error))
-        return self._keeps_crash(sender.exchange)
+            await sender.fail(unwrap_late_error(error))
+        return self._stops_crash(sender.exchange)
 
-    def _keeps_crash(self, exchange: Exchange) -> bool:
-        """A mounted application passes its crash on, as it does without errcore."""
+    def _stops_crash(self, exchange: Exchange) -> bool:
+        """Say whether a crash stops here. A mounted application raises it to its parent."""
         installation = self._installation
         if exchange.crash_reaches_server or installation.reraise:
             return False
@@ -138,7 +138,7 @@ class Outer:
 
 
 class Inner:
-    """Notes a response that breaks off, and under `catch_inside` answers before middleware does."""
+    """Inside the middleware: notes a broken response, and answers errors under `catch_inside`."""
 
     def __init__(self, app: ASGIApp, installation: Installation, *, in_a_span: bool) -> None:
         self.app = app
@@ -151,7 +151,7 @@ class Inner:
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
         exchange.is_broken_off = False  # middleware may try a request again
-        sender = Sender(installation, exchange, scope, send, False)
+        sender = Sender(installation, exchange, scope, send, is_outer=False)
         try:
             await self.app(scope, receive, sender.send)
         except Exception as raised:
@@ -163,7 +163,7 @@ class Inner:
                 if self._in_a_span and installation.covers(scope):
                     if installation.crash_handler is not None and exchange.sender is not None:
                         exchange.sender.hold_reports()
-                    installation.respond(request, error)  # which marks the span while it is open
+                    installation.respond(request, error)  # reports it while the span is open
                 raise
             if (response := await installation.respond_to_escaped(request, error)) is None:
                 raise
@@ -174,24 +174,27 @@ class Inner:
     def _note_late(self, error: BaseException, sender: Sender) -> None:
         sender.exchange.is_broken_off = not sender.has_ended
         # Older releases of BaseHTTPMiddleware swallow what comes after a whole response.
-        if (sender.has_ended or self._in_a_span) and _is_to_be_reported(error, sender):
+        if (sender.has_ended or self._in_a_span) and _should_report(error, sender):
             _report_late(error, sender)
 
 
 def _report_late(error: BaseException, sender: Sender) -> None:
-    if not _has_only_lost_its_client(error, sender):
+    if not _is_client_disconnect(error, sender):
         pipeline = sender.installation.coverage.pipeline
-        adapter.report_late(pipeline, late_original(error), describe_routed(sender.scope))
+        adapter.report_late(pipeline, unwrap_late_error(error), routed_request(sender.scope))
 
 
-def _is_to_be_reported(error: BaseException, sender: Sender) -> bool:
-    is_the_frameworks = is_limiters_signal(error) or isinstance(error, WebSocketDisconnect)
+def _should_report(error: BaseException, sender: Sender) -> bool:
+    is_control_flow = is_body_limit_exception(error) or isinstance(error, WebSocketDisconnect)
     scope = sender.exchange.routed_scope or sender.scope
-    return not is_the_frameworks and sender.installation.covers(scope)
+    return not is_control_flow and sender.installation.covers(scope)
 
 
-def _has_only_lost_its_client(error: BaseException, sender: Sender) -> bool:
-    """After a whole response, it is a background task that has lost its input."""
+def _is_client_disconnect(error: BaseException, sender: Sender) -> bool:
+    """Say whether the error only means that the client has gone.
+
+    After a whole response, ClientDisconnect is a real failure: a background task lost its input.
+    """
     if sender.has_lost_client:
         return isinstance(error, OSError | ClientDisconnect)
     return isinstance(error, ClientDisconnect) and not sender.has_ended

@@ -25,7 +25,7 @@ _LIMITER_HEADERS = [(b"content-length", b"17"), (b"content-type", b"text/plain; 
 _SOLVER = ("fastapi.dependencies.utils", "solve_dependencies")
 
 
-def around_the_build(app: Starlette, build: Callable[[Callable[[], ASGIApp]], ASGIApp]) -> None:
+def wrap_stack_builder(app: Starlette, build: Callable[[Callable[[], ASGIApp]], ASGIApp]) -> None:
     """Have `build` make the middleware stack at start-up, when the application is complete.
 
     `add_middleware` cannot put a layer outside the body limiter and FastAPI's telemetry.
@@ -36,11 +36,14 @@ def around_the_build(app: Starlette, build: Callable[[Callable[[], ASGIApp]], AS
 
 
 def insert_at_the_top(stack: object, layer: Callable[[ASGIApp], ASGIApp]) -> bool:
-    """Put a layer as far out as it can be while errors are unanswered and the span is open."""
+    """Insert a layer just inside ServerErrorMiddleware and tracing, and say whether it could.
+
+    There, errors are still unanswered and the request's span is still open.
+    """
     above: Any = find_below(stack, ServerErrorMiddleware)
     if above is None:
         return False
-    while _is_frame(above.app):
+    while _must_stay_outside(above.app):
         above = above.app
     above.app = layer(above.app)
     return True
@@ -53,11 +56,11 @@ def find_below(wrapper: object, cls: type[_Wanted]) -> _Wanted | None:
         if isinstance(layer, cls):
             return layer
         if not isinstance(layer, Starlette | Router | type):  # they lead to other stacks
-            layers += filter(callable, _held_by(layer))
+            layers += filter(callable, _referenced_by(layer))
     return None
 
 
-def _held_by(wrapper: object) -> Iterator[object]:
+def _referenced_by(wrapper: object) -> Iterator[object]:
     yield from (getattr(wrapper, name, None) for name in ("app", "__wrapped__", "__self__", "func"))
     yield from getattr(wrapper, "__dict__", {}).values()
     if isinstance(wrapper, partial):
@@ -67,29 +70,29 @@ def _held_by(wrapper: object) -> Iterator[object]:
             yield cell.cell_contents
 
 
-def _is_frame(layer: object) -> bool:
-    return isinstance(layer, ServerErrorMiddleware) or traces(type(layer))
+def _must_stay_outside(layer: object) -> bool:
+    return isinstance(layer, ServerErrorMiddleware) or is_tracing(type(layer))
 
 
-def traces(middleware: Any) -> bool:
+def is_tracing(middleware: object) -> bool:
     return "opentelemetry" in getattr(middleware, "__module__", "").split(".")
 
 
-def is_limiters_refusal(scope: Scope, start: Message) -> bool:
+def is_body_limit_response(scope: Scope, start: Message) -> bool:
     """Starlette's body limiter swaps any response for plain text, and raises nothing outwards."""
     return _BODY_LIMIT in scope and list(start.get("headers", ())) == _LIMITER_HEADERS
 
 
-def is_limiters_signal(error: BaseException) -> bool:
+def is_body_limit_exception(error: BaseException) -> bool:
     return type(error).__module__.endswith("body_limit")
 
 
-def may_end_a_failed_stream(scope: Scope) -> bool:
+def is_fastapi_event_stream(scope: Scope) -> bool:
     return getattr(scope.get("route"), "is_sse_stream", False)
 
 
-def late_original(error: BaseException) -> BaseException:
-    """Starlette wraps an error that has a handler and comes too late for it."""
+def unwrap_late_error(error: BaseException) -> BaseException:
+    """Undo the RuntimeError that Starlette raises when an error comes too late for its handler."""
     is_wrapped = adapter.raised_in(error) == "starlette._exception_handler"
     return (is_wrapped and isinstance(error, RuntimeError) and error.__cause__) or error
 
@@ -106,7 +109,7 @@ def injected_response(error: BaseException, scope: Scope) -> Response | None:
             found = call.variables.get("response")
         elif call.module == "fastapi.routing" and call.mentions("solve_dependencies"):
             found = getattr(call.variables.get("solved_result"), "response", None)
-        if isinstance(found, Response) and _serves(call.variables, scope):
+        if isinstance(found, Response) and _frame_serves_request(call.variables, scope):
             return found
     return None
 
@@ -116,15 +119,15 @@ def failed_dependency(error: BaseException, scope: Scope) -> Any:
     solvers = [
         call.variables
         for call in adapter.calls_in(error, _SOLVER[:1])
-        if call.function == _SOLVER[1] and _serves(call.variables, scope)
+        if call.function == _SOLVER[1] and _frame_serves_request(call.variables, scope)
     ]
     return solvers[-1].get("use_sub_dependant") if solvers else None
 
 
-def _serves(variables: Mapping[str, Any], scope: Scope) -> bool:
+def _frame_serves_request(variables: Mapping[str, Any], scope: Scope) -> bool:
     """Prove that a frame is this request's: a reused exception holds other requests' frames too.
 
-    The store tells, since it outlasts middleware that copies the scope.
+    It compares the stores, which stay the same when middleware copies the scope.
     """
     theirs = getattr(variables.get("request", variables.get("websocket")), "scope", None)
     if theirs is None:

@@ -10,15 +10,15 @@ import errcore
 from errcore import adapter
 
 _LISTED = "x-errcore-raises"
-_STOCK = (*_PHRASES.values(), "Additional Response")
+_DEFAULT_DESCRIPTIONS = (*_PHRASES.values(), "Additional Response")
 _Function = TypeVar("_Function")
 
 # FastAPI passes a route's `responses` through JSON, so a class travels there as an index.
 _classes: list[type[errcore.HTTPError]] = []
 
 
-class _Status(int):
-    """A key that replaces no other.
+class _UniqueStatus(int):
+    """A status that, as a dictionary key, never overwrites an equal one.
 
     FastAPI lays a route's `responses` over its router's key by key, and only later merges those
     that spell the same status.
@@ -29,6 +29,8 @@ class _Status(int):
 
 
 class _Responses(dict[int | str, dict[str, Any]]):
+    """A value for FastAPI's `responses` that is also a decorator. It looks keys up by value."""
+
     errors: tuple[type[errcore.HTTPError], ...] = ()
 
     def __call__(self, function: _Function) -> _Function:
@@ -52,22 +54,25 @@ def raises(*errors: type[errcore.HTTPError]) -> _Responses:
 
     As a decorator on a dependency, it lists them for every route that uses it.
     """
-    adapter.raises(*errors)  # which checks them
+    adapter.raises(*errors)  # raises if one is not an error class
     responses = _Responses()
     responses.errors = errors
     for error in errors:
         if error not in _classes:
             _classes.append(error)
         if error.status not in responses:
-            responses[_Status(error.status)] = {_LISTED: []}
+            responses[_UniqueStatus(error.status)] = {_LISTED: []}
         responses[error.status][_LISTED].append(_classes.index(error))
     return responses
 
 
 def take_listed(operation: dict[str, Any]) -> Iterator[type[errcore.HTTPError]]:
-    """Take what `raises` has left out of an operation."""
+    """Remove the marks that `raises` put into an operation, and yield their error classes."""
     responses = operation.get("responses", {})
     for key in [key for key in responses if _LISTED in responses[key]]:
         yield from (_classes[index] for index in responses[key].pop(_LISTED))
-        if responses[key].keys() == {"description"} and responses[key]["description"] in _STOCK:
+        if (
+            responses[key].keys() == {"description"}
+            and responses[key]["description"] in _DEFAULT_DESCRIPTIONS
+        ):
             del responses[key]  # a rule or the policy may give the error another status

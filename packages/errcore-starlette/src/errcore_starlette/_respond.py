@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
@@ -19,9 +19,12 @@ from starlette.types import Receive, Scope
 import errcore
 from errcore import adapter
 
-from ._classify import ROUTERS, frameworks_errors, loaded
+from ._classify import ROUTER_MODULES, framework_error_classes, loaded_class
 from ._private import injected_response
 from ._state import exchange_of
+
+if TYPE_CHECKING:
+    from ._crash_handler import CrashHandler
 
 
 class Request(adapter.ASGIRequest):
@@ -41,7 +44,7 @@ class Request(adapter.ASGIRequest):
         return super().crash_log(error) if is_logged else None
 
 
-def describe_routed(scope: Scope) -> Request:
+def routed_request(scope: Scope) -> Request:
     return Request(exchange_of(scope).routed_scope or scope)
 
 
@@ -73,18 +76,18 @@ class Installation:
     reraise: bool
     catch_inside: bool
     mounted_at: str = ""
-    displaced: dict[type, Any] = field(default_factory=dict)
+    displaced: dict[type, Callable[..., object] | None] = field(default_factory=dict)
     """The stock handlers, which serve the requests that the policy leaves alone."""
-    crash_handler: Any = None
-    """The application's own, once the middleware stack is built."""
+    crash_handler: CrashHandler | None = None
+    """The application's handler for Exception or 500, once the middleware stack is built."""
 
     def covers(self, scope: Scope) -> bool:
         return self.coverage.policy_for(adapter.ASGIRequest(scope)) is not None
 
     def leaves_to_starlette(self, scope: Scope, error: BaseException) -> bool:
         """Say whether it is the framework's own error, and one that errcore is not to answer."""
-        is_moot = self.coverage.takes_frameworks_errors and not self.coverage.takes_returned
-        if is_moot or not isinstance(error, frameworks_errors()):
+        always_answers = self.coverage.takes_frameworks_errors and not self.coverage.takes_returned
+        if always_answers or not isinstance(error, framework_error_classes()):
             return False
         return self.coverage.leaves_to_framework(adapter.ASGIRequest(scope), error)
 
@@ -96,26 +99,30 @@ class Installation:
         if not isinstance(error, HTTPException):
             return False
         if not policy.handle_404 and error.status_code == 404:
-            return adapter.raised_in(error) in ROUTERS
+            return adapter.raised_in(error) in ROUTER_MODULES
         return not 400 <= error.status_code < 600
 
     def respond(self, request: HTTPConnection, error: BaseException) -> Answer:
         answer = self.coverage.pipeline.handle(error, Request(request.scope, request))
         exchange_of(request.scope).last_answer = answer
-        cookies = _cookies_set_before(error, request.scope, answer)
+        cookies = _cookies_set_before_error(error, request.scope, answer)
         return Answer(answer, [*cookies, *answer.headers])
 
     async def respond_as_without_errcore(
         self, request: HTTPConnection, error: BaseException
     ) -> Response | None:
-        """Give an error to the application's handlers, as one that they can know. None: raise."""
+        """Give the error to the handler that it would reach without errcore.
+
+        errcore's own errors become the framework's HTTPException first. None means that there is
+        no handler, and the caller is to raise the error again.
+        """
         handlers, handler = self.app.exception_handlers, None
         stock = [found for cls, found in self.displaced.items() if isinstance(error, cls)]
         if not stock:
             envelope = self.coverage.for_the_framework(error, Request(request.scope, request))
             if envelope is None:
                 return None
-            cls = loaded("fastapi", "HTTPException") or HTTPException
+            cls = loaded_class("fastapi", "HTTPException") or HTTPException
             error = cls(envelope.status, envelope.detail or envelope.title, dict(envelope.headers))
             stock = [self.displaced.get(HTTPException, handlers[HTTPException])]
             handler = handlers.get(envelope.status)
@@ -127,19 +134,20 @@ class Installation:
     async def respond_to_escaped(
         self, request: HTTPConnection, error: BaseException
     ) -> Response | None:
-        """Answer what no exception handler has. None leaves it to the application's last one."""
+        """Answer an error that no handler took. None leaves it to Starlette's crash handling."""
         if self.leaves_to_starlette(request.scope, error):
-            return None  # from middleware, where it is a crash
+            return None  # middleware raised it, which Starlette treats as a crash
         if not self.covers(request.scope):
-            is_known = isinstance(error, tuple(self.displaced))  # and a crash from middleware
-            return None if is_known else await self.respond_as_without_errcore(request, error)
+            if isinstance(error, tuple(self.displaced)):
+                return None  # the same: it has a handler, so it escaped from middleware
+            return await self.respond_as_without_errcore(request, error)
         if isinstance(error, HTTPException) and self.is_left_alone(request, error):
             return plain_response(error)
         return self.respond(request, error)
 
 
 async def call_handler(
-    handler: Any, request: HTTPConnection, error: BaseException
+    handler: Callable[..., Any], request: HTTPConnection, error: BaseException
 ) -> Response | None:
     function = handler
     while isinstance(function, partial):
@@ -152,10 +160,13 @@ async def call_handler(
     return found
 
 
-def _cookies_set_before(
+def _cookies_set_before_error(
     error: BaseException, scope: Scope, answer: errcore.ErrorResponse
 ) -> list[tuple[str, str]]:
-    """After a crash only deletions are sent: a new session may have been rolled back."""
+    """Return the cookies that the view or its dependencies set on FastAPI's `response`.
+
+    After a crash only deletions are sent, since a new session may have been rolled back.
+    """
     if (response := injected_response(error, scope)) is None or not response.raw_headers:
         return []
     cookies = response.headers.getlist("set-cookie")

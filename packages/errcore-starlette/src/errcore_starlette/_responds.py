@@ -25,7 +25,7 @@ _Endpoint = TypeVar("_Endpoint", bound=Callable[..., Any])
 
 def responds(schemas: adapter.Schemas) -> Callable[[_Endpoint], _Endpoint]:
     """Declare an endpoint's responses, as in `responds({200: Order, "4xx": None})`."""
-    decorate = adapter.checking_responses(schemas, _expect)
+    decorate = adapter.checking_responses(schemas, _queue_check)
 
     def decorate_with_signature(endpoint: _Endpoint) -> _Endpoint:
         checked = decorate(endpoint)
@@ -36,12 +36,12 @@ def responds(schemas: adapter.Schemas) -> Callable[[_Endpoint], _Endpoint]:
     return decorate_with_signature
 
 
-def _expect(result: object, arguments: object, check: adapter.ResponseCheck) -> None:
+def _queue_check(result: object, arguments: object, check: adapter.ResponseCheck) -> None:
     if not isinstance(result, StreamingResponse | FileResponse):
         response_checks.get([]).append(check)
 
 
-class _Refused(Exception):
+class _CheckFailed(Exception):
     """Carries a failed check past the exception handlers, which think the response has started."""
 
 
@@ -66,14 +66,14 @@ class ResponseChecker:
                     try:
                         checks.pop()(start["status"], content_type, bytes(message.get("body", b"")))
                     except errcore.HTTPError as failure:
-                        raise _Refused(failure) from None
+                        raise _CheckFailed(failure) from None
                 await send(start)
             await send(message)
 
         token = response_checks.set(checks)
         try:
             await self.app(scope, receive, checked_send)
-        except _Refused as refused:
-            raise refused.args[0] from None
+        except _CheckFailed as failed:
+            raise failed.args[0] from None
         finally:
             response_checks.reset(token)

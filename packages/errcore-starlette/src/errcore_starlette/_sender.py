@@ -10,40 +10,51 @@ import errcore
 from errcore import adapter
 
 from ._cors import with_cors
-from ._private import is_limiters_refusal, may_end_a_failed_stream
-from ._respond import Answer, Installation, Request, describe_routed
+from ._private import is_body_limit_response, is_fastapi_event_stream
+from ._respond import Answer, Installation, Request, routed_request
 from ._state import Exchange
 
 
 class Sender(adapter.ASGISender):
-    """Only the one outside the application's middleware changes what is sent."""
+    """Both layers have one. Only the outer layer's replaces a response."""
 
     _has_refused_body = False
 
     def __init__(
-        self, installation: Installation, exchange: Exchange, scope: Scope, send: Send, outer: bool
+        self,
+        installation: Installation,
+        exchange: Exchange,
+        scope: Scope,
+        send: Send,
+        *,
+        is_outer: bool,
     ) -> None:
         super().__init__(
-            installation.coverage, scope, send, describe_routed, answers_returned=outer
+            installation.coverage, scope, send, routed_request, answers_returned=is_outer
         )
         self.installation, self.exchange, self.scope = installation, exchange, scope
-        self._is_outer = outer
+        self._is_outer = is_outer
 
     async def send(self, message: Message) -> None:
         if message["type"] == "http.response.start":
-            if message["status"] == 413 and self._is_outer and self._is_limiters(message):
+            if (
+                message["status"] == 413
+                and self._is_outer
+                and self._should_replace_body_limit_response(message)
+            ):
                 return await self._refuse_body()
         elif message["type"] == "http.response.body" and not message.get("more_body"):
             if self._has_refused_body or self.exchange.is_broken_off:
                 return None
-            if may_end_a_failed_stream(self.scope):
-                # FastAPI ends it a moment before its generator's error cancels the request.
+            if is_fastapi_event_stream(self.scope):
+                # FastAPI ends the stream just before its generator's error cancels the request.
+                # Yielding lets that happen first, so a failed stream does not look complete.
                 for _ in range(3):
                     await anyio.lowlevel.checkpoint()
         return await super().send(message)
 
-    def _is_limiters(self, start: Message) -> bool:
-        if not (is_limiters_refusal(self.scope, start) and self.installation.covers(self.scope)):
+    def _should_replace_body_limit_response(self, start: Message) -> bool:
+        if not (is_body_limit_response(self.scope, start) and self.installation.covers(self.scope)):
             return False
         return not self.installation.coverage.leaves_to_framework(Request(self.scope))
 
