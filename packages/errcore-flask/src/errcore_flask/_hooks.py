@@ -24,7 +24,13 @@ from ._extension_errors import is_extension_error
 from ._extensions import reclaim
 from ._handlers import Handlers
 from ._openapi import describe_apiflask, describe_smorest
-from ._private import FinalizedResponse, answer_escaped_errors, wrap_method
+from ._private import (
+    FinalizedResponse,
+    after_process_response,
+    answer_escaped_errors,
+    wrap_method,
+    wrap_wsgi_app,
+)
 from ._respond import (
     Request,
     answer_returned,
@@ -45,6 +51,7 @@ class Hooks:
         self._pipeline = pipeline
         self._coverage = adapter.Coverage(pipeline)
         self._handlers = Handlers(app, self._coverage, self._on_error)
+        self._has_scopes = bool(pipeline.policy.paths)
         self._has_started = False
         self._start_lock = threading.Lock()
 
@@ -68,12 +75,13 @@ class Hooks:
         self._on_handlers_changed()
         describe_apiflask(app, self._pipeline)
         wrap_method(app, "register_error_handler", self._register_error_handler)
-        wrap_method(app, "wsgi_app", self._wsgi_app)
+        wrap_wsgi_app(app, self._wsgi_app)
         if self._coverage.takes_returned:
             wrap_method(app, "handle_user_exception", self._handle_user_exception)
+            # Flask calls these from the last to the first, so this one sees the finished response.
+            app.after_request_funcs.setdefault(None, []).insert(0, self._answer_if_error)
         answer_escaped_errors(app, self._on_escaped)
-        # Flask calls these from the last to the first, so this one sees the finished response.
-        app.after_request_funcs.setdefault(None, []).insert(0, self._on_finished)
+        after_process_response(app, self._watch_if_streamed)
 
     def _register_error_handler(
         self, stock: Callable[..., None], *arguments: object, **keywords: object
@@ -100,7 +108,7 @@ class Hooks:
                     self._handlers.warn_of_catch_alls()
                     self._has_started = True
         pipeline = self._pipeline
-        if pipeline.policy.paths:
+        if self._has_scopes:
             path = adapter.WSGIRequest(environ).app_path
             pipeline = self._coverage.pipeline_for("/" + path.lstrip("/"))
         if "wsgi.input_terminated" in environ and pipeline.policy.handle_framework:
@@ -202,14 +210,17 @@ class Hooks:
             return False
         return not str(record.msg).startswith("Exception on ")
 
-    def _on_finished(self, response: flask.Response) -> flask.Response:
-        app, coverage = self._app, self._coverage
-        if coverage.takes_returned and response.status_code >= 400:
-            response = answer_returned(app, coverage, response)
-        is_generated = response.is_streamed and not response.direct_passthrough
-        if is_generated and not propagates_crashes(app) and coverage.policy_for(Request(app)):
-            return with_watched_stream(app, self._pipeline, response)
-        return response
+    def _answer_if_error(self, response: flask.Response) -> flask.Response:
+        if response.status_code < 400:
+            return response
+        return answer_returned(self._app, self._coverage, response)
+
+    def _watch_if_streamed(self, response: flask.Response) -> flask.Response:
+        if not response.is_streamed or response.direct_passthrough:
+            return response
+        if propagates_crashes(self._app) or self._coverage.policy_for(Request(self._app)) is None:
+            return response
+        return with_watched_stream(self._app, self._pipeline, response)
 
     def _is_for_the_debugger(self, error: BaseException) -> bool:
         app = self._app

@@ -6,9 +6,10 @@ A test fails by name when a release removes one of these.
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 import flask
 
@@ -28,6 +29,36 @@ def wrap_method(app: flask.Flask, name: str, wrapper: Callable[..., Any]) -> Non
 
     vars(wrapped)["errcore_wraps"] = earlier
     setattr(app, name, wrapped)
+
+
+def wrap_wsgi_app(
+    app: flask.Flask,
+    wrapper: Callable[[WSGIApplication, WSGIEnvironment, StartResponse], Iterable[bytes]],
+) -> None:
+    """Like `wrap_method`, with fixed arguments, which cost less on every request."""
+    earlier = vars(app).get("wsgi_app")
+
+    def wsgi_app(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        return wrapper(earlier or type(app).wsgi_app.__get__(app), environ, start_response)
+
+    vars(app)["wsgi_app"] = wsgi_app
+
+
+def after_process_response(
+    app: flask.Flask, then: Callable[[flask.Response], flask.Response]
+) -> None:
+    """Pass each finished response through `then`.
+
+    An after_request function costs more, since Flask inspects it on every request.
+    """
+    earlier = vars(app).get("process_response")
+
+    def process_response(*arguments: Any, **keywords: Any) -> flask.Response:
+        if earlier is not None:
+            return then(earlier(*arguments, **keywords))
+        return then(type(app).process_response(app, *arguments, **keywords))
+
+    vars(app)["process_response"] = process_response
 
 
 class FinalizedResponse(NamedTuple):
