@@ -7,6 +7,7 @@ import re
 import sys
 import time
 from contextlib import suppress
+from functools import cache
 from http.client import responses as _PHRASES
 from itertools import pairwise
 from typing import Any
@@ -120,7 +121,7 @@ def _from_http_exception(
         if not (error.detail and isinstance(error.detail, str)):
             envelope.extensions["details"] = error.detail
         return envelope
-    if error.detail in (_PHRASES.get(status), errcore.for_status(status).title):
+    if error.detail in _default_details(status):
         return adapter.http_envelope(status, None, error.headers)
     is_from_parser = status == 400 and adapter.raised_in(error) in _BODY_READERS
     if is_from_parser and not _FORM_LIMIT_MESSAGE.search(error.detail):
@@ -128,6 +129,12 @@ def _from_http_exception(
         # The form parser's messages are fixed texts, which quote nothing from the request.
         return adapter.malformed_body(error.detail if is_from_form_parser else None)
     return adapter.http_envelope(status, error.detail, error.headers)
+
+
+@cache
+def _default_details(status: int) -> tuple[str | None, str | None]:
+    """Return the texts that only restate the status."""
+    return _PHRASES.get(status), errcore.for_status(status).title
 
 
 def _rate_limit_headers(error: Any, request: errcore.RequestInfo) -> dict[str, str]:

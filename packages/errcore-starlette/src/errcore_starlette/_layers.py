@@ -27,6 +27,8 @@ class Outer:
     def __init__(self, app: ASGIApp, installation: Installation) -> None:
         self.app = app
         self._installation = installation
+        self._pipeline = installation.coverage.pipeline
+        self._has_scopes = bool(self._pipeline.policy.paths)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
@@ -40,8 +42,8 @@ class Outer:
             exchange.outermost_layer, exchange.crash_reaches_server = self, installation.reraise
         sender = Sender(installation, exchange, scope, send, is_outer=True)
         exchange.sender = exchange.sender or sender
-        pipeline = coverage.pipeline
-        if pipeline.policy.paths:
+        pipeline = self._pipeline
+        if self._has_scopes:
             pipeline = coverage.pipeline_for(adapter.ASGIRequest(scope).app_path)
         token = adapter.current_pipeline.set(pipeline)
         try:

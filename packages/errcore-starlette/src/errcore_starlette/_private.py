@@ -104,12 +104,15 @@ def injected_response(error: BaseException, scope: Scope) -> Response | None:
     that are added after `install`.
     """
     for call in adapter.calls_in(error, (_SOLVER[0], "fastapi.routing")):
-        found = None
         if (call.module, call.function) == _SOLVER:
-            found = call.variables.get("response")
+            variables = call.variables
+            found = variables.get("response")
         elif call.module == "fastapi.routing" and call.mentions("solve_dependencies"):
-            found = getattr(call.variables.get("solved_result"), "response", None)
-        if isinstance(found, Response) and _frame_serves_request(call.variables, scope):
+            variables = call.variables
+            found = getattr(variables.get("solved_result"), "response", None)
+        else:
+            continue
+        if isinstance(found, Response) and _frame_serves_request(variables, scope):
             return found
     return None
 
@@ -132,4 +135,4 @@ def _frame_serves_request(variables: Mapping[str, Any], scope: Scope) -> bool:
     theirs = getattr(variables.get("request", variables.get("websocket")), "scope", None)
     if theirs is None:
         return False
-    return adapter.ASGIRequest(theirs).store is adapter.ASGIRequest(scope).store
+    return theirs is scope or adapter.ASGIRequest(theirs).store is adapter.ASGIRequest(scope).store

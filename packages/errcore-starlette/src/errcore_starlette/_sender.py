@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Coroutine
+from typing import Any
+
 import anyio.lowlevel
 from starlette.requests import empty_receive
 from starlette.types import Message, Scope, Send
@@ -35,23 +38,28 @@ class Sender(adapter.ASGISender):
         self.installation, self.exchange, self.scope = installation, exchange, scope
         self._is_outer = is_outer
 
-    async def send(self, message: Message) -> None:
-        if message["type"] == "http.response.start":
-            if (
-                message["status"] == 413
-                and self._is_outer
-                and self._should_replace_body_limit_response(message)
-            ):
-                return await self._refuse_body()
-        elif message["type"] == "http.response.body" and not message.get("more_body"):
+    def send(self, message: Message) -> Coroutine[Any, Any, None]:
+        """Choose the coroutine that sends it. Being one itself would slow every response."""
+        kind = message["type"]
+        if kind == "http.response.start":
+            is_too_large = message["status"] == 413 and self._is_outer
+            if is_too_large and self._should_replace_body_limit_response(message):
+                return self._refuse_body()
+        elif kind == "http.response.body" and not message.get("more_body"):
             if self._has_refused_body or self.exchange.is_broken_off:
-                return None
+                return _send_nothing()
             if is_fastapi_event_stream(self.scope):
-                # FastAPI ends the stream just before its generator's error cancels the request.
-                # Yielding lets that happen first, so a failed stream does not look complete.
-                for _ in range(3):
-                    await anyio.lowlevel.checkpoint()
-        return await super().send(message)
+                return self._end_event_stream(message)
+        return super().send(message)
+
+    async def _end_event_stream(self, message: Message) -> None:
+        """FastAPI ends the stream just before its generator's error cancels the request.
+
+        Yielding lets that happen first, so that a failed stream does not look complete.
+        """
+        for _ in range(3):
+            await anyio.lowlevel.checkpoint()
+        await super().send(message)
 
     def _should_replace_body_limit_response(self, start: Message) -> bool:
         if not (is_body_limit_response(self.scope, start) and self.installation.covers(self.scope)):
@@ -69,3 +77,7 @@ class Sender(adapter.ASGISender):
         )
         await response(scope, empty_receive, super().send)
         self._has_refused_body = True
+
+
+async def _send_nothing() -> None:
+    pass
