@@ -14,6 +14,7 @@ from support.shorthand import ROOT
 MENTIONED = [
     ("flask:Flask.wsgi_app", "handle_exception"),
     ("flask:Flask.handle_exception", "from_error_handler"),
+    ("flask:Flask.finalize_request", "process_response"),
     ("flask:Flask.log_exception", "Exception on "),
     ("flask:Flask.finalize_request", "Request finalizing failed"),
     ("flask_restx:Api", "_own_and_child_error_handlers"),

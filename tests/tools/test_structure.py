@@ -120,6 +120,18 @@ def test_an_underscore_attribute_stays_in_the_module_that_defines_it():
     assert strays == []
 
 
+def test_a_crash_is_answered_and_logged_without_a_late_import():
+    code = (
+        "import sys, errcore; pipeline = errcore.Pipeline(); before = set(sys.modules)\n"
+        "try: raise OSError('password=hunter2x')\n"
+        "except OSError as error: pipeline.handle(error)\n"
+        "print([name for name in set(sys.modules) - before if name.startswith('errcore')])\n"
+        "print([name for name in before if name.endswith(('_reader', '_formats.html'))])"
+    )
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert result.stdout == "[]\n[]\n" and "password=[redacted]" in result.stderr
+
+
 def test_adapters_import_only_public_names_of_the_core():
     names = {
         name

@@ -44,7 +44,18 @@ class Call:
 
 
 def _own_entries(error: BaseException) -> list[TracebackType]:
-    """Return the entries of the latest raise, the outermost first.
+    """Return the entries of the latest raise, the outermost first."""
+    entries, entry = [], error.__traceback__
+    while entry is not None:
+        entries.append(entry)
+        if (below := entry.tb_next) is not None and _is_raise(entry):
+            return _entries_since_reuse(error)
+        entry = below
+    return entries
+
+
+def _entries_since_reuse(error: BaseException) -> list[TracebackType]:
+    """Find where the latest raise ends, for an error that was raised more than once.
 
     Below the `raise` of a stored exception stands the call that caught it before. If that is a
     function that hands errors to errcore, or if the function that has caught it now comes again

@@ -78,7 +78,8 @@ class ASGISender:
             await self._hold(self._held, message)
             return
         if message["type"] in _STARTS:
-            if type(message.get("headers", [])) is not list:  # any iterable, which reading uses up
+            if type(message.get("headers")) is not list and "headers" in message:
+                # It may be any iterable, which reading would use up.
                 message = {**message, "headers": list(message["headers"])}
             if self._answers_returned and message["status"] >= 400 and not message.get("trailers"):
                 self._held = _Held(message)
@@ -158,7 +159,7 @@ class ASGISender:
     def _note(self, message: Message) -> None:
         kind = message["type"]
         if kind in _STARTS:
-            self.has_started, self._start = True, dict(message)
+            self.has_started, self._start = True, {**message}
             if self._holds_reports:
                 self.release_reports()
         elif kind in _BODIES or kind in _OTHER_BODIES:
