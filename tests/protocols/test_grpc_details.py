@@ -388,3 +388,12 @@ def test_sentry_and_opentelemetry_get_one_scrubbed_report(style):
     assert seen["events"] == [f"r-{kind}" for kind in grpc_servers.KINDS]
     assert seen["exceptions"] == [["password=[redacted]"]] * 4 + [[]]
     assert "hunter2x" not in seen["spans"]
+
+
+def test_a_class_whose_status_is_a_property_does_not_disturb_reading():
+    class Varying(errcore.HTTPError):
+        code = "varying"
+
+    Varying.status = property(lambda self: 409)
+    with grpc_servers.running("sync", lambda _, context: context.abort(Code.NOT_FOUND, "")) as ask:
+        assert errcore_grpc.to_error(ask("any").error).status == 404

@@ -21,7 +21,7 @@ IS_SDK_1 = not hasattr(mcp, "MCPError")
 SECRET, PRIVATE = "hunter" + "2x", "db-7" + ".internal"
 
 
-class OutOfCredit(errcore.Forbidden):
+class ShortOfCredit(errcore.Forbidden):
     code = "mcp_out_of_credit"
     detail = "Your balance is {balance}, but that costs {cost}."
     balance: int
@@ -81,14 +81,14 @@ def add_components(server, library):
             with errcore.validating():
                 Line(quantity=0)
         errors = {
-            "declared": OutOfCredit(balance=30, cost=50),
+            "declared": ShortOfCredit(balance=30, cost=50),
             "missing": errcore.NotFound("No such order"),
             "busy": errcore.TooManyRequests(retry_after=30),
             "mapped": FileExistsError(PRIVATE),
             "hidden": errcore.BadGateway(f"{PRIVATE} password={SECRET}"),
             "crash": crash,
             "lookalike": ValueError(f"Unknown {PRIVATE}"),
-            "group": ExceptionGroup("tasks", [OutOfCredit(balance=30, cost=50)]),
+            "group": ExceptionGroup("tasks", [ShortOfCredit(balance=30, cost=50)]),
             "tool_error": tool_error("Its own words"),
             "protocol_error": protocol_error(),
         }
@@ -150,6 +150,7 @@ def note(path, entry):
 
 def watch(folder):
     import sentry_sdk
+    from sentry_sdk.integrations.mcp import MCPIntegration
 
     class ToFile(sentry_sdk.transport.Transport):
         def capture_envelope(self, envelope):
@@ -161,7 +162,8 @@ def watch(folder):
         def report(self, envelope, request):
             note(folder / "reports", [request.path, envelope.status])
 
-    sentry_sdk.init("http://key@127.0.0.1/1", transport=ToFile())
+    integrations = {"integrations": [MCPIntegration()], "auto_enabling_integrations": False}
+    sentry_sdk.init("http://key@127.0.0.1/1", transport=ToFile(), **integrations)
     return Reports()
 
 

@@ -148,6 +148,8 @@ def _match_declared_class(envelope: errcore.ErrorEnvelope) -> errcore.ErrorEnvel
     """A service without errcore sends only a reason, and each field as a string."""
     reason = (envelope.code or "").upper()
     for cls in _subclasses(errcore.HTTPError):
+        if not isinstance(cls.status, int):  # a property, which only an instance can answer
+            continue
         is_same_side = (cls.status < 500) == (envelope.status < 500)
         if isinstance(cls.code, str) and is_same_side and reason_for(cls.code, _policy()) == reason:
             envelope.code, envelope.status = cls.code, cls.status
