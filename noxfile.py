@@ -1,6 +1,7 @@
 """The project's tasks. `python3 dev.py` lists them."""
 
 import hashlib
+import os
 import shutil
 import sys
 import tempfile
@@ -17,6 +18,8 @@ ADAPTERS = ("flask", "aiohttp", "falcon", "starlette", "django", "grpc", "mcp")
 # The floors that no package of ours declares, since none depends on these. The docs state them.
 # Werkzeug 2.3.0 waits for a body that never comes when MAX_CONTENT_LENGTH is set.
 OLDEST = ("werkzeug==2.3.8", "fastapi==0.115.2", "django-ninja==1.4.0")
+# One worker more than there are cores, since many tests wait for a server.
+IN_PARALLEL = (f"--numprocesses={min(os.cpu_count() or 1, 8) + 1}", "--dist=worksteal")
 UPSTREAM = {
     "flask": "flask",
     "falcon": "falcon",
@@ -56,7 +59,7 @@ def demo(session: nox.Session) -> None:
 def tests(session: nox.Session) -> None:
     """The test suite. Arguments go to pytest."""
     install(session, "tests")
-    session.run("pytest", *(session.posargs or ["--numprocesses=auto"]))
+    session.run("pytest", *(session.posargs or IN_PARALLEL))
 
 
 @nox.session
@@ -85,7 +88,7 @@ def pythons(session: nox.Session) -> None:
 def django6(session: nox.Session, django: str) -> None:
     """The test suite on Django 6, which needs Python 3.12."""
     install(session, "tests", also=[f"django=={django}.*"])
-    session.run("pytest", *(session.posargs or ["--numprocesses=auto"]))
+    session.run("pytest", *(session.posargs or IN_PARALLEL))
 
 
 def declared_floors() -> dict[str, str]:
@@ -111,7 +114,7 @@ def oldest(session: nox.Session) -> None:
     libraries += ["grpcio-tools==1.68.0", "google-api-core==2.24.0"]
     also = [*sorted(floors.values()), *OLDEST, *libraries]
     install(session, "tests", also=also, without=("fastmcp",))  # which needs Starlette 1
-    session.run("pytest", *(session.posargs or ["--numprocesses=auto"]))
+    session.run("pytest", *(session.posargs or IN_PARALLEL))
 
 
 @nox.session

@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import os
 import subprocess
 import sys
@@ -19,12 +20,27 @@ hypothesis.settings.register_profile(
 )
 hypothesis.settings.load_profile("seeded")
 
+# Many tests start a Python. None of those should compile the sources again, or load these plugins.
+sys.dont_write_bytecode = False
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+UNUSED_PLUGINS = "-p no:schemathesis -p no:hypothesispytest"
+gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would go through all of the frameworks' modules
+
 
 @pytest.fixture(autouse=True)
 def _clean_environment(monkeypatch):
     for name in ("ERRCORE_POLICY", "ERRCORE_DEBUG"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _quick_inner_pytest():
+    os.environ["PYTEST_ADDOPTS"] = UNUSED_PLUGINS
 
 
 @pytest.fixture

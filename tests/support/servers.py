@@ -73,8 +73,15 @@ def _wsgi(app, listener, threaded=False):
     return lambda: server.serve_forever(0.005), server.shutdown
 
 
+class _Uvicorn(uvicorn.Server):
+    async def main_loop(self):
+        """As uvicorn's own, which takes up to a tenth of a second to notice that it should exit."""
+        while not await self.on_tick(0):
+            await asyncio.sleep(0.005)
+
+
 def _asgi(app, listener):
-    server = uvicorn.Server(uvicorn.Config(app, log_config=None, lifespan="off", interface="asgi3"))
+    server = _Uvicorn(uvicorn.Config(app, log_config=None, lifespan="off", interface="asgi3"))
 
     def stop():
         server.should_exit = True
