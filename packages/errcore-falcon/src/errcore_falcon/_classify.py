@@ -8,6 +8,7 @@ from http.client import responses as _PHRASES
 from typing import Any
 
 import falcon
+from falcon.media.multipart import MultipartParseError
 
 import errcore
 from errcore import adapter
@@ -52,6 +53,8 @@ def classify(
 
 def _custom_title(error: falcon.HTTPError, status: int) -> Any:
     """By default the title is the status line, whose reason may be the application's."""
+    if isinstance(error.title, int):  # Falcon 3 takes the status as it was given
+        return None
     title = error.title.removeprefix(f"{status} ") if isinstance(error.title, str) else error.title
     is_stock = title in (falcon.code_to_http_status(status)[4:], _PHRASES.get(status), "")
     return None if is_stock else title
@@ -65,6 +68,6 @@ def _from_parser(error: falcon.HTTPError) -> errcore.ErrorEnvelope:
             json.JSONDecodeError("Expecting value", "", 0) if is_empty else None
         )
     reason = re.split(" - |: ", error.description or "")[0]
-    if isinstance(error, falcon.errors.MultipartParseError):
+    if isinstance(error, MultipartParseError):
         return adapter.malformed_body(f"{error.title}: {reason}" if reason else error.title)
     return adapter.malformed_body(reason)

@@ -105,7 +105,8 @@ def note_catcher(error: BaseException) -> None:
     head = error.__traceback__
     if head is None or (code := head.tb_frame.f_code) in _CATCHERS or _is_raise(head):
         return
-    if _is_calling_us(head.tb_frame):
+    # Cython makes up its frames for the traceback, with empty code. Falcon 3 is compiled with it.
+    if _is_calling_us(head.tb_frame) or not (code.co_consts or code.co_names):
         _CATCHERS.add(code)
 
 
