@@ -233,7 +233,7 @@ def bare(app, policy):
 def in_fastapi(app, policy):
     outer = fastapi.FastAPI()
     outer.mount("", app)
-    outer.add_middleware(lambda inner: inner)
+    outer.add_middleware(lambda app: app)
     errcore_starlette.install(outer, policy)
     return outer
 

@@ -57,11 +57,11 @@ def test_a_cookie_set_before_a_shared_exception_reaches_only_its_own_client(
     async def view(request: fastapi.Request):
         raise shared
 
-    def guard(inner):
+    def guard(app):
         async def call(scope, receive, send):
             if scope["path"] == "/in-middleware":
                 raise shared
-            await inner(scope, receive, send)
+            await app(scope, receive, send)
 
         return call
 
@@ -76,7 +76,7 @@ def test_a_cookie_set_before_a_shared_exception_reaches_only_its_own_client(
         transport = httpx.ASGITransport(app)
         async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1") as client:
             first = asyncio.create_task(client.get("/private?user=ada"))
-            await has_raised.wait()
+            await asyncio.wait_for(has_raised.wait(), 30)
             meanwhile = await client.get(anonymous)
             may_go_on.set()
             await first

@@ -213,10 +213,10 @@ def test_a_catch_all_that_redirects_leaves_a_crash_that_says_so(serve, caplog):
 def test_the_parents_middleware_sees_the_crash_that_a_mounted_catch_all_answered(serve, returned):
     seen = []
 
-    def transaction(inner):
+    def transaction(app):
         async def call(scope, receive, send):
             try:
-                await inner(scope, receive, send)
+                await app(scope, receive, send)
             except RuntimeError:
                 seen.append("rolled back")
                 raise

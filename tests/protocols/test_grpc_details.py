@@ -347,7 +347,8 @@ def cart(tmp_path_factory):
 def test_protovalidates_faults_become_violations(ask, cart):
     import protovalidate
 
-    message = cart(lines=[{"quantity": 1}, {}], extras={"gift": {}}, email="subm1tted")
+    message = cart(lines=[{"quantity": 1}, {}], email="subm1tted")
+    message.extras.get_or_create("gift")
     reply = ask(lambda context: protovalidate.validate(message))
     assert reply.code == Code.INVALID_ARGUMENT and "subm1tted" not in str(reply)
     assert [(v.pointer, v.kind, v.code) for v in errcore_grpc.to_error(reply.error).violations] == [

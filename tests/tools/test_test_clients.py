@@ -31,6 +31,14 @@ GETTERS = {
 }
 
 
+@pytest.fixture
+def current_loop():
+    """Falcon 3's client needs one, and `asyncio.run` in an earlier test leaves none."""
+    with asyncio.Runner() as runner:
+        yield runner.get_loop()
+
+
+@pytest.mark.usefixtures("current_loop")
 @pytest.mark.parametrize("is_compressed", [False, True])
 @pytest.mark.parametrize("name", GETTERS)
 def test_a_declared_error_comes_back(name, is_compressed):
