@@ -150,7 +150,6 @@ def note(path, entry):
 
 def watch(folder):
     import sentry_sdk
-    from sentry_sdk.integrations.mcp import MCPIntegration
 
     class ToFile(sentry_sdk.transport.Transport):
         def capture_envelope(self, envelope):
@@ -162,7 +161,11 @@ def watch(folder):
         def report(self, envelope, request):
             note(folder / "reports", [request.path, envelope.status])
 
-    integrations = {"integrations": [MCPIntegration()], "auto_enabling_integrations": False}
+    integrations = {"integrations": [], "auto_enabling_integrations": False}
+    if not IS_SDK_1:  # which Sentry does not support
+        from sentry_sdk.integrations.mcp import MCPIntegration
+
+        integrations["integrations"].append(MCPIntegration())
     sentry_sdk.init("http://key@127.0.0.1/1", transport=ToFile(), **integrations)
     return Reports()
 

@@ -46,12 +46,16 @@ def is_pydantic_error(error: BaseException) -> TypeGuard[ValidationError]:
     return isinstance(error, getattr(sys.modules.get("pydantic"), "ValidationError", ()))
 
 
+def _blames_the_caller(error: BaseException) -> bool:
+    """FastMCP marks bad arguments with its own class, whose text quotes them."""
+    return isinstance(error, getattr(sys.modules.get("fastmcp.exceptions"), "ValidationError", ()))
+
+
 def faults_in(chain: list[BaseException]) -> list[Fault]:
     """Return the faults in a call's arguments, or none if it failed for another reason."""
     *wrappers, error = chain
-    marker = getattr(sys.modules.get("fastmcp.exceptions"), "ValidationError", ())
-    if wrappers and isinstance(wrappers[-1], marker) and is_pydantic_error(error):
-        return [dict(fault) for fault in error.errors()]  # FastMCP marks a tool's bad arguments
+    if wrappers and _blames_the_caller(wrappers[-1]) and is_pydantic_error(error):
+        return [dict(fault) for fault in error.errors()]
     return _faults_of_a_transformed_tool(error) or _faults_of_a_function(error)
 
 
@@ -67,9 +71,12 @@ def _faults_of_a_function(error: BaseException) -> list[Fault]:
         return []
     last = callers[-1]
     name = last.variables.get("param_name")  # FastMCP converts strings one at a time
-    if type(error) is ValueError and last is calls[-1] and last.module == _TEMPLATES:
+    is_marked = _blames_the_caller(error)
+    if (is_marked or type(error) is ValueError) and last is calls[-1] and last.module == _TEMPLATES:
         kind = _PARSING_FAULTS.get(last.variables.get("annotation", str))
         return [{"type": kind, "loc": (name,), "msg": ""}] if kind else []
+    if is_marked and last.function == _private.PROMPT_CHECKER:
+        error = error.__context__ or error  # raised `from None`, which still keeps pydantic's
     is_from_a_checker = (
         (package, last.function) in _CHECKERS
         or (last.module, last.function) == (_PROMPTS, "render")
