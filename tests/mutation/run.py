@@ -27,6 +27,7 @@ HERE = Path(__file__).parent
 FILES = (
     *("errors", "formats", "hiding", "messages", "odd_values", "own_shape", "plugins", "rules"),
     *("scrubbing", "secrets", "bounds", "sealing", "secret_shapes", "templating", "withholding"),
+    "amending",
 )
 # Words in the names of tests that are slow, or that repeat another in a further dialect.
 LEFT_OUT = (
