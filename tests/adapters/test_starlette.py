@@ -391,6 +391,51 @@ def test_cookies_set_before_a_raise_are_sent(app, error, names, place):
     assert [cookie.partition("=")[0] for cookie in cookies] == names
 
 
+def renew(response: fastapi.Response):
+    response.set_cookie("sid", "new")
+
+
+def nested(renewed: Annotated[None, fastapi.Depends(renew)]):
+    pass
+
+
+def does_nothing():
+    pass
+
+
+class RenewingRoute(fastapi.routing.APIRoute):
+    """Solves a dependency that it does not declare."""
+
+    def get_route_handler(self):
+        route = fastapi.routing.APIRoute("/", self.endpoint, dependencies=[fastapi.Depends(renew)])
+        return route.get_route_handler()
+
+
+@pytest.mark.parametrize("error", [fastapi.HTTPException(404), TimeoutError()], ids=repr)
+@pytest.mark.parametrize("is_mounted", [False, True])
+@pytest.mark.parametrize(
+    "place", ["application", "router", "inclusion", "outer inclusion", "override", "route class"]
+)
+def test_a_cookie_is_sent_wherever_its_dependency_is_declared(place, is_mounted, error):
+    def at(wanted):
+        return {"dependencies": [fastapi.Depends(nested if place == wanted else does_nothing)]}
+
+    app, outer = fastapi.FastAPI(**at("application")), fastapi.APIRouter()
+    route_class = RenewingRoute if place == "route class" else fastapi.routing.APIRoute
+    router = fastapi.APIRouter(route_class=route_class, **at("router"))
+    router.get("/")(lambda: throw(error))
+    outer.include_router(router, prefix="/b", **at("inclusion"))
+    app.include_router(outer, prefix="/a", **at("outer inclusion"))
+    if place == "override":
+        app.dependency_overrides[does_nothing] = nested
+    if is_mounted:
+        app, mounted = fastapi.FastAPI(), app
+        app.mount("", mounted)
+    errcore_starlette.install(app, {"exceptions": {"TimeoutError": {"status": 404}}})
+    reply = TestClient(app).get("/a/b/")
+    assert (reply.status_code, reply.cookies.get("sid")) == (404, "new")
+
+
 @pytest.mark.parametrize("prefix", ["", "/included", "/mounted"])
 def test_allow_lists_the_methods_of_every_route_at_the_path(app, prefix):
     router, mounted = fastapi.APIRouter(), fastapi.FastAPI()

@@ -24,7 +24,7 @@ from . import _classify, _private
 from ._crash_handler import wrap_crash_handler
 from ._layers import Inner, Outer
 from ._openapi import describe_errors
-from ._respond import Installation, call_handler
+from ._respond import Installation, Request, call_handler
 from ._responds import ResponseChecker
 from ._state import exchange_of
 
@@ -80,11 +80,12 @@ def _attach(installation: Installation) -> None:
 
 def _exception_handler(installation: Installation) -> Callable[..., Any]:
     async def on_error(request: HTTPConnection, error: Exception) -> Response | None:
-        is_left_alone = installation.is_left_alone(request, error)
+        described = Request(request.scope, request)
+        is_left_alone = installation.is_left_alone(described, error)
         is_http = request.scope["type"] == "http"
         can_refuse = not is_http and _can_be_refused(request)
         if not is_left_alone and (is_http or can_refuse):
-            response: Response | None = installation.respond(request, error)
+            response: Response | None = installation.respond(described, error)
         elif not is_http and (
             isinstance(error, errcore.HTTPError)
             or (isinstance(error, HTTPException) and not is_left_alone)

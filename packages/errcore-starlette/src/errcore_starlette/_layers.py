@@ -33,23 +33,21 @@ class Outer:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
             return await self.app(scope, receive, send)
-        installation, coverage = self._installation, self._installation.coverage
-        exchange = scope.get(EXCHANGE)
-        if (
-            exchange is None or exchange.outermost_layer is self
-        ):  # a batch view may call its own application
+        installation, exchange = self._installation, scope.get(EXCHANGE)
+        # The second case is a batch view, which calls its own application.
+        if exchange is None or exchange.outermost_layer is self:
             exchange = scope[EXCHANGE] = Exchange()
             exchange.outermost_layer, exchange.crash_reaches_server = self, installation.reraise
         sender = Sender(installation, exchange, scope, send, is_outer=True)
         exchange.sender = exchange.sender or sender
         pipeline = self._pipeline
         if self._has_scopes:
-            pipeline = coverage.pipeline_for(adapter.ASGIRequest(scope).app_path)
+            pipeline = installation.coverage.pipeline_for(adapter.ASGIRequest(scope).app_path)
         token = adapter.current_pipeline.set(pipeline)
         try:
             watched = receive if scope["type"] == "http" else sender.watching(receive)
             await self.app(scope, watched, sender.send)
-            if coverage.takes_returned:
+            if installation.coverage.takes_returned:
                 await sender.finish()
         except Exception as raised:
             request = connection(exchange.routed_scope or scope, receive)
@@ -165,7 +163,8 @@ class Inner:
                 if self._in_a_span and installation.covers(scope):
                     if installation.crash_handler is not None and exchange.sender is not None:
                         exchange.sender.hold_reports()
-                    installation.respond(request, error)  # reports it while the span is open
+                    # This reports it while the span is open.
+                    installation.respond(Request(scope, request), error)
                 raise
             if (response := await installation.respond_to_escaped(request, error)) is None:
                 raise

@@ -117,6 +117,32 @@ def injected_response(error: BaseException, scope: Scope) -> Response | None:
     return None
 
 
+def may_inject_a_response(app: Starlette, scope: Scope) -> bool:
+    """Say False only for one of the application's plain routes that never asks for a `Response`.
+
+    That spares most errors `injected_response`, which costs a tenth of a whole request.
+    """
+    route: Any = scope.get("route")
+    if type(route).__module__ != "fastapi.routing":  # a subclass may solve other dependencies
+        return True
+    try:
+        if included := scope.get("fastapi"):  # an included router adds dependencies of its own
+            if (context := included["effective_route_context"]).original_route is not route:
+                return True
+            route = context
+        provider = route.dependency_overrides_provider
+        is_as_declared = not provider.dependency_overrides and provider is app
+        return not is_as_declared or _asks_for_a_response(route.dependant)
+    except (AttributeError, KeyError):
+        return True
+
+
+def _asks_for_a_response(dependant: Any) -> bool:
+    return bool(dependant.response_param_name) or any(
+        map(_asks_for_a_response, dependant.dependencies)
+    )
+
+
 def failed_dependency(error: BaseException, scope: Scope) -> Any:
     """Return FastAPI's description of the dependency whose own call raised the error, if any."""
     solvers = [

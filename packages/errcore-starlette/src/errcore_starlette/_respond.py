@@ -20,7 +20,7 @@ import errcore
 from errcore import adapter
 
 from ._classify import ROUTER_MODULES, framework_error_classes, loaded_class
-from ._private import injected_response
+from ._private import injected_response, may_inject_a_response
 from ._state import exchange_of
 
 if TYPE_CHECKING:
@@ -61,12 +61,12 @@ class Answer(Response):
         self.status_code = answer.status
         self.body = answer.body
         self.is_crash = answer.envelope.unhandled
-        self.raw_headers = [*map(_encoded, headers), (b"content-length", b"%d" % len(answer.body))]
+        self.raw_headers = [*_encoded(*headers), (b"content-length", b"%d" % len(answer.body))]
 
 
 @lru_cache(64)
-def _encoded(header: tuple[str, str]) -> tuple[bytes, bytes]:
-    return header[0].lower().encode(), header[1].encode("latin-1")
+def _encoded(*headers: tuple[str, str]) -> list[tuple[bytes, bytes]]:
+    return [(name.lower().encode(), value.encode("latin-1")) for name, value in headers]
 
 
 @dataclass
@@ -91,10 +91,9 @@ class Installation:
             return False
         return self.coverage.leaves_to_framework(adapter.ASGIRequest(scope), error)
 
-    def is_left_alone(self, request: HTTPConnection, error: BaseException) -> bool:
-        if (policy := self.coverage.policy_for(adapter.ASGIRequest(request.scope))) is None:
-            return True
-        if self.leaves_to_starlette(request.scope, error):
+    def is_left_alone(self, request: Request, error: BaseException) -> bool:
+        policy = self.coverage.policy_for(request)
+        if policy is None or self.leaves_to_starlette(request.scope, error):
             return True
         if not isinstance(error, HTTPException):
             return False
@@ -102,11 +101,12 @@ class Installation:
             return adapter.raised_in(error) in ROUTER_MODULES
         return not 400 <= error.status_code < 600
 
-    def respond(self, request: HTTPConnection, error: BaseException) -> Answer:
-        answer = self.coverage.pipeline.handle(error, Request(request.scope, request))
-        exchange_of(request.scope).last_answer = answer
-        cookies = _cookies_set_before_error(error, request.scope, answer)
-        return Answer(answer, [*cookies, *answer.headers])
+    def respond(self, request: Request, error: BaseException) -> Answer:
+        answer, scope = self.coverage.pipeline.handle(error, request), request.scope
+        exchange_of(scope).last_answer, headers = answer, answer.headers
+        if may_inject_a_response(self.app, scope):
+            headers = _cookies_set_before_error(error, scope, answer) + headers
+        return Answer(answer, headers)
 
     async def respond_as_without_errcore(
         self, request: HTTPConnection, error: BaseException
@@ -141,9 +141,10 @@ class Installation:
             if isinstance(error, tuple(self.displaced)):
                 return None  # the same: it has a handler, so it escaped from middleware
             return await self.respond_as_without_errcore(request, error)
-        if isinstance(error, HTTPException) and self.is_left_alone(request, error):
+        described = Request(request.scope, request)
+        if isinstance(error, HTTPException) and self.is_left_alone(described, error):
             return plain_response(error)
-        return self.respond(request, error)
+        return self.respond(described, error)
 
 
 async def call_handler(

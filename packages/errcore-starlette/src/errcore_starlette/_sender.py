@@ -50,7 +50,7 @@ class Sender(adapter.ASGISender):
                 return _send_nothing()
             if is_fastapi_event_stream(self.scope):
                 return self._end_event_stream(message)
-        return super().send(message)
+        return adapter.ASGISender.send(self, message)  # faster than `super()`
 
     async def _end_event_stream(self, message: Message) -> None:
         """FastAPI ends the stream just before its generator's error cancels the request.
