@@ -22,7 +22,7 @@ from types import CodeType, FrameType, TracebackType
 from typing import Any
 
 _RAISE, _RERAISE = opmap["RAISE_VARARGS"], opmap["RERAISE"]
-_CATCHERS: set[CodeType] = set()
+_CATCHERS: dict[int, CodeType] = {}  # by id, since hashing code reads all of it
 
 
 class Call:
@@ -103,11 +103,11 @@ def _catch_of(error: BaseException) -> Any:
 def note_catcher(error: BaseException) -> None:
     """Remember the function that is handing this error to errcore, if that is on the stack."""
     head = error.__traceback__
-    if head is None or (code := head.tb_frame.f_code) in _CATCHERS or _is_raise(head):
+    if head is None or id(code := head.tb_frame.f_code) in _CATCHERS or _is_raise(head):
         return
     # Cython makes up its frames for the traceback, with empty code. Falcon 3 is compiled with it.
     if _is_calling_us(head.tb_frame) or not (code.co_consts or code.co_names):
-        _CATCHERS.add(code)
+        _CATCHERS[id(code)] = code
 
 
 def _is_calling_us(wanted: FrameType) -> bool:
@@ -124,7 +124,7 @@ def _served_an_earlier_request(frame: FrameType, catcher: FrameType) -> bool:
     is_same = (
         frame.f_globals is catcher.f_globals and code.co_qualname == catcher.f_code.co_qualname
     )
-    return (is_errcores or is_same or code in _CATCHERS) and not _is_calling_us(frame)
+    return (is_errcores or is_same or id(code) in _CATCHERS) and not _is_calling_us(frame)
 
 
 def _entries(error: BaseException) -> Iterator[TracebackType]:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import MutableMapping
+from functools import lru_cache
 from typing import Any
 
+from .._safety import limits
 from .request import NativeRequest
 
 
@@ -37,11 +39,14 @@ class WSGIRequest(NativeRequest):
         return self.environ
 
     def header(self, name: str) -> str | None:
-        key = name.upper().replace("-", "_")
-        value: str | None = self.environ.get(
-            key if key in ("CONTENT_TYPE", "CONTENT_LENGTH") else f"HTTP_{key}"
-        )
+        value: str | None = self.environ.get(_key_of(name))
         return value
+
+
+@lru_cache(limits.CACHE)
+def _key_of(header: str) -> str:
+    key = header.upper().replace("-", "_")
+    return key if key in ("CONTENT_TYPE", "CONTENT_LENGTH") else f"HTTP_{key}"
 
 
 def _text(path: str) -> str:

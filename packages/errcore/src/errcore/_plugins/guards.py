@@ -40,8 +40,10 @@ def guard(hook: str, impl: pluggy.HookImpl, names: tuple[str, ...]) -> None:
     implementation alike.
     """
     guarded = _Guard(hook, impl, names)
-    run: Any = guarded.edit if hook in _IN_PLACE else guarded.ask
-    function = partial(guarded.around if impl.wrapper or impl.hookwrapper else run)
+    if impl.wrapper or impl.hookwrapper:
+        function: Callable[..., Any] = partial(guarded.around)
+    else:
+        function = guarded.editing() if hook in _IN_PLACE else guarded.asking()
     replacements = {"function": wraps(impl.function)(function), "argnames": names, "kwargnames": ()}
     for name, value in replacements.items():
         setattr(impl, name, value)
@@ -59,29 +61,39 @@ class _Guard:
         # Nothing seals the envelope after render and report, so they get a copy.
         is_copied = hook not in _IN_PLACE and "envelope" in taken
         self._copied = taken.index("envelope") if is_copied else None
+        # The commonest kind of hook, which is called without unpacking its arguments.
+        self._envelope_alone = names.index("envelope") if taken == ["envelope"] else None
 
-    def edit(self, *arguments: Any) -> None:
-        before = self._checkpoint(envelope := arguments[0])
-        try:
-            result = self._function(*self._taken(arguments))
-            if result is not None and result is not envelope:
-                raise TypeError(
-                    f"{self._hook} must edit the envelope in place and return None, "
-                    f"not {type(result).__name__}"
-                )
-            if self._hook == "template" and envelope.violations == before.violations:
-                envelope.violations = before.violations  # the sealed ones, not just equal ones
-            if not is_untouched(envelope, before):
-                self._note_edits(envelope, before)
-        except Exception as failure:
-            self._undo(failure, arguments, before)
+    def editing(self) -> Callable[..., None]:
+        """Return a plain function, which can take the hook's name and is the fastest to call."""
 
-    def ask(self, *arguments: Any) -> Any:
-        try:
-            result = self._start(arguments)
-            return None if result is None else self._checked(result)
-        except Exception as failure:
-            return self._undo(failure, arguments, None)
+        def edit(*arguments: Any) -> None:
+            before = self._checkpoint(envelope := arguments[0])
+            try:
+                result = self._start(arguments)
+                if result is not None and result is not envelope:
+                    raise TypeError(
+                        f"{self._hook} must edit the envelope in place and return None, "
+                        f"not {type(result).__name__}"
+                    )
+                if self._hook == "template" and envelope.violations == before.violations:
+                    envelope.violations = before.violations  # the sealed ones, not just equal ones
+                if not is_untouched(envelope, before):
+                    self._note_edits(envelope, before)
+            except Exception as failure:
+                self._undo(failure, arguments, before)
+
+        return edit
+
+    def asking(self) -> Callable[..., Any]:
+        def ask(*arguments: Any) -> Any:
+            try:
+                result = self._start(arguments)
+                return None if result is None else self._checked(result)
+            except Exception as failure:
+                return self._undo(failure, arguments, None)
+
+        return ask
 
     def around(self, *arguments: Any) -> Generator[None, Any, Any]:
         """Run a wrapper. If it fails, the result is what it would be without the wrapper."""
@@ -110,6 +122,9 @@ class _Guard:
         return result
 
     def _start(self, arguments: tuple[Any, ...]) -> Any:
+        if (place := self._envelope_alone) is not None:
+            envelope = arguments[place]
+            return self._function(envelope if self._copied is None else copy_of(envelope))
         taken = [*self._taken(arguments)]
         if self._copied is not None:
             taken[self._copied] = copy_of(taken[self._copied])
