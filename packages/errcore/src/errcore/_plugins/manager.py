@@ -40,11 +40,14 @@ class Manager(pluggy.PluginManager):
         self.on_change: Callable[[], None] = lambda: None
         self.checkers = Checkers(self.hook.compile_schema)
         self._built_in: dict[str, object] = {}
+        self._built_in_ids: set[int] = set()
         self._monitors = 0
 
     def register_built_in(self, plugins: dict[str, object]) -> None:
         """Register errcore's own plugins, which are all `trylast`, in the order they run."""
         self._built_in = plugins
+        # An adapter's plugin may be anyone's, and name its hooks with `specname`.
+        self._built_in_ids = {id(plugins[name]) for name in plugins if name != "errcore.framework"}
         for name, plugin in plugins.items():
             super().register(plugin, name)
 
@@ -85,6 +88,12 @@ class Manager(pluggy.PluginManager):
 
         count(+1)
         return undo
+
+    def parse_hookimpl_opts(self, plugin: object, name: str) -> pluggy.HookimplOpts | None:
+        """errcore's own hooks go by the hooks' names, so their modules need no searching."""
+        if name not in HOOKS and id(plugin) in self._built_in_ids:
+            return None
+        return super().parse_hookimpl_opts(plugin, name)
 
     def get_canonical_name(self, plugin: object) -> str:
         """Name an instance after its class rather than its id, for the sake of the logs."""
