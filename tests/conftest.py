@@ -1,14 +1,17 @@
 import contextlib
+import functools
 import gc
 import os
 import subprocess
 import sys
+from importlib import metadata
 
 import hypothesis
 import pytest
 
+from errcore._plugins import loading
 from support import apps, servers
-from support.shorthand import ROOT
+from support.shorthand import ROOT, with_python_path
 
 hypothesis.settings.register_profile(
     "seeded",
@@ -21,6 +24,7 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("seeded")
 
 # Many tests start a Python. None of those should compile the sources again, or load these plugins.
+os.environ.update(with_python_path(ROOT / "tests/support/startup"))
 sys.dont_write_bytecode = False
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 UNUSED_PLUGINS = "-p no:schemathesis -p no:hypothesispytest"
@@ -41,6 +45,15 @@ def _clean_environment(monkeypatch):
 @pytest.fixture(scope="session", autouse=True)
 def _quick_inner_pytest():
     os.environ["PYTEST_ADDOPTS"] = UNUSED_PLUGINS
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _entry_points_are_read_once_for_each_path():
+    """The tests build thousands of pipelines, and each would read every installed package."""
+    read = functools.cache(lambda path, group: metadata.entry_points(group=group))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(loading, "entry_points", lambda group: read(tuple(sys.path), group))
+        yield
 
 
 @pytest.fixture
@@ -68,4 +81,4 @@ def installed_examples(tmp_path_factory):
     packages = [str(ROOT / "examples" / name) for name in ("acme-errors", "errcore-csv")]
     options = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", f"--target={target}"]
     subprocess.run([sys.executable, "-m", "pip", "install", *options, *packages], check=True)
-    return os.environ | {"PYTHONPATH": str(target)}
+    return with_python_path(target)

@@ -2,11 +2,9 @@
 
 import http.client
 import json
-import os
 import socket
 import subprocess
 import sys
-from pathlib import Path
 
 import jsonschema
 import pytest
@@ -14,7 +12,7 @@ import pytest
 import errcore
 from support.scenarios import CRASH_TEXT
 from support.servers import Client, eventually
-from support.shorthand import plugin, tracebacks
+from support.shorthand import ROOT, plugin, tracebacks, with_python_path
 
 POLICY = {"exceptions": {"KeyError": {"status": 404, "code": "no_key", "detail": "No such key"}}}
 ID = {"X-Request-ID": "r-1"}
@@ -213,19 +211,19 @@ def _command(framework, listener):
         return ["-c", f"{imports}; {run}"]
     if framework in ("falcon_asgi", "starlette", "fastapi", "django_asgi"):
         return ["-m", "uvicorn", "--factory", factory, "--fd", str(listener), "--lifespan", "off"]
-    return ["-m", "gunicorn", "--workers", "2", "--bind", f"fd://{listener}", f"{factory}()"]
+    options = ["--workers", "2", "--preload", "--bind", f"fd://{listener}"]
+    return ["-m", "gunicorn", *options, f"{factory}()"]
 
 
 def test_the_contract_holds_under_production_servers(framework, tmp_path):
     policy, log = tmp_path / "errors.json", tmp_path / "log"
     policy.write_text(json.dumps(POLICY))
     environment = {"CONTRACT_APP": framework, "ERRCORE_POLICY": str(policy), "HOME": str(tmp_path)}
-    environment["PYTHONPATH"] = str(Path(__file__).parents[1])
     with socket.create_server(("127.0.0.1", 0)) as listener, log.open("w") as output:
         client = Client(listener.getsockname()[1])
         server = subprocess.Popen(
             [sys.executable, *_command(framework, listener.fileno())],
-            env=os.environ | environment,
+            env=with_python_path(ROOT / "tests") | environment,
             cwd=tmp_path,
             pass_fds=[listener.fileno()],
             stdout=output,

@@ -1,7 +1,6 @@
 """An application gives the same answers from a checkout and from site-packages."""
 
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -9,7 +8,7 @@ import sys
 import pytest
 
 from errcore import adapter
-from support.shorthand import ROOT
+from support.shorthand import ROOT, with_python_path
 
 OWN = ["A room name may not contain spaces", "That room is reserved", "There is no attic here"]
 EXPECTED = {path: [*OWN, *["is not valid"] * 3] for path in ("/pydantic", "/msgspec")}
@@ -17,7 +16,7 @@ EXPECTED["django"] = "The room attic is being painted."
 
 
 def run(folder, code):
-    environment = os.environ | {"PYTHONPATH": str(folder)}
+    environment = with_python_path(folder)
     done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)

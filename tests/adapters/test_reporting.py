@@ -1,7 +1,6 @@
 """Sentry and OpenTelemetry with the real SDKs. Sentry patches the frameworks, so it runs apart."""
 
 import json
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -16,15 +15,14 @@ from opentelemetry.sdk.trace.export.in_memory_span_exporter import InMemorySpanE
 import errcore
 from support import apps
 from support.servers import eventually, is_asgi
-from support.shorthand import handle, raised
+from support.shorthand import ROOT, handle, raised, with_python_path
 
 
 @pytest.fixture(scope="module")
 def sentry_events():
-    tests = Path(__file__).parents[1]
     run = subprocess.run(
         [sys.executable, "-m", "support.under_sentry"],
-        env=os.environ | {"PYTHONPATH": str(tests)},
+        env=with_python_path(ROOT / "tests"),
         capture_output=True,
         text=True,
         check=False,
@@ -95,11 +93,9 @@ def test_under_the_real_instrumentation_only_a_crash_fails_its_span(name, order)
     if order == "instrumented first":
         command.insert(0, Path(sys.executable).with_name("opentelemetry-instrument"))
     settings = {f"OTEL_{kind}_EXPORTER": "none" for kind in ("TRACES", "METRICS", "LOGS")}
-    settings |= {"PYTHONPATH": str(Path(__file__).parents[1])}
     settings |= {"OTEL_PYTHON_DISABLED_INSTRUMENTATIONS": "django"}
-    run = subprocess.run(
-        command, env=os.environ | settings, capture_output=True, text=True, check=False
-    )
+    environment = with_python_path(ROOT / "tests") | settings
+    run = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
     assert run.returncode == 0, run.stderr
     found = json.loads(run.stdout)
     crash = found.pop("crash")

@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 import pytest
@@ -33,6 +34,12 @@ class OutOfCredit(errcore.Forbidden):
 def handle(error, headers=None, plugins=(), **policy):
     pipeline = errcore.Pipeline({"autoload_plugins": False, **policy}, plugins=plugins)
     return pipeline.handle(error, errcore.RequestInfo(headers=headers))
+
+
+def with_python_path(folder):
+    """Return the environment for a Python that is to find the folder's modules too."""
+    folders = [str(folder), *filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))]
+    return os.environ | {"PYTHONPATH": os.pathsep.join(dict.fromkeys(folders))}
 
 
 def strict_json(data):
