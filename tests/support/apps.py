@@ -2,6 +2,8 @@
 
 GET /fail/NAME raises a scenario's error, GET /native/TEXT the framework's own 403, POST /orders
 validates its JSON, GET /checked/NAME is under `responds`, and GET /stream fails midway.
+
+The frameworks that are slow to import are imported by their builders, for a server that needs one.
 """
 
 import json
@@ -9,9 +11,6 @@ import os
 
 import falcon
 import falcon.asgi
-import fastapi
-import flask
-from aiohttp import web
 from django.core.exceptions import PermissionDenied
 from django.http import JsonResponse as DjangoJSON
 from django.http import StreamingHttpResponse
@@ -21,13 +20,10 @@ from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse, StreamingResponse
 from starlette.routing import Route
-from werkzeug.exceptions import Forbidden
 
 import errcore
-import errcore_aiohttp
 import errcore_django
 import errcore_falcon
-import errcore_flask
 import errcore_starlette
 
 from . import django_site
@@ -40,6 +36,11 @@ def own(text):
 
 
 def flask_app(policy, plugins=()):
+    import flask
+    from werkzeug.exceptions import Forbidden
+
+    import errcore_flask
+
     app = flask.Flask(__name__)
     app.config["MAX_CONTENT_LENGTH"] = s.BODY_LIMIT
     errcore_flask.install(app, policy, plugins=plugins)
@@ -63,6 +64,10 @@ def flask_app(policy, plugins=()):
 
 
 def aiohttp_app(policy, plugins=()):
+    from aiohttp import web
+
+    import errcore_aiohttp
+
     @web.middleware
     async def middleware(request, handler):
         s.in_middleware(request.path)
@@ -204,6 +209,8 @@ def starlette_app(policy, plugins=()):
 
 
 def fastapi_app(policy, plugins=()):
+    import fastapi
+
     app = fastapi.FastAPI()
     errcore_starlette.install(app, policy, plugins=plugins)
     app.add_middleware(_ASGIMiddleware)

@@ -30,7 +30,12 @@ def behave(name, context):
     raise RuntimeError(f"password={SECRET}") if name == "crash" else errcore.NotFound()
 
 
-sentry_sdk.init("http://key@127.0.0.1/1", transport=InMemory(), integrations=[GRPCIntegration()])
+sentry_sdk.init(
+    "http://key@127.0.0.1/1",
+    transport=InMemory(),
+    integrations=[GRPCIntegration()],
+    auto_enabling_integrations=False,  # those are for other libraries, and import them all
+)
 trace.set_tracer_provider(provider := TracerProvider())
 provider.add_span_processor(SimpleSpanProcessor(exporter))
 is_sync = style == "sync"

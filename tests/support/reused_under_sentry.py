@@ -1,10 +1,13 @@
-"""Raises constant exceptions under Sentry's default integrations, and prints the events' ids."""
+"""Raises constant exceptions under Sentry's integrations, and prints the events' ids."""
 
 import json
 
 import fastapi
 import sentry_sdk
 from fastapi.testclient import TestClient
+from sentry_sdk.integrations.fastapi import FastApiIntegration
+from sentry_sdk.integrations.flask import FlaskIntegration
+from sentry_sdk.integrations.starlette import StarletteIntegration
 
 import errcore
 import errcore_starlette
@@ -21,7 +24,13 @@ class InMemory(sentry_sdk.transport.Transport):
             events.append(event.get("tags", {}).get("request_id"))
 
 
-sentry_sdk.init(dsn="http://key@127.0.0.1/1", transport=InMemory(), ignore_errors=[KeyError])
+sentry_sdk.init(
+    dsn="http://key@127.0.0.1/1",
+    transport=InMemory(),
+    ignore_errors=[KeyError],
+    integrations=[FlaskIntegration(), StarletteIntegration(), FastApiIntegration()],
+    auto_enabling_integrations=False,  # the others would import every library that is installed
+)
 found = {}
 for framework in ("flask", "fastapi"):
     scenarios.constants = {}

@@ -79,6 +79,14 @@ class _Uvicorn(uvicorn.Server):
         while not await self.on_tick(0):
             await asyncio.sleep(0.005)
 
+    async def shutdown(self, sockets=None):
+        """With nothing left to wait for, skip the tenth of a second that uvicorn allows for it."""
+        await asyncio.sleep(0.005)
+        if self.server_state.connections or self.server_state.tasks:
+            await super().shutdown(sockets)
+        for server in self.servers:
+            server.close()
+
 
 def _asgi(app, listener):
     server = _Uvicorn(uvicorn.Config(app, log_config=None, lifespan="off", interface="asgi3"))
