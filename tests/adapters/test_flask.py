@@ -225,3 +225,17 @@ def test_a_trapped_http_exception_reaches_the_debugger(app):
     app.testing = app.config["TRAP_HTTP_EXCEPTIONS"] = True
     with pytest.raises(exceptions.Gone):
         answer(app, lambda: flask.abort(410))
+
+
+def test_what_changes_the_answer_before_the_callbacks_is_undone_too():
+    class Caching(flask.Flask):
+        def process_response(self, *arguments):
+            arguments[-1].headers["Cache-Control"] = "public, max-age=600"
+            arguments[-1].headers.add("Vary", "Origin")
+            return super().process_response(*arguments)
+
+    app = Caching(__name__)
+    errcore_flask.install(app)
+    app.get("/")(lambda: flask.abort(404))
+    headers = app.test_client().get("/").headers
+    assert (headers.get("Cache-Control"), headers.getlist("Vary")) == (None, ["Origin, Accept"])

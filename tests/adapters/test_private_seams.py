@@ -17,7 +17,6 @@ MENTIONED = [
     ("flask:Flask.finalize_request", "process_response"),
     ("flask:Flask.log_exception", "Exception on "),
     ("flask:Flask.finalize_request", "Request finalizing failed"),
-    ("flask:after_this_request", "._after_request_functions.append("),
     ("flask_restx:Api", "_own_and_child_error_handlers"),
     ("flask_restx:Api", "_default_error_handler"),
     ("flask_restx:Api", "partial(self.error_router, app.handle_exception)"),

@@ -61,13 +61,6 @@ def after_process_response(
     vars(app)["process_response"] = process_response
 
 
-def may_have_callbacks_for_this_request() -> bool:
-    """Say False only if nothing has called `after_this_request`. Adding a callback is slow."""
-    variables = vars(flask.globals)
-    current = variables.get("_cv_request") or variables.get("_cv_app")  # Flask 3.2 has one context
-    return bool(getattr(current and current.get(None), "_after_request_functions", True))
-
-
 class FinalizedResponse(NamedTuple):
     """A response that Flask has finalised already."""
 

@@ -13,8 +13,6 @@ from werkzeug.wsgi import ClosingIterator
 import errcore
 from errcore import adapter
 
-from ._private import may_have_callbacks_for_this_request
-
 
 class Request(adapter.WSGIRequest):
     native: flask.Request
@@ -65,21 +63,10 @@ def response_for(
     app: flask.Flask, answer: errcore.ErrorResponse, request: Request
 ) -> flask.Response:
     response = app.response_class(answer.body, answer.status, answer.headers)
-    has_view_run = request.native.routing_exception is None
-    if has_view_run and may_have_callbacks_for_this_request():
-        _restore_after_callbacks(response, answer)
-    return response
 
-
-def _restore_after_callbacks(response: flask.Response, answer: errcore.ErrorResponse) -> None:
-    """The view's `after_this_request` callbacks were written for a success.
-
-    Once they have run, this undoes what they did to the error's status, body and headers.
-    """
-    original = (list(response.headers), [answer.body], answer.status)
-
-    @flask.after_this_request
     def restore(final: flask.Response) -> flask.Response:
+        # The view's `after_this_request` callbacks have run by now. They were written for a
+        # success, so undo what they did to the error's status, body and headers.
         if (
             final is response
             and (list(final.headers), final.response, final.status_code) != original
@@ -88,6 +75,11 @@ def _restore_after_callbacks(response: flask.Response, answer: errcore.ErrorResp
             final.set_data(answer.body)
             final.status_code = answer.status
         return final
+
+    if request.native.routing_exception is None:  # otherwise no view has run
+        original = (list(response.headers), [answer.body], answer.status)
+        flask.after_this_request(restore)
+    return response
 
 
 def answer_returned(
