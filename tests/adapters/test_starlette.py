@@ -436,6 +436,23 @@ def test_a_cookie_is_sent_wherever_its_dependency_is_declared(place, is_mounted,
     assert (reply.status_code, reply.cookies.get("sid")) == (404, "new")
 
 
+def test_a_cookie_is_sent_from_an_override_that_middleware_has_removed_since():
+    app = fastapi.FastAPI(dependencies=[fastapi.Depends(does_nothing)])
+    errcore_starlette.install(app, {"exceptions": {"TimeoutError": {"status": 404}}})
+    app.get("/")(lambda: throw(TimeoutError()))
+
+    @app.middleware("http")
+    async def override(request, call_next):
+        app.dependency_overrides[does_nothing] = renew
+        try:
+            return await call_next(request)
+        finally:
+            app.dependency_overrides.clear()
+
+    reply = TestClient(app).get("/")
+    assert (reply.status_code, reply.cookies.get("sid")) == (404, "new")
+
+
 @pytest.mark.parametrize("prefix", ["", "/included", "/mounted"])
 def test_allow_lists_the_methods_of_every_route_at_the_path(app, prefix):
     router, mounted = fastapi.APIRouter(), fastapi.FastAPI()

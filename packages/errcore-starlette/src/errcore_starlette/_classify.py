@@ -114,7 +114,7 @@ def _from_http_exception(
     if is_from_router and (methods := allowed_methods(request.native.scope)):
         methods.update((error.headers or {}).get("Allow", "").split(", "))
         return adapter.http_envelope(status, None, {"Allow": ", ".join(methods)})
-    if status == 429 and isinstance(error, loaded_class("slowapi.errors", "RateLimitExceeded")):
+    if isinstance(error, loaded_class("slowapi.errors", "RateLimitExceeded")):
         return adapter.http_envelope(status, error.detail, _rate_limit_headers(error, request))
     if _uses_fastapi_dialect(policy):
         envelope = adapter.http_envelope(status, error.detail, error.headers)

@@ -85,7 +85,7 @@ def _exception_handler(installation: Installation) -> Callable[..., Any]:
         is_http = request.scope["type"] == "http"
         can_refuse = not is_http and _can_be_refused(request)
         if not is_left_alone and (is_http or can_refuse):
-            response: Response | None = installation.respond(described, error)
+            response: Response | None = installation.respond(described, error, has_escaped=False)
         elif not is_http and (
             isinstance(error, errcore.HTTPError)
             or (isinstance(error, HTTPException) and not is_left_alone)

@@ -34,7 +34,7 @@ class Outer:
         if scope["type"] == "lifespan":
             return await self.app(scope, receive, send)
         installation, exchange = self._installation, scope.get(EXCHANGE)
-        # The second case is a batch view, which calls its own application.
+        # A batch view calls its own application again. That inner request gets a new exchange.
         if exchange is None or exchange.outermost_layer is self:
             exchange = scope[EXCHANGE] = Exchange()
             exchange.outermost_layer, exchange.crash_reaches_server = self, installation.reraise
@@ -164,7 +164,7 @@ class Inner:
                     if installation.crash_handler is not None and exchange.sender is not None:
                         exchange.sender.hold_reports()
                     # This reports it while the span is open.
-                    installation.respond(Request(scope, request), error)
+                    installation.respond(Request(scope, request), error, has_escaped=True)
                 raise
             if (response := await installation.respond_to_escaped(request, error)) is None:
                 raise

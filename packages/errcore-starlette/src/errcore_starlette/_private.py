@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from itertools import islice
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from starlette.applications import Starlette
 from starlette.middleware.errors import ServerErrorMiddleware
@@ -18,6 +18,9 @@ from starlette.routing import Router
 from starlette.types import ASGIApp, Message, Scope
 
 from errcore import adapter
+
+if TYPE_CHECKING:
+    from fastapi.dependencies.models import Dependant
 
 _Wanted = TypeVar("_Wanted")
 _BODY_LIMIT = "starlette.max_body_size"
@@ -118,9 +121,9 @@ def injected_response(error: BaseException, scope: Scope) -> Response | None:
 
 
 def may_inject_a_response(app: Starlette, scope: Scope) -> bool:
-    """Say False only for one of the application's plain routes that never asks for a `Response`.
+    """Return False if the route is known never to ask for a `Response`, and True otherwise.
 
-    That spares most errors `injected_response`, which costs a tenth of a whole request.
+    Most errors can then skip `injected_response`, which costs a tenth of a whole request.
     """
     route: Any = scope.get("route")
     if type(route).__module__ != "fastapi.routing":  # a subclass may solve other dependencies
@@ -137,13 +140,13 @@ def may_inject_a_response(app: Starlette, scope: Scope) -> bool:
         return True
 
 
-def _asks_for_a_response(dependant: Any) -> bool:
+def _asks_for_a_response(dependant: Dependant) -> bool:
     return bool(dependant.response_param_name) or any(
         map(_asks_for_a_response, dependant.dependencies)
     )
 
 
-def failed_dependency(error: BaseException, scope: Scope) -> Any:
+def failed_dependency(error: BaseException, scope: Scope) -> Dependant | None:
     """Return FastAPI's description of the dependency whose own call raised the error, if any."""
     solvers = [
         call.variables

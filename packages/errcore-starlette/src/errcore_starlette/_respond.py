@@ -101,10 +101,11 @@ class Installation:
             return adapter.raised_in(error) in ROUTER_MODULES
         return not 400 <= error.status_code < 600
 
-    def respond(self, request: Request, error: BaseException) -> Answer:
+    def respond(self, request: Request, error: BaseException, *, has_escaped: bool) -> Answer:
+        """An error that `has_escaped` has passed middleware, which may have changed the route."""
         answer, scope = self.coverage.pipeline.handle(error, request), request.scope
         exchange_of(scope).last_answer, headers = answer, answer.headers
-        if may_inject_a_response(self.app, scope):
+        if has_escaped or may_inject_a_response(self.app, scope):
             headers = _cookies_set_before_error(error, scope, answer) + headers
         return Answer(answer, headers)
 
@@ -139,12 +140,12 @@ class Installation:
             return None  # middleware raised it, which Starlette treats as a crash
         if not self.covers(request.scope):
             if isinstance(error, tuple(self.displaced)):
-                return None  # the same: it has a handler, so it escaped from middleware
+                return None  # it has a handler, so middleware raised this one too
             return await self.respond_as_without_errcore(request, error)
         described = Request(request.scope, request)
         if isinstance(error, HTTPException) and self.is_left_alone(described, error):
             return plain_response(error)
-        return self.respond(described, error)
+        return self.respond(described, error, has_escaped=True)
 
 
 async def call_handler(

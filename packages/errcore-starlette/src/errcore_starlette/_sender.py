@@ -39,7 +39,7 @@ class Sender(adapter.ASGISender):
         self._is_outer = is_outer
 
     def send(self, message: Message) -> Coroutine[Any, Any, None]:
-        """Choose the coroutine that sends it. Being one itself would slow every response."""
+        """Return the coroutine that sends it. An `async def` here would slow every response."""
         kind = message["type"]
         if kind == "http.response.start":
             is_too_large = message["status"] == 413 and self._is_outer
