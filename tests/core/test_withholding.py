@@ -59,7 +59,7 @@ def test_only_a_hidden_5xx_gets_the_server_error_message():
 @pytest.mark.parametrize("native", [False, True])
 @pytest.mark.parametrize("policy", [{}, {"extends": "drf"}])
 def test_only_a_stock_preset_shows_a_5xx_and_only_the_frameworks_own(native, policy):
-    envelope = classified_as(set_notes(private(), Notes(native=native)), **policy)
+    envelope = classified_as(set_notes(private(), Notes(is_framework_error=native)), **policy)
     assert (envelope.detail == "private") == (native and bool(policy))
 
 

@@ -39,7 +39,7 @@ def leaves_to_framework(request: HttpRequest, error: BaseException | None = None
     notes the decision on the request, so that the response is not taken for a returned error.
     """
     coverage = installation().coverage
-    if coverage.takes_frameworks_errors and not coverage.takes_returned:
+    if coverage.takes_framework_errors and not coverage.takes_returned:
         return False
     is_from_framework = error is None or _is_framework_error(error)
     return is_from_framework and coverage.leaves_to_framework(Request(request), error)

@@ -1,4 +1,4 @@
-"""Takes what they quote of the request out of messages that Django and REST framework share."""
+"""Removes quoted request data from messages that Django and REST framework share."""
 
 from __future__ import annotations
 

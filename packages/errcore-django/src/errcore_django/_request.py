@@ -31,7 +31,7 @@ class Request(adapter.WSGIRequest):
 
     @property
     def app_path(self) -> str:
-        return getattr(self.native, "path_info", None) or self.path  # Ninja's test client has none
+        return app_path_of(self.native)
 
     @property
     def is_unrouted(self) -> bool:
@@ -51,6 +51,10 @@ class Request(adapter.WSGIRequest):
             return None  # Django logs the response in one line, as it does without errcore
         attributes = {"request": self.native, "status_code": 500}
         return adapter.CrashLog([logging.getLogger("django.request")], attributes=attributes)
+
+
+def app_path_of(request: HttpRequest) -> str:
+    return getattr(request, "path_info", None) or request.path  # Ninja's test client has none
 
 
 def is_api_framework_error(error: BaseException) -> bool:

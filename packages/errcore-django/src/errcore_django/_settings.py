@@ -18,6 +18,7 @@ import errcore
 from errcore import adapter
 
 from . import _classify
+from ._request import app_path_of
 
 _KEYS = ("policy", "plugins", "paths", "exclude_paths")
 
@@ -43,8 +44,7 @@ class Installation:
         self._excluded = _prefixes(options, "exclude_paths")
 
     def covers(self, request: HttpRequest) -> bool:
-        # Ninja's test client has no path_info.
-        return self.covers_path(getattr(request, "path_info", None) or request.path)
+        return self.covers_path(app_path_of(request))
 
     def covers_path(self, path: str) -> bool:
         return path.startswith(self._paths) and not path.startswith(self._excluded)

@@ -21,6 +21,7 @@ import errcore
 from errcore import adapter
 
 from ._settings import installation
+from .rest_framework._dialect import STOCK_DIALECT
 
 if TYPE_CHECKING:
     from rest_framework.request import Request
@@ -56,7 +57,7 @@ def describe_errors(
         errors = adapter.raised_by(*_decorated_objects(view, method))
         return served_at if installed.covers_path(served_at) else None, errors
 
-    adapter.describe_errors(result, installed.pipeline, locate, stock_dialect="drf")
+    adapter.describe_errors(result, installed.pipeline, locate, stock_dialect=STOCK_DIALECT)
     return result
 
 

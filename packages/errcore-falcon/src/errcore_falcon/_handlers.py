@@ -110,7 +110,7 @@ class Handlers:
         error: Exception,
         params: object,
     ) -> None:
-        self._leaves_to_falcon(req, error)  # notes the error for `handle_returned`
+        self._note_error(req, error)
         try:
             handler(req, resp, error, params)
         except Exception as raised:
@@ -127,13 +127,17 @@ class Handlers:
         params: object,
         ws: falcon.asgi.WebSocket | None = None,
     ) -> None:
-        self._leaves_to_falcon(req, error)
+        self._note_error(req, error)
         try:
             await handler(req, resp, error, params, **_websocket_argument(handler, ws))
         except Exception as raised:
             if _should_reraise(raised, error):
                 raise
             await self._on_error_async(req, resp, raised, params, ws)
+
+    def _note_error(self, req: falcon.Request, error: BaseException) -> None:
+        """Tell `handle_returned` which error the application's handler is about to answer."""
+        self._leaves_to_falcon(req, error)
 
     def _leaves_to_falcon(self, req: falcon.Request, error: BaseException) -> bool:
         coverage, request = self._coverage, Request(req)

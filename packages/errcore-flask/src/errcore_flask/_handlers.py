@@ -53,7 +53,7 @@ class Handlers:
 
     def leaves_to_flask(self, error: BaseException, request: Request) -> bool:
         """Say whether it is an error of Flask or an extension that errcore is not to answer."""
-        if self._coverage.takes_frameworks_errors and not self._coverage.takes_returned:
+        if self._coverage.takes_framework_errors and not self._coverage.takes_returned:
             return False
         error = getattr(error, "original_exception", None) or error
         is_framework_error = isinstance(error, HTTPException) or is_extension_error(error)

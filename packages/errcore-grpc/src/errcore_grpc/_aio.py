@@ -13,7 +13,7 @@ import grpc
 import errcore
 from errcore import adapter
 
-from ._call import Call, Handler, behavior_of, coverage_for, raising, rebuild_handler
+from ._call import Call, Handler, behavior_of, behavior_that_raises, coverage_for, rebuild_handler
 from ._private import ASYNC_LOGGER, ASYNC_SIGNALS
 from ._status import Status
 
@@ -119,7 +119,7 @@ class _AsyncCall(Call):
         return rebuild_handler(handler, wrapper, deserializer, self._serializer and self._serialize)
 
     def failing_handler(self, error: Exception) -> Handler:
-        self._behavior = raising(error)
+        self._behavior = behavior_that_raises(error)
         return grpc.stream_stream_rpc_method_handler(self._coroutine)
 
     async def _coroutine(self, request: object, context: _Context) -> Any:

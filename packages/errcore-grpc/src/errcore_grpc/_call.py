@@ -168,7 +168,7 @@ def rebuild_handler(
     return make(behavior, deserializer, serializer)
 
 
-def raising(error: Exception) -> Callable[..., Any]:
+def behavior_that_raises(error: Exception) -> Callable[..., Any]:
     """Return a handler's function for the error of an interceptor further in."""
 
     def behavior(requests: object, context: object) -> Any:

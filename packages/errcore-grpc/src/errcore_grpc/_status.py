@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import grpc
 from google.rpc import status_pb2
@@ -34,12 +34,20 @@ _HTTP_ONLY_HEADERS = (
 Trailers = tuple[tuple[str, Any], ...]
 
 
+class _Context(Protocol):
+    """What grpcio's two kinds of context have in common."""
+
+    def set_trailing_metadata(self, trailing_metadata: Trailers, /) -> None: ...
+    def set_code(self, code: grpc.StatusCode, /) -> None: ...
+    def set_details(self, details: str, /) -> None: ...
+
+
 class Status(NamedTuple):
     code: grpc.StatusCode
     message: str
     trailers: Trailers
 
-    def set_on(self, context: Any) -> None:
+    def set_on(self, context: _Context) -> None:
         context.set_trailing_metadata(self.trailers)
         context.set_code(self.code)
         context.set_details(self.message)

@@ -16,9 +16,9 @@ from ._call import (
     Call,
     Handler,
     behavior_of,
+    behavior_that_raises,
     code_set_by_handler,
     coverage_for,
-    raising,
     rebuild_handler,
 )
 from ._private import SYNC_SERVER
@@ -48,7 +48,7 @@ class Interceptor(grpc.ServerInterceptor):
         try:
             handler = continuation(handler_call_details)
         except Exception as error:
-            handler = grpc.stream_stream_rpc_method_handler(raising(error))
+            handler = grpc.stream_stream_rpc_method_handler(behavior_that_raises(error))
         if handler is None:
             return None
         if isinstance(handler, CoroutineType):

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import sys
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sentry_sdk.types import Event, Hint
 
 _MARK = "errcore_is_reported"
 
@@ -23,7 +26,7 @@ def is_reported(error: object) -> bool:
 
 @cache
 def _drop_reported_events(sdk: Any) -> None:
-    def drop(event: Any, hint: Any) -> Any:
+    def drop(event: Event, hint: Hint) -> Event | None:
         error = ((hint or {}).get("exc_info") or (None, None))[1]
         return None if is_reported(error) else event
 

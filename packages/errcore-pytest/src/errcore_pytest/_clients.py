@@ -19,6 +19,7 @@ from ._recorder import Recorder
 
 if TYPE_CHECKING:
     from aiohttp import ClientResponse
+    from django.http import HttpRequest
     from falcon.testing import Result
 
 _RecordFunction = Callable[..., Any]
@@ -168,9 +169,9 @@ def _record_django(recorder: Recorder, response: Any, *_: object, **__: object) 
 
 
 def _record_ninja(
-    recorder: Recorder, response: Any, client: Any, view: Any, request: Any, _: Any
+    recorder: Recorder, response: Any, client: Any, view: object, request: HttpRequest, _: object
 ) -> None:
-    sent = request.method, request.path, request.headers.items()
+    sent = str(request.method), request.path, request.headers.items()
     recorder.add(sent, response.status_code, _django_headers(response), lambda: response.content)
 
 

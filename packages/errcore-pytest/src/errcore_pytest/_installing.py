@@ -19,7 +19,10 @@ from ._patches import Patches
 if TYPE_CHECKING:
     import falcon
     from aiohttp import web
+    from django.core.handlers.base import BaseHandler
     from flask import Flask
+    from ninja import NinjaAPI
+    from rest_framework.views import APIView
     from starlette.applications import Starlette
 
     from ._trial import Trial
@@ -147,7 +150,7 @@ def _django_setting(patches: Patches, trial: Trial, conf: Any) -> None:
 
 
 def _try_on_django(
-    trial: Trial, stock: Callable[..., Any], handler: Any, /, *rest: Any, **more: Any
+    trial: Trial, stock: Callable[..., Any], handler: BaseHandler, /, *rest: Any, **more: Any
 ) -> Any:
     """The setting is changed only while Django reads it, so no test sees a difference."""
     from django.conf import settings
@@ -160,7 +163,7 @@ def _try_on_django(
         return stock(handler, *rest, **more)
 
 
-def _try_on_drf(trial: Trial, stock: Callable[..., Any], view: Any, /) -> Any:
+def _try_on_drf(trial: Trial, stock: Callable[..., Any], view: APIView, /) -> Any:
     handler = stock(view)
     is_stock = f"{handler.__module__}.{getattr(handler, '__name__', '')}" == _STOCK_HANDLER
     adapter = trial.adapter("django", ".rest_framework") if is_stock else None
@@ -168,7 +171,7 @@ def _try_on_drf(trial: Trial, stock: Callable[..., Any], view: Any, /) -> Any:
 
 
 def _try_on_ninja(
-    trial: Trial, stock: Callable[..., Any], api: Any, /, *rest: Any, **more: Any
+    trial: Trial, stock: Callable[..., Any], api: NinjaAPI, /, *rest: Any, **more: Any
 ) -> None:
     stock(api, *rest, **more)
     if (adapter := trial.adapter("django", ".ninja")) is not None:

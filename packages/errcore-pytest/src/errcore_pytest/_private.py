@@ -4,7 +4,11 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import falcon
+    from aiohttp import ClientResponse
 
 NINJA_CALLS = ("TestClient._call", "TestAsyncClient._call")
 FALCON_CALLS = ("simulate_request", "_simulate_request_asgi")
@@ -20,7 +24,7 @@ def read_by_requests(response: Any) -> bytes | None:
     return response._content if isinstance(response._content, bytes) else None
 
 
-def body_in_aiohttp(response: Any) -> Callable[[], bytes | None]:
+def body_in_aiohttp(response: ClientResponse) -> Callable[[], bytes | None]:
     """Look into the buffer, since `read` would leave the test an empty `content`."""
     stream = response.content
     whole = b"".join(getattr(stream, "_buffer", ())) if stream.is_eof() else None
@@ -41,12 +45,12 @@ def base_settings(django_settings: Any) -> Any:
     return holder
 
 
-def falcon_handlers(app: Any) -> dict[type, Any]:
+def falcon_handlers(app: falcon.App[Any, Any]) -> dict[type, Any]:
     handlers: dict[type, Any] = app._error_handlers
     return handlers
 
 
-def has_errcore_middleware(falcon_app: Any) -> bool:
+def has_errcore_middleware(falcon_app: falcon.App[Any, Any]) -> bool:
     return any(
         type(each).__module__.startswith("errcore_") for each in falcon_app._unprepared_middleware
     )

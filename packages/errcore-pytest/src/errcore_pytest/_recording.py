@@ -64,7 +64,7 @@ class Recording:
         else:
             self._path.write_text(json.dumps(document_of(entries)), "utf-8")
 
-    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+    def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
         entries = self._recorder.entries
         errors = sum(entry["response"]["status"] >= 400 for entry in entries)
         summary = f"errcore: recorded {len(entries)} responses, {errors} of them errors"

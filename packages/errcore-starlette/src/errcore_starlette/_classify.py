@@ -23,6 +23,7 @@ from ._private import failed_dependency
 
 _FORM_LIMIT_MESSAGE = re.compile("Too many|exceed")  # well formed, but too large
 _VALIDATION_ERRORS = ("RequestValidationError", "WebSocketRequestValidationError")
+STOCK_DIALECT = "fastapi"
 ROUTER_MODULES = ("starlette.routing", "fastapi.routing")
 _PARSERS = ("json", "starlette.formparsers")
 _BODY_READERS = ("starlette.requests", "fastapi.routing")
@@ -103,7 +104,7 @@ def _model_titles(model: Any) -> tuple[object, ...]:
 
 def _uses_fastapi_dialect(policy: errcore.Policy) -> bool:
     """FastAPI's stock body repeats the exception's `detail` as it is, even a default one."""
-    return policy.dialect == "fastapi"
+    return policy.dialect == STOCK_DIALECT
 
 
 def _from_http_exception(

@@ -144,7 +144,7 @@ def _wrap_application_handlers(installation: Installation) -> None:
     async def note_and_call(
         handler: Callable[..., object], request: HTTPConnection, error: Exception
     ) -> Response | None:
-        installation.leaves_to_starlette(request.scope, error)
+        installation.note_error(request.scope, error)
         return await call_handler(handler, request, error)
 
     handlers = installation.app.exception_handlers

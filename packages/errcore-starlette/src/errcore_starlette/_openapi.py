@@ -12,6 +12,7 @@ from starlette.applications import Starlette
 import errcore
 from errcore import adapter
 
+from ._classify import STOCK_DIALECT
 from ._raises import take_listed
 
 if TYPE_CHECKING:
@@ -79,7 +80,11 @@ class _Describer:
             return self._mounted_at + path, [*take_listed(operation), *noted]
 
         adapter.describe_errors(
-            document, self._pipeline, locate, stock_schemas=_STOCK_SCHEMAS, stock_dialect="fastapi"
+            document,
+            self._pipeline,
+            locate,
+            stock_schemas=_STOCK_SCHEMAS,
+            stock_dialect=STOCK_DIALECT,
         )
         # Another service answers webhooks and callbacks, with only the errors that were listed.
         for paths in _webhook_and_callback_paths(document):

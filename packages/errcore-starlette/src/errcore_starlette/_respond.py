@@ -86,10 +86,14 @@ class Installation:
 
     def leaves_to_starlette(self, scope: Scope, error: BaseException) -> bool:
         """Say whether it is the framework's own error, and one that errcore is not to answer."""
-        always_answers = self.coverage.takes_frameworks_errors and not self.coverage.takes_returned
+        always_answers = self.coverage.takes_framework_errors and not self.coverage.takes_returned
         if always_answers or not isinstance(error, framework_error_classes()):
             return False
         return self.coverage.leaves_to_framework(adapter.ASGIRequest(scope), error)
+
+    def note_error(self, scope: Scope, error: BaseException) -> None:
+        """Tell `handle_returned` which error the application's handler is about to answer."""
+        self.leaves_to_starlette(scope, error)
 
     def is_left_alone(self, request: Request, error: BaseException) -> bool:
         policy = self.coverage.policy_for(request)

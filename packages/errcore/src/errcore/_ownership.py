@@ -63,13 +63,13 @@ def _is_an_application(distribution: metadata.Distribution, packages: frozenset[
         module for name, module in sys.modules.copy().items() if _package_of(name) in packages
     )
     return any(
-        _is_errcores(value)
+        _comes_from_errcore(value)
         for module in modules
         for value in [*getattr(module, "__dict__", {}).values()]
     )
 
 
-def _is_errcores(value: object) -> bool:
+def _comes_from_errcore(value: object) -> bool:
     """Look at the type itself, since `isinstance` would evaluate a lazy proxy."""
     if type(value) is ModuleType:
         return value.__name__.startswith("errcore")

@@ -119,12 +119,12 @@ def _is_calling_us(wanted: FrameType) -> bool:
 
 def _served_an_earlier_request(frame: FrameType, catcher: FrameType) -> bool:
     code = frame.f_code
-    is_errcores = frame.f_globals.get("__name__", "").startswith(("errcore.", "errcore_"))
+    is_errcore_frame = frame.f_globals.get("__name__", "").startswith(("errcore.", "errcore_"))
     # By name, since Django has a synchronous and an asynchronous one.
     is_same = (
         frame.f_globals is catcher.f_globals and code.co_qualname == catcher.f_code.co_qualname
     )
-    return (is_errcores or is_same or id(code) in _CATCHERS) and not _is_calling_us(frame)
+    return (is_errcore_frame or is_same or id(code) in _CATCHERS) and not _is_calling_us(frame)
 
 
 def _entries(error: BaseException) -> Iterator[TracebackType]:

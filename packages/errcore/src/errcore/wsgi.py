@@ -65,7 +65,7 @@ class _Exchange:
         """What `write` was given of an error that may yet be answered."""
         self._result: Any = ()
         self._is_length_known = True
-        self._is_offered = self._has_lost_client = False
+        self._has_called_start_response = self._has_lost_client = False
 
     def run(self, app: WSGIApplication, environ: WSGIEnvironment) -> Iterable[bytes]:
         try:
@@ -80,7 +80,7 @@ class _Exchange:
             if (answer := self._coverage.answer_raised(error, self.request)) is None:
                 self.close()
                 raise
-            if self._is_offered:  # and the server has refused it
+            if self._has_called_start_response:  # and the server has refused it
                 return self._send(answer, (type(error), error, error.__traceback__))
         return self._send(answer)
 
@@ -108,7 +108,7 @@ class _Exchange:
     def _begin(self) -> Callable[[bytes], object]:
         if self._write is None:
             assert self._head is not None
-            self._is_offered = True
+            self._has_called_start_response = True
             self._write = self._start(*self._head)
             if self._written:
                 self._write(bytes(self._written))
@@ -166,8 +166,8 @@ class _Exchange:
 
     def _abort_written(self, error: Exception) -> Iterable[bytes]:
         """End a response that the application had begun with `write`."""
-        is_the_servers = self._has_lost_client and isinstance(error, OSError)
-        if is_the_servers or self._coverage.policy_for(self.request) is None:
+        is_client_disconnect = self._has_lost_client and isinstance(error, OSError)
+        if is_client_disconnect or self._coverage.policy_for(self.request) is None:
             self.close()
             raise error
         report_late(self._coverage.pipeline, error, self.request)

@@ -19,6 +19,7 @@ from errcore import adapter
 from .._state import validation_context_of
 
 _STOCK_TEXTS = ("Unauthorized", "Forbidden", "Too many requests.")
+STOCK_DIALECT = "ninja"
 _LOCATIONS = {"form": "body", "file": "body"}
 
 
@@ -45,7 +46,7 @@ def classify(
 
 def _uses_stock_dialect(policy: errcore.Policy) -> bool:
     """Say whether errors are to have the bodies and the words that Ninja gives them."""
-    return policy.dialect == "ninja"
+    return policy.dialect == STOCK_DIALECT
 
 
 def _is_invalid_response(error: BaseException) -> bool:

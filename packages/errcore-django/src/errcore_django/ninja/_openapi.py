@@ -14,6 +14,7 @@ import errcore
 from errcore import adapter
 
 from .._settings import installation
+from ._classify import STOCK_DIALECT
 from ._private import operations_by_path
 
 
@@ -63,7 +64,7 @@ def schema_with_errors(
         path = "/" + path.removeprefix(get_script_prefix()).lstrip("/")
         return path if installed.covers_path(path) else None, errors
 
-    adapter.describe_errors(document, installed.pipeline, locate, stock_dialect="ninja")
+    adapter.describe_errors(document, installed.pipeline, locate, stock_dialect=STOCK_DIALECT)
     for operation in operations:
         operation["responses"] = {
             int(key) if str(key).isdecimal() else _StatusRange(key): response

@@ -46,7 +46,7 @@ class ReturnedErrors:
         body = self._read(request, status, headers, data)
         if body is None or self._is_left_alone(request, headers, body):
             return None
-        fits = status < 500 and keeping.has_the_shape(body, status, self._shape)
+        fits = status < 500 and keeping.matches_shape(body, status, self._shape)
         may_be_graphql = status < 500 and protocols.is_graphql(body.json, "", if_ambiguous=True)
         if (body.is_a_page or not body.text) and (
             answer := self._answer_to_raised(request, status, headers)
@@ -67,7 +67,7 @@ class ReturnedErrors:
         answer = self._scope.handle(error, request)
         if not ((fits or may_be_graphql) and keeping.may_be_kept(body, status, answer, policy)):
             return answer
-        kept = keeping.amended(body, headers, answer, policy, sets_media_type=fits)
+        kept = keeping.amend_response(body, headers, answer, policy, sets_media_type=fits)
         others = [pair for pair in headers if pair[0].lower() != "content-length"]
         outcome.last_answer = kept or Untouched(status, others, data or b"", answer.envelope)
         return outcome.last_answer
@@ -82,7 +82,7 @@ class ReturnedErrors:
         """Return None for a response that the policy does not take, or that cannot be read."""
         policy, length = self._policy, returned.length_of(request, headers, data)
         is_unknown_route = status == 404 and is_unrouted(request)
-        if not returned.is_taken(policy, status, length) or (
+        if not returned.is_handled(policy, status, length) or (
             is_unknown_route and not policy.handle_404
         ):
             return None
@@ -93,10 +93,11 @@ class ReturnedErrors:
             return ReturnedBody(b"", headers)
         is_bodiless = returned.lacks_its_body(request, headers, data)
         is_readable = returned.is_readable(headers, length)
-        data = returned.readable(data, headers) if is_readable and not is_bodiless else None
-        is_hidden = status >= 500 and returned.is_textual(
-            headers
-        )  # to hide it, errcore need not read it
+        data = (
+            returned.decompressed_body(data, headers) if is_readable and not is_bodiless else None
+        )
+        # To hide a body, errcore need not read it.
+        is_hidden = status >= 500 and returned.is_textual(headers)
         is_answered = data is not None or is_hidden or (is_readable and is_bodiless)
         return ReturnedBody(data, headers) if is_answered else None
 

@@ -23,20 +23,20 @@ class Coverage:
     """Applies scopes, `handle_html` and `handle_returned`. An adapter makes one at start-up.
 
     `takes_returned` and `checks_responses` say whether any scope does, so that a success need not
-    pay for either. `takes_frameworks_errors` says whether every scope does.
+    pay for either. `takes_framework_errors` says whether every scope does.
     """
 
     pipeline: Pipeline
     takes_returned: bool
     checks_responses: bool
-    takes_frameworks_errors: bool
+    takes_framework_errors: bool
 
     def __init__(self, pipeline: Pipeline) -> None:
         policies = with_scopes(pipeline.policy)
         self.pipeline = pipeline
         self.takes_returned = any(policy.handle_returned != "none" for policy in policies)
         self.checks_responses = any(policy.responses.validate for policy in policies)
-        self.takes_frameworks_errors = all(policy.handle_framework for policy in policies)
+        self.takes_framework_errors = all(policy.handle_framework for policy in policies)
         self._warned: set[str] = set()
         if self.takes_returned:
             from .answering import ReturnedErrors  # with the readers, which others need not load
@@ -59,15 +59,17 @@ class Coverage:
         return policy if policy.handle and not is_left else None
 
     def leaves_to_framework(self, request: RequestInfo, error: BaseException | None = None) -> bool:
-        """Ask this of the framework's own errors. Under `handle_framework = false` it answers them.
+        """Say whether the framework should answer its own error, as `handle_framework` decides.
 
-        A rule for the error's class still wins. If the framework is to answer, its response is
-        then not taken for a returned error either. Under `handle_returned`, ask also where the
-        application's handler takes the error, so that its text outlasts that handler's page.
+        A rule for the error's class still wins. The decision is noted on the request, so that the
+        framework's response is not taken for a returned error.
+
+        It also notes the error. So call it too when the application's handler takes one: if
+        `handle_returned` replaces that handler's page, the answer still has the error's text.
         """
         if self.takes_returned and error is not None:
             outcome_of(request).framework_exception = error
-        if self.takes_frameworks_errors:
+        if self.takes_framework_errors:
             return False
         policy = scope_of(self.pipeline, request).policy
         match = None if error is None else compiled(policy).rules.match(error)
@@ -108,8 +110,8 @@ class Coverage:
     ) -> bool:
         """Say whether to read a returned response for `answer_returned`. None: length unknown."""
         policy = self.policy_for(request) if status in TITLES else None
-        is_taken = policy is not None and returned.is_taken(policy, status, length)
-        return is_taken and returned.is_readable(as_text_headers(headers), length)
+        is_handled = policy is not None and returned.is_handled(policy, status, length)
+        return is_handled and returned.is_readable(as_text_headers(headers), length)
 
     def answer_returned(
         self,

@@ -15,7 +15,7 @@ from .._stages.classify.errors import from_error
 from .._stages.classify.malformed import why_malformed
 from .._validation.blame import as_http_error
 
-_DESCRIBED = Notes(with_messages=("details", "errors"), native=True)
+_DESCRIBED = Notes(with_messages=("details", "errors"), is_framework_error=True)
 
 
 def http_envelope(

@@ -19,7 +19,7 @@ _ABOUT_THE_BYTES = (
 )
 
 
-def has_the_shape(body: ReturnedBody, status: int, shape: BodyShape) -> bool:
+def matches_shape(body: ReturnedBody, status: int, shape: BodyShape) -> bool:
     if body.is_json:
         return shape.shape_mismatch(status, body.json) is None
     is_a_format = format_of(body.media_type) in ("xml", "text")
@@ -33,17 +33,17 @@ def public_members(body: ReturnedBody) -> tuple[str, ...]:
 def may_be_kept(body: ReturnedBody, status: int, answer: ErrorResponse, policy: Policy) -> bool:
     """The policy and its plugins may still hide the error, change its status or redact it."""
     envelope = answer.envelope
-    is_as_it_was = answer.status == status and not notes_of(envelope).redacted_by_plugin
+    is_unchanged = answer.status == status and not notes_of(envelope).redacted_by_plugin
     if not body.is_json:  # in XML or text, a secret cannot be replaced by itself
         secrets: list[str] = []
         public = (*public_members(body), *policy.safe_fields)
         lines = [line for line in body.text.splitlines() if line.partition(":")[0] not in public]
         without_secrets(body.document or lines, compiled(policy).scrubber, secrets, public)
-        is_as_it_was = is_as_it_was and media_type_of(answer) == body.media_type and not secrets
-    return is_as_it_was and envelope.expose is not False
+        is_unchanged = is_unchanged and media_type_of(answer) == body.media_type and not secrets
+    return is_unchanged and envelope.expose is not False
 
 
-def amended(
+def amend_response(
     body: ReturnedBody,
     headers: Headers,
     answer: ErrorResponse,

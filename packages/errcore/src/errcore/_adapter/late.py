@@ -51,7 +51,7 @@ class _Watched:
             return getattr(self._chunks, name)
         raise AttributeError(name)
 
-    def _noted(self, chunk: Any) -> Any:
+    def _track_chunk(self, chunk: Any) -> Any:
         self._has_started = True
         if chunk and self._events is not None:
             self._events.add(chunk)
@@ -72,12 +72,12 @@ class _WatchedStream(_Watched):
     def __iter__(self) -> Iterator[Any]:
         try:
             for chunk in self._chunks:
-                yield self._noted(chunk)
+                yield self._track_chunk(chunk)
             return
         except Exception as error:
             event = self._last_event(error)
         if event:
-            yield self._noted(event)
+            yield self._track_chunk(event)
         raise self._stand_in()  # outside `except`, or the error would be its __context__
 
 
@@ -85,12 +85,12 @@ class _WatchedAsyncStream(_Watched):
     async def __aiter__(self) -> AsyncIterator[Any]:
         try:
             async for chunk in self._chunks:
-                yield self._noted(chunk)
+                yield self._track_chunk(chunk)
             return
         except Exception as error:
             event = self._last_event(error)
         if event:
-            yield self._noted(event)
+            yield self._track_chunk(event)
         raise self._stand_in()
 
 

@@ -25,7 +25,11 @@ def message_in_page(page: str, status: int) -> str | None:
     if heading is None or (paragraph := _PARAGRAPH.search(page, heading.end())) is None:
         return None
     title, text = _text_of(heading[1]), _text_of(paragraph[1])
-    if is_status_phrase(text, status) or text.startswith(_STOCK) or text == _werkzeugs_text(status):
+    if (
+        is_status_phrase(text, status)
+        or text.startswith(_STOCK)
+        or text == _werkzeug_description(status)
+    ):
         return None
     return text if is_status_phrase(title, status) or str(status) in title else f"{title}: {text}"
 
@@ -34,6 +38,6 @@ def _text_of(markup: str) -> str:
     return " ".join(html.unescape(_TAG.sub("", _LINE_BREAK.sub(" ", markup))).split())
 
 
-def _werkzeugs_text(status: int) -> str:
+def _werkzeug_description(status: int) -> str:
     classes = getattr(sys.modules.get("werkzeug.exceptions"), "default_exceptions", {})
     return " ".join(str(getattr(classes.get(status), "description", "")).split())

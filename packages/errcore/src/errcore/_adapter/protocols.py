@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-_OF_GRAPHQL = {"errors", "data", "extensions"}
-_OF_A_GRAPHQL_ERROR = {"message", "locations", "path", "extensions"}
+_GRAPHQL_KEYS = {"errors", "data", "extensions"}
+_GRAPHQL_ERROR_KEYS = {"message", "locations", "path", "extensions"}
 
 
 def is_json_rpc(document: Any) -> bool:
@@ -22,7 +22,7 @@ def is_graphql(document: Any, path: str, *, if_ambiguous: bool = False) -> bool:
     if isinstance(document, list):  # a batch
         return any(is_graphql(each, path) for each in document if isinstance(each, dict))
     errors = document.get("errors") if isinstance(document, dict) else None
-    if not (isinstance(errors, list) and errors and document.keys() <= _OF_GRAPHQL):
+    if not (isinstance(errors, list) and errors and document.keys() <= _GRAPHQL_KEYS):
         return False
     if not all(isinstance(error, dict) and "message" in error for error in errors):
         return False
@@ -34,4 +34,4 @@ def is_graphql(document: Any, path: str, *, if_ambiguous: bool = False) -> bool:
 
 
 def _has_only_graphql_members(error: dict[str, Any]) -> bool:
-    return error.keys() <= _OF_A_GRAPHQL_ERROR and isinstance(error.get("path"), list | None)
+    return error.keys() <= _GRAPHQL_ERROR_KEYS and isinstance(error.get("path"), list | None)

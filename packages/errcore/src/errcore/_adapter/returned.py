@@ -48,7 +48,7 @@ def length_of(request: RequestInfo, headers: Headers, body: bytes | None) -> int
     return declared_length(headers) if body is None else len(body)
 
 
-def is_taken(policy: Policy, status: int, length: int | None) -> bool:
+def is_handled(policy: Policy, status: int, length: int | None) -> bool:
     taken = {"all": True, "server": status >= 500, "empty": length == 0}
     return taken.get(policy.handle_returned, False)
 
@@ -63,7 +63,7 @@ def is_readable(headers: Headers, length: int | None) -> bool:
     return length == 0 or (is_short and is_textual(headers))
 
 
-def readable(body: bytes | None, headers: Headers) -> bytes | None:
+def decompressed_body(body: bytes | None, headers: Headers) -> bytes | None:
     """Return the body as it was before compression, unless that is unknown or too long."""
     plain = None if body is None else decompressed(body, headers)
     return plain if plain is not None and len(plain) <= limits.RETURNED else None

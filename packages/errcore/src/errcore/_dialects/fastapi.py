@@ -69,9 +69,8 @@ def _fault(violation: Violation, policy: Policy) -> dict[str, Any]:
             or ("missing" if violation.kind == "missing" else "value_error")
         )
     place = (violation.location, *violation.path) if origin.place is None else origin.place
-    clean = Cleaner(
-        compiled(policy).scrubber
-    ).value  # the library's own message has not been scrubbed yet
+    # The library's own words have not been scrubbed yet.
+    clean = Cleaner(compiled(policy).scrubber).value
     return {"type": clean(name), "loc": clean(place), "msg": message or violation.detail}
 
 

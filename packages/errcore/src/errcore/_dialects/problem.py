@@ -28,7 +28,7 @@ from .members import (
 
 JSON = "application/problem+json"
 _XML = "application/problem+xml"
-_OF_A_VIOLATION = {"detail", "pointer", "location", "kind", "code", "params"}
+_VIOLATION_KEYS = {"detail", "pointer", "location", "kind", "code", "params"}
 STANDARD = ("type", "title", "status", "detail", "instance")
 
 
@@ -145,7 +145,7 @@ def read(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
         omitted = str(body.get("errors_omitted"))
         envelope.omitted = int(omitted) if omitted.isdecimal() else 0
         has_more = envelope.violations and any(
-            item.keys() - _OF_A_VIOLATION for item in errors or ()
+            item.keys() - _VIOLATION_KEYS for item in errors or ()
         )
         known += ["errors_omitted"] if has_more else ["errors", "errors_omitted"]
     envelope.extensions = members_except(body, known)

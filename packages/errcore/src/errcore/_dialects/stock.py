@@ -21,7 +21,7 @@ def phrase(envelope: ErrorEnvelope) -> str:
 
 def own_members(envelope: ErrorEnvelope) -> dict[str, Any]:
     """Return what an error has beyond the stock body. The framework's own exception has no code."""
-    code = None if notes_of(envelope).native else envelope.code
+    code = None if notes_of(envelope).is_framework_error else envelope.code
     extensions = {name: value for name, value in envelope.extensions.items() if name != "details"}
     return without_none(code=code, exception=envelope.exception, stack=envelope.stack) | extensions
 
@@ -43,8 +43,12 @@ def json_error_behind(error: BaseException | None) -> json.JSONDecodeError | Non
 def library_message(library: str, violation: Violation, policy: Policy) -> str | None:
     """Return the library's own message, if it found the fault and nobody has reworded it."""
     origin = origin_of(violation)
-    is_its = origin is not None and origin.library == library and origin.message
-    return compiled(policy).scrubber.text(str(origin and origin.message)) if is_its else None
+    has_library_message = origin is not None and origin.library == library and origin.message
+    return (
+        compiled(policy).scrubber.text(str(origin and origin.message))
+        if has_library_message
+        else None
+    )
 
 
 def framework_wording(violation: Violation, wording: Mapping[str, str]) -> str | None:

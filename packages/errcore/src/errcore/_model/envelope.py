@@ -33,7 +33,7 @@ class Notes(NamedTuple):
     """The names in the context that are an exception's attributes, and not for the log."""
     with_messages: tuple[str, ...] = ()
     """The extensions that hold messages by field name, where "password" is no secret."""
-    native: bool = False
+    is_framework_error: bool = False
     """It is a framework's own HTTP exception."""
     stock_text: str | None = None
     """The framework's default text for the status, which a custom `{detail}` may show."""
@@ -45,7 +45,7 @@ class Notes(NamedTuple):
     """The code for `log_levels` and `grpc.codes`, which outlasts hiding."""
     late: bool = False
     """It came after the response had started, and is reported as a crash."""
-    tracked: bool = False
+    sent_to_trackers: bool = False
     """Sentry and OpenTelemetry have been told, ahead of the other `report` hooks."""
     before_plugins: ErrorEnvelope | None = None
     """The envelope as it was last sealed, if a plugin has had it since."""

@@ -10,6 +10,8 @@ from .errors import HTTPError
 from .violations import Violation, first_violations, sentence
 
 _SHOWN_IN_MESSAGE = 20
+_FINDINGS = "_findings"
+"""The key of an `Iterable[Violation]` that is still unread. An annotation would declare a field."""
 
 
 class _WithViolations(HTTPError):
@@ -19,7 +21,7 @@ class _WithViolations(HTTPError):
 
         @cached_property
         def violations(self) -> list[Violation]:
-            return list(vars(self).get("_findings", ()))
+            return list(vars(self).get(_FINDINGS, ()))
 
     def __str__(self) -> str:
         shown, rest = first_violations(unread_violations(self), _SHOWN_IN_MESSAGE)
@@ -29,7 +31,7 @@ class _WithViolations(HTTPError):
 
     def _state(self) -> dict[str, Any]:
         state = super()._state() | {"violations": list(self.violations)}
-        state.pop("_findings", None)
+        state.pop(_FINDINGS, None)
         return state
 
 
@@ -60,13 +62,13 @@ def with_findings(error: _Failure, findings: Iterable[Violation]) -> _Failure:
     """Give the error violations that are converted only when they are read."""
     state = vars(error)
     state.pop("violations", None)
-    state["_findings"] = findings
+    state[_FINDINGS] = findings
     return error
 
 
 def unread_violations(error: HTTPError) -> Iterable[Violation]:
     """Return the error's violations without converting more of them than are then read."""
     state = vars(error)
-    is_unread = "_findings" in state and "violations" not in state
-    found: Iterable[Violation] = state["_findings"] if is_unread else error.violations
+    is_unread = _FINDINGS in state and "violations" not in state
+    found: Iterable[Violation] = state[_FINDINGS] if is_unread else error.violations
     return found

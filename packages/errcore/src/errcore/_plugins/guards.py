@@ -43,7 +43,7 @@ def guard(hook: str, impl: pluggy.HookImpl, names: tuple[str, ...]) -> None:
     if impl.wrapper or impl.hookwrapper:
         function: Callable[..., Any] = partial(guarded.around)
     else:
-        function = guarded.editing() if hook in _IN_PLACE else guarded.asking()
+        function = guarded.in_place_guard() if hook in _IN_PLACE else guarded.result_guard()
     replacements = {"function": wraps(impl.function)(function), "argnames": names, "kwargnames": ()}
     for name, value in replacements.items():
         setattr(impl, name, value)
@@ -57,20 +57,20 @@ class _Guard:
         self._function = (
             _called_with_keywords(impl.function, taken) if impl.kwargnames else impl.function
         )
-        self._taken = _getter([*map(names.index, taken)])
+        self._pick_arguments = _getter([*map(names.index, taken)])
         # Nothing seals the envelope after render and report, so they get a copy.
         is_copied = hook not in _IN_PLACE and "envelope" in taken
-        self._copied = taken.index("envelope") if is_copied else None
+        self._copy_index = taken.index("envelope") if is_copied else None
         # The commonest kind of hook, which is called without unpacking its arguments.
-        self._envelope_alone = names.index("envelope") if taken == ["envelope"] else None
+        self._sole_envelope_index = names.index("envelope") if taken == ["envelope"] else None
 
-    def editing(self) -> Callable[..., None]:
+    def in_place_guard(self) -> Callable[..., None]:
         """Return a plain function, which can take the hook's name and is the fastest to call."""
 
         def edit(*arguments: Any) -> None:
             before = self._checkpoint(envelope := arguments[0])
             try:
-                result = self._start(arguments)
+                result = self._call_plugin(arguments)
                 if result is not None and result is not envelope:
                     raise TypeError(
                         f"{self._hook} must edit the envelope in place and return None, "
@@ -85,10 +85,10 @@ class _Guard:
 
         return edit
 
-    def asking(self) -> Callable[..., Any]:
+    def result_guard(self) -> Callable[..., Any]:
         def ask(*arguments: Any) -> Any:
             try:
-                result = self._start(arguments)
+                result = self._call_plugin(arguments)
                 return None if result is None else self._checked(result)
             except Exception as failure:
                 return self._undo(failure, arguments, None)
@@ -99,7 +99,7 @@ class _Guard:
         """Run a wrapper. If it fails, the result is what it would be without the wrapper."""
         before = self._checkpoint(arguments[0]) if self._hook in _IN_PLACE else None
         try:
-            next(steps := self._start(arguments))
+            next(steps := self._call_plugin(arguments))
             if before is not None:
                 self._note_edits(arguments[0], before)
         except Exception as failure:
@@ -121,13 +121,13 @@ class _Guard:
             received.force_result(result)
         return result
 
-    def _start(self, arguments: tuple[Any, ...]) -> Any:
-        if (place := self._envelope_alone) is not None:
+    def _call_plugin(self, arguments: tuple[Any, ...]) -> Any:
+        if (place := self._sole_envelope_index) is not None:
             envelope = arguments[place]
-            return self._function(envelope if self._copied is None else copy_of(envelope))
-        taken = [*self._taken(arguments)]
-        if self._copied is not None:
-            taken[self._copied] = copy_of(taken[self._copied])
+            return self._function(envelope if self._copy_index is None else copy_of(envelope))
+        taken = [*self._pick_arguments(arguments)]
+        if self._copy_index is not None:
+            taken[self._copy_index] = copy_of(taken[self._copy_index])
         return self._function(*taken)
 
     def _checkpoint(self, envelope: ErrorEnvelope) -> ErrorEnvelope:

@@ -46,7 +46,7 @@ class Manager(pluggy.PluginManager):
     def register_built_in(self, plugins: dict[str, object]) -> None:
         """Register errcore's own plugins, which are all `trylast`, in the order they run."""
         self._built_in = plugins
-        # An adapter's plugin may be anyone's, and name its hooks with `specname`.
+        # Not the adapter's plugin: a third party may write it, and rename hooks with `specname`.
         self._built_in_ids = {id(plugins[name]) for name in plugins if name != "errcore.framework"}
         for name, plugin in plugins.items():
             super().register(plugin, name)
@@ -90,7 +90,7 @@ class Manager(pluggy.PluginManager):
         return undo
 
     def parse_hookimpl_opts(self, plugin: object, name: str) -> pluggy.HookimplOpts | None:
-        """errcore's own hooks go by the hooks' names, so their modules need no searching."""
+        """Built-in plugins name each function after its hook, so skip their other attributes."""
         if name not in HOOKS and id(plugin) in self._built_in_ids:
             return None
         return super().parse_hookimpl_opts(plugin, name)

@@ -16,20 +16,29 @@ from .problems import Place, suggestion
 EACH, VALUE, SPREAD = "$each", "$value", "..."
 BY_STATUS, BY_LOCATION = "$by_status", "$by_location"
 FIRST, OR_NULL, TEXT = "$first", "$or_null", "$text"
-_ALONE = (BY_STATUS, BY_LOCATION, FIRST, OR_NULL, TEXT)
-_OF_AN_ERROR = (
+_SOLE_KEYS = (BY_STATUS, BY_LOCATION, FIRST, OR_NULL, TEXT)
+_ERROR_PLACEHOLDERS = (
     *("status", "title", "detail", "message", "code", "type", "instance", "request_id", "name"),
     *("fields", "violations", "extensions", "members", "omitted", "challenge", "exception"),
     *("stack", "link", "timestamp", "request"),
 )
-_OF_A_VIOLATION = ("path", "pointer", "location", "kind", "detail", "message", "code", "params")
+_VIOLATION_PLACEHOLDERS = (
+    "path",
+    "pointer",
+    "location",
+    "kind",
+    "detail",
+    "message",
+    "code",
+    "params",
+)
 _ONLY_IN_EACH = ("json_pointer", "parameter", "sentence")
 _WITH_MEMBERS = ("fields", "extensions", "members", "challenge", "stack", "params")
 
 
 def directive_of(table: Mapping[str, Any]) -> str | None:
     """Return the key that makes a table stand for one value, if it has one."""
-    return next((name for name in table if name in _ALONE), None) if len(table) == 1 else None
+    return next((name for name in table if name in _SOLE_KEYS), None) if len(table) == 1 else None
 
 
 def item_of(table: Mapping[str, Any]) -> Any:
@@ -51,7 +60,7 @@ def placeholders_in(node: object) -> set[str]:
 def read_body(value: object, place: Place) -> Any:
     if not isinstance(value, Mapping) or not value:
         place.expected('a table of members, such as error = "{message}"', value)
-    return _node(value, place, _OF_AN_ERROR)
+    return _node(value, place, _ERROR_PLACEHOLDERS)
 
 
 def _node(value: object, place: Place, names: tuple[str, ...]) -> Any:
@@ -73,7 +82,7 @@ def _text(value: str, place: Place, names: tuple[str, ...]) -> str:
     source: str = read.template(*names)(value, place)
     for name, *rest in paths_in(source):
         if rest and name == "violations":
-            members = [member for member in _OF_A_VIOLATION if member != "message"]
+            members = [member for member in _VIOLATION_PLACEHOLDERS if member != "message"]
             is_known = set(rest[1:2]) <= set(members) and (len(rest) < 3 or rest[1] == "params")
             if not rest[0].isdecimal() or not is_known:
                 place.fail(
@@ -89,7 +98,7 @@ def _text(value: str, place: Place, names: tuple[str, ...]) -> str:
 
 
 def _table(table: Mapping[Any, Any], place: Place, names: tuple[str, ...]) -> dict[str, Any]:
-    for name in (name for name in _ALONE if name in table):
+    for name in (name for name in _SOLE_KEYS if name in table):
         if len(table) > 1:
             place.fail(f'"{name}" chooses the whole value, so nothing can stand beside it')
         return {name: _directive(name, table[name], place / name, names)}
@@ -99,7 +108,7 @@ def _table(table: Mapping[Any, Any], place: Place, names: tuple[str, ...]) -> di
         listed[EACH] = read.one_of("violations", "errors")(members.pop(EACH), place / EACH)
         if not members or (VALUE in members and len(members) > 1):
             place.fail(f'beside "{EACH}", give either the members of each item or one "{VALUE}"')
-        inner = tuple(dict.fromkeys((*_OF_A_VIOLATION, *_ONLY_IN_EACH, *names)))
+        inner = tuple(dict.fromkeys((*_VIOLATION_PLACEHOLDERS, *_ONLY_IN_EACH, *names)))
     for key in members:
         is_suspect = key.startswith("$") and (key, EACH in table) != (VALUE, True)
         if is_suspect and (

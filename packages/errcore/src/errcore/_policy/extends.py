@@ -11,6 +11,7 @@ from .files import read_document
 from .merging import merged
 from .problems import Place, suggestion
 from .schema import WHOLE_SERVICE, read_settings
+from .traits import TRAITS, Traits
 
 _IN_PACKAGE = re.compile(r"([A-Za-z_][\w.]+):(.+)")  # two letters or more, unlike a drive
 _MAX_DEPTH = 32
@@ -50,11 +51,15 @@ def resolve(
     dialects = {
         p: own.get("dialect", whole.get("dialect")) for p, own in whole.get("paths", {}).items()
     }
-    for prefix in (prefix for prefix in with_a_body if dialects[prefix] != "custom"):
+    for prefix in (prefix for prefix in with_a_body if not _uses_body(dialects[prefix])):
         (place / "paths" / prefix / "body").fail(_UNUSED)
-    if "body" in settings and "custom" not in (whole.get("dialect"), *dialects.values()):
+    if "body" in settings and not any(map(_uses_body, (whole.get("dialect"), *dialects.values()))):
         (place / "body").fail(_UNUSED)
     return whole
+
+
+def _uses_body(dialect: str | None) -> bool:
+    return TRAITS.get(dialect or "", Traits()).needs_a_body_table
 
 
 def _extended(

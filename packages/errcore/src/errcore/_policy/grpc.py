@@ -23,9 +23,8 @@ class GRPCIdentity(NamedTuple):
 
 def grpc_identity(envelope: ErrorEnvelope, policy: Policy) -> GRPCIdentity:
     """Return the code, and ErrorInfo's reason and domain, for a finished envelope."""
-    own = (
-        envelope.code or notes_of(envelope).code or ""
-    )  # a hidden error keeps its code in the notes
+    # A hidden error keeps its code in the notes.
+    own = envelope.code or notes_of(envelope).code or ""
     if envelope.unhandled:
         code = "UNKNOWN"
     elif (code := policy.grpc.codes.get(own) or as_reason(own)) not in CODES:

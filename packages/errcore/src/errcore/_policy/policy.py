@@ -225,7 +225,7 @@ class Compiled:
         self.traits = TRAITS.get(policy.dialect, Traits())
         self.is_stock = self.traits.stock_validation_status is not None
         # Under a stock dialect, clients expect the text of the framework's own 5xx.
-        self.shows_native = self.is_stock and "hide_statuses" not in settings
+        self.exposes_framework_errors = self.is_stock and "hide_statuses" not in settings
         self.scrubber = Scrubber(
             policy.redact.keys, policy.redact.patterns, policy.redact.allow_keys
         )
@@ -262,7 +262,7 @@ def warnings_about(policy: Policy) -> list[str]:
     prefixes, warnings = list(policy.paths), _dropped_secrets(policy)
     for index, prefix in enumerate(prefixes):
         if problem := why_it_may_never_fit(prefix, prefixes[:index]):
-            warnings.append((policy._compiled.place / "paths" / prefix).tell(problem))
+            warnings.append((policy._compiled.place / "paths" / prefix).format_message(problem))
     return warnings
 
 
@@ -278,7 +278,7 @@ def _dropped_secrets(policy: Policy) -> list[str]:
                     f"errcore will no longer redact; use extend_{name} to add to them"
                 )
                 found.setdefault(
-                    (name, *lost), (each._compiled.place / "redact" / name).tell(problem)
+                    (name, *lost), (each._compiled.place / "redact" / name).format_message(problem)
                 )
     return list(found.values())
 

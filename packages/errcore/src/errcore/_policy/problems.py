@@ -23,12 +23,12 @@ class Place:
     def __truediv__(self, key: object) -> Place:
         return Place(self.source, (*self.keys, str(key)))
 
-    def tell(self, problem: str) -> str:
+    def format_message(self, problem: str) -> str:
         key = ".".join(key if re.fullmatch(r"[\w-]+", key) else f'"{key}"' for key in self.keys)
         return ": ".join(filter(None, [self.source, key, problem]))
 
     def fail(self, problem: str) -> NoReturn:
-        raise PolicyError(self.tell(problem)) from None
+        raise PolicyError(self.format_message(problem)) from None
 
     def expected(self, what: str, value: object, choices: Iterable[str] = ()) -> NoReturn:
         if isinstance(value, int) and value.bit_length() > 64:  # its repr may itself fail

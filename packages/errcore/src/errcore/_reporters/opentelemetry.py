@@ -30,7 +30,7 @@ def report(
     error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
 ) -> None:
     trace = sys.modules.get(_API)
-    if trace is None or notes_of(envelope).tracked:
+    if trace is None or notes_of(envelope).sent_to_trackers:
         return
     if not (span := trace.get_current_span()).is_recording():
         return
@@ -38,7 +38,7 @@ def report(
         name = public_name(type(error))
         span.set_attributes({"error.type": name, "errcore.request_id": envelope.request_id})
         span.set_status(trace.StatusCode.ERROR)
-        if notes_of(envelope).native:
+        if notes_of(envelope).is_framework_error:
             return  # whether its text is exported is for the framework's instrumentation to say
         _add_event(span, error, name, policy)
     _ignore_later_mentions(span, error)

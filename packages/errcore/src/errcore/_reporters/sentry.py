@@ -33,7 +33,7 @@ def report(
     error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
 ) -> None:
     sdk = sys.modules.get("sentry_sdk")
-    if sdk is None or notes_of(envelope).tracked:
+    if sdk is None or notes_of(envelope).sent_to_trackers:
         return
     if not needs_traceback(envelope, policy) or not sdk.get_client().is_active():
         return
@@ -59,7 +59,10 @@ def report(
 
 
 def _twin(error: BaseException) -> BaseException:
-    """Copy the error, since the SDK drops an object twice sent. `ignore_errors` needs its class."""
+    """Copy the error, since the SDK drops an object that it has already sent.
+
+    The copy has the same class, for `ignore_errors`.
+    """
     with suppress(Exception):
         twin = type(error).__new__(type(error), *error.args)
         twin.args = error.args
@@ -70,7 +73,7 @@ def _twin(error: BaseException) -> BaseException:
 
 @cache
 def _drop_duplicate_events(sdk: Any) -> None:
-    """Drop the events of an abort, and of an error that has its own, also inside a group."""
+    """Drop the events for an aborted response, and for an error that errcore has already sent."""
 
     def drop(event: Any, hint: Any) -> Any:
         error = ((hint or {}).get("exc_info") or (None, None))[1]

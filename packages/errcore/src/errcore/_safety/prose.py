@@ -32,9 +32,11 @@ def is_word(text: str) -> bool:
     """Say whether this could be a word of some language, written as a word is."""
     if _CASELESS.fullmatch(text):
         return True
-    is_cased_so = text[1:].islower() or (text.isupper() and len(text) <= 8) or len(text) == 1
+    has_word_casing = text[1:].islower() or (text.isupper() and len(text) <= 8) or len(text) == 1
     return (
-        is_cased_so and _LETTERS.fullmatch(text) is not None and not _UNPRONOUNCEABLE.search(text)
+        has_word_casing
+        and _LETTERS.fullmatch(text) is not None
+        and not _UNPRONOUNCEABLE.search(text)
     )
 
 

@@ -1,6 +1,6 @@
 """Asks the `pre_handler` hooks for an exception to answer in place of the one raised.
 
-Unwrapping a group of one is no plugin: only one result counts, and a hook should see the leaf.
+A group of one is unwrapped before and after the hooks, so that each sees the inner exception.
 """
 
 from __future__ import annotations

@@ -66,7 +66,9 @@ def redact(
 
 
 def _is_exposed(envelope: ErrorEnvelope, policy: Policy) -> bool:
-    return envelope.expose is True or (compiled(policy).shows_native and notes_of(envelope).native)
+    return envelope.expose is True or (
+        compiled(policy).exposes_framework_errors and notes_of(envelope).is_framework_error
+    )
 
 
 def _safe_fields(envelope: ErrorEnvelope, error: BaseException, policy: Policy) -> dict[str, Any]:

@@ -31,7 +31,8 @@ class Renderer:
     def __init__(self, manager: pluggy.PluginManager, hooks: Hooks, policy: Policy) -> None:
         self._manager = manager
         self._hooks = hooks
-        self._with_charset = "" if compiled(policy).traits.json_has_a_charset else "text/"
+        # Media types that start with this name their charset.
+        self._charset_prefix = "" if compiled(policy).traits.json_has_a_charset else "text/"
         self._offers = _offers(manager, policy) or ["application/json"]
         self.default = self._find(policy.default_format) or self._offers[0]
         self._offers.sort(key=lambda offer: offer != self.default)
@@ -40,7 +41,7 @@ class Renderer:
 
     def check(self, policy: Policy) -> None:
         """Fail at start-up if no plugin writes the policy's dialect or its default format."""
-        if not is_built_in(policy) and not self._is_a_plugins_dialect(policy):
+        if not is_built_in(policy) and not self._plugin_renders_dialect(policy):
             if compiled(policy).traits.needs_a_body_table:
                 (compiled(policy).place / "dialect").fail('"custom" needs a [body] table')
             known = (*DIALECTS, *WRITTEN_ONLY)
@@ -56,7 +57,7 @@ class Renderer:
                 self._offers,
             )
 
-    def _is_a_plugins_dialect(self, policy: Policy) -> bool:
+    def _plugin_renders_dialect(self, policy: Policy) -> bool:
         other = variant(policy, dialect="?")
         if set(_offers(self._manager, policy)) != set(_offers(self._manager, other)):
             return True
@@ -76,7 +77,7 @@ class Renderer:
         return media_type, self._headers(media_type)
 
     def _headers(self, media_type: str) -> _Pairs:
-        charset = "; charset=utf-8" if media_type.startswith(self._with_charset) else ""
+        charset = "; charset=utf-8" if media_type.startswith(self._charset_prefix) else ""
         return ("Content-Type", media_type + charset), ("X-Content-Type-Options", "nosniff")
 
     def run(self, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> ErrorResponse:

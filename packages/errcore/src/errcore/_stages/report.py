@@ -54,7 +54,7 @@ def report_to_trackers(report: Report, manager: pluggy.PluginManager) -> Report:
     """
     plugins = filter(None, map(manager.get_plugin, _TRACKERS))
     run(*report._replace(hooks=[plugin.report for plugin in plugins]))
-    notes = notes_of(report.envelope)._replace(tracked=True)
+    notes = notes_of(report.envelope)._replace(sent_to_trackers=True)
     return report._replace(envelope=set_notes(copy_of(report.envelope), notes))
 
 

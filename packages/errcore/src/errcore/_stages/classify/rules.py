@@ -69,11 +69,11 @@ def from_rule(
         is_same = error.status == envelope.status
         envelope.headers += error.headers if is_same else headers_for_another_status(error)
     if "retry_after_if_idempotent" in rule and request.method in _IDEMPOTENT:
-        _take(envelope, "retry_after", rule["retry_after_if_idempotent"])
+        _set_field(envelope, "retry_after", rule["retry_after_if_idempotent"])
     for given in ({key: rule[key] for key in ("headers", "retry_after") if key in rule}, read):
         for key, value in given.items():
             with suppress(Exception):  # a value of the wrong kind counts as missing
-                _take(envelope, key, value)
+                _set_field(envelope, key, value)
     _with_context(envelope, error)
     if envelope.extensions:
         set_notes(envelope, notes_of(envelope)._replace(with_messages=("details", "errors")))
@@ -86,7 +86,7 @@ def _as_status(value: object) -> int | None:
     return int(value) if isinstance(value, int) and value in TITLES else None
 
 
-def _take(envelope: ErrorEnvelope, key: str, value: Any) -> None:
+def _set_field(envelope: ErrorEnvelope, key: str, value: Any) -> None:
     value = value.decode(errors="replace") if isinstance(value, bytes) else value
     if key == "headers":
         given = as_headers(value)
