@@ -40,10 +40,8 @@ def guard(hook: str, impl: pluggy.HookImpl, names: tuple[str, ...]) -> None:
     implementation alike.
     """
     guarded = _Guard(hook, impl, names)
-    if impl.wrapper or impl.hookwrapper:
-        function: Callable[..., Any] = partial(guarded.around)
-    else:
-        function = guarded.in_place_guard() if hook in _IN_PLACE else guarded.result_guard()
+    run: Any = guarded.edit if hook in _IN_PLACE else guarded.ask
+    function = partial(guarded.around if impl.wrapper or impl.hookwrapper else run)
     replacements = {"function": wraps(impl.function)(function), "argnames": names, "kwargnames": ()}
     for name, value in replacements.items():
         setattr(impl, name, value)
@@ -61,39 +59,29 @@ class _Guard:
         # Nothing seals the envelope after render and report, so they get a copy.
         is_copied = hook not in _IN_PLACE and "envelope" in taken
         self._copy_index = taken.index("envelope") if is_copied else None
-        # The commonest kind of hook, which is called without unpacking its arguments.
-        self._sole_envelope_index = names.index("envelope") if taken == ["envelope"] else None
 
-    def in_place_guard(self) -> Callable[..., None]:
-        """Return a plain function, which can take the hook's name and is the fastest to call."""
+    def edit(self, *arguments: Any) -> None:
+        before = self._checkpoint(envelope := arguments[0])
+        try:
+            result = self._function(*self._pick_arguments(arguments))
+            if result is not None and result is not envelope:
+                raise TypeError(
+                    f"{self._hook} must edit the envelope in place and return None, "
+                    f"not {type(result).__name__}"
+                )
+            if self._hook == "template" and envelope.violations == before.violations:
+                envelope.violations = before.violations  # the sealed ones, not just equal ones
+            if not is_untouched(envelope, before):
+                self._note_edits(envelope, before)
+        except Exception as failure:
+            self._undo(failure, arguments, before)
 
-        def edit(*arguments: Any) -> None:
-            before = self._checkpoint(envelope := arguments[0])
-            try:
-                result = self._call_plugin(arguments)
-                if result is not None and result is not envelope:
-                    raise TypeError(
-                        f"{self._hook} must edit the envelope in place and return None, "
-                        f"not {type(result).__name__}"
-                    )
-                if self._hook == "template" and envelope.violations == before.violations:
-                    envelope.violations = before.violations  # the sealed ones, not just equal ones
-                if not is_untouched(envelope, before):
-                    self._note_edits(envelope, before)
-            except Exception as failure:
-                self._undo(failure, arguments, before)
-
-        return edit
-
-    def result_guard(self) -> Callable[..., Any]:
-        def ask(*arguments: Any) -> Any:
-            try:
-                result = self._call_plugin(arguments)
-                return None if result is None else self._checked(result)
-            except Exception as failure:
-                return self._undo(failure, arguments, None)
-
-        return ask
+    def ask(self, *arguments: Any) -> Any:
+        try:
+            result = self._call_plugin(arguments)
+            return None if result is None else self._checked(result)
+        except Exception as failure:
+            return self._undo(failure, arguments, None)
 
     def around(self, *arguments: Any) -> Generator[None, Any, Any]:
         """Run a wrapper. If it fails, the result is what it would be without the wrapper."""
@@ -122,9 +110,6 @@ class _Guard:
         return result
 
     def _call_plugin(self, arguments: tuple[Any, ...]) -> Any:
-        if (place := self._sole_envelope_index) is not None:
-            envelope = arguments[place]
-            return self._function(envelope if self._copy_index is None else copy_of(envelope))
         taken = [*self._pick_arguments(arguments)]
         if self._copy_index is not None:
             taken[self._copy_index] = copy_of(taken[self._copy_index])
