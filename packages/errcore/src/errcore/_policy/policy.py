@@ -235,9 +235,8 @@ class Compiled:
         """The redacted names that have had their one warning."""
         self.body_placeholders: set[str] = set()
         if policy.body is not None:
-            from .body_schema import (
-                placeholders_in,  # with the parsers, which an import need not load
-            )
+            # Not at the top, since `import errcore` need not load the policy's parsers.
+            from .body_schema import placeholders_in
 
             self.body_placeholders = placeholders_in(policy.body)
 

@@ -8,9 +8,8 @@ from .patterns import lazy_pattern
 
 _LETTERS = lazy_pattern(r"[^\W\d_]{1,18}(?:[-/'\u2019][^\W\d_]{1,18}){0,3}")
 _UNPRONOUNCEABLE = lazy_pattern(r"(?i)[b-df-hj-np-tv-xz]{6}|^[b-df-hj-np-tv-xz]{5}$")
-_CASELESS = lazy_pattern(
-    r"[\u0590-\u0eff\u3000-\ud7af\uff00-\uffef]+"
-)  # no key is written in these scripts
+# No key is written in these scripts.
+_CASELESS = lazy_pattern(r"[\u0590-\u0eff\u3000-\ud7af\uff00-\uffef]+")
 _FIRST = lazy_pattern(r"(?P<word>[^\s,;.:!?]++)(?P<stop>[,;.:!?]?)(?:[ \t]++(?P<next>\S++)|(?!\S))")
 _NAMED = lazy_pattern(r"[\w.-]++[:=]")
 # Where a value would stand in a format string or in instructions.
