@@ -2,8 +2,6 @@ import json
 import os
 from pathlib import Path
 
-import pytest
-
 import errcore
 
 ROOT = Path(__file__).parents[2]
@@ -42,8 +40,14 @@ def with_python_path(folder):
     return os.environ | {"PYTHONPATH": os.pathsep.join(dict.fromkeys(folders))}
 
 
+def _fail(reason):
+    import pytest  # not at the top, since the servers that tests start import this module too
+
+    pytest.fail(reason)
+
+
 def strict_json(data):
-    return json.loads(data.decode(), parse_constant=lambda name: pytest.fail(f"{name} in JSON"))
+    return json.loads(data.decode(), parse_constant=lambda name: _fail(f"{name} in JSON"))
 
 
 def body(error, headers=None, plugins=(), **policy):
@@ -56,7 +60,7 @@ def raised(function, *arguments, **keywords):
         function(*arguments, **keywords)
     except Exception as error:
         return error
-    pytest.fail(f"{function} did not raise")
+    return _fail(f"{function} did not raise")
 
 
 def throw(error):
