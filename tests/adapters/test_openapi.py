@@ -1,6 +1,7 @@
 """The OpenAPI documents describe the errors that are really sent."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -15,7 +16,7 @@ from errcore._cli.main import main
 from errcore_starlette import raises
 from support import documented
 from support.documented import SoldOut
-from support.shorthand import OutOfCredit
+from support.shorthand import ROOT, OutOfCredit
 
 PROBLEM = "application/problem+json"
 POLICY = {"paths": {"/v1/": {"extends": "boom"}, "/own/": {"handle": False}}}
@@ -52,7 +53,10 @@ def test_a_generated_client_meets_no_error_that_the_document_gets_wrong(serve, t
     command += ["--checks", checks, "--seed", "1", "--max-examples", "25", "--workers", "1"]
     command += ["--phases", "coverage,fuzzing", "--exclude-path-regex", "^/own/"]
     command += ["--report", "ndjson", "--report-ndjson-path", "events.ndjson"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    command += ["--generation-database", "none"]
+    # Hypothesis takes seconds to make its table of Unicode, unless it finds the suite's own.
+    environment = os.environ | {"HYPOTHESIS_STORAGE_DIRECTORY": str(ROOT / ".hypothesis")}
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     events = (tmp_path / "events.ndjson").read_text().replace(" ", "")
     assert [s for s in (400, 403, 409, 422, 500) if f'"status_code":{s}' not in events] == []

@@ -9,7 +9,6 @@ import sys
 
 import falcon
 import falcon.asgi
-import fastapi
 import flask
 from aiohttp import web
 from django.core import exceptions, signals
@@ -197,6 +196,8 @@ def starlette_app(with_errcore, debug=False):
 
 
 def fastapi_app(with_errcore, debug=False):
+    import fastapi  # slow to import, and most processes that load this module do without it
+
     return _starlette(fastapi.FastAPI(debug=debug), with_errcore)
 
 
