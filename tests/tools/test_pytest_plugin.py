@@ -5,6 +5,7 @@ import json
 import shutil
 import subprocess
 import sys
+from importlib import metadata
 
 import pytest
 
@@ -55,6 +56,12 @@ def test_each_client_is_recorded_once_with_the_body_of_each_error(record):
         said = "Not Found" if client.startswith("django") else "Order 7 was purged"
         assert said in missing["content"]["text"]
     assert [response["status"] for response in found["a_call_that_the_application_makes"]] == [200]
+
+
+def test_a_recording_names_the_version_that_made_it(tmp_path):
+    run_one(tmp_path, "def test(): pass", "--errcore-record=made.har")
+    creator = json.loads((tmp_path / "made.har").read_text())["log"]["creator"]
+    assert creator == {"name": "errcore-pytest", "version": metadata.version("errcore")}
 
 
 def test_no_credential_and_no_request_body_is_written(record):

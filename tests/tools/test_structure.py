@@ -20,7 +20,7 @@ MODULES = (
 )
 LAYERS = (
     *("_safety", "_tracebacks", "_ownership", "_negotiation", "_wording", "_model", "_outcome"),
-    *("_policy", "_hookspecs"),
+    *("_version", "_policy", "_hookspecs"),
     *("_seal", "_formats", "_dialects", "_reporters", "_stages", "_validation", "_plugins"),
     *("_flow", "_assembly", "_pipeline", "_client", "_catalog", "_recordings", "_adapter"),
     *("adapter", "client", "wsgi", "asgi", "__init__", "_cli", "__main__"),

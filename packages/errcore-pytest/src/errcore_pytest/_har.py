@@ -12,6 +12,8 @@ from datetime import UTC, datetime
 from typing import Any
 from urllib.parse import urlsplit
 
+import errcore
+
 FORMAT_VERSION = 1
 BODY_LIMIT = 1_000_000
 _WITHHELD = "[not recorded]"
@@ -87,7 +89,7 @@ def add_body(entry: dict[str, Any], body: bytes, *, is_decoded: bool) -> None:
 
 
 def document_of(entries: list[dict[str, Any]]) -> dict[str, Any]:
-    creator = {"name": "errcore-pytest", "version": "0.1.0"}
+    creator = {"name": "errcore-pytest", "version": errcore.__version__}
     own = {"version": FORMAT_VERSION}
     return {"log": {"version": "1.2", "creator": creator, "_errcore": own, "entries": entries}}
 

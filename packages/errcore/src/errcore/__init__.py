@@ -59,6 +59,7 @@ from ._model.wrap import wrap
 from ._policy.policy import Policy
 from ._policy.problems import PolicyError
 from ._validation.validate import validate, validating
+from ._version import __version__
 
 __all__ = [
     "BadGateway",
@@ -110,6 +111,7 @@ __all__ = [
     "ValidationFailed",
     "VariantAlsoNegotiates",
     "Violation",
+    "__version__",
     "for_status",
     "hookimpl",
     "validate",

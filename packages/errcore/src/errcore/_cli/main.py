@@ -13,6 +13,7 @@ from .._policy.problems import PolicyError
 from .._recordings.har import RecordingError
 from .._reporters.records import LOGGER
 from .._safety.exceptions import message_of
+from .._version import __version__
 from . import catalog, check, diff, explain
 from .importing import UsageError
 
@@ -26,6 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         description="Check, explain and document an error policy.",
         epilog="Exit codes: 0 for success, 1 for a breaking change or a finding, 2 for bad input.",
     )
+    parser.add_argument("--version", action="version", version=f"errcore {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, module in _COMMANDS.items():
         summary = (module.__doc__ or "").partition("\n")[0]
