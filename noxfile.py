@@ -12,8 +12,10 @@ import nox
 nox.options.reuse_existing_virtualenvs = True
 nox.options.sessions = ["tests", "lint", "types"]
 
-ROOT = Path(__file__).parent
+ROOT = Path(__file__).resolve().parent
 PROJECT = nox.project.load_toml(ROOT / "pyproject.toml")
+CONSTRAINTS = ROOT / "constraints.txt"
+PYTHONS = ("3.11", "3.12", "3.13", "3.14", "3.15")
 ADAPTERS = ("flask", "aiohttp", "falcon", "starlette", "django", "grpc", "mcp")
 # The floors that no package of ours declares, since none depends on these. The docs state them.
 # Werkzeug 2.3.0 waits for a body that never comes when MAX_CONTENT_LENGTH is set.
@@ -28,20 +30,37 @@ UPSTREAM = {
 }
 
 
+def pins() -> dict[str, str]:
+    """Return the environment in which pip keeps to the exact versions, also while it builds."""
+    return dict.fromkeys(("PIP_CONSTRAINT", "PIP_BUILD_CONSTRAINT"), CONSTRAINTS.as_uri())
+
+
 def install(
-    session: nox.Session, *groups: str, adapters=(*ADAPTERS, "pytest"), also=(), without=()
+    session: nox.Session,
+    *groups: str,
+    adapters=(*ADAPTERS, "pytest"),
+    also=(),
+    without=(),
+    pinned=False,
 ) -> None:
     """Install the checkout and some dependency groups, unless nothing has changed since."""
     packages = ["errcore", *(f"errcore-{name}" for name in adapters)]
     arguments = [f"--editable={ROOT / 'packages' / name}" for name in packages]
     grouped = nox.project.dependency_groups(PROJECT, *groups)
     arguments += [*(name for name in grouped if not name.startswith(without)), *also]
-    manifests = [path.read_text() for path in sorted(ROOT.glob("packages/*/pyproject.toml"))]
-    wanted = hashlib.sha256(repr((arguments, manifests)).encode()).hexdigest()
-    stamp = Path(session.virtualenv.location) / f"installed-{wanted}"
-    if not stamp.exists():
-        session.install(*arguments)
-        stamp.touch()
+    files = [*sorted(ROOT.glob("packages/*/pyproject.toml")), *([CONSTRAINTS] if pinned else [])]
+    wanted = hashlib.sha256(repr((arguments, [*map(Path.read_text, files)])).encode()).hexdigest()
+    stamp = Path(session.virtualenv.location) / "installed"
+    if not stamp.exists() or stamp.read_text() != wanted:
+        session.install(*arguments, env=pins() if pinned else None)
+        stamp.write_text(wanted)
+
+
+def dependencies() -> list[str]:
+    """Return what the packages require of others."""
+    manifests = map(nox.project.load_toml, ROOT.glob("packages/*/pyproject.toml"))
+    wanted = [item for manifest in manifests for item in manifest["project"]["dependencies"]]
+    return [item for item in wanted if not item.startswith("errcore")]
 
 
 @nox.session
@@ -49,23 +68,48 @@ def demo(session: nox.Session) -> None:
     """Real services under one policy. Takes --serve, --all and --preset NAME."""
     policy_package = [f"--editable={ROOT / 'examples' / 'acme-errors'}"]
     if "--all" in session.posargs:
-        install(session, "demo", "frameworks", adapters=ADAPTERS, also=policy_package)
+        install(session, "demo", "frameworks", adapters=ADAPTERS, also=policy_package, pinned=True)
     else:
-        install(session, "demo", adapters=ADAPTERS[:3], also=policy_package)
+        install(session, "demo", adapters=ADAPTERS[:3], also=policy_package, pinned=True)
     session.run("python", "examples/demo.py", *session.posargs)
 
 
 @nox.session
 def tests(session: nox.Session) -> None:
     """The test suite. Arguments go to pytest."""
+    install(session, "tests", pinned=True)
+    session.run("pytest", *(session.posargs or IN_PARALLEL))
+
+
+@nox.session(reuse_venv=False)
+def newest(session: nox.Session) -> None:
+    """The test suite on the newest of every library, whatever constraints.txt says."""
     install(session, "tests")
     session.run("pytest", *(session.posargs or IN_PARALLEL))
 
 
 @nox.session
+def pin(session: nox.Session) -> None:
+    """Write constraints.txt again, with the newest versions that fit every supported Python."""
+    session.install("uv")
+    groups = nox.project.dependency_groups(PROJECT, "tests", "types", "lint", "tools")
+    wanted = Path(session.create_tmp(), "wanted.txt")
+    wanted.write_text("\n".join([*dependencies(), *groups]))
+    options = ["--universal", f"--python-version={PYTHONS[0]}", "--fork-strategy=fewest"]
+    options += ["--no-config", "--no-header", "--no-annotate"]
+    output = session.run("uv", "pip", "compile", *options, wanted, silent=True, stderr=None)
+    # A constraint installs nothing, so it needs no marker for its platform.
+    lines = sorted({line.partition(";")[0].strip() for line in output.splitlines()})
+    names = [line.partition("==")[0] for line in lines]
+    if twice := {name for name in names if names.count(name) > 1}:
+        session.error(f"no one version fits every Python; bound these in pyproject.toml: {twice}")
+    CONSTRAINTS.write_text("".join(f"{line}\n" for line in lines))
+
+
+@nox.session
 def lint(session: nox.Session) -> None:
     """ruff, on all code."""
-    session.install(*nox.project.dependency_groups(PROJECT, "lint"))
+    session.install(*nox.project.dependency_groups(PROJECT, "lint"), env=pins())
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
 
@@ -73,14 +117,32 @@ def lint(session: nox.Session) -> None:
 @nox.session
 def types(session: nox.Session) -> None:
     """mypy --strict, on the source."""
-    install(session, "types")
+    install(session, "types", pinned=True)
     session.run("mypy", "--strict")
 
 
-@nox.session(python=["3.11", "3.12", "3.13"])
+@nox.session(python=PYTHONS)
 def pythons(session: nox.Session) -> None:
     """The test suite on each supported Python that is present."""
     tests(session)
+
+
+@nox.session(python=["3.14t", "3.15t"])
+def free_threaded(session: nox.Session) -> None:
+    """The tests of the core and the HTTP adapters without the GIL. grpcio has no such build."""
+    adapters = [name for name in (*ADAPTERS, "pytest") if name != "grpc"]
+    with_grpcio = ("grpcio", "opentelemetry-instrumentation-grpc")
+    install(session, "tests", adapters=adapters, without=with_grpcio, pinned=True)
+    folders = ["tests/core", "tests/adapters", "-k", "not grpc", *IN_PARALLEL]
+    # A library that does not declare support would turn the GIL on again.
+    session.run("pytest", *(session.posargs or folders), env={"PYTHON_GIL": "0"})
+
+
+@nox.session
+def releases(session: nox.Session) -> None:
+    """Each release's own tests, against the current packages. Takes commits."""
+    install(session, "tests", pinned=True)
+    session.run("python", "tests/releases/old_tests.py", *IN_PARALLEL, *session.posargs)
 
 
 @nox.session(python="3.12")
@@ -92,9 +154,7 @@ def django6(session: nox.Session, django: str) -> None:
 
 
 def declared_floors() -> dict[str, str]:
-    manifests = map(nox.project.load_toml, ROOT.glob("packages/*/pyproject.toml"))
-    wanted = [item for manifest in manifests for item in manifest["project"]["dependencies"]]
-    floors = [item.partition(",")[0].split(">=") for item in wanted if ">=" in item]
+    floors = [item.partition(",")[0].split(">=") for item in dependencies() if ">=" in item]
     return {name: f"{name}=={version}" for name, version in floors}
 
 
@@ -200,6 +260,13 @@ def wheels(session: nox.Session) -> None:
         trials.append((members, ("flask",)))
         for requirements, adapters in trials:
             try_installed(session, requirements, adapters)
+
+
+@nox.session
+def installers(session: nox.Session) -> None:
+    """The manual's lines for pip, uv and Poetry, from each release. Takes tools and commits."""
+    session.install("uv", "poetry", "virtualenv")
+    session.run("python", "tests/releases/installers.py", *session.posargs)
 
 
 @nox.session
