@@ -69,7 +69,7 @@ class Service:
     def ask(self, method: str, path: str, body: str | None) -> Answer:
         headers = {"Content-Type": "application/json", "X-Request-ID": f"demo-{path[1:]}"}
         with contextlib.closing(
-            http.client.HTTPConnection("127.0.0.1", self.port, timeout=30)
+            http.client.HTTPConnection("127.0.0.1", self.port, timeout=300)
         ) as link:
             link.request(method, path, body, headers)
             response = link.getresponse()

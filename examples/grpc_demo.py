@@ -18,7 +18,7 @@ def fail(port: int, method: str, request: object) -> grpc.RpcError:
     with grpc.insecure_channel(f"127.0.0.1:{port}", options) as channel:
         start = getattr(stubs.ShopStub(channel), method).future
         metadata = [("x-request-id", f"demo-{method}")]
-        return start(request, timeout=30, metadata=metadata, wait_for_ready=True).exception()
+        return start(request, timeout=300, metadata=metadata, wait_for_ready=True).exception()
 
 
 def compare(stock_port: int, port: int) -> list[str]:

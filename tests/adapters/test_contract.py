@@ -12,7 +12,7 @@ import pytest
 import errcore
 from support.scenarios import CRASH_TEXT
 from support.servers import Client, eventually
-from support.shorthand import ROOT, plugin, tracebacks, with_python_path
+from support.shorthand import ROOT, plugin, raised, tracebacks, with_python_path
 
 POLICY = {"exceptions": {"KeyError": {"status": 404, "code": "no_key", "detail": "No such key"}}}
 ID = {"X-Request-ID": "r-1"}
@@ -25,6 +25,16 @@ INVALID = (
     ',"detail":"age is required",'
     '"errors":[{"detail":"is required","pointer":"#/age","location":"body","kind":"missing"}]'
 )
+DEEP = b"[" * 20_000
+
+
+def _fault_of(document):
+    """From Python 3.14 the size of the stack decides whether the parser gets to the end."""
+    if isinstance(raised(json.loads, document), RecursionError):
+        return "is nested too deeply"
+    return f"is not valid JSON at line 1, column {len(document) + 1}: Expecting value"
+
+
 # The path and the body, then the status, title, further members and headers that must come back.
 CASES = [
     ("/nowhere", None, 404, "Not Found", "", {}),
@@ -36,7 +46,7 @@ CASES = [
             b'[1,\n "secret': "is not valid JSON at line 2, column 2: Unterminated string",
             b'{"age": "\xff"}': "is not valid UTF-8 at line 1, column 10",
             b"\xef\xbb\xbf\xff": "is not valid UTF-8 at line 1, column 1",
-            b"[" * 20_000: "is nested too deeply",
+            DEEP: _fault_of(DEEP),
             b"1" * 5000: "has a number with too many digits",
         }.items()
     ),
@@ -80,6 +90,13 @@ def assert_a_started_response_is_cut_short(client):
 
 def test_every_failure_gives_the_same_answer(start):
     assert_contract(start(**POLICY))
+
+
+@pytest.mark.parametrize("depth", [900, 14_000])
+def test_deep_json_is_the_clients_fault_whether_or_not_the_parser_takes_it(start, caplog, depth):
+    reply = start()("/orders", b'{"age": %s%s}' % (b"[" * depth, b"]" * depth))
+    assert reply.status in (400, 422) and reply.json["status"] == reply.status
+    assert tracebacks(caplog) == []
 
 
 def test_a_wrong_method_lists_the_allowed_ones(start):
@@ -211,7 +228,7 @@ def _command(framework, listener):
         return ["-c", f"{imports}; {run}"]
     if framework in ("falcon_asgi", "starlette", "fastapi", "django_asgi"):
         return ["-m", "uvicorn", "--factory", factory, "--fd", str(listener), "--lifespan", "off"]
-    options = ["--workers", "2", "--preload", "--bind", f"fd://{listener}"]
+    options = ["--workers", "2", "--preload", "--timeout", "0", "--bind", f"fd://{listener}"]
     return ["-m", "gunicorn", *options, f"{factory}()"]
 
 

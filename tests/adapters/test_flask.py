@@ -8,7 +8,7 @@ from werkzeug.datastructures import WWWAuthenticate
 
 import errcore
 import errcore_flask
-from support.shorthand import BRACE_ALONE, throw, tracebacks
+from support.shorthand import BRACE_ALONE, PATIENCE, throw, tracebacks
 
 
 @pytest.fixture
@@ -189,7 +189,7 @@ def test_a_chunked_body_over_the_limit_is_refused_and_not_cut(app, serve, size, 
     app.config["MAX_CONTENT_LENGTH"] = 100
     app.post("/")(readers[read])
     sent = b'"' + b"x" * (size - 2) + b'"'
-    reply = requests.post(serve(app).url, data=iter([sent[:50], sent[50:]]), timeout=10)
+    reply = requests.post(serve(app).url, data=iter([sent[:50], sent[50:]]), timeout=PATIENCE)
     assert (reply.status_code, reply.content == sent) == (status, status == 200)
 
 

@@ -24,7 +24,7 @@ import errcore_starlette
 from errcore import adapter
 from support import apps, django_site, scenarios
 from support.servers import eventually
-from support.shorthand import ROOT, plugin, raised, throw, tracebacks
+from support.shorthand import PATIENCE, ROOT, plugin, raised, throw, tracebacks
 
 ALL = {"handle_returned": "all"}
 
@@ -76,7 +76,7 @@ def test_a_cookie_set_before_a_shared_exception_reaches_only_its_own_client(
         transport = httpx.ASGITransport(app)
         async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1") as client:
             first = asyncio.create_task(client.get("/private?user=ada"))
-            await asyncio.wait_for(has_raised.wait(), 30)
+            await asyncio.wait_for(has_raised.wait(), PATIENCE)
             meanwhile = await client.get(anonymous)
             may_go_on.set()
             await first

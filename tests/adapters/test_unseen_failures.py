@@ -25,7 +25,7 @@ import errcore_starlette
 from support import apps, circumstances, returning, scenarios
 from support.scenarios import CRASH_TEXT, fail
 from support.servers import eventually
-from support.shorthand import plugin, raised, throw
+from support.shorthand import PATIENCE, plugin, raised, throw
 
 DATABASES = {"extends": "databases"}
 SECRET = "password=" + "hunter2"
@@ -303,7 +303,7 @@ def bare_socket():
 def test_an_error_in_an_open_websocket_closes_it(serve, caplog, build, name, code, statuses):
     url = f"ws://127.0.0.1:{serve(build()).port}/{name}"
     with connect(url, proxy=None) as socket, pytest.raises(ConnectionClosed) as closed:
-        socket.recv(timeout=20)
+        socket.recv(timeout=PATIENCE)
     is_dropped = (build, name) == (aiohttp_socket, "crash")  # as without errcore
     assert getattr(closed.value.rcvd, "code", None) == (None if is_dropped else code)
     assert eventually(lambda: [record.status for record in records(caplog)] == statuses)

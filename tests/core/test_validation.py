@@ -326,7 +326,8 @@ def test_the_core_imports_no_library_or_framework_on_its_own():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
-    names = {name for name in loaded.stdout.split() if not name.startswith("_sysconfig")}
+    generated = ("_sysconfig", "_missing_stdlib_info")  # by Python's build, and so not in that list
+    names = {name for name in loaded.stdout.split() if not name.startswith(generated)}
     assert names == {"errcore", "pluggy", "typing_extensions"}
 
 

@@ -18,7 +18,7 @@ import errcore_grpc
 from support import grpc_servers
 from support.grpc_servers import KINDS, STYLES
 from support.servers import eventually
-from support.shorthand import OutOfCredit, plugin, throw
+from support.shorthand import PATIENCE, OutOfCredit, plugin, throw
 
 CRASH = "the disk is on fire"
 MINE = [("x-mine", "1"), ("x-mine-bin", b"\xff")]
@@ -170,6 +170,11 @@ def test_another_services_error_is_hidden_unless_it_is_forwarded(start, caplog):
     assert len(records(caplog)) == 2
 
 
+def deadlines():
+    """On a busy machine a short deadline passes before the handler starts, so try longer ones."""
+    return (0.3 * 2**doubling for doubling in range(10))
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("how", ["cancelled", "deadline"])
 def test_a_client_that_leaves_is_not_reported(start, style, kind, how, caplog):
@@ -180,42 +185,50 @@ def test_a_client_that_leaves_is_not_reported(start, style, kind, how, caplog):
     def wait(name, context):
         entered.set()
         if style in ("sync", "plain"):
-            left.wait(20), ended.set()
+            left.wait(PATIENCE), ended.set()
             return "late"
 
         async def sleep():
             try:
-                await asyncio.sleep(20)
+                await asyncio.sleep(PATIENCE)
             finally:
                 ended.set()
 
         return sleep()
 
-    call = start(wait, {"log": "all"}).start("any", kind, timeout=0.5 if how == "deadline" else 20)
-    assert entered.wait(20)
+    client = start(wait, {"log": "all"})
+    for timeout in deadlines() if how == "deadline" else [PATIENCE]:
+        call = client.start("any", kind, timeout=timeout)
+        if entered.wait(timeout):
+            break
+    assert entered.is_set()
     how == "cancelled" and call.cancel()
     assert call.code() == (Code.CANCELLED if how == "cancelled" else Code.DEADLINE_EXCEEDED)
     left.set()
-    assert ended.wait(20)
+    assert ended.wait(PATIENCE)
     time.sleep(0.02)
     assert [record for record in caplog.records if record.name == "errcore"] == []
 
 
 def test_a_cancelled_upload_is_not_reported_but_a_failure_after_the_deadline_is(caplog):
     def outlive(name, context):
+        entered.set()
         assert eventually(lambda: not context.is_active())
         raise errcore.Conflict("lost write")
 
     def never():
-        done.wait(20)
+        done.wait(PATIENCE)
         yield b""
 
-    done = threading.Event()
+    done, entered = threading.Event(), threading.Event()
     with grpc_servers.running("sync", outlive, {}) as client:
         upload = client.channel.stream_unary("/shop.Orders/stream_unary").future(never(), 0.2)
         assert upload.code() == Code.DEADLINE_EXCEEDED
         done.set()
-        assert client("any", timeout=0.3).code == Code.DEADLINE_EXCEEDED
+        for timeout in deadlines():
+            assert client("any", timeout=timeout).code == Code.DEADLINE_EXCEEDED
+            if entered.wait(timeout):
+                break
         assert eventually(lambda: records(caplog))
     [record] = records(caplog)
     assert record.context == {"unsent_status": 409}
@@ -264,14 +277,14 @@ def test_a_deadline_that_is_passed_on_is_not_reported(how, caplog):
 def test_a_pools_thread_does_not_keep_the_pipeline(kind):
     with grpc_servers.running("plain", behave, {}, threads=1) as client:
         assert client("fine", kind).code == Code.OK
-        assert client.pool.submit(errcore.adapter.current_pipeline.get).result(20) is None
+        assert client.pool.submit(errcore.adapter.current_pipeline.get).result(PATIENCE) is None
 
 
 def test_an_aio_client_gets_the_declared_class(client):
     async def call():
         async with grpc.aio.insecure_channel(f"127.0.0.1:{client.port}") as channel:
             with pytest.raises(grpc.aio.AioRpcError) as caught:
-                await channel.unary_unary("/shop.Orders/unary_unary")(b"declared", timeout=20)
+                await channel.unary_unary("/shop.Orders/unary_unary")(b"declared", timeout=PATIENCE)
         return errcore_grpc.to_error(caught.value)
 
     error = grpc_servers.in_the_loop(call())
@@ -322,7 +335,7 @@ def test_a_non_blocking_handler_keeps_its_third_argument():
         port = server.add_insecure_port("127.0.0.1:0")
         server.start()
         with grpc.insecure_channel(f"127.0.0.1:{port}") as channel:
-            assert list(channel.unary_stream("/Health/Watch")(b"", timeout=20)) == [b"now"]
+            assert list(channel.unary_stream("/Health/Watch")(b"", timeout=PATIENCE)) == [b"now"]
         server.stop(None)
 
 

@@ -25,7 +25,7 @@ import errcore_flask
 import errcore_grpc
 from errcore._cli.main import main
 from support import grpc_servers
-from support.shorthand import ROOT, OutOfCredit, throw
+from support.shorthand import PATIENCE, ROOT, OutOfCredit, throw
 
 GERMAN = {
     "errors": {"no_credit": {"detail": "Es fehlen {cost}."}},
@@ -195,7 +195,7 @@ def test_an_error_goes_from_http_through_grpc_and_back_whole(ask, serve, error):
 
     def in_grpc(context):
         try:
-            errcore.client.raise_for_error(requests.get(f"{first.url}/origin", timeout=20))
+            errcore.client.raise_for_error(requests.get(f"{first.url}/origin", timeout=PATIENCE))
         except errcore.HTTPError as upstream:
             forward(upstream)
 
@@ -385,7 +385,7 @@ def test_the_tools_know_the_code(tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize("style", ["sync", "async"])
 def test_sentry_and_opentelemetry_get_one_scrubbed_report(style):
     command = [sys.executable, "-m", "support.grpc_traced", style]
-    seen = json.loads(subprocess.check_output(command, cwd=ROOT / "tests", timeout=100))
+    seen = json.loads(subprocess.check_output(command, cwd=ROOT / "tests", timeout=PATIENCE))
     assert seen["events"] == [f"r-{kind}" for kind in grpc_servers.KINDS]
     assert seen["exceptions"] == [["password=[redacted]"]] * 4 + [[]]
     assert "hunter2x" not in seen["spans"]

@@ -11,7 +11,7 @@ import errcore_grpc
 
 from . import grpc_servers
 from .grpc_servers import KINDS, SERVICE, STYLES
-from .shorthand import OutOfCredit
+from .shorthand import PATIENCE, OutOfCredit
 
 CONSTANT = errcore.ServiceUnavailable(retry_after=1)
 
@@ -50,7 +50,7 @@ def run(style, count):
             kind, sent, last, error = KINDS[number // 2 % 4], str(number).encode(), None, None
             method = getattr(channel, kind)(f"/{SERVICE}/{kind}", None, bytes.decode)
             sent = iter([sent]) if kind.startswith("stream") else sent
-            call = method(sent, timeout=20, metadata=[("x-request-id", f"r-{number}")])
+            call = method(sent, timeout=PATIENCE, metadata=[("x-request-id", f"r-{number}")])
             try:
                 last = [each async for each in call][-1] if kind.endswith("stream") else await call
             except grpc.RpcError as raised:

@@ -14,6 +14,8 @@ from google.rpc import error_details_pb2, status_pb2
 
 import errcore_grpc
 
+from .shorthand import PATIENCE
+
 SERVICE = "shop.Orders"
 KINDS = ("unary_unary", "unary_stream", "stream_unary", "stream_stream")
 STYLES = ("sync", "async", "write", "plain")
@@ -86,7 +88,7 @@ class Client:
     def __init__(self, channel, port, pool):
         self.channel, self.port, self.pool = channel, port, pool
 
-    def start(self, name, kind="unary_unary", service=SERVICE, timeout=20, **metadata):
+    def start(self, name, kind="unary_unary", service=SERVICE, timeout=PATIENCE, **metadata):
         method = getattr(self.channel, kind)(f"/{service}/{kind}", None, deserialize)
         sent = name if isinstance(name, bytes) else name.encode()
         sent = iter([sent]) if kind.startswith("stream") else sent
@@ -110,7 +112,7 @@ threading.Thread(target=_loop.run_forever, daemon=True).start()
 
 
 def in_the_loop(coroutine):
-    return asyncio.run_coroutine_threadsafe(coroutine, _loop).result(120)
+    return asyncio.run_coroutine_threadsafe(coroutine, _loop).result(PATIENCE)
 
 
 @contextlib.contextmanager

@@ -14,6 +14,7 @@ import mcp
 from mcp.client import streamable_http
 
 from .mcp_servers import IS_SDK_1
+from .shorthand import PATIENCE
 
 TESTS = Path(__file__).parents[1]
 PROTOCOL_ERROR = mcp.McpError if IS_SDK_1 else mcp.MCPError
@@ -54,7 +55,7 @@ class Shop:
 
 async def ask(client, kind, target, arguments):
     try:
-        with anyio.fail_after(arguments.pop("seconds", 30)):
+        with anyio.fail_after(arguments.pop("seconds", PATIENCE)):
             if kind == "resource":
                 result = await client.read_resource(target)
             else:
@@ -83,7 +84,7 @@ def over_http(url, headers):
         return streamable_http.streamablehttp_client(url, headers)
     import httpx2
 
-    client = httpx2.AsyncClient(headers=headers, trust_env=False, timeout=60)
+    client = httpx2.AsyncClient(headers=headers, trust_env=False, timeout=PATIENCE)
     return streamable_http.streamable_http_client(url, http_client=client)
 
 

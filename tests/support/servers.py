@@ -15,6 +15,8 @@ import uvicorn
 from aiohttp import web
 from werkzeug.serving import WSGIRequestHandler, make_server
 
+from .shorthand import PATIENCE
+
 
 class Reply(NamedTuple):
     status: int
@@ -38,7 +40,7 @@ class Client:
         if body is not None:
             headers.setdefault("Content-Type", "application/json")
             body = body if isinstance(body, bytes) else json.dumps(body).encode()
-        link = http.client.HTTPConnection("127.0.0.1", self.port, timeout=20)
+        link = http.client.HTTPConnection("127.0.0.1", self.port, timeout=PATIENCE)
         with contextlib.closing(link):
             link.request(method or ("GET" if body is None else "POST"), path, body, headers)
             response = link.getresponse()
@@ -52,7 +54,8 @@ class Client:
 
 def eventually(condition):
     """Wait for what a server does after its response has gone."""
-    for _ in range(1000):
+    deadline = time.monotonic() + PATIENCE
+    while time.monotonic() < deadline:
         if condition():
             return True
         time.sleep(0.01)

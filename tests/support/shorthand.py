@@ -5,6 +5,8 @@ from pathlib import Path
 import errcore
 
 ROOT = Path(__file__).parents[2]
+PATIENCE = 300
+"""The seconds after which a wait counts as a hang. No machine should be too busy for that."""
 DIALECTS = ("problem", "boom", "hapi", "fastify", "loopback", "feathers")
 FORMATS = ("application/json", "application/xml", "text/xml", "text/html", "text/plain")
 

@@ -15,7 +15,7 @@ import errcore
 import errcore.client
 from errcore.client import parse
 from support import apps
-from support.shorthand import DIALECTS, OutOfCredit, body, handle, raised
+from support.shorthand import DIALECTS, PATIENCE, OutOfCredit, body, handle, raised
 
 INVALID = errcore.ValidationFailed(violations=[errcore.Violation(("items", 1, "qty"), "missing")])
 SHAPES = [
@@ -166,7 +166,7 @@ def _with_aiohttp(url):
 @pytest.mark.parametrize(
     "call",
     [
-        lambda url: errcore.client.raise_for_error(requests.get(url, timeout=10)),
+        lambda url: errcore.client.raise_for_error(requests.get(url, timeout=PATIENCE)),
         lambda url: errcore.client.raise_for_error(httpx.get(url)),
         _with_aiohttp,
     ],

@@ -75,7 +75,7 @@ def test_ninja():
 
 
 def test_requests(live):
-    visit(lambda path: requests.get(path, headers=HEADERS, timeout=20), live)
+    visit(lambda path: requests.get(path, headers=HEADERS, timeout=300), live)
 
 
 def test_httpx(live):
@@ -119,11 +119,11 @@ def test_a_stream(is_read, live):
     with contextlib.closing(app.test_client().get("/stream")) as reply:
         assert made == ["a"]
         assert not is_read or reply.text == "abc"
-    with requests.get(f"{live}/missing", stream=True, timeout=20) as reply:
+    with requests.get(f"{live}/missing", stream=True, timeout=300) as reply:
         assert service.REASON.encode() in (reply.content if is_read else reply.raw.read())
 
 
 def test_a_call_that_the_application_makes(live):
     app = flask.Flask(__name__)
-    app.get("/outer")(lambda: str(requests.get(f"{live}/missing", timeout=20).status_code))
+    app.get("/outer")(lambda: str(requests.get(f"{live}/missing", timeout=300).status_code))
     assert app.test_client().get("/outer").text == "404"
