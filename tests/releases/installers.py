@@ -109,7 +109,9 @@ class Service:
         for package in PACKAGES:
             module = package.replace("-", "_")
             wanted = files_in(self.company.trees[commit] / "packages" / package / "src" / module)
-            assert wanted and files_in(site / module) == wanted, f"{package} is not {commit}"
+            found = files_in(site / module)
+            differing = sorted({str(path) for path, _ in found.items() ^ wanted.items()})
+            assert wanted and not differing, f"{site / module} is not {commit}: {differing[:9]}"
         self.shell("pip check; python -m errcore check acme_errors:policy.toml", commit)
         [is_affected] = blocks("A session cookie could reach", "upgrading")
         assert self.shell(is_affected, commit) == str(commit == HAS_THE_COOKIE_FAULT)
