@@ -38,7 +38,7 @@ def blocks(section, page="installing"):
 
 
 def line(section, start):
-    [found] = [block for block in blocks(section) if block.startswith(start)]
+    [found] = [block for block in blocks(section) if re.search(f"^{re.escape(start)}", block, re.M)]
     return found
 
 
@@ -125,7 +125,7 @@ def files_in(folder):
 def upgrade_and_lock(company, folder, tool, source, release):
     """The service follows a branch, which is the harder case: its requirement stays the same."""
     service, branch = Service(company, folder), folder.name
-    install = (line(source, "rm ") if source == WHEELS else "") + line(source, tool)
+    install = (line(source, "rm -rf wheels") if source == WHEELS else "") + line(source, tool)
     for commit in (release, company.newest):
         git(company.errcore, "branch", "--force", branch, commit)
         service.shell(install, commit, branch)
