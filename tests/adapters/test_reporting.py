@@ -40,6 +40,10 @@ def test_a_crash_gives_one_sentry_event_with_its_id_and_a_4xx_none(sentry_events
     ]
 
 
+def test_a_sentry_event_has_the_code_of_a_hidden_error(sentry_events):
+    assert sentry_events["codes"] == ["bank_down", None]
+
+
 def traced(app, tracer):
     """Put a span around each request, as an instrumentation package does."""
 

@@ -128,6 +128,20 @@ def test_it_warns_if_a_worker_took_its_responses_with_it(tmp_path):
     assert (status, "errcore: warning: a worker crashed" in output) == (1, True)
 
 
+@pytest.mark.parametrize("setting", ["config.dictConfig({'version': 1})", "disable()"])
+def test_its_summary_has_errcores_warnings_whatever_the_service_does_to_logging(tmp_path, setting):
+    source = f"""
+import flask, logging.config
+def test():
+    logging.{setting}
+    app = flask.Flask("app")
+    app.register_error_handler(Exception, repr)
+    app.test_client().get("/")
+"""
+    output = run_one(tmp_path, source, "--errcore-try=cautious")[1]
+    assert "errcore: warning: errcore is bypassed: builtins.repr" in output
+
+
 def test_it_warns_if_errcore_was_installed_already_or_is_bypassed(tmp_path):
     source = """import errcore_flask, flask
 def test():

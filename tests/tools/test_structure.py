@@ -19,8 +19,8 @@ MODULES = (
     *("errcore_django.rest_framework", "errcore_django.ninja", "errcore_django.spectacular"),
 )
 LAYERS = (
-    *("_safety", "_tracebacks", "_ownership", "_negotiation", "_wording", "_model", "_outcome"),
-    *("_version", "_policy", "_hookspecs"),
+    *("_logger", "_safety", "_tracebacks", "_ownership", "_negotiation", "_wording", "_model"),
+    *("_outcome", "_version", "_policy", "_hookspecs"),
     *("_seal", "_formats", "_dialects", "_reporters", "_stages", "_validation", "_plugins"),
     *("_flow", "_assembly", "_pipeline", "_client", "_catalog", "_recordings", "_adapter"),
     *("adapter", "client", "wsgi", "asgi", "__init__", "_cli", "__main__"),

@@ -13,7 +13,12 @@ import errcore
 from errcore import adapter
 
 from . import _classify
-from ._middleware import answering_middleware, note_response_start, translating_middleware
+from ._middleware import (
+    answering_middleware,
+    check_request_id,
+    note_response_start,
+    translating_middleware,
+)
 
 _PIPELINE = web.AppKey("errcore", errcore.Pipeline)
 
@@ -42,7 +47,7 @@ def _attach(app: web.Application, pipeline: errcore.Pipeline) -> None:
     # Below the tracing middleware, whose span must be open when an error is reported.
     app.middlewares.insert(len(list(takewhile(_is_tracing, app.middlewares))), middleware)
     app.on_response_prepare.append(note_response_start)
-    app.on_startup.append(partial(_add_translators, middleware, coverage))
+    app.on_startup.append(partial(_on_startup, middleware, coverage))
     app[_PIPELINE] = pipeline
 
 
@@ -50,15 +55,15 @@ def _is_tracing(middleware: object) -> bool:
     return getattr(middleware, "__module__", "").startswith("opentelemetry.")
 
 
-async def _add_translators(
-    own: Middleware, coverage: adapter.Coverage, app: web.Application
-) -> None:
+async def _on_startup(own: Middleware, coverage: adapter.Coverage, app: web.Application) -> None:
     """This runs at start-up, so middleware that was added after `install` counts too."""
     chain = app.middlewares
     for outer in takewhile(lambda middleware: middleware is not own, chain):
         if not _is_tracing(outer):
             remedy = "Append it to app.middlewares, or add it before install()"
             coverage.warn(outer, "is middleware outside errcore's", remedy)
+    if not app.on_response_prepare.frozen:  # last, to see what the application's own have set
+        app.on_response_prepare.append(partial(check_request_id, coverage.pipeline))
     if not chain.frozen and own in chain:
         for index in range(len(chain), list(chain).index(own) + 1, -1):
             chain.insert(

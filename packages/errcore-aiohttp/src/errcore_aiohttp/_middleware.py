@@ -48,6 +48,28 @@ class Request(adapter.NativeRequest):
         return adapter.CrashLog([self.native.protocol.logger])
 
 
+class _Answer(web.Response):
+    """It keeps its request's store, since the exchange has ended when a response is prepared."""
+
+    def __init__(self, answer: errcore.ErrorResponse, request: Request) -> None:
+        super().__init__(body=answer.body, status=answer.status, headers=answer.headers)
+        self.errcore_store = request.store
+
+
+class _AnsweredRequest(Request):
+    store: dict[str, Any] | None = None
+
+
+async def check_request_id(
+    pipeline: errcore.Pipeline, request: web.Request, response: web.StreamResponse
+) -> None:
+    if isinstance(response, _Answer):
+        answered = _AnsweredRequest(request)
+        answered.store = response.errcore_store
+        if once := adapter.check_request_id(pipeline, answered, response.status, response.headers):
+            response.headers[once[0]] = once[1]
+
+
 async def note_response_start(request: web.Request, response: web.StreamResponse) -> None:
     if (exchange := current_exchange.get()) is not None:
         exchange.started_response = response
@@ -116,11 +138,15 @@ def translating_middleware(coverage: adapter.Coverage, *, ends_a_span: bool) -> 
     @web.middleware
     async def errcore_translator(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
-            return await handler(request)
-        except web.HTTPException as raised:
-            _leaves_to_aiohttp(coverage, request, raised)  # notes it for `handle_returned`
-            raise
+            response = await handler(request)
+            if coverage.takes_returned and getattr(response, "status", 0) >= 400:
+                adapter.note_request_id(coverage.pipeline, Request(request))
+            return response
         except Exception as raised:
+            adapter.note_request_id(coverage.pipeline, Request(request))
+            if isinstance(raised, web.HTTPException):
+                _leaves_to_aiohttp(coverage, request, raised)  # notes it for `handle_returned`
+                raise
             if coverage.policy_for(Request(request)) is None:
                 raise _as_aiohttp_error(coverage, request, raised)  # noqa: B904
             if isinstance(raised, errcore.HTTPError):
@@ -170,7 +196,7 @@ def _answer_returned(
     )
     if answer is None:
         return None
-    answered = web.Response(body=answer.body, status=answer.status, headers=answer.headers)
+    answered = _Answer(answer, Request(request))
     answered.cookies.update(response.cookies)
     answered.update(response)  # what middleware has noted on it
     if response.keep_alive is False:
@@ -182,6 +208,7 @@ async def _end_started_response(
     pipeline: errcore.Pipeline, request: web.Request, raised: Exception, exchange: Exchange
 ) -> web.StreamResponse:
     error, started = original_of(adapter.sole_leaf(raised)), exchange.started_response
+    adapter.note_request_id(pipeline, Request(request), () if started is None else started.headers)
     if client_has_gone(error, request):
         pipeline.handle(error, Request(request))
     elif isinstance(started, web.WebSocketResponse) and not started.closed:
@@ -203,7 +230,7 @@ def _answer(
     pipeline: errcore.Pipeline, request: web.Request, error: BaseException, raised: BaseException
 ) -> web.Response:
     answer = pipeline.handle(error, Request(request))
-    response = web.Response(body=answer.body, status=answer.status, headers=answer.headers)
+    response = _Answer(answer, Request(request))
     if isinstance(error, web.RequestPayloadError):
         response.force_close()  # the parser has lost its place in the stream
     elif isinstance(raised, web.HTTPException) and raised.keep_alive is False:

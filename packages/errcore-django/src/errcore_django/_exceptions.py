@@ -50,6 +50,7 @@ def response_for_exception(
     if leaves_to_framework(request, error):
         return stock(request, error)
     if isinstance(error, Resolver404) and request.resolver_match is None:
+        adapter.note_request_id(get_pipeline(), Request(request))
         return PendingError(error, 404) if policy.handle_404 else stock(request, error)
     answer = answer_for(request, error)
     response = response_for(request, answer)

@@ -115,11 +115,14 @@ def _finish_response(
     if (is_from_other_handler or is_stock_405) and leaves_to_framework(request):
         return response
     if isinstance(response, HttpResponse) and error is not None:
+        adapter.note_request_id(coverage.pipeline, Request(request), response.headers)
         answer, response = answer_for(request, error), copy_response(response)
         write_answer(response, answer, adapter.merge_headers(response.items(), answer))
         response.content = answer.body
     elif coverage.takes_returned and response.status_code >= 400 and not answer_of(response):
         response = answer_returned(coverage, request, response)
+    status = response.status_code
+    adapter.check_request_id(coverage.pipeline, Request(request), status, response.headers)
     if isinstance(response, StreamingHttpResponse):
         if not isinstance(response, FileResponse) and not settings.DEBUG_PROPAGATE_EXCEPTIONS:
             _watch_stream(response, coverage.pipeline, Request(request))

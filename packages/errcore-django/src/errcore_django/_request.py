@@ -7,6 +7,7 @@ from collections.abc import MutableMapping
 from typing import Any
 
 from django.http import HttpRequest
+from django.utils.log import AdminEmailHandler
 
 from errcore import adapter
 
@@ -49,8 +50,15 @@ class Request(adapter.WSGIRequest):
     def crash_log(self, error: BaseException) -> adapter.CrashLog | None:
         if is_api_framework_error(error):
             return None  # Django logs the response in one line, as it does without errcore
-        attributes = {"request": self.native, "status_code": 500}
-        return adapter.CrashLog([logging.getLogger("django.request")], attributes=attributes)
+        scope: Any = getattr(self.native, "scope", None)
+        is_asgi = isinstance(scope, dict)
+        server = adapter.ASGIRequest(scope) if is_asgi else adapter.WSGIRequest(self.environ)
+        return adapter.CrashLog(
+            [logging.getLogger("django.request")],
+            attributes={"request": self.native, "status_code": 500},
+            alerts=(AdminEmailHandler,),
+            server=server.crash_log(error),
+        )
 
 
 def app_path_of(request: HttpRequest) -> str:

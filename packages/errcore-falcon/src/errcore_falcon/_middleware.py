@@ -29,6 +29,8 @@ class ResponseFinisher:
                 resp.data = body = stream.read() if hasattr(stream, "read") else b"".join(stream)
                 abandon_streams(resp)
             self._answer_returned(req, resp, status, body)
+        if not succeeded:
+            self._check_request_id(req, resp)
         if resp.media is not None:
             try:
                 resp.render_body()  # Falcon keeps the result
@@ -54,16 +56,24 @@ class ResponseFinisher:
                 resp.data = body
                 abandon_streams(resp)
             self._answer_returned(req, resp, status, body)
+        if not succeeded:
+            self._check_request_id(req, resp)
         if resp.media is not None:
             try:
                 await resp.render_body()
             except falcon.HTTPError as error:
                 self._raise_unless_left_alone(req, error)
         elif isinstance(resp.sse, AsyncIterable) and self._should_watch(req, resp.sse):
+            adapter.note_request_id(self.coverage.pipeline, Request(req), resp.headers)
             resp.sse = self._watched_events(resp.sse, Request(req))
         elif isinstance(resp.stream, AsyncIterable) and self._should_watch(req, resp.stream):
             watch: Any = adapter.watch_async_stream  # Falcon's annotation is narrower than its code
             resp.stream = watch(resp.stream, self.coverage.pipeline, Request(req), resp.headers)
+
+    def _check_request_id(self, req: falcon.Request, resp: falcon.Response) -> None:
+        pipeline, status = self.coverage.pipeline, _status_of(resp)
+        if once := adapter.check_request_id(pipeline, Request(req), status, resp.headers):
+            resp.set_header(*once)
 
     def _raise_unless_left_alone(self, req: falcon.Request, error: falcon.HTTPError) -> None:
         """If it is not raised here, Falcon renders again and fails as it does without errcore."""

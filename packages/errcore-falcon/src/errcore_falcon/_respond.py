@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import logging
+import sys
 from collections.abc import MutableMapping
 from contextlib import suppress
 from functools import partial
@@ -46,20 +47,31 @@ class Request(adapter.NativeRequest):
     def crash_log(self, error: BaseException) -> adapter.CrashLog | None:
         if isinstance(error, falcon.HTTPError):
             return None
+        logger = logging.getLogger("falcon")
         if isinstance(self.native, falcon.asgi.Request):
-            return adapter.CrashLog([logging.getLogger("falcon")])
-        # Under WSGI, Falcon writes to the server's error stream.
+            server = adapter.ASGIRequest(self.native.scope).crash_log(error)
+            return adapter.CrashLog([logger], server=server)
+        # Under WSGI, Falcon writes to the server's error stream. gunicorn's wraps a list of them.
         stream, writer = self.native.env["wsgi.errors"], logging.Logger("falcon")
         writer.addHandler(logging.StreamHandler(stream))
-        return adapter.CrashLog([logging.getLogger("falcon"), writer], terminal=stream)
+        is_terminal = getattr(stream, "streams", None) == [sys.stderr]
+        return adapter.CrashLog(
+            [logger] if isinstance(error, adapter.ResponseAborted) else [logger, writer],
+            as_text=True,
+            terminal=stream if is_terminal else None,
+            server=adapter.WSGIRequest(self.native.env).crash_log(error),
+        )
 
 
 def respond(
     pipeline: errcore.Pipeline, req: falcon.Request, resp: falcon.Response, error: BaseException
 ) -> None:
-    answer = pipeline.handle(error, Request(req))
+    request, earlier = Request(req), resp.headers
+    if earlier:
+        adapter.note_request_id(pipeline, request, earlier)
+    answer = pipeline.handle(error, request)
     headers = answer.headers
-    if earlier := resp.headers:
+    if earlier:
         stale = {(name.lower(), value) for name, value in answer_headers(resp)}
         headers = adapter.merge_headers(
             (pair for pair in earlier.items() if pair not in stale), answer

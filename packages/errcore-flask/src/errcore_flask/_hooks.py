@@ -81,7 +81,7 @@ class Hooks:
             # Flask calls these from the last to the first, so this one sees the finished response.
             app.after_request_funcs.setdefault(None, []).insert(0, self._answer_if_error)
         answer_escaped_errors(app, self._on_escaped)
-        after_process_response(app, self._watch_if_streamed)
+        after_process_response(app, self._finish)
 
     def _register_error_handler(
         self, stock: Callable[..., None], *arguments: object, **keywords: object
@@ -160,7 +160,9 @@ class Hooks:
         if isinstance(error, HTTPException) and _is_left_alone(error, request, policy):
             return error
         set_escaped_error(request.native.environ, error)
-        self._app.logger.addFilter(self._drop_duplicate_crash_log)
+        if self._drop_duplicate_crash_log not in (filters := self._app.logger.filters):
+            # First, so that the service's own filters see one record of a crash, as before.
+            self._app.logger.filters = [self._drop_duplicate_crash_log, *filters]
         if self._handlers.application_handles_crashes(request) or propagates_all_errors(self._app):
             return self._let_application_answer_crash(error, request, handle_as_crash)
         answer = self._pipeline.handle(error, request)
@@ -215,7 +217,12 @@ class Hooks:
             return response
         return answer_returned(self._app, self._coverage, response)
 
-    def _watch_if_streamed(self, response: flask.Response) -> flask.Response:
+    def _finish(self, response: flask.Response) -> flask.Response:
+        """See the response as it leaves: check its request id, and watch a stream."""
+        if (status := response.status_code) >= 400:
+            request = Request(self._app)
+            if once := adapter.check_request_id(self._pipeline, request, status, response.headers):
+                response.headers.set(*once)
         if not response.is_streamed or response.direct_passthrough:
             return response
         if propagates_crashes(self._app) or self._coverage.policy_for(Request(self._app)) is None:

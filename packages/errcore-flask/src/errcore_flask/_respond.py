@@ -38,9 +38,14 @@ class Request(adapter.WSGIRequest):
         return isinstance(self.native.routing_exception, NotFound)
 
     def crash_log(self, error: BaseException) -> adapter.CrashLog | None:
-        if isinstance(error, HTTPException) or propagates_crashes(self._app):
+        if isinstance(error, HTTPException):
             return None
-        return adapter.CrashLog([self._app.logger], terminal=self.native.environ["wsgi.errors"])
+        return adapter.CrashLog(
+            [self._app.logger],
+            terminal=self.environ["wsgi.errors"],
+            filters_only=propagates_crashes(self._app),
+            server=super().crash_log(error),
+        )
 
 
 def propagates_crashes(app: flask.Flask) -> bool:

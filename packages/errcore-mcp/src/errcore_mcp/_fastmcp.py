@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from typing import Any
 
 from fastmcp import Context, FastMCP
@@ -10,7 +9,7 @@ from fastmcp.server.dependencies import get_http_request
 from fastmcp.server.middleware import CallNext, Middleware, MiddlewareContext
 from fastmcp.tools import ToolResult
 
-from ._guard import Guard, hold_record
+from ._guard import Guard, hold_records_of
 from ._request import Binding
 from ._sdk import protocol_error
 
@@ -18,9 +17,8 @@ _KINDS = {"tools/call": "tools", "resources/read": "resources", "prompts/get": "
 
 
 def attach(server: FastMCP, guard: Guard) -> None:
-    logger = logging.getLogger("fastmcp.server.server")
-    logger.addFilter(hold_record)
-    logging.getLogger("fastmcp.prompts.function_prompt").addFilter(hold_record)  # 4.0 logs here
+    logger = hold_records_of("fastmcp.server.server")
+    hold_records_of("fastmcp.prompts.function_prompt")  # 4.0 logs here
     guard.binding = Binding(
         logger, _mcp_request, lambda context: get_http_request(), _tool_result, protocol_error
     )

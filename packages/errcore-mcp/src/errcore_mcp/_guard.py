@@ -41,8 +41,16 @@ class _OpenCall:
 _current: ContextVar[_OpenCall | None] = ContextVar("errcore_mcp.open_call", default=None)
 
 
-def hold_record(record: logging.LogRecord) -> bool:
-    """A filter for the library's logger. What errcore does not answer is logged after the call."""
+def hold_records_of(name: str) -> logging.Logger:
+    """Filter a logger of the library. First, so that the service's filters see one record."""
+    logger = logging.getLogger(name)
+    if _hold_record not in logger.filters:
+        logger.filters = [_hold_record, *logger.filters]
+    return logger
+
+
+def _hold_record(record: logging.LogRecord) -> bool:
+    """What errcore does not answer is logged after the call."""
     call, error = _current.get(), sys.exception()
     if _sentry.is_reported(error):  # a mounted server has reported its failure
         return False
@@ -81,6 +89,7 @@ class Guard:
         try:
             return await result
         except Exception as error:
+            call.is_open = False  # errcore's own record passes the library's logger too
             request = Request(self.binding, path_of(kind, target), context)
             if (envelope := self._handle(pipeline, error, request, call)) is None:
                 raise

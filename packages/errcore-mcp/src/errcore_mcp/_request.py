@@ -32,6 +32,7 @@ class Binding(NamedTuple):
     """Makes an `isError` result of a text and its `_meta`."""
     protocol_error: Callable[[int, str, dict[str, Any] | None], Exception]
     """Makes a JSON-RPC error of a code, a message and data."""
+    logs_crashes: bool = True
 
 
 def path_of(kind: str, target: object) -> str:
@@ -67,4 +68,4 @@ class Request(adapter.NativeRequest):
         return None
 
     def crash_log(self, error: BaseException) -> adapter.CrashLog | None:
-        return adapter.CrashLog([self._binding.logger])
+        return adapter.CrashLog([self._binding.logger], as_text=not self._binding.logs_crashes)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Awaitable, Callable
 from functools import wraps
 from typing import TYPE_CHECKING, Any
 
 import mcp
 
-from ._guard import Guard, hold_record
+from ._guard import Guard, hold_records_of
 from ._request import Binding
 
 if TYPE_CHECKING:  # the SDK 1.x lacks the first two
@@ -22,9 +21,8 @@ _Method = Callable[..., Awaitable[Any]]
 
 
 def attach(server: MCPServer, guard: Guard) -> None:
-    logger = logging.getLogger("mcp.server.mcpserver.server")
-    for name in (logger.name, "mcp.server.mcpserver.resources.templates"):
-        logging.getLogger(name).addFilter(hold_record)  # 2.0 logs inside the three methods
+    logger = hold_records_of("mcp.server.mcpserver.server")  # 2.0 logs inside the three methods
+    hold_records_of("mcp.server.mcpserver.resources.templates")
     guard.binding = Binding(logger, mcp_request, http_request, tool_result, protocol_error)
     guard_methods(server, guard, _find_context)
 

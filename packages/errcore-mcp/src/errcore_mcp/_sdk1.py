@@ -5,23 +5,26 @@ Types are checked against 2.x, so this module's objects are `Any`.
 
 from __future__ import annotations
 
-import logging
 from typing import Any
 
 import mcp
 
 from . import _private, _sdk
-from ._guard import Guard, hold_record
+from ._guard import Guard, hold_records_of
 from ._request import Binding
 
 _BAD_RESULT = "Output validation error"
 
 
 def attach(server: Any, guard: Guard) -> None:
-    logger = logging.getLogger("mcp.server.fastmcp.server")
-    logger.addFilter(hold_record)
+    logger = hold_records_of("mcp.server.fastmcp.server")
     guard.binding = Binding(
-        logger, _sdk.mcp_request, _sdk.http_request, _sdk.tool_result, _protocol_error
+        logger,
+        _sdk.mcp_request,
+        _sdk.http_request,
+        _sdk.tool_result,
+        _protocol_error,
+        logs_crashes=False,
     )
     _sdk.guard_methods(server, guard, lambda arguments, keywords: server.get_context())
     low_level = _private.low_level_server(server)

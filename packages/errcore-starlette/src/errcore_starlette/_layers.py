@@ -156,6 +156,7 @@ class Inner:
             await self.app(scope, receive, sender.send)
         except Exception as raised:
             error, request = adapter.sole_leaf(raised), connection(scope, receive)
+            adapter.note_request_id(installation.coverage.pipeline, Request(scope, request))
             if sender.has_started:
                 self._note_late(error, sender)
                 raise

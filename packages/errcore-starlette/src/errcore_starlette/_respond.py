@@ -38,10 +38,10 @@ class Request(adapter.ASGIRequest):
         return endpoint is None or hasattr(endpoint, "routes")
 
     def crash_log(self, error: BaseException) -> adapter.CrashLog | None:
-        is_logged = not (
-            exchange_of(self.scope).crash_reaches_server or isinstance(error, HTTPException)
-        )
-        return super().crash_log(error) if is_logged else None
+        if isinstance(error, HTTPException):
+            return None
+        is_logged_by_server = exchange_of(self.scope).crash_reaches_server
+        return adapter.CrashLog(self.server_loggers, filters_only=is_logged_by_server)
 
 
 def routed_request(scope: Scope) -> Request:

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 
 from ._flow import Flow
+from ._logger import warn
 from ._plugins.loading import built_in_plugins, register_plugins
 from ._plugins.manager import Manager
 from ._policy.policy import PolicyLike, as_policy, warnings_about, with_scopes
-from ._reporters.records import LOGGER
 from ._stages.classify.groups import Groups
 from ._validation.checkers import Checkers
 
@@ -46,7 +46,7 @@ def assemble(
     for flow in flows:
         flow.renderer.check(flow.policy)
     for warning in warnings_about(policy):
-        LOGGER.warning("%s", warning)
+        warn("%s", warning)
     if any(each.debug for each in with_scopes(policy)):
-        LOGGER.warning("errcore's debug mode is on: responses show messages and tracebacks")
+        warn("errcore's debug mode is on: responses show messages and tracebacks")
     return service, scopes

@@ -31,17 +31,20 @@ class Flow:
     def refresh(self) -> None:
         """Take over the manager's plugins, at start-up and whenever they change."""
         self._hooks = self.manager.calls()
+        self.id_hooks = self._hooks.request_id
         self.renderer = Renderer(self.manager, self._hooks.render, self.policy)
 
     def prepare(
-        self, error: BaseException, request: RequestInfo, policy: Policy
+        self, error: BaseException, request: RequestInfo, policy: Policy, is_preview: bool = False
     ) -> tuple[ErrorEnvelope, Context]:
-        """Run the stages before render. The policy is another one only for a preview."""
+        """Run the stages before render. A preview has a policy of its own, and no real request."""
         hooks = self._hooks
         error = pre_handler.run(hooks.pre_handler, sole_leaf(error), request, policy)
         envelope = classify.run(hooks.classify, error, request, policy)
         context = redact.run(hooks.redact, envelope, error, request, policy)
-        template.run(hooks.template, envelope, request, policy)
+        template.run(
+            hooks.template, () if is_preview else hooks.request_id, envelope, request, policy
+        )
         return envelope, context
 
     def answer(self, error: BaseException, request: RequestInfo) -> tuple[ErrorResponse, Context]:
@@ -63,7 +66,8 @@ class Flow:
 
     def preview(self, error: BaseException, request: RequestInfo, policy: Policy) -> ErrorResponse:
         """Return the response for documentation. Nothing is reported, and a failure is raised."""
-        return self.renderer.run(self.prepare(error, request, policy)[0], request, policy)
+        envelope, _ = self.prepare(error, request, policy, is_preview=True)
+        return self.renderer.run(envelope, request, policy)
 
     def handle(self, error: BaseException, request: RequestInfo) -> ErrorResponse:
         """Answer and report an error, once for each request."""
@@ -97,7 +101,8 @@ class Flow:
         """Run the `report` hooks, or add to the reports that an adapter is holding back."""
         hooks, policy = self._hooks.report, self.policy
         if notes_of(envelope).late:
-            envelope, context = report.as_a_crash(envelope, context, request, policy)
+            known_id = envelope.request_id or request_id(self.id_hooks, request, policy)
+            envelope, context = report.as_a_crash(envelope, context, known_id)
         if outcome.held_reports is None:
             report.run(hooks, error, envelope, context, request, policy)
             return
@@ -109,5 +114,5 @@ class Flow:
     def _bare_500(self, failure: Exception, request: RequestInfo) -> ErrorEnvelope:
         log_failure("Handling an error", failure, self.policy)
         envelope = redact.status_only(ErrorEnvelope(500, unhandled=True), self.policy)
-        envelope.request_id = request_id(request, self.policy)
+        envelope.request_id = request_id(self.id_hooks, request, self.policy)
         return envelope

@@ -45,6 +45,14 @@ def redact(
     """
 
 
+@_hookspec(firstresult=True)
+def request_id(request: RequestInfo, policy: Policy) -> str | None:
+    """Runs at most once for a request. Return the service's own id, or None to ask the next plugin.
+
+    An id that a request's header could not have counts as None. If it fails, the next is asked.
+    """
+
+
 @_hookspec
 def template(envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> None:
     """Runs after `redact`, without private data. Word the envelope in place; return None.

@@ -24,6 +24,9 @@ class Outcome:
 
     request_id: str | None = None
     """The id that errcore has made up, if it needed one."""
+    service_id: str | None = None
+    """The id that the service has made, from its `request_id` hook or its response's header."""
+    has_asked_for_id: bool = False
     last_answer: ErrorResponse | None = None
     """errcore's latest response, which must not be taken for one that the application returned."""
     is_left_to_framework: bool = False

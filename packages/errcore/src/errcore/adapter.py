@@ -18,6 +18,7 @@ from ._adapter.openapi import (
     raises,
 )
 from ._adapter.request import NativeRequest
+from ._adapter.request_ids import check_request_id, note_request_id
 from ._adapter.responses import ResponseCheck, Schemas, checking_responses
 from ._adapter.sender import ASGISender
 from ._adapter.unrendered import handle_unrendered, members_of
@@ -54,6 +55,7 @@ __all__ = [
     "Schemas",
     "WSGIRequest",
     "calls_in",
+    "check_request_id",
     "checking_responses",
     "client_location",
     "close_code",
@@ -74,6 +76,7 @@ __all__ = [
     "malformed_body",
     "members_of",
     "merge_headers",
+    "note_request_id",
     "openapi_components",
     "openapi_response",
     "passed_through",

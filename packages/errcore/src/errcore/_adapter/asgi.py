@@ -60,6 +60,22 @@ class ASGIRequest(NativeRequest):
                 found = value if found is None else b"%s, %s" % (found, value)
         return None if found is None else str(found, "latin-1")
 
-    def crash_log(self, error: BaseException) -> CrashLog | None:
+    @property
+    def server_loggers(self) -> list[logging.Logger]:
+        """Where the server logs a crash.
+
+        A scope does not name its server, and libraries import servers that do not run. The one
+        that runs has set its logger up, unless the service has left all to the root.
+        """
         names = [name for server, name in _SERVER_LOGGERS.items() if server in sys.modules]
-        return CrashLog([*map(logging.getLogger, names)])
+        loggers = [*map(logging.getLogger, names)]
+        return [*filter(_is_set_up, loggers)] or loggers
+
+    def crash_log(self, error: BaseException) -> CrashLog | None:
+        return CrashLog(self.server_loggers)
+
+
+def _is_set_up(logger: logging.Logger | None) -> bool:
+    if logger is None or logger is logging.root:
+        return False
+    return bool(logger.handlers or logger.filters) or _is_set_up(logger.parent)

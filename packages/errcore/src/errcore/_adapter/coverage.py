@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from .._logger import warn
 from .._model.envelope import ErrorEnvelope, ErrorResponse
 from .._model.errors import HTTPError
 from .._model.headers import HeadersLike, as_text_headers
@@ -14,7 +15,7 @@ from .._negotiation import bounded, prefers_html
 from .._outcome import outcome_of
 from .._pipeline import Pipeline, flow_of, scope_at, scope_of, scopes_in
 from .._policy.policy import Policy, compiled, with_scopes
-from .._reporters.records import LOGGER, log_failure
+from .._reporters.records import log_failure
 from .._safety.groups import sole_leaf
 from . import returned
 
@@ -144,7 +145,7 @@ class Coverage:
         name = culprit if isinstance(culprit, str) else _name_of(culprit)
         if name not in self._warned:
             self._warned.add(name)
-            LOGGER.warning("errcore is bypassed: %s %s. %s.", name, problem, remedy)
+            warn("errcore is bypassed: %s %s. %s.", name, problem, remedy)
 
     def warn_of_handler(
         self,
@@ -171,7 +172,7 @@ class Coverage:
 
     def warn_of_replaced(self, handler: object) -> None:
         """Warn of the handler for Exception that the application had before errcore."""
-        LOGGER.warning(
+        warn(
             "errcore has replaced %s, the application's handler for Exception. Remove it, or add "
             "it after install() if it is to win.",
             _name_of(handler),

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 
 from .._assembly import assemble
+from .._logger import warn
 from .._pipeline import Pipeline, pipeline_of
 from .._policy.policy import PolicyLike, as_policy
-from .._reporters.records import LOGGER
 
 
 def create_pipeline(
@@ -28,5 +28,5 @@ def create_pipeline(
     if installed is None:
         return pipeline_of(*assemble(policy, plugins, framework, on_change))
     if policy is not None and as_policy(policy) != installed.policy:
-        LOGGER.warning("errcore is already installed with another policy, which stays in force")
+        warn("errcore is already installed with another policy, which stays in force")
     return installed

@@ -15,6 +15,7 @@ from .._model.request import RequestInfo
 from .._pipeline import Pipeline, flow_of, scope_of
 from .._reporters.aborted import ResponseAborted, ResponseFailed
 from .events import EventStream, is_event_stream
+from .request_ids import note_request_id
 
 _Chunk = TypeVar("_Chunk")
 
@@ -45,6 +46,7 @@ class _Watched:
         self._request = request
         self._events = EventStream() if is_event_stream(headers) else None
         self._has_started = False
+        note_request_id(pipeline, request, headers)  # the view's context ends before its stream
 
     def __getattr__(self, name: str) -> Any:
         if name in ("close", "aclose"):  # each framework looks for its own

@@ -53,5 +53,8 @@ class NativeRequest(RequestInfo):
         return value
 
     def crash_log(self, error: BaseException) -> CrashLog | None:
-        """Say where the framework would log this error, or return None if it would not."""
+        """Say where the framework would log this error, or return None if it would not.
+
+        For a failure after the response has started, `error` is a `ResponseAborted`.
+        """
         return None

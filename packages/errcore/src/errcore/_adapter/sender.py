@@ -14,6 +14,7 @@ from .events import EventStream, is_event_stream
 from .holding import hold_reports, release_reports
 from .late import close_code, report_late
 from .request import NativeRequest
+from .request_ids import check_request_id, note_request_id
 from .returned import declared_length, lacks_its_body
 
 _REFUSAL = "websocket.http.response"
@@ -54,7 +55,7 @@ class ASGISender:
         answers_returned: bool = True,
     ) -> None:
         self._awaits_crash = awaits_crash
-        self._answers_returned = answers_returned and coverage.takes_returned
+        self._is_outermost = answers_returned
         self._coverage = coverage
         self._scope = scope
         self._send = send
@@ -81,9 +82,13 @@ class ASGISender:
             if type(message.get("headers")) is not list and "headers" in message:
                 # It may be any iterable, which reading would use up.
                 message = {**message, "headers": list(message["headers"])}
-            if self._answers_returned and message["status"] >= 400 and not message.get("trailers"):
-                self._held = _Held(message)
-                return
+            if message["status"] >= 400 and self._is_outermost:
+                message = self._with_one_request_id(message)
+                if self._coverage.takes_returned and not message.get("trailers"):
+                    self._held = _Held(message)
+                    return
+            elif message["status"] >= 400 and self._coverage.takes_returned:
+                note_request_id(self._coverage.pipeline, self._describe(self._scope))
         self._note(message)
         try:
             await self._send(message)
@@ -139,6 +144,7 @@ class ASGISender:
             return  # the server raised it because the client has gone
         await self.finish()
         pipeline, request = self._coverage.pipeline, self._describe(self._scope)
+        note_request_id(pipeline, request, (self._start or {}).get("headers", ()))
         if self._scope["type"] == "websocket" and self._start is None and not self.has_ended:
             code = close_code(pipeline.handle(error, request))
             if await self._send_if_connected({"type": "websocket.close", "code": code}):
@@ -155,6 +161,15 @@ class ASGISender:
             return
         if event := events.error_event(body):
             await self._send_if_connected({"type": _BODIES[0], "body": event, "more_body": True})
+
+    def _with_one_request_id(self, start: Message) -> Message:
+        """Middleware may add its header to a response that has errcore's already."""
+        pipeline, headers = self._coverage.pipeline, start.get("headers", ())
+        once = check_request_id(pipeline, self._describe(self._scope), start["status"], headers)
+        if once is None:
+            return start
+        [pair] = _encoded([once])
+        return {**start, "headers": [*(h for h in headers if h[0].lower() != pair[0]), pair]}
 
     def _note(self, message: Message) -> None:
         kind = message["type"]

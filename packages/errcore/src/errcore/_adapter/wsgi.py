@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import MutableMapping
 from functools import lru_cache
 from typing import Any
 
+from .._reporters.crash_log import CrashLog
 from .._safety import limits
 from .request import NativeRequest
+
+_SERVER_LOGGERS = {"gunicorn": "gunicorn.error", "waitress": "waitress", "werkzeug": "werkzeug"}
 
 
 class WSGIRequest(NativeRequest):
@@ -41,6 +45,12 @@ class WSGIRequest(NativeRequest):
     def header(self, name: str) -> str | None:
         value: str | None = self.environ.get(_key_of(name))
         return value
+
+    def crash_log(self, error: BaseException) -> CrashLog | None:
+        """Name the logger of the server, which gets a crash that leaves the application."""
+        server = str(self.environ.get("SERVER_SOFTWARE")).partition("/")[0].lower()
+        name = _SERVER_LOGGERS.get(server)
+        return CrashLog([logging.getLogger(name)], as_text=name == "werkzeug") if name else None
 
 
 @lru_cache(limits.CACHE)

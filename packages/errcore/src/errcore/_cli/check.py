@@ -12,13 +12,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .._catalog.entries import CatalogError, collect_entries
+from .._logger import LOGGER
 from .._model.errors import HTTPError, declaration_of, subclasses_of
 from .._model.statuses import TITLES
 from .._pipeline import Pipeline
 from .._policy.policy import Policy, as_policy, warnings_about, with_scopes
 from .._policy.problems import suggestion
 from .._policy.rules import each_rule
-from .._reporters.records import LOGGER
 from .._wording.templates import placeholders
 from .check_recording import check_recording
 from .importing import UsageError, add_policy_and_modules, import_exception, import_modules

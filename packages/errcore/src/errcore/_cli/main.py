@@ -9,9 +9,9 @@ import sys
 from collections.abc import Sequence
 
 from .._catalog.entries import CatalogError
+from .._logger import LOGGER
 from .._policy.problems import PolicyError
 from .._recordings.har import RecordingError
-from .._reporters.records import LOGGER
 from .._safety.exceptions import message_of
 from .._version import __version__
 from . import catalog, check, diff, explain

@@ -23,10 +23,12 @@ from .._model.envelope import (
     set_notes,
 )
 from .._reporters.records import log_failure
+from .._reporters.request_id import checked_id
 
 _RESULTS: dict[str, tuple[type, str]] = {
     "pre_handler": (BaseException, "an exception"),
     "classify": (ErrorEnvelope, "an ErrorEnvelope"),
+    "request_id": (str, "a str"),
     "render": (bytes, "bytes"),
 }
 _IN_PLACE = ("redact", "template")
@@ -129,6 +131,8 @@ class _Guard:
         expected, name = _RESULTS[self._hook]
         if not isinstance(result, expected):
             raise TypeError(f"{self._hook} must return {name} or None, not {type(result).__name__}")
+        if self._hook == "request_id":
+            return checked_id(str.__str__(result))
         # Later stages edit the envelope, and the plugin may hand out the same one again.
         return copy_of(conform(result)) if isinstance(result, ErrorEnvelope) else result
 

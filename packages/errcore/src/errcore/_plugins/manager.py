@@ -28,6 +28,7 @@ class Calls(NamedTuple):
     pre_handler: Hooks
     classify: Hooks
     redact: Hooks
+    request_id: Hooks
     template: Hooks
     render: Hooks
     report: Hooks

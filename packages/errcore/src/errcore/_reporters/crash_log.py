@@ -1,25 +1,21 @@
-"""Gives a crash's record to the handlers that the framework would have given its own to.
-
-Alerts hang on the framework's logger. Logging there as well would repeat the crash in every
-handler that both loggers reach, so each handler is served directly, and only once.
-"""
+"""An adapter's description of where its framework logs a crash."""
 
 from __future__ import annotations
 
 import logging
-import sys
 from collections.abc import Mapping, Sequence
-from typing import Any
-
-from .._safety.secrets import Scrubber
-from .records import LOGGER, emit, handlers_for, with_scrubbed_exception
+from typing import NamedTuple
 
 
 class CrashLog:
     """Where a framework logs a crash.
 
     `attributes` are what its handlers expect on a record. `terminal` is a stream that stands for
-    the terminal besides the standard ones, as `wsgi.errors` does.
+    the terminal besides the standard ones, as `wsgi.errors` does. `alerts` are classes of handlers
+    that may keep nothing of a record, such as one that sends mail. With `filters_only` the crash is
+    logged there by someone else, and errcore only applies the loggers' filters to its own record.
+    With `as_text` the framework logs no exception object, so the handlers get no frame's variables.
+    `server` is where the server logs a failure of a response that has started.
     """
 
     def __init__(
@@ -28,48 +24,34 @@ class CrashLog:
         *,
         attributes: Mapping[str, object] | None = None,
         terminal: object = None,
+        alerts: tuple[type[logging.Handler], ...] = (),
+        filters_only: bool = False,
+        as_text: bool = False,
+        server: CrashLog | None = None,
     ) -> None:
-        self._loggers = loggers
-        self._attributes = attributes or {}
-        self._terminal = terminal
-
-    def _deliver(self, record: logging.LogRecord, scrubber: Scrubber) -> None:
-        is_enabled = LOGGER.isEnabledFor(record.levelno)
-        served = list(handlers_for(LOGGER, record)) if is_enabled else []
-        needs_terminal = is_enabled and not LOGGER.hasHandlers()
-        is_shown = any(map(self._is_terminal, served))
-        if is_enabled and not needs_terminal:
-            emit(record, scrubber)
-        for logger in (logger for logger in self._loggers if logger.isEnabledFor(record.levelno)):
-            needs_terminal |= not served and not logger.hasHandlers()
-            handlers = [
-                handler for handler in handlers_for(logger, record) if handler not in served
-            ]
-            if not handlers or not logger.filter(twin := self._twin(record, logger, scrubber)):
-                continue
-            for handler in handlers:
-                served.append(handler)
-                if not self._is_terminal(handler):
-                    handler.handle(twin)
-                elif not is_shown:
-                    is_shown = bool(handler.handle(twin))
-        if needs_terminal and not is_shown and logging.lastResort and LOGGER.filter(record):
-            logging.lastResort.handle(record)
-
-    def _twin(
-        self, record: logging.LogRecord, logger: logging.Logger, scrubber: Scrubber
-    ) -> logging.LogRecord:
-        """Copy the record. Django's mail and JSON formatters print its exception themselves."""
-        twin = with_scrubbed_exception(record, scrubber)
-        vars(twin).update(self._attributes, name=logger.name)
-        return twin
-
-    def _is_terminal(self, handler: logging.Handler) -> bool:
-        console = getattr(handler, "console", None)  # Rich's
-        stream: Any = getattr(handler, "stream", None) or getattr(console, "file", None)
-        terminals = (sys.stderr, sys.stdout, sys.__stderr__, sys.__stdout__, self._terminal)
-        return stream is not None and stream in terminals  # by equality: Flask's is a proxy
+        self._routes = [
+            Route(logger, attributes or {}, terminal, alerts, not filters_only, not as_text)
+            for logger in loggers
+        ]
+        self._server = server
 
 
-deliver = CrashLog._deliver
-"""Hands a record to errcore's handlers and the framework's. It is no part of the public class."""
+class Route(NamedTuple):
+    """One logger of a `CrashLog`."""
+
+    logger: logging.Logger
+    attributes: Mapping[str, object]
+    terminal: object
+    alerts: tuple[type[logging.Handler], ...]
+    takes_record: bool
+    """Whether its handlers are to get the record. Its filters apply either way."""
+    has_variables: bool
+    """Whether its handlers would get the frames' variables without errcore."""
+
+
+def routes_of(log: CrashLog | None, *, is_late: bool = False) -> list[Route]:
+    if log is None:
+        return []
+    if not is_late:
+        return log._routes
+    return routes_of(log._server) + [route._replace(has_variables=False) for route in log._routes]

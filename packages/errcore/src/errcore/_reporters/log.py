@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 
 from .._formats.json import write_json
+from .._logger import is_enabled
 from .._model.envelope import ErrorEnvelope, notes_of
 from .._model.errors import HTTPError
 from .._model.request import RequestInfo, crash_log_of
@@ -13,14 +14,14 @@ from .._policy.policy import Policy, compiled
 from .._safety import limits
 from .._safety.groups import leaves
 from .._safety.values import Cleaner
-from .aborted import ResponseFailed
-from .crash_log import CrashLog, deliver
+from .aborted import ResponseAborted, ResponseFailed
+from .crash_log import Route, routes_of
 from .databases import constraint_of, is_database_error
+from .delivery import deliver
 from .levels import log_level
 from .messages import safe_message
 from .names import public_name
-from .records import LOGGER, emit, loggable, new_record, reporter
-from .stacks import stack_of
+from .records import code_of, loggable, new_record, reporter
 
 
 @reporter("errcore.log")
@@ -33,14 +34,10 @@ def report(
         return
     level = level or (logging.ERROR if is_server else logging.WARNING)
     is_alarm = level >= logging.ERROR
-    crash_log = _crash_log(error, envelope, request) if is_server and is_alarm else None
-    if crash_log is None and not LOGGER.isEnabledFor(level):
+    if not (is_alarm or is_enabled(level)):
         return
     cleaner = Cleaner(compiled(policy).scrubber, debug=policy.debug, characters=limits.TEXT)
-    # The envelope of a hidden error has lost its code, and the log should not.
-    code = envelope.code or (
-        error.code if isinstance(error, HTTPError) else notes_of(envelope).code
-    )
+    code = code_of(error, envelope)
     fields = {
         "request_id": envelope.request_id,
         "code": None if code is None else cleaner.identifier(code),
@@ -64,22 +61,29 @@ def report(
     message = " ".join(parts)
     if not message.isprintable():  # a line break would let a client forge a record
         message = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
-    stack = stack_of(error, compiled(policy).scrubber) if is_alarm else None
-    record = new_record(level, message, error if is_alarm else None, stack)
-    vars(record).update(fields, status=envelope.status)
-    if crash_log is None:
-        emit(record, compiled(policy).scrubber)
-    else:
-        deliver(crash_log, record, compiled(policy).scrubber)
+    record = new_record(level, message, error if is_alarm else None, policy)
+    for name, value in fields.items():  # the service's record factory may have set one
+        setattr(record, name, getattr(record, name, None) if value is None else value)
+    record.status = envelope.status
+    routes = _routes(error, envelope, request, is_alarm) if is_server else []
+    summary = f"{envelope.status} {TITLES[envelope.status]} request_id={envelope.request_id}"
+    deliver(record, routes, summary)
 
 
-def _crash_log(
-    error: BaseException, envelope: ErrorEnvelope, request: RequestInfo
-) -> CrashLog | None:
-    """An error with a status of its own is no crash to the framework, unless it comes too late."""
+def _routes(
+    error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, is_alarm: bool
+) -> list[Route]:
+    """An error with a status of its own is no crash to the framework, unless it comes too late.
+
+    Its record still passes the filters that the service has put on the framework's logger.
+    """
     if notes_of(envelope).late:
-        error = ResponseFailed()
-    return None if isinstance(error, HTTPError) else crash_log_of(request, error)
+        return routes_of(crash_log_of(request, ResponseAborted()), is_late=True)
+    may_be_a_crash = is_alarm and not isinstance(error, HTTPError)
+    if may_be_a_crash and (crash_log := crash_log_of(request, error)) is not None:
+        return routes_of(crash_log)
+    routes = routes_of(crash_log_of(request, ResponseFailed()))
+    return [route._replace(takes_record=False) for route in routes]
 
 
 def _target(request: RequestInfo, cleaner: Cleaner) -> str:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from .._logger import warn
 from .._policy.policy import Policy, compiled
 from .._safety import limits
 from .._safety.secret_keys import Secrecy
-from .records import LOGGER
 
 
 def warn_of_redacted(names: Iterable[str], policy: Policy) -> None:
@@ -17,7 +17,7 @@ def warn_of_redacted(names: Iterable[str], policy: Policy) -> None:
         is_a_guess = Secrecy.NONE < scrubber.secrecy(name) < Secrecy.ALWAYS
         if is_a_guess and name not in warned and len(warned) < limits.WARNINGS:
             warned.add(name)
-            LOGGER.warning(
+            warn(
                 "errcore has redacted the member %a of an error, since it is named like a secret. "
                 "If clients need it, add that name to redact.allow_keys.",
                 scrubber.text(name, 80),

@@ -1,4 +1,4 @@
-"""Sends each 5xx to Sentry as one event, tagged with its request_id.
+"""Sends each 5xx to Sentry as one event, tagged with its request_id and its code.
 
 The SDK's own integrations may see the same exception later. Its deduplication drops those.
 """
@@ -20,8 +20,8 @@ from .._safety.values import Cleaner
 from .._tracebacks import raised_in
 from .aborted import ResponseFailed
 from .levels import needs_traceback
-from .records import loggable, reporter
-from .stacks import without_other_requests
+from .records import code_of, loggable, reporter
+from .stand_ins import original_of, without_other_requests
 
 _OWN = "errcore"
 _sent: WeakValueDictionary[int, BaseException] = WeakValueDictionary()
@@ -53,6 +53,8 @@ def report(
         _sent[id(error)] = error
     with sdk.new_scope() as scope:
         scope.set_tag("request_id", envelope.request_id)
+        if code := code_of(error, envelope):
+            scope.set_tag("code", Cleaner(compiled(policy).scrubber).identifier(code))
         if context := loggable(envelope.context, envelope, policy):
             scope.set_context("errcore", Cleaner(compiled(policy).scrubber).members(context))
         sdk.capture_event(event, hint=hint | {_OWN: True})
@@ -77,6 +79,7 @@ def _drop_duplicate_events(sdk: Any) -> None:
 
     def drop(event: Any, hint: Any) -> Any:
         error = ((hint or {}).get("exc_info") or (None, None))[1]
+        error = error and original_of(error)  # a log record may hold a stand-in
         leaf = sole_leaf(error) if isinstance(error, BaseExceptionGroup) else error
         if type(leaf) is RuntimeError and raised_in(leaf) == "starlette._exception_handler":
             leaf = leaf.__cause__ or leaf  # it wraps an error that comes too late for its handler

@@ -62,9 +62,9 @@ def _percent_encoded(match: re.Match[str]) -> str:
 
 
 def _warn(message: str, argument: object) -> None:
-    import logging  # a pipeline has loaded it, and `import errcore` need not
+    from .._logger import warn  # `import errcore` need not load `logging`
 
-    logging.getLogger("errcore").warning(message, argument)
+    warn(message, argument)
 
 
 def with_one_vary(

@@ -9,12 +9,12 @@ from functools import lru_cache
 import pluggy
 
 from .._dialects import DIALECTS, WRITTEN_ONLY, is_built_in, problem
+from .._logger import warn
 from .._model.envelope import ErrorEnvelope, ErrorResponse, copy_of
 from .._model.request import RequestInfo
 from .._negotiation import bounded, choose_media_type, format_of
 from .._policy.policy import Policy, compiled, variant
 from .._policy.problems import suggestion
-from .._reporters.records import LOGGER
 from .._safety import limits
 from .._safety.headers import clean_headers, with_one_vary
 from .._safety.values import Cleaner
@@ -130,7 +130,7 @@ class Renderer:
         """Find a body after the first was missing or too large."""
         envelope = copy_of(envelope)
         if oversized is None:
-            LOGGER.warning("No plugin rendered %s, so the default format is sent", media_type)
+            warn("No plugin rendered %s, so the default format is sent", media_type)
         # Escapes and tags can multiply the size, so this budget leaves room for the worst.
         cleaner = Cleaner(compiled(policy).scrubber, values=500, characters=limits.BODY // 20)
         seal(envelope, policy, cleaner=cleaner)

@@ -10,9 +10,10 @@ from .._model.envelope import ErrorEnvelope, copy_of, notes_of, set_notes
 from .._model.headers import Headers
 from .._model.request import RequestInfo
 from .._model.statuses import TITLES
+from .._outcome import outcome_of
 from .._policy.policy import Policy
 from .._reporters.records import log_failure
-from .._reporters.request_id import given_request_id, is_request_id, request_id
+from .._reporters.request_id import checked_id, given_request_id
 from . import Hooks
 
 _TRACKERS = ("errcore.sentry", "errcore.opentelemetry")
@@ -59,13 +60,13 @@ def report_to_trackers(report: Report, manager: pluggy.PluginManager) -> Report:
 
 
 def as_a_crash(
-    envelope: ErrorEnvelope, context: dict[str, Any], request: RequestInfo, policy: Policy
+    envelope: ErrorEnvelope, context: dict[str, Any], request_id: str
 ) -> tuple[ErrorEnvelope, dict[str, Any]]:
     """A failure that the client was not told of is a crash, whatever its status would have been."""
     if envelope.unhandled:
         return envelope, context
     crash = ErrorEnvelope(500, unhandled=True, expose=False)
-    crash.request_id = envelope.request_id or request_id(request, policy)
+    crash.request_id = request_id
     set_notes(crash, notes_of(envelope)._replace(code=notes_of(envelope).code or envelope.code))
     return crash, context | {"unsent_status": envelope.status}
 
@@ -73,9 +74,9 @@ def as_a_crash(
 def as_sent(report: Report, status: int, headers: Headers) -> Report:
     """Make a crash's report agree with the response that the application made of it."""
     envelope, context, policy = copy_of(report.envelope), report.context, report.policy
-    sent_id = headers.get(policy.request_id_header)
-    known_id = sent_id if is_request_id(sent_id) else given_request_id(report.request, policy)
-    envelope.request_id = known_id
+    envelope.request_id = checked_id(headers.get(policy.request_id_header)) or given_request_id(
+        (), outcome_of(report.request), report.request, policy
+    )
     if status in TITLES:
         envelope.status = status
     else:

@@ -14,7 +14,7 @@ from .._model.envelope import BLANK, ErrorEnvelope, notes_of, own_title
 from .._model.request import RequestInfo, languages_of
 from .._model.violations import Violation, dotted, origin_of, revised, sentence
 from .._policy.policy import Policy, compiled
-from .._reporters.request_id import request_id
+from .._reporters.request_id import checked_id, request_id
 from .._safety import limits
 from .._safety.values import as_text
 from .._seal import reseal
@@ -23,20 +23,27 @@ from .._wording.messages import Messages, Translator
 from . import Hooks
 
 
-def run(hooks: Hooks, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> None:
+def run(
+    hooks: Hooks, id_hooks: Hooks, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
+) -> None:
     lowest = 400 if policy.request_id == "all" else 500
     if envelope.status >= lowest:
-        _ensure_request_id(envelope, request, policy)
+        _ensure_request_id(id_hooks, envelope, request, policy)
     for hook in hooks:
         hook(envelope, request, policy)
     if envelope.status >= lowest:  # again, since a hook may have changed the status or the id
-        _ensure_request_id(envelope, request, policy)
+        _ensure_request_id(id_hooks, envelope, request, policy)
     envelope.context = {}
     reseal(envelope, policy)
 
 
-def _ensure_request_id(envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> None:
-    envelope.request_id = envelope.request_id or request_id(request, policy)
+def _ensure_request_id(
+    hooks: Hooks, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
+) -> None:
+    if not envelope.request_id:
+        # The error may have the header itself, as aiohttp's middleware gives it.
+        own = checked_id(envelope.headers.get(policy.request_id_header))
+        envelope.request_id = own or request_id(hooks, request, policy)
 
 
 @hookimpl(trylast=True)
