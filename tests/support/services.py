@@ -4,10 +4,12 @@
 errcore out.
 """
 
+import asyncio
 import contextlib
 import http.client
 import logging
-from functools import partial
+import threading
+from functools import cache, partial
 
 import falcon
 import falcon.asgi
@@ -33,6 +35,13 @@ from . import django_site, servers
 async def asynchronous(chunks):
     for chunk in chunks:
         yield chunk
+
+
+@cache
+def shared_loop():
+    loop = asyncio.new_event_loop()
+    threading.Thread(target=loop.run_forever, daemon=True).start()
+    return loop
 
 
 def _installed(adapter, app, policy, plugins):

@@ -123,6 +123,7 @@ def answering_middleware(coverage: adapter.Coverage) -> Middleware:
                 raise error  # noqa: B904
             return _answer(pipeline, request, error, leaf)
         finally:
+            error = leaf = None  # type: ignore[assignment]  # this frame is in their traceback
             current_exchange.reset(tokens[0])
             adapter.current_pipeline.reset(tokens[1])
 
@@ -146,6 +147,8 @@ def translating_middleware(coverage: adapter.Coverage, *, ends_a_span: bool) -> 
             adapter.note_request_id(coverage.pipeline, Request(request))
             if isinstance(raised, web.HTTPException):
                 _leaves_to_aiohttp(coverage, request, raised)  # notes it for `handle_returned`
+                body = raised.body if isinstance(raised.body, bytes) else None
+                coverage.note_framework_response(Request(request), raised.status, body)
                 raise
             if coverage.policy_for(Request(request)) is None:
                 raise _as_aiohttp_error(coverage, request, raised)  # noqa: B904

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import asyncio
+from typing import cast
 
 from django.core import exceptions
 from django.db import connections
-from django.http import Http404, HttpRequest
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
 from django.http.multipartparser import MultiPartParserError
 
 import errcore
@@ -43,6 +44,16 @@ def leaves_to_framework(request: HttpRequest, error: BaseException | None = None
         return False
     is_from_framework = error is None or _is_framework_error(error)
     return is_from_framework and coverage.leaves_to_framework(Request(request), error)
+
+
+def note_response(
+    request: HttpRequest, response: HttpResponseBase, answer: errcore.ErrorResponse | None = None
+) -> None:
+    """Tell `handle_returned` what the framework or a handler has made of the framework's error."""
+    if (coverage := installation().coverage).takes_returned:
+        has_content = isinstance(response, HttpResponse) and getattr(response, "is_rendered", True)
+        body = cast(HttpResponse, response).content if has_content else None
+        coverage.note_framework_response(Request(request), response.status_code, body, answer)
 
 
 def envelope_for_framework(

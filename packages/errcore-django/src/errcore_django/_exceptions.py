@@ -16,7 +16,13 @@ import errcore
 from errcore import adapter
 
 from . import _private
-from ._answering import answer_for, envelope_for_framework, leaves_to_framework, policy_for
+from ._answering import (
+    answer_for,
+    envelope_for_framework,
+    leaves_to_framework,
+    note_response,
+    policy_for,
+)
 from ._classify import TOO_LARGE_ERRORS
 from ._reasons import hide_csrf_origin
 from ._request import Request
@@ -48,7 +54,8 @@ def response_for_exception(
     if (policy := policy_for(request)) is None:
         return _stock_response(stock, request, error)
     if leaves_to_framework(request, error):
-        return stock(request, error)
+        note_response(request, response := stock(request, error))
+        return response
     if isinstance(error, Resolver404) and request.resolver_match is None:
         adapter.note_request_id(get_pipeline(), Request(request))
         return PendingError(error, 404) if policy.handle_404 else stock(request, error)
@@ -59,13 +66,24 @@ def response_for_exception(
     elif answer.status >= 500 and policy.log != "none" and _was_logged_as_crash(request, error):
         _private.mark_logged(response)
     if answer.envelope.unhandled:
-        try:
-            raise adapter.sole_leaf(error)
-        except Exception:  # the signal's receivers find the error in sys.exc_info()
-            signals.got_request_exception.send(sender=None, request=request)
+        _send_signal(request, [adapter.sole_leaf(error)])
         if settings.DEBUG_PROPAGATE_EXCEPTIONS:
             raise error
     return response
+
+
+def _send_signal(request: HttpRequest, errors: list[BaseException]) -> None:
+    """The signal's receivers find the error in sys.exc_info().
+
+    Raising it adds this frame to its traceback. It is taken from a list and the frame is removed
+    again, or each would keep the other alive, and with them the view's variables.
+    """
+    traceback = errors[0].__traceback__
+    try:
+        raise errors.pop()
+    except Exception as error:
+        error.__traceback__ = traceback
+        signals.got_request_exception.send(sender=None, request=request)
 
 
 def _stock_response(
@@ -116,5 +134,6 @@ def csrf_failure(request: HttpRequest, reason: str = "") -> HttpResponse:
         or policy_for(request) is None
         or leaves_to_framework(request)
     ):
-        return csrf.csrf_failure(request, reason)
+        note_response(request, response := csrf.csrf_failure(request, reason))
+        return response
     return PendingError(errcore.Forbidden(f"CSRF Failed: {hide_csrf_origin(reason)}"), 403)

@@ -24,7 +24,7 @@ import errcore
 from errcore import adapter
 
 from . import _private
-from ._answering import answer_for, leaves_to_framework, policy_for
+from ._answering import answer_for, leaves_to_framework, note_response, policy_for
 from ._bypasses import warn_of_bypassing_settings
 from ._exceptions import PendingError, csrf_failure, response_for_exception
 from ._request import Request
@@ -50,6 +50,8 @@ class ErrcoreMiddleware:
             markcoroutinefunction(self)
         coverage = installation().coverage  # a bad setting fails here, not on the first request
         warn_of_bypassing_settings(coverage)
+        if coverage.takes_returned:  # Django calls this hook on every success, if there is one
+            self.process_template_response = self._note_when_rendered
         _private.wrap_response_for_exception(response_for_exception)
         if settings.CSRF_FAILURE_VIEW == global_settings.CSRF_FAILURE_VIEW:
             settings.CSRF_FAILURE_VIEW = f"{csrf_failure.__module__}.{csrf_failure.__name__}"
@@ -75,6 +77,18 @@ class ErrcoreMiddleware:
             return _finish_response(request, state, self._get_response(request), installed.coverage)
         finally:
             adapter.current_pipeline.reset(token)
+
+    def _note_when_rendered(self, request: HttpRequest, response: Any) -> Any:
+        """REST framework sets `exception` on the response of any handler, the project's too."""
+
+        def note(rendered: HttpResponse) -> None:
+            if (answer := answer_of(rendered)) is None:
+                leaves_to_framework(request)
+            note_response(request, rendered, answer)
+
+        if getattr(response, "exception", False) and state_of(request).is_covered:
+            response.add_post_render_callback(note)
+        return response
 
     async def _call_async(
         self, request: HttpRequest, state: RequestState, coverage: adapter.Coverage
@@ -109,17 +123,15 @@ def _finish_response(
     if _is_plain_success(response) or policy_for(request) is None:
         return response
     error = _returned_failure(response) if isinstance(response, HttpResponse) else None
-    # REST framework sets `exception` on the response of any handler, including the project's own.
-    is_from_other_handler = getattr(response, "exception", False) and not answer_of(response)
-    is_stock_405 = isinstance(error, errcore.MethodNotAllowed)
-    if (is_from_other_handler or is_stock_405) and leaves_to_framework(request):
+    if isinstance(error, errcore.MethodNotAllowed) and leaves_to_framework(request):
+        note_response(request, response)
         return response
     if isinstance(response, HttpResponse) and error is not None:
         adapter.note_request_id(coverage.pipeline, Request(request), response.headers)
         answer, response = answer_for(request, error), copy_response(response)
         write_answer(response, answer, adapter.merge_headers(response.items(), answer))
         response.content = answer.body
-    elif coverage.takes_returned and response.status_code >= 400 and not answer_of(response):
+    elif coverage.takes_returned and response.status_code >= 400:
         response = answer_returned(coverage, request, response)
     status = response.status_code
     adapter.check_request_id(coverage.pipeline, Request(request), status, response.headers)

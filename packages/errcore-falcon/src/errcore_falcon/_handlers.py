@@ -14,7 +14,7 @@ import errcore
 from errcore import adapter
 
 from ._private import handlers_of, raw_send, serializer_of
-from ._respond import Request, respond
+from ._respond import Request, body_so_far, respond
 from ._state import mark_unrouted
 
 
@@ -35,7 +35,8 @@ class Handlers:
     ) -> Any:
         if self._leaves_to_falcon(req, error):
             handler, error = self._handler_without_errcore(req, error)
-            return handler(req, resp, error, params)
+            pending = handler(req, resp, error, params)
+            return self._note_response(req, resp) if pending is None else pending
         if isinstance(error, ExceptionGroup):
             error = adapter.sole_leaf(error)
             if isinstance(error, falcon.HTTPStatus):
@@ -55,6 +56,7 @@ class Handlers:
         if resp is not None:
             if (pending := self._on_error(req, resp, error, params)) is not None:
                 await pending
+                self._note_response(req, resp)
         elif self._leaves_to_falcon(req, error):
             handler, error = self._handler_without_errcore(req, error)
             await handler(req, resp, error, params, **_websocket_argument(handler, ws))
@@ -93,6 +95,7 @@ class Handlers:
         """Falcon comes straight here with an HTTPError that another error handler raised."""
         if self._is_left_alone(req, error):
             self._stock_serializer(req, resp, error)
+            self._note_response(req, resp)
         else:
             respond(self._pipeline, req, resp, error)
 
@@ -113,6 +116,7 @@ class Handlers:
         self._note_error(req, error)
         try:
             handler(req, resp, error, params)
+            self._note_response(req, resp)
         except Exception as raised:
             if _should_reraise(raised, error):
                 raise
@@ -130,6 +134,7 @@ class Handlers:
         self._note_error(req, error)
         try:
             await handler(req, resp, error, params, **_websocket_argument(handler, ws))
+            self._note_response(req, resp)
         except Exception as raised:
             if _should_reraise(raised, error):
                 raise
@@ -138,6 +143,12 @@ class Handlers:
     def _note_error(self, req: falcon.Request, error: BaseException) -> None:
         """Tell `handle_returned` which error the application's handler is about to answer."""
         self._leaves_to_falcon(req, error)
+
+    def _note_response(self, req: falcon.Request, resp: falcon.Response | None) -> None:
+        """Tell `handle_returned` what a handler has made of that error."""
+        if resp is not None and self._coverage.takes_returned:
+            status = falcon.http_status_to_code(resp.status)
+            self._coverage.note_framework_response(Request(req), status, body_so_far(resp))
 
     def _leaves_to_falcon(self, req: falcon.Request, error: BaseException) -> bool:
         coverage, request = self._coverage, Request(req)

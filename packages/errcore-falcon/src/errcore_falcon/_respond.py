@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import json
 import logging
 import sys
 from collections.abc import MutableMapping
@@ -92,6 +93,16 @@ def write(
     resp.text, resp.data = None, answer.body
     if resp.stream is not None or getattr(resp, "sse", None) is not None:
         abandon_streams(resp)
+
+
+def body_so_far(resp: falcon.Response) -> bytes | None:
+    """Unlike `render_body`, this leaves middleware free to change the media, and never waits."""
+    if resp.text is not None:
+        return resp.text.encode() if isinstance(resp.text, str) else resp.text
+    if resp.data is None and resp.media is not None:
+        with suppress(TypeError, ValueError):
+            return json.dumps(resp.media).encode()
+    return resp.data
 
 
 def _status_line(error: BaseException, status: int) -> str | int:

@@ -35,6 +35,7 @@ from ._respond import (
     Request,
     answer_returned,
     is_finished_response,
+    note_response,
     propagates_all_errors,
     propagates_crashes,
     response_for,
@@ -78,9 +79,12 @@ class Hooks:
         wrap_wsgi_app(app, self._wsgi_app)
         if self._coverage.takes_returned:
             wrap_method(app, "handle_user_exception", self._handle_user_exception)
+            wrap_method(app, "process_response", self._process_response)
             # Flask calls these from the last to the first, so this one sees the finished response.
             app.after_request_funcs.setdefault(None, []).insert(0, self._answer_if_error)
         answer_escaped_errors(app, self._on_escaped)
+        if self._coverage.takes_returned:
+            wrap_method(app, "handle_exception", self._handle_exception)
         after_process_response(app, self._finish)
 
     def _register_error_handler(
@@ -93,6 +97,18 @@ class Hooks:
         """Note Flask's error for `handle_returned`, in case the application's handler takes it."""
         self._handlers.leaves_to_flask(arguments[-1], Request(self._app))
         return stock(*arguments)
+
+    def _process_response(self, stock: Callable[..., object], *arguments: Any) -> object:
+        """Note the response before any after_request function has had it."""
+        response: flask.Response = arguments[-1]
+        if response.status_code >= 300:
+            note_response(self._app, self._coverage, response)
+        return stock(*arguments)
+
+    def _handle_exception(self, stock: Callable[..., Any], *arguments: Any) -> object:
+        """If an after_request function fails again here, Flask skips the rest, errcore's too."""
+        response = stock(*arguments)
+        return self._answer_if_error(response) if isinstance(response, flask.Response) else response
 
     def _on_handlers_changed(self) -> None:
         self._handlers.warn_of_catch_alls()

@@ -87,6 +87,15 @@ def response_for(
     return response
 
 
+def note_response(app: flask.Flask, coverage: adapter.Coverage, response: flask.Response) -> None:
+    """Flask makes a stream of an HTTP exception's page, which is read only if it may be hidden."""
+    request, status, body = Request(app), response.status_code, None
+    length = response.content_length if response.is_streamed else 0
+    if status >= 500 and coverage.wants_body(request, status, response.headers, length):
+        body = None if response.direct_passthrough else response.get_data()
+    coverage.note_framework_response(request, status, body)
+
+
 def answer_returned(
     app: flask.Flask, coverage: adapter.Coverage, returned: flask.Response
 ) -> flask.Response:

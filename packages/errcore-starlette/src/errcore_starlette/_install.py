@@ -93,6 +93,7 @@ def _exception_handler(installation: Installation) -> Callable[..., Any]:
             raise error  # for the outer layer, which closes the socket
         else:
             response = await installation.respond_as_without_errcore(request, error)
+            installation.note_response(request.scope, response)
         if response is None or not can_refuse:
             return response
         await cast(WebSocket, request).send_denial_response(response)
@@ -145,7 +146,9 @@ def _wrap_application_handlers(installation: Installation) -> None:
         handler: Callable[..., object], request: HTTPConnection, error: Exception
     ) -> Response | None:
         installation.note_error(request.scope, error)
-        return await call_handler(handler, request, error)
+        response = await call_handler(handler, request, error)
+        installation.note_response(request.scope, response)
+        return response
 
     handlers = installation.app.exception_handlers
     for key, handler in handlers.items():

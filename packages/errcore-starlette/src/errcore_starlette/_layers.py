@@ -34,8 +34,8 @@ class Outer:
         if scope["type"] == "lifespan":
             return await self.app(scope, receive, send)
         installation, exchange = self._installation, scope.get(EXCHANGE)
-        # A batch view calls its own application again. That inner request gets a new exchange.
-        if exchange is None or exchange.outermost_layer is self:
+        # A mounted application shares the exchange. A batch view's sub-request gets a new one.
+        if exchange is None or exchange.outermost_layer is self or not _is_mounted(scope, exchange):
             exchange = scope[EXCHANGE] = Exchange()
             exchange.outermost_layer, exchange.crash_reaches_server = self, installation.reraise
         sender = Sender(installation, exchange, scope, send, is_outer=True)
@@ -49,6 +49,7 @@ class Outer:
             await self.app(scope, watched, sender.send)
             if installation.coverage.takes_returned:
                 await sender.finish()
+            return None
         except Exception as raised:
             request = connection(exchange.routed_scope or scope, receive)
             handle = self._answer if sender.can_answer else self._report_too_late
@@ -60,6 +61,7 @@ class Outer:
                 sender.release_reports()
                 scope.pop(EXCHANGE, None)
                 exchange.sender = exchange.routed_scope = None  # breaks the cycles
+        return sender.abort_if_unfinished()
 
     async def _answer(
         self, error: BaseException, request: HTTPConnection, receive: Receive, sender: Sender
@@ -155,29 +157,41 @@ class Inner:
         try:
             await self.app(scope, receive, sender.send)
         except Exception as raised:
-            error, request = adapter.sole_leaf(raised), connection(scope, receive)
-            adapter.note_request_id(installation.coverage.pipeline, Request(scope, request))
-            if sender.has_started:
-                self._note_late(error, sender)
+            # No variable here may hold the error: this frame is in its traceback.
+            if not await self._stops_here(adapter.sole_leaf(raised), receive, send, sender):
                 raise
-            if not installation.catch_inside:
-                if self._in_a_span and installation.covers(scope):
-                    if installation.crash_handler is not None and exchange.sender is not None:
-                        exchange.sender.hold_reports()
-                    # This reports it while the span is open.
-                    installation.respond(Request(scope, request), error, has_escaped=True)
-                raise
-            if (response := await installation.respond_to_escaped(request, error)) is None:
-                raise
-            await response(scope, receive, send)
-            if installation.reraise and isinstance(response, Answer) and response.is_crash:
-                raise
+
+    async def _stops_here(
+        self, error: BaseException, receive: Receive, send: Send, sender: Sender
+    ) -> bool:
+        installation, exchange, scope = self._installation, sender.exchange, sender.scope
+        request = connection(scope, receive)
+        adapter.note_request_id(installation.coverage.pipeline, Request(scope, request))
+        if sender.has_started:
+            self._note_late(error, sender)
+            return False
+        if not installation.catch_inside:
+            if self._in_a_span and installation.covers(scope):
+                if installation.crash_handler is not None and exchange.sender is not None:
+                    exchange.sender.hold_reports()
+                # This reports it while the span is open.
+                installation.respond(Request(scope, request), error, has_escaped=True)
+            return False
+        if (response := await installation.respond_to_escaped(request, error)) is None:
+            return False
+        await response(scope, receive, send)
+        return not (installation.reraise and isinstance(response, Answer) and response.is_crash)
 
     def _note_late(self, error: BaseException, sender: Sender) -> None:
         sender.exchange.is_broken_off = not sender.has_ended
         # Older releases of BaseHTTPMiddleware swallow what comes after a whole response.
         if (sender.has_ended or self._in_a_span) and _should_report(error, sender):
             _report_late(error, sender)
+
+
+def _is_mounted(scope: Scope, exchange: Exchange) -> bool:
+    routed = exchange.routed_scope or getattr(exchange.sender, "scope", None)
+    return routed is not None and scope["path"] == routed["path"]
 
 
 def _report_late(error: BaseException, sender: Sender) -> None:

@@ -95,6 +95,13 @@ class Installation:
         """Tell `handle_returned` which error the application's handler is about to answer."""
         self.leaves_to_starlette(scope, error)
 
+    def note_response(self, scope: Scope, response: Response | None) -> None:
+        """Tell `handle_returned` what a handler has made of the framework's error."""
+        if response is not None and self.coverage.takes_returned:
+            body = bytes(response.body) if hasattr(response, "body") else None
+            request, status = adapter.ASGIRequest(scope), getattr(response, "status_code", 0)
+            self.coverage.note_framework_response(request, status, body)
+
     def is_left_alone(self, request: Request, error: BaseException) -> bool:
         policy = self.coverage.policy_for(request)
         if policy is None or self.leaves_to_starlette(request.scope, error):

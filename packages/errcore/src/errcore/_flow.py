@@ -10,6 +10,7 @@ from ._model.returned import ReturnedError
 from ._outcome import Outcome, outcome_of
 from ._plugins.manager import Manager
 from ._policy.policy import Policy
+from ._reporters.aborted import ResponseFailed
 from ._reporters.records import log_failure
 from ._reporters.request_id import request_id
 from ._safety.groups import sole_leaf
@@ -74,9 +75,14 @@ class Flow:
         error, outcome = sole_leaf(error), outcome_of(request)
         if (response := outcome.answer_to(error)) is None:
             note_catcher(error)
+            # Middleware that buffers a stream passes on the stand-in for its reported failure.
+            late = outcome.late_failure() if isinstance(error, ResponseFailed) else None
+            if late is not None:
+                outcome.request_id = late.request_id
             response, context = self.answer(error, request)
             outcome.note(error, response)
-            self.report(outcome, error, response.envelope, context, request)
+            if late is None:
+                self.report(outcome, error, response.envelope, context, request)
         return response
 
     def handle_late(self, error: BaseException, request: RequestInfo) -> bytes:
@@ -103,13 +109,13 @@ class Flow:
         if notes_of(envelope).late:
             known_id = envelope.request_id or request_id(self.id_hooks, request, policy)
             envelope, context = report.as_a_crash(envelope, context, known_id)
-        if outcome.held_reports is None:
+        if (holder := outcome.holder()) is None or holder.held_reports is None:
             report.run(hooks, error, envelope, context, request, policy)
             return
         held = report.Report(hooks, error, envelope, context, request, policy)
         if not isinstance(error, ReturnedError):
             held = report.report_to_trackers(held, self.manager)
-        outcome.held_reports.append(held)
+        holder.held_reports.append(held)
 
     def _bare_500(self, failure: Exception, request: RequestInfo) -> ErrorEnvelope:
         log_failure("Handling an error", failure, self.policy)

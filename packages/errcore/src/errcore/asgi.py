@@ -44,10 +44,11 @@ class ErrcoreMiddleware:
             if not await self._handle_failure(error, request, sender):
                 raise
         else:
-            await sender.finish()
+            return await sender.finish()
         finally:
             current_pipeline.reset(token)
-        return None
+            sender.release_reports()
+        return sender.abort_if_unfinished()
 
     async def _handle_failure(
         self, error: Exception, request: ASGIRequest, sender: ASGISender

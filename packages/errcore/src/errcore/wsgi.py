@@ -14,6 +14,7 @@ from ._adapter.wsgi import WSGIRequest
 from ._model.envelope import ErrorResponse
 from ._model.headers import Headers, as_text_headers
 from ._model.statuses import TITLES
+from ._outcome import outcome_in
 from ._pipeline import Pipeline
 from ._policy.policy import PolicyLike
 from ._reporters.aborted import ResponseAborted
@@ -38,6 +39,7 @@ class ErrcoreMiddleware:
         self._coverage = Coverage(self.pipeline)
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        outcome_in(environ)  # now, since middleware may copy the environ
         exchange = _Exchange(self._coverage, _Request(environ), start_response)
         token = current_pipeline.set(self._coverage.pipeline_for(exchange.request.app_path))
         try:
@@ -70,11 +72,15 @@ class _Exchange:
     def run(self, app: WSGIApplication, environ: WSGIEnvironment) -> Iterable[bytes]:
         try:
             self._result = app(environ, self._start_response)
+            if self._head is None and self._result == [] and self._is_upgrade():
+                return self._result  # type: ignore[no-any-return]  # a websocket has ended
             answer, chunks = self._answer_if_returned(self._with_first_chunk())
             if answer is None:
                 self._begin()
                 return chunks if chunks is self._result else self._watched(chunks)
         except Exception as error:
+            if self._head is None and _is_end_of_socket(error) and self._is_upgrade():
+                raise
             if self._write is not None:
                 return self._abort_written(error)
             if (answer := self._coverage.answer_raised(error, self.request)) is None:
@@ -88,6 +94,10 @@ class _Exchange:
         result, self._result = self._result, ()
         if hasattr(result, "close"):
             result.close()
+
+    def _is_upgrade(self) -> bool:
+        """An application that takes the socket over sends no response through WSGI."""
+        return self.request.header("upgrade") is not None
 
     def _start_response(self, status: str, headers: Any, exc_info: Any = None) -> Any:
         if self._write is not None:  # only the server knows whether they can still be replaced
@@ -190,6 +200,11 @@ class _Body:
 
     def __next__(self) -> bytes:
         return next(self._chunks)
+
+
+def _is_end_of_socket(error: Exception) -> bool:
+    """These tell gunicorn and Werkzeug's server to close the connection, as Flask-Sock does."""
+    return type(error) in (StopIteration, ConnectionError) and not error.args
 
 
 def _read_if_short(chunks: Iterable[bytes]) -> tuple[bytes | None, Iterable[bytes]]:

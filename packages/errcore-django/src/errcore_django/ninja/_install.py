@@ -17,6 +17,7 @@ from .._answering import (
     answer_inside_view,
     envelope_for_framework,
     leaves_to_framework,
+    note_response,
     policy_for,
     roll_back_atomic_requests,
 )
@@ -111,7 +112,8 @@ def _note_framework_error(
     Otherwise that handler's response to one of Ninja's errors would pass for a returned error.
     """
     leaves_to_framework(request, error)
-    return on_exception(request, error)
+    note_response(request, response := on_exception(request, error))
+    return response
 
 
 def _make_validation_error(

@@ -12,15 +12,19 @@ from .._model.request import RequestInfo, is_unrouted
 from .._model.violations import Violation
 from .._negotiation import bounded, prefers_html
 from .._outcome import outcome_of
-from .._pipeline import Pipeline
-from .._policy.policy import Policy
+from .._pipeline import Pipeline, flow_of
+from .._reporters.records import warn_once
 from .._reporters.request_id import is_request_id
 from .._safety.headers import with_one_vary
-from . import keeping, protocols, returned
+from . import keeping, protocols, recognising, returned
 from .headers import drop_body_headers, merge_headers
 from .returned import ReturnedBody, Untouched
 
 _GRAPHQL = "application/graphql-response+json"
+_ADDITIONS_REMOVED = (
+    "errcore has removed what middleware added to the body of a 5xx, since handle_returned hides "
+    "what it does not know. Add such members in a plugin's template hook."
+)
 
 
 class ReturnedErrors:
@@ -40,12 +44,18 @@ class ReturnedErrors:
     ) -> ErrorResponse | None:
         """Return what to send in the response's place, or None to leave it alone."""
         policy, outcome = self._policy, outcome_of(request)
-        earlier = outcome.last_answer
-        if earlier and earlier.status == status and _is_answer(headers, earlier, policy):
+        if recognising.is_known_unread(outcome, request, status, headers, data):
             return None
         body = self._read(request, status, headers, data)
         if body is None or self._is_left_alone(request, headers, body):
             return None
+        if recognising.is_known(outcome, status, body):
+            return None
+        if edited := recognising.answer_within(outcome, status, body):
+            if status < 500:
+                return None
+            warn_once(policy, _ADDITIONS_REMOVED)
+            return _again(edited, headers)
         fits = status < 500 and keeping.matches_shape(body, status, self._shape)
         may_be_graphql = status < 500 and protocols.is_graphql(body.json, "", if_ambiguous=True)
         if (body.is_a_page or not body.text) and (
@@ -53,24 +63,27 @@ class ReturnedErrors:
         ):
             return answer
         error = returned.error_for(request, policy, status, headers, body, violations)
-        if earlier and earlier.envelope.unhandled:
-            # The application's own handler has answered the crash.
-            if earlier.status == status:
-                pairs = merge_headers(headers, earlier)
-                return ErrorResponse(status, pairs, earlier.body, earlier.envelope)
-            error.request_id = earlier.envelope.request_id
+        if crash := outcome.crash_for_handler:  # the application's own handler has answered it
+            if crash.status == status:
+                return _again(crash, headers)
+            error.request_id = crash.envelope.request_id
         if fits:
             error.public = keeping.public_members(body)
             own_id = (body.document or {}).get("request_id")
             if policy.request_id == "all" and isinstance(own_id, str) and is_request_id(own_id):
                 error.request_id = error.request_id or own_id
-        answer = self._scope.handle(error, request)
+        if status < 500 and outcome.own_responses(status):  # the same failure, in other words
+            answer = flow_of(self._scope).answer(error, request)[0]
+            outcome.note_response(answer.status, answer.body, answer)
+        else:
+            answer = self._scope.handle(error, request)
         if not ((fits or may_be_graphql) and keeping.may_be_kept(body, status, answer, policy)):
             return answer
         kept = keeping.amend_response(body, headers, answer, policy, sets_media_type=fits)
         others = [pair for pair in headers if pair[0].lower() != "content-length"]
-        outcome.last_answer = kept or Untouched(status, others, data or b"", answer.envelope)
-        return outcome.last_answer
+        kept = kept or Untouched(status, others, data or b"", answer.envelope)
+        outcome.note_response(status, kept.body, kept)
+        return kept
 
     @cached_property
     def _shape(self) -> BodyShape:
@@ -130,7 +143,8 @@ class ReturnedErrors:
         return ErrorResponse(status, pairs, answer.body, answer.envelope)
 
 
-def _is_answer(headers: Headers, answer: ErrorResponse, policy: Policy) -> bool:
-    """Say whether the response is that answer. Middleware may have edited its body."""
-    own = Headers(answer.headers)
-    return all(headers.get(n) == own.get(n) for n in ("Content-Type", policy.request_id_header))
+def _again(answer: ErrorResponse, headers: Headers) -> ErrorResponse:
+    """Return an earlier answer in place of a response."""
+    return ErrorResponse(
+        answer.status, merge_headers(headers, answer), answer.body, answer.envelope
+    )

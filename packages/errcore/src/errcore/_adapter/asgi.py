@@ -7,6 +7,7 @@ import sys
 from collections.abc import Awaitable, Callable, MutableMapping
 from typing import Any, TypeAlias
 
+from .._outcome import OUTCOME, outcome_in
 from .._reporters.crash_log import CrashLog
 from .request import NativeRequest
 
@@ -15,12 +16,23 @@ Receive: TypeAlias = Callable[[], Awaitable[Message]]
 Send: TypeAlias = Callable[[Message], Awaitable[None]]
 
 STORE = "errcore"
+_SCOPE_ID = "scope"
 _SERVER_LOGGERS = {
     "uvicorn": "uvicorn.error",
     "hypercorn": "hypercorn.error",
     "daphne": "daphne.server",
     "granian": "_granian",
 }
+
+
+def store_in(scope: Message) -> MutableMapping[str, Any]:
+    """Return the scope's store. A copy of the scope gets a copy, as that of an environ is one."""
+    store: dict[str, Any] | None = scope.get(STORE)
+    if store is None:
+        store = scope[STORE] = {_SCOPE_ID: id(scope)}
+    elif store.get(_SCOPE_ID) != id(scope):
+        store = scope[STORE] = {_SCOPE_ID: id(scope), OUTCOME: outcome_in(store)}
+    return store
 
 
 class ASGIRequest(NativeRequest):
@@ -50,8 +62,7 @@ class ASGIRequest(NativeRequest):
 
     @property
     def store(self) -> MutableMapping[str, Any]:
-        store: MutableMapping[str, Any] = self.scope.setdefault(STORE, {})
-        return store
+        return store_in(self.scope)
 
     def header(self, name: str) -> str | None:
         wanted, found = name.lower().encode(), None
@@ -78,4 +89,4 @@ class ASGIRequest(NativeRequest):
 def _is_set_up(logger: logging.Logger | None) -> bool:
     if logger is None or logger is logging.root:
         return False
-    return bool(logger.handlers or logger.filters) or _is_set_up(logger.parent)
+    return bool(logger.handlers) or _is_set_up(logger.parent)

@@ -62,21 +62,43 @@ class Coverage:
     def leaves_to_framework(self, request: RequestInfo, error: BaseException | None = None) -> bool:
         """Say whether the framework should answer its own error, as `handle_framework` decides.
 
-        A rule for the error's class still wins. The decision is noted on the request, so that the
-        framework's response is not taken for a returned error.
+        A rule for the error's class still wins. If the answer is yes, pass the framework's response
+        to `note_framework_response`, so that it is not taken for a returned error.
 
         It also notes the error. So call it too when the application's handler takes one: if
         `handle_returned` replaces that handler's page, the answer still has the error's text.
         """
-        if self.takes_returned and error is not None:
-            outcome_of(request).framework_exception = error
-        if self.takes_framework_errors:
-            return False
-        policy = scope_of(self.pipeline, request).policy
-        match = None if error is None else compiled(policy).rules.match(error)
-        is_left = not policy.handle_framework and (not match or match.cls.__module__ == "builtins")
-        outcome_of(request).is_left_to_framework = is_left
+        is_left = False
+        if not self.takes_framework_errors:
+            policy = scope_of(self.pipeline, request).policy
+            match = None if error is None else compiled(policy).rules.match(error)
+            has_rule = match and match.cls.__module__ != "builtins"
+            is_left = not (policy.handle_framework or has_rule)
+        if is_left or (self.takes_returned and error is not None):
+            outcome = outcome_of(request)
+            outcome.awaits_framework = is_left
+            outcome.framework_exception = None if is_left else error
         return is_left
+
+    def note_framework_response(
+        self,
+        request: RequestInfo,
+        status: int,
+        body: bytes | None,
+        answer: ErrorResponse | None = None,
+    ) -> None:
+        """Note the response that the framework or a handler has just made, before any middleware.
+
+        If it is for an error that was left to the framework, `answer_returned` leaves it alone too.
+        Without this call, or without a `body`, that holds only for a 4xx. If the framework has
+        rendered an `answer` of errcore's in its own way, pass that.
+        """
+        outcome = outcome_of(request)
+        if outcome.awaits_framework or answer is not None:
+            outcome.awaits_framework = False
+            outcome.note_response(status, body, answer)
+        if not 400 <= status < 500:
+            outcome.framework_exception = None
 
     def for_the_framework(self, error: BaseException, request: RequestInfo) -> ErrorEnvelope | None:
         """On a request that is left alone, describe an error that the framework cannot know.
@@ -130,8 +152,7 @@ class Coverage:
         A 4xx in the policy's shape comes back as it was, or with `only_changes` as None.
         """
         try:
-            is_left = self.policy_for(request) is None or outcome_of(request).is_left_to_framework
-            if is_left or status not in TITLES or not self.takes_returned:
+            if self.policy_for(request) is None or status not in TITLES or not self.takes_returned:
                 return None
             errors = self._returned_errors[scope_of(self.pipeline, request)]
             answer = errors.answer(request, status, as_text_headers(headers), body, violations)
@@ -139,6 +160,8 @@ class Coverage:
         except Exception as failure:
             log_failure("Reading a returned error", failure, self.pipeline.policy)
             return None
+        finally:
+            outcome_of(request).framework_exception = None  # its traceback holds the request
 
     def warn(self, culprit: object, problem: str, remedy: str) -> None:
         """Log once that errors get past errcore. `culprit` is a name, a function or a class."""

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from contextlib import suppress
 
-from .._logger import warn
 from .._model.headers import HeadersLike, as_text_headers
 from .._model.request import RequestInfo
 from .._outcome import outcome_of
 from .._pipeline import Pipeline, flow_of, scope_of
-from .._policy.policy import compiled
+from .._reporters.records import warn_once
 from .._reporters.request_id import service_id
-
-_ANOTHER_ID = "another request id"
 
 
 def note_request_id(pipeline: Pipeline, request: RequestInfo, headers: HeadersLike = ()) -> None:
@@ -36,19 +33,18 @@ def check_request_id(
     Call it with an error's final headers. If the service has repeated errcore's header, it returns
     that header, which is then to be set once.
     """
-    answer = outcome_of(request).last_answer
-    if answer is None or answer.status != status or not (own := answer.envelope.request_id):
+    known = (each for each in outcome_of(request).responses if each.status == status)
+    ids = [own for each in known if each.answer and (own := each.answer.envelope.request_id)]
+    if not ids:
         return None
     name = scope_of(pipeline, request).policy.request_id_header
     values = [value for key, value in as_text_headers(headers) if key.lower() == name.lower()]
     sent = [part.strip() for value in values for part in value.split(",")]
-    if all(each == own for each in sent):
-        return (name, own) if len(sent) > 1 else None
-    if _ANOTHER_ID not in (warned := compiled(pipeline.policy).warned_of):
-        warned.add(_ANOTHER_ID)
-        warn(
-            "A response has left with another %s than errcore gave its body and its log record. "
-            "Return the service's own id from a plugin's request_id hook.",
-            name,
-        )
+    if not sent or (len(set(sent)) == 1 and sent[0] in ids):
+        return (name, sent[0]) if len(sent) > 1 else None
+    warn_once(
+        pipeline.policy,
+        f"A response has left with another {name} than errcore gave its body and its log record. "
+        "Return the service's own id from a plugin's request_id hook.",
+    )
     return None

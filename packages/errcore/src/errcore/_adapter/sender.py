@@ -6,9 +6,10 @@ from collections.abc import Awaitable, Callable, Iterable
 
 from .._model.envelope import ErrorResponse
 from .._model.headers import as_text_headers
+from .._reporters.aborted import ResponseAborted
 from .._safety import limits
 from .._safety.groups import sole_leaf
-from .asgi import STORE, ASGIRequest, Message, Receive, Send
+from .asgi import ASGIRequest, Message, Receive, Send, store_in
 from .coverage import Coverage
 from .events import EventStream, is_event_stream
 from .holding import hold_reports, release_reports
@@ -39,6 +40,7 @@ class ASGISender:
     _is_streaming = False
     _is_replaced = False
     _holds_reports = False
+    _awaits_report = False
     _held: _Held | None = None
     _releasing: Awaitable[None] | None = None
 
@@ -60,7 +62,7 @@ class ASGISender:
         self._scope = scope
         self._send = send
         self._describe = describe
-        scope.setdefault(STORE, {})  # now, since middleware may copy the scope
+        store_in(scope)  # now, since middleware may copy the scope
         if last is not None:
             for message in (start or last, last):
                 self._note(message)
@@ -108,6 +110,10 @@ class ASGISender:
 
     async def finish(self) -> None:
         """Call this when the application has returned, to send what is still held back."""
+        await self._send_what_is_held()
+        self.release_reports()
+
+    async def _send_what_is_held(self) -> None:
         if self._held is not None:
             await self._release()
         if self._releasing is not None:
@@ -128,8 +134,8 @@ class ASGISender:
 
     def release_reports(self) -> None:
         """After `hold_reports`, call this at the end too, since no response may have started."""
-        if self._holds_reports:
-            self._holds_reports = False
+        if self._holds_reports or self._awaits_report:
+            self._holds_reports = self._awaits_report = False
             start = self._start or {}
             release_reports(
                 self._describe(self._scope), start.get("status"), start.get("headers", ())
@@ -138,11 +144,11 @@ class ASGISender:
     async def fail(self, error: BaseException) -> None:
         """Report an error that cannot be answered, and tell the client where there is a way.
 
-        Return to the server afterwards, which then breaks the connection of an unfinished response.
+        Then, outside your `except` block, call `abort_if_unfinished`.
         """
         if self.has_lost_client and isinstance(sole_leaf(error), OSError):
             return  # the server raised it because the client has gone
-        await self.finish()
+        await self._send_what_is_held()
         pipeline, request = self._coverage.pipeline, self._describe(self._scope)
         note_request_id(pipeline, request, (self._start or {}).get("headers", ()))
         if self._scope["type"] == "websocket" and self._start is None and not self.has_ended:
@@ -154,6 +160,12 @@ class ASGISender:
         body = report_late(pipeline, error, request)
         self.release_reports()
         await self.end_events(body)
+
+    def abort_if_unfinished(self) -> None:
+        """Raise the stand-in exception, since some hosts wait for that or for the body's end."""
+        is_unfinished = self._start is not None and not (self.has_ended or self.has_lost_client)
+        if is_unfinished and self._scope["type"] == "http":
+            raise ResponseAborted
 
     async def end_events(self, body: bytes | None) -> None:
         """If a stream of server-sent events is open, add what `report_late` returned to it."""
@@ -238,6 +250,10 @@ class ASGISender:
         if held is None:
             return None
         request, body = self._describe(self._scope), held.body()
+        if self._awaits_crash and held.status == 500:
+            # The crash may still follow, after middleware has awaited something in `finally`.
+            hold_reports(request)
+            self._awaits_report = True
         if answer := self._coverage.answer_returned(
             request, held.status, held.headers, body, only_changes=True
         ):

@@ -78,12 +78,23 @@ def _routes(
     Its record still passes the filters that the service has put on the framework's logger.
     """
     if notes_of(envelope).late:
-        return routes_of(crash_log_of(request, ResponseAborted()), is_late=True)
+        routes = routes_of(crash_log_of(request, ResponseAborted()), is_late=True)
+        for logger in (route.logger for route in routes if route.takes_record):
+            if _is_no_stand_in not in logger.filters:
+                logger.filters = [_is_no_stand_in, *logger.filters]
+        return routes
     may_be_a_crash = is_alarm and not isinstance(error, HTTPError)
     if may_be_a_crash and (crash_log := crash_log_of(request, error)) is not None:
         return routes_of(crash_log)
     routes = routes_of(crash_log_of(request, ResponseFailed()))
     return [route._replace(takes_record=False) for route in routes]
+
+
+def _is_no_stand_in(record: logging.LogRecord) -> bool:
+    """The server gets a stand-in for a late failure, and would log that as a second crash."""
+    return not (
+        isinstance(record.exc_info, tuple) and isinstance(record.exc_info[1], ResponseFailed)
+    )
 
 
 def _target(request: RequestInfo, cleaner: Cleaner) -> str:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from .._hookspecs import hookimpl
-from .._logger import LOGGER
+from .._logger import LOGGER, warn
 from .._model.envelope import ErrorEnvelope, notes_of
 from .._model.errors import HTTPError
 from .._model.request import RequestInfo
@@ -36,6 +36,12 @@ def log_failure(culprit: str, failure: Exception, policy: Policy) -> None:
         message = f"{culprit} failed with {type(failure).__name__}"
         # Without the chain, which holds the request's error: that has its own record.
         deliver(new_record(logging.ERROR, message, failure, policy, chain=False), (), message)
+
+
+def warn_once(policy: Policy, message: str) -> None:
+    if message not in (warned := compiled(policy).warned_of):
+        warned.add(message)
+        warn("%s", message)
 
 
 def reporter(name: str, library: str | None = None) -> Callable[[_Report], _Report]:

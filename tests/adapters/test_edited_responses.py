@@ -1,0 +1,163 @@
+"""Each response is judged by itself. test_stacks.py has the same under random middleware."""
+
+import gzip
+import json
+import socket
+import subprocess
+import sys
+
+import fastapi
+import flask
+import pytest
+from starlette.responses import PlainTextResponse
+from starlette.testclient import TestClient
+from websockets.sync.client import connect
+
+import errcore
+import errcore.asgi
+import errcore.wsgi
+import errcore_flask
+import errcore_starlette
+from support import services, stacks
+from support.shorthand import PATIENCE, ROOT, plugin, throw, with_python_path
+
+SERVER, ALL = {"handle_returned": "server"}, {"handle_returned": "all"}
+CAUTIOUS = {"extends": "cautious"}
+
+
+@pytest.fixture
+def reports():
+    return []
+
+
+@pytest.fixture
+def plugins(reports):
+    return [plugin(report=lambda envelope: reports.append(envelope.status))]
+
+
+def through(edit, error, policy, plugins):
+    app = services.flask_app(lambda path: throw(error), policy, plugins)
+    app.after_request(lambda response: edit(response) or response)
+    return app.test_client().get("/a")
+
+
+def indent(response):
+    response.data = json.dumps(response.json, indent=2, sort_keys=True)
+
+
+def compress(response):
+    response.data, response.content_encoding = gzip.compress(response.data), "gzip"
+
+
+def wrap(response):
+    response.data = json.dumps({"error": response.json, "debug": "private"})
+
+
+def append(response):
+    response.data += b" private"
+
+
+def reword(response):
+    response.data = json.dumps(response.json | {"detail": "private"})
+
+
+@pytest.mark.parametrize("edit", [indent, compress, wrap, append])
+def test_an_edited_5xx_is_reported_once_and_keeps_its_detail(edit, plugins, reports, caplog):
+    reply = through(edit, errcore.BadGateway("Try later", expose=True), SERVER, plugins)
+    body = gzip.decompress(reply.data) if edit is compress else reply.data
+    assert (json.loads(body)["detail"], b"private" in body, reports) == ("Try later", False, [502])
+    assert ("template hook" in caplog.text) == (edit in (wrap, append))
+
+
+def test_a_5xx_with_other_text_is_hidden_and_its_text_is_logged(plugins, reports, caplog):
+    reply = through(reword, errcore.BadGateway("Try later", expose=True), SERVER, plugins)
+    assert ("detail" in reply.json, reports, "private" in caplog.text) == (False, [502, 502], True)
+
+
+@pytest.mark.parametrize("edit", [wrap, append, reword])
+def test_an_edited_4xx_keeps_the_edit_and_is_reported_once(edit, plugins, reports):
+    reply = through(edit, errcore.Gone("left"), ALL, plugins)
+    assert ("private" in reply.text, reports) == (True, [410])
+
+
+@pytest.mark.parametrize(("status", "is_left"), [(403, True), (503, False)])
+def test_the_frameworks_own_error_may_be_edited_only_below_500(status, is_left, plugins):
+    error = services.own_error("flask", status, "its text")
+    assert ("private" in through(append, error, CAUTIOUS | ALL, plugins).text) == is_left
+
+
+def test_another_4xx_in_place_of_the_frameworks_is_a_returned_error(plugins):
+    error = services.own_error("flask", 403, "its text")
+    reply = through(lambda _: flask.Response("No", 409), error, CAUTIOUS | ALL, plugins)
+    assert reply.json["detail"] == "No"
+
+
+@pytest.mark.parametrize("is_same_app", [True, False])
+def test_a_siblings_crash_that_a_handler_answered_hides_no_later_500(is_same_app, plugins, reports):
+    def build():
+        app = fastapi.FastAPI(exception_handlers={500: lambda *_: PlainTextResponse("Oops", 500)})
+        errcore_starlette.install(
+            app, SERVER | {"paths": {"/open": {"handle": False}}}, plugins=plugins
+        )
+        app.add_middleware(lambda app: lambda *arguments: app(*arguments))
+        app.get("/crash")(lambda: 1 / 0)
+        return app
+
+    async def batch(request):
+        for path in ("/crash", "/open"):
+            await stacks.call_asgi(app if is_same_app else other, {**request.scope, "path": path})
+        return PlainTextResponse("private", 500)
+
+    app, other = build(), build()
+    app.add_route("/batch", batch)
+    assert "private" not in TestClient(app).get("/batch").text
+    assert reports == [500, 500]
+
+
+@pytest.mark.parametrize("name", ["starlette", "fastapi", "asgi"])
+def test_a_test_client_gets_the_stand_in_for_a_failed_stream(name):
+    app = services.BUILDERS[name](stacks.Story(name, True).view, {})
+    with pytest.raises(errcore.adapter.ResponseAborted) as raised:
+        TestClient(app).get("/stream")
+    assert raised.value.__context__ is None
+
+
+def websocket_app():
+    import flask_sock
+
+    app = flask.Flask(__name__)
+    errcore_flask.install(app, ALL)
+    flask_sock.Sock(app).route("/")(lambda ws: ws.send(ws.receive()))
+    return errcore.wsgi.ErrcoreMiddleware(app, ALL)
+
+
+def test_a_websocket_of_flask_sock_that_closes_cleanly_is_no_failure(tmp_path):
+    factory = "adapters.test_edited_responses:websocket_app()"
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        options = ["--timeout", "0", "--bind", f"fd://{listener.fileno()}", factory]
+        server = subprocess.Popen(
+            [sys.executable, "-m", "gunicorn", *options],
+            env=with_python_path(ROOT / "tests") | {"HOME": str(tmp_path)},
+            pass_fds=[listener.fileno()],
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+        try:
+            for _ in range(2):  # the one worker has finished the first when it takes the second
+                url = f"ws://127.0.0.1:{listener.getsockname()[1]}/"
+                with connect(url, proxy=None, open_timeout=PATIENCE, close_timeout=0) as link:
+                    link.send("echo")
+                    assert link.recv(PATIENCE) == "echo"
+        finally:
+            server.terminate()
+            log = server.communicate()[1]
+    assert "Booting worker" in log and "Traceback" not in log and "500" not in log.split()
+
+
+@pytest.mark.parametrize(
+    ("error", "headers"),
+    [(StopIteration(), {}), (ConnectionError("the database"), {"HTTP_UPGRADE": "websocket"})],
+)
+def test_any_other_such_error_is_a_crash(error, headers, plugins, reports):
+    app = errcore.wsgi.ErrcoreMiddleware(lambda *_: throw(error), plugins=plugins)
+    assert (stacks.call_wsgi(app, stacks.environ_for("/") | headers)[0], reports) == (500, [500])
