@@ -18,7 +18,7 @@ from django.views.decorators.debug import sensitive_post_parameters
 from werkzeug.test import Client
 
 import errcore
-from support import log_setups, services
+from support import log_setups, servers, services
 from support.log_setups import CARD, SETUPS, CardError, attach
 from support.shorthand import handle, plugin, raised, throw
 
@@ -185,6 +185,83 @@ def test_djangos_mail_has_the_request_and_no_sensitive_parameter(logger, error):
         assert "name = 'kept'" in text and "Request Method: POST" in text and MARK in text
 
 
+def recurse(number):
+    return number and other_recurse(number) if number % 2 else other_recurse(number + 1)
+
+
+def other_recurse(number):
+    return recurse(number + 1)
+
+
+@pytest.mark.parametrize(
+    "fail",
+    [
+        lambda: recurse(1),
+        lambda: throw(OSError("postgres://shop:in-the-source@db/shop")),
+        lambda: throw(errcore.BadGateway()),
+        lambda: (b"\xff" + PASSWORD.encode()).decode(),
+    ],
+)
+def test_djangos_mail_can_show_a_frame_that_errcore_has_replaced(fail):
+    backend = "django.core.mail.backends.locmem.EmailBackend"
+    app = services.django_app(lambda path: fail(), POLICY)
+    admins = override_settings(ADMINS=[("Admin", "admin@example.com")], EMAIL_BACKEND=backend)
+    with fresh_logging() as (sink, sinks), admins:
+        mail.outbox = []
+        logging.root.addHandler(AdminEmailHandler())
+        attach(logging.root, sink("root"))
+        Client(app).get("http://127.0.0.1/a")
+    assert "in <lambda>" in mail.outbox[0].body and "failed" not in "".join(sinks["root"].writes)
+    assert "in-the-source" not in mail.outbox[0].body + "".join(sinks["root"].writes)
+
+
+def test_a_filter_can_mask_djangos_request_and_the_path_in_its_args():
+    def mask(record):
+        record.request, record.args = "masked", (record.args[0], "/reset/***")
+        return True
+
+    app = services.django_app(lambda path: 1 / 0, POLICY)
+    with fresh_logging() as (sink, sinks):
+        services.crash_logger("django").addFilter(mask)
+        attach(logging.root, sink("root"), log_setups.JsonFormatter())
+        Client(app).get(f"http://127.0.0.1/reset/{VARIABLE}?a={VARIABLE}")
+    [text] = sinks["root"].writes
+    assert VARIABLE not in text and "500 Internal Server Error on GET /reset/***" in text
+
+
+class MaskingAdapter(logging.LoggerAdapter):
+    def process(self, message, options):
+        error = options.pop("exc_info")
+        return str(error[1] if isinstance(error, tuple) else error).replace(CARD, "****"), options
+
+
+@pytest.mark.parametrize("way", ["logger", "log_exception", "aiohttp"])
+def test_a_service_that_logs_crashes_in_its_own_way_keeps_it(way):
+    name = "aiohttp" if way == "aiohttp" else "flask"
+    app = services.BUILDERS[name](failing_view(name, True), POLICY)
+    masking = MaskingAdapter(services.crash_logger(name))
+    if way == "aiohttp":
+        app._handler_args = {"logger": masking}
+    elif way == "logger":
+        app.logger = masking
+    else:
+        app.log_exception = lambda *given: masking.error("", exc_info=given[-1])
+    with fresh_logging() as (sink, sinks), servers.running(app) as client:
+        attach(logging.root, sink("root"))
+        request_id = client("/crash").json["request_id"]
+    text = "".join(sinks["root"].writes)
+    assert (text.count(MARK), CARD in text, request_id in text) == (1, False, True)
+
+
+def test_errcores_own_frames_do_not_show_the_original_exception():
+    app = services.flask_app(lambda path: (b"\xff" + PASSWORD.encode()).decode(), POLICY)
+    with fresh_logging() as (sink, sinks):
+        log_setups.loguru_with_variables(logging.getLogger("another"), sink)
+        Client(app).get("/a")
+    [text] = sinks["loguru"].writes
+    assert "UnicodeDecodeError" in text and f"\\xff{PASSWORD}" not in text
+
+
 def test_a_handler_that_only_errcore_reaches_gets_none_of_the_frameworks_attributes():
     app = services.django_app(failing_view("django", True), POLICY)
     with fresh_logging() as (sink, sinks):
@@ -243,7 +320,7 @@ def test_a_filter_can_tell_a_stand_in_by_its_class_and_attributes(caplog):
     error = raised(throw, ConnectionResetError(104, f"password={PASSWORD}"))
     handle(error)
     cls, shown, _ = caplog.records[0].exc_info
-    assert (cls, shown, shown.errno) == (ConnectionResetError, error, 104)
+    assert (cls, shown, shown.errno, shown.args[0]) == (ConnectionResetError, error, 104, 104)
     assert isinstance(shown, OSError) and error.strerror == f"password={PASSWORD}"
     assert PASSWORD not in f"{shown}{shown!r}{shown.args}{shown.strerror}{vars(shown)}"
 

@@ -162,6 +162,13 @@ def a_masking_filter_on_the_handler(logger, sink):
     attach(ROOT, sink("root"), None, mask_as_text)
 
 
+@setup(masks_cards=True)
+def a_masking_filter_on_each_handler(logger, sink):
+    attach(logger, sink("framework"), None, mask_as_text)
+    attach(ROOT, sink("root"), None, mask_in_the_exception)
+    logger.propagate = False
+
+
 @setup(masks_cards=True, drops_records=True)
 def a_dropping_filter_on_the_logger(logger, sink):
     logger.addFilter(drop_card_errors)

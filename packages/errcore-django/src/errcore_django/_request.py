@@ -57,6 +57,7 @@ class Request(adapter.WSGIRequest):
             [logging.getLogger("django.request")],
             attributes={"request": self.native, "status_code": 500},
             alerts=(AdminEmailHandler,),
+            path_in_args=True,
             server=server.crash_log(error),
         )
 

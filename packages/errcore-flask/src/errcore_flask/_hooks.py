@@ -35,6 +35,7 @@ from ._respond import (
     Request,
     answer_returned,
     is_finished_response,
+    logs_in_its_own_way,
     note_response,
     propagates_all_errors,
     propagates_crashes,
@@ -176,9 +177,9 @@ class Hooks:
         if isinstance(error, HTTPException) and _is_left_alone(error, request, policy):
             return error
         set_escaped_error(request.native.environ, error)
-        if self._drop_duplicate_crash_log not in (filters := self._app.logger.filters):
-            # First, so that the service's own filters see one record of a crash, as before.
-            self._app.logger.filters = [self._drop_duplicate_crash_log, *filters]
+        logger, drop = self._app.logger, self._drop_duplicate_crash_log
+        if not logs_in_its_own_way(self._app) and drop not in logger.filters:
+            logger.filters = [drop, *logger.filters]  # first, so that the service's see one record
         if self._handlers.application_handles_crashes(request) or propagates_all_errors(self._app):
             return self._let_application_answer_crash(error, request, handle_as_crash)
         answer = self._pipeline.handle(error, request)
@@ -219,7 +220,7 @@ class Hooks:
         """Filter Flask's logger. Its handlers get errcore's record of a crash, so drop Flask's."""
         escaped = escaped_error(flask.request.environ) if flask.has_request_context() else None
         error = record.exc_info and record.exc_info[1]
-        if escaped is None or not error:
+        if escaped is None or not error or logs_in_its_own_way(self._app):
             return True
         if str(record.msg).startswith("Request finalizing failed"):
             # An after_request function that failed runs again, for the error's response.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import logging
 from typing import Any
 
 import flask
@@ -40,12 +41,25 @@ class Request(adapter.WSGIRequest):
     def crash_log(self, error: BaseException) -> adapter.CrashLog | None:
         if isinstance(error, HTTPException):
             return None
+        logger: Any = self._app.logger
+        is_own_way = logs_in_its_own_way(self._app)
+        if is_own_way and isinstance(logger, logging.Logger):
+            logger = logging.LoggerAdapter(logger)
         return adapter.CrashLog(
-            [self._app.logger],
+            [logger],
             terminal=self.environ["wsgi.errors"],
-            filters_only=propagates_crashes(self._app),
+            filters_only=is_own_way or propagates_crashes(self._app),
             server=super().crash_log(error),
         )
+
+
+def logs_in_its_own_way(app: flask.Flask) -> bool:
+    """Say whether the application has replaced Flask's logger, or the method that logs a crash.
+
+    Either may mask something. So Flask logs the crash then, as it does without errcore.
+    """
+    is_stock = getattr(app.log_exception, "__module__", None) == "flask.app"
+    return not (is_stock and isinstance(app.logger, logging.Logger))
 
 
 def propagates_crashes(app: flask.Flask) -> bool:

@@ -10,12 +10,15 @@ from typing import NamedTuple
 class CrashLog:
     """Where a framework logs a crash.
 
-    `attributes` are what its handlers expect on a record. `terminal` is a stream that stands for
-    the terminal besides the standard ones, as `wsgi.errors` does. `alerts` are classes of handlers
-    that may keep nothing of a record, such as one that sends mail. With `filters_only` the crash is
-    logged there by someone else, and errcore only applies the loggers' filters to its own record.
-    With `as_text` the framework logs no exception object, so the handlers get no frame's variables.
-    `server` is where the server logs a failure of a response that has started.
+    - `loggers`: one that is no `logging.Logger` may mask in ways that errcore cannot follow. It is
+      called like one, and errcore's own record then has no exception.
+    - `attributes`: what the handlers expect on a record.
+    - `terminal`: a stream that stands for the terminal besides the standard ones.
+    - `alerts`: classes of handlers that may keep nothing of a record, such as one that sends mail.
+    - `filters_only`: someone else logs the crash there, so errcore only applies the filters.
+    - `as_text`: the framework logs no exception object, so the handlers get no frame's variables.
+    - `path_in_args`: the framework's record has the path in `args`, where filters look for it.
+    - `server`: where the server logs a failure of a response that has started.
     """
 
     def __init__(
@@ -27,10 +30,19 @@ class CrashLog:
         alerts: tuple[type[logging.Handler], ...] = (),
         filters_only: bool = False,
         as_text: bool = False,
+        path_in_args: bool = False,
         server: CrashLog | None = None,
     ) -> None:
         self._routes = [
-            Route(logger, attributes or {}, terminal, alerts, not filters_only, not as_text)
+            Route(
+                logger,
+                attributes or {},
+                terminal,
+                alerts,
+                not filters_only,
+                not as_text,
+                path_in_args,
+            )
             for logger in loggers
         ]
         self._server = server
@@ -47,6 +59,7 @@ class Route(NamedTuple):
     """Whether its handlers are to get the record. Its filters apply either way."""
     has_variables: bool
     """Whether its handlers would get the frames' variables without errcore."""
+    path_in_args: bool
 
 
 def routes_of(log: CrashLog | None, *, is_late: bool = False) -> list[Route]:

@@ -38,12 +38,21 @@ _OBSERVED.addHandler(logging.NullHandler())
 
 def deliver(record: LogRecord, routes: Sequence[Route] = (), summary: str = "A failure") -> None:
     """`summary` says nothing private. It is shown if a filter keeps the record out of every log."""
-    _Delivery(record, routes).run(summary)
+    foreign = [route for route in routes if not isinstance(route.logger, logging.Logger)]
+    if not foreign:
+        return _Delivery(record, routes).run(summary)
+    for route in foreign:  # such as a LoggerAdapter, or structlog's or loguru's logger
+        if route.takes_record:
+            route.logger.error(summary, exc_info=record.exc_info)
+    if not LOGGER.handlers or LOGGER.propagate:
+        record.exc_info = None
+    return _Delivery(record, ()).run(summary)
 
 
 class _Delivery:
     def __init__(self, record: LogRecord, routes: Sequence[Route]) -> None:
         self._record, self._routes, self._level = record, routes, record.levelno
+        self._attributes = {route.logger: route.attributes for route in routes}
         self._served: list[Handler] = []
         self._failure: Exception | None = None
         self._is_taken = self._is_on_a_terminal = False
@@ -80,10 +89,14 @@ class _Delivery:
         if result is None:
             self._is_withheld |= lets_a_blank_through(logger, logger.name, self._level)
             return False
-        self._record = _copy(result, LOGGER.name)
-        for name in attributes:
-            vars(self._record).pop(name, None)
+        self._keep_edits(result, route)
         return True
+
+    def _keep_edits(self, edited: LogRecord, route: Route) -> None:
+        """What a filter has masked stays masked, in the framework's attributes too."""
+        self._record = _copy(edited, LOGGER.name)
+        own = vars(self._record)
+        self._attributes[route.logger] = {n: own.pop(n) for n in route.attributes if n in own}
 
     def _passes_own_filters(self) -> bool:
         result = filtered(LOGGER, self._record)
@@ -94,19 +107,18 @@ class _Delivery:
         """Pass one record on, as `logging` does, so that a handler sees an earlier one's edits."""
         name, was_shown = route.logger.name, self._is_on_a_terminal
         record = self._record if route.has_variables else self._without_variables()
-        record = _copy(record, name, route.attributes)
+        record = _copy(record, name, self._attributes[route.logger])
         for handler in handlers:
             if handler not in self._served and not (was_shown and self._would_repeat(handler)):
                 shown_as = LOGGER.name if handler in shared else name
-                record = _copy(self._hand(handler, record, shown_as, route.alerts), name)
+                record = _copy(self._hand(handler, record, shown_as, route), name)
 
     def _serve_own(self, handlers: list[Handler]) -> None:
         if handlers := [handler for handler in handlers if handler not in self._served]:
             record, was_shown = self._without_variables(), self._is_on_a_terminal
-            alerts = tuple(cls for route in self._routes for cls in route.alerts)
             for handler in handlers:
                 if not (was_shown and self._would_repeat(handler)):
-                    record = self._hand(handler, record, LOGGER.name, alerts)
+                    record = self._hand(handler, record, LOGGER.name, None)
 
     def _serve_as_a_last_resort(self, routes: list[Route], summary: str, is_own: bool) -> None:
         """Prefer the framework's files and terminals, whose formatters may mask something."""
@@ -125,9 +137,10 @@ class _Delivery:
         to_last_resort(self._record)
 
     def _hand(
-        self, handler: Handler, record: LogRecord, name: str, alerts: tuple[type[Handler], ...]
+        self, handler: Handler, record: LogRecord, name: str, route: Route | None
     ) -> LogRecord:
         """Run the handler's filters, have the record written under `name`, and return it."""
+        was_formatted = bool(record.exc_text)  # by an earlier formatter, which is no mask
         write: Callable[[LogRecord], object] = handler.handle
         if type(handler).handle is Handler.handle:  # any other may not split into these two steps
             if (passed := filtered(handler, record)) is None:
@@ -135,6 +148,8 @@ class _Delivery:
                     self._served.append(handler)
                     self._is_withheld = True
                 return record
+            if route is not None and route.takes_record and handler.filters and not was_formatted:
+                self._keep_edits(passed, route)
             record, write = passed, lambda record: _emit(handler, record)
         self._served.append(handler)
         record.name = name
@@ -143,6 +158,7 @@ class _Delivery:
         except Exception as failure:  # the other handlers are still to get it
             self._failure = self._failure or failure
         else:
+            alerts = (cls for each in self._routes for cls in each.alerts)
             self._is_taken |= not isinstance(handler, (logging.NullHandler, *alerts))
             self._is_on_a_terminal |= self._is_terminal(handler)
         return record

@@ -43,7 +43,8 @@ def report(
         "code": None if code is None else cleaner.identifier(code),
         "context": cleaner.members(loggable(envelope.context, envelope, policy)),
     }
-    parts = [f"{envelope.status} {TITLES[envelope.status]} on {_target(request, cleaner)}"]
+    title, (method, path) = TITLES[envelope.status], _target(request, cleaner)
+    parts = []
     detail = envelope.detail
     if not is_alarm and (cause := next(filter(is_database_error, leaves(error)), None)) is not None:
         parts.append(f"exception={public_name(type(cause))}")
@@ -58,16 +59,17 @@ def report(
             parts.append(
                 f"{name}={value if isinstance(value, str) else write_json(value).decode()}"
             )
-    message = " ".join(parts)
-    if not message.isprintable():  # a line break would let a client forge a record
-        message = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
+    rest = _on_one_line("".join(f" {part}" for part in parts))
+    message = f"{envelope.status} {title} on {method} {path}{rest}"
     record = new_record(level, message, error if is_alarm else None, policy)
+    routes = _routes(error, envelope, request, is_alarm) if is_server else []
+    if any(route.path_in_args for route in routes):
+        method, rest = method.replace("%", "%%"), rest.replace("%", "%%")
+        record.msg, record.args = f"{envelope.status} %s on {method} %s{rest}", (title, path)
     for name, value in fields.items():  # the service's record factory may have set one
         setattr(record, name, getattr(record, name, None) if value is None else value)
     record.status = envelope.status
-    routes = _routes(error, envelope, request, is_alarm) if is_server else []
-    summary = f"{envelope.status} {TITLES[envelope.status]} request_id={envelope.request_id}"
-    deliver(record, routes, summary)
+    deliver(record, routes, f"{envelope.status} {title} request_id={envelope.request_id}")
 
 
 def _routes(
@@ -78,7 +80,7 @@ def _routes(
     Its record still passes the filters that the service has put on the framework's logger.
     """
     if notes_of(envelope).late:
-        routes = routes_of(crash_log_of(request, ResponseAborted()), is_late=True)
+        routes = _plain(routes_of(crash_log_of(request, ResponseAborted()), is_late=True))
         for logger in (route.logger for route in routes if route.takes_record):
             if _is_no_stand_in not in logger.filters:
                 logger.filters = [_is_no_stand_in, *logger.filters]
@@ -86,7 +88,7 @@ def _routes(
     may_be_a_crash = is_alarm and not isinstance(error, HTTPError)
     if may_be_a_crash and (crash_log := crash_log_of(request, error)) is not None:
         return routes_of(crash_log)
-    routes = routes_of(crash_log_of(request, ResponseFailed()))
+    routes = _plain(routes_of(crash_log_of(request, ResponseFailed())))
     return [route._replace(takes_record=False) for route in routes]
 
 
@@ -97,8 +99,22 @@ def _is_no_stand_in(record: logging.LogRecord) -> bool:
     )
 
 
-def _target(request: RequestInfo, cleaner: Cleaner) -> str:
+def _plain(routes: list[Route]) -> list[Route]:
+    return [route for route in routes if isinstance(route.logger, logging.Logger)]
+
+
+def _target(request: RequestInfo, cleaner: Cleaner) -> tuple[str, str]:
     try:
-        return cleaner.text(f"{request.method} {request.path}", limits.IDENTIFIER)
+        method, path = (
+            cleaner.text(text, limits.IDENTIFIER) for text in (request.method, request.path)
+        )
     except Exception:  # the error matters more than where it happened
-        return "an unreadable request"
+        return "an", "unreadable request"
+    return _on_one_line(method), _on_one_line(path)
+
+
+def _on_one_line(text: str) -> str:
+    """A line break would let a client forge a record."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

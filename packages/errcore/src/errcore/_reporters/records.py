@@ -15,7 +15,7 @@ from .._model.errors import HTTPError
 from .._model.request import RequestInfo
 from .._policy.policy import Policy, compiled
 from .delivery import deliver
-from .stand_ins import scrubbed
+from .stand_ins import scrubbed, without_errcores_variables
 
 _Report = Callable[[BaseException, ErrorEnvelope, RequestInfo, Policy], None]
 
@@ -27,7 +27,7 @@ def new_record(
     exc_info: Any = None
     if error is not None:
         shown = scrubbed(error, compiled(policy).scrubber, chain=chain)
-        exc_info = (type(error), shown, shown.__traceback__)
+        exc_info = (type(error), shown, without_errcores_variables(shown.__traceback__))
     return LOGGER.makeRecord(LOGGER.name, level, __file__, 0, message, (), exc_info, "report")
 
 

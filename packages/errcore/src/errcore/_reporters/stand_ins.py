@@ -22,8 +22,8 @@ from .._tracebacks import own_link, own_traceback
 from .messages import safe_message
 
 _LONGEST_CHAIN = 100
-# Formatters take the text of these from attributes that a stand-in must not pass on.
-_NOT_IMITATED = (SyntaxError, UnicodeError, BaseExceptionGroup)
+_OWN = ("_original", "_clean", "_text")
+_WITH_THE_INPUT = (SyntaxError, UnicodeError)
 
 
 def scrubbed(error: BaseException, scrubber: Scrubber, *, chain: bool = True) -> BaseException:
@@ -51,6 +51,16 @@ def without_variables(error: BaseException) -> BaseException:
     return _Copier(message_of, None, _blank_frames).copy(error)
 
 
+def without_errcores_variables(frames: TracebackType | None) -> TracebackType | None:
+    """Blank errcore's frames and their callers, whose lines name the original exception."""
+    entries = [*_entries(frames)]
+    modules = (str(each.tb_frame.f_globals.get("__name__")) for each in entries)
+    own = {n for n, name in enumerate(modules) if name.startswith(("errcore.", "errcore_"))}
+    for number in {*own, *(number - 1 for number in own if number)}:
+        entries[number] = _blank(entries[number], entries[number].tb_frame.f_code.co_filename)
+    return _joined(entries) if own else frames
+
+
 def original_of(error: BaseException) -> BaseException:
     while issubclass(type(error), _StandIn):
         error = error._original  # type: ignore[attr-defined]
@@ -62,13 +72,21 @@ class _StandIn(BaseException):
 
     _original: BaseException
     _clean: Callable[[str], str] | None
+    _text: tuple[object, str]
+    """The message, and the `args` that it is for. A filter may mask something in those."""
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
-        return type(self) if isinstance(self._original, _NOT_IMITATED) else self._original.__class__
+        # Formatters would take the text of these from attributes that a stand-in lacks.
+        is_group = issubclass(type(self), BaseExceptionGroup)
+        unfit = SyntaxError if is_group else (SyntaxError, BaseExceptionGroup)
+        return type(self) if isinstance(self._original, unfit) else self._original.__class__
+
+    def __str__(self) -> str:
+        return self._text[1] if self._text[0] is self.args else super().__str__()
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("__") or name == "_original" or self.__class__ is type(self):
+        if name.startswith("__") or name in _OWN or isinstance(self._original, _WITH_THE_INPUT):
             raise AttributeError(name)
         value = getattr(self._original, name)
         return self._clean(value) if self._clean and type(value) is str else value
@@ -86,7 +104,7 @@ class _StandIn(BaseException):
 @lru_cache(limits.CACHE)
 def _stand_in_class(cls: type, is_group: bool) -> type[_StandIn]:
     members = {"__module__": cls.__module__, "__qualname__": cls.__qualname__}
-    members["__slots__"] = ("_original", "_clean")  # type: ignore[assignment]  # `vars` lacks them
+    members["__slots__"] = _OWN  # type: ignore[assignment]  # `vars` lacks them
     return type(cls.__name__, (_StandIn, BaseExceptionGroup if is_group else Exception), members)
 
 
@@ -140,7 +158,10 @@ class _Copier:
         own: type = type(original_of(error))
         cls = _stand_in_class(own, bool(members))
         shown = cls(message.rpartition(" (")[0], members) if members else cls(message)
-        shown._original, shown._clean = error, self._clean
+        shown._original, shown._clean, shown._text = error, self._clean, (None, "")
+        if not members and error.args and isinstance(error.args[0], int):  # filters match on it
+            shown.args = (error.args[0], message)
+            shown._text = (shown.args, message)
         return shown
 
 
@@ -167,7 +188,7 @@ def _scrubbed_frames(frames: TracebackType | None, scrubber: Scrubber) -> Traceb
     entries = given if len(given) <= 2 * half else [*given[:half], *given[-half:]]
     entries = [_with_scrubbed_source(entry, scrubber) for entry in entries]
     if len(entries) < len(given):
-        entries.insert(half, TracebackType(None, _frame(f"<{limits.CUT}>", "...", "", 1), -1, 1))
+        entries.insert(half, TracebackType(None, _frame(f"<{limits.CUT}>", "...", "", 1), 0, 1))
     return frames if entries == given else _joined(entries)
 
 
@@ -192,9 +213,9 @@ def _source(code: CodeType, filename: str, instruction: int, first: int) -> str:
 
 
 def _blank(entry: TracebackType, filename: str) -> TracebackType:
-    frame, line = entry.tb_frame, entry.tb_lineno or 0
+    frame, line = entry.tb_frame, entry.tb_lineno or 1
     module = str(frame.f_globals.get("__name__", ""))
-    return TracebackType(None, _frame(filename, frame.f_code.co_name, module, line), -1, line)
+    return TracebackType(None, _frame(filename, frame.f_code.co_name, module, line), 0, line)
 
 
 @lru_cache(8 * limits.CACHE)
