@@ -224,6 +224,21 @@ def test_the_policy_loads_and_disables_plugins_by_name():
     )
 
 
+def test_an_adapters_plugin_is_treated_like_any_other(caplog):
+    def create(**hooks):
+        return errcore.adapter.create_pipeline(plugin(**hooks), {}, [plugin(report=lambda: None)])
+
+    fewer = create(classify=lambda error: errcore.ErrorEnvelope(409) if error.args else None)
+    fewer.register(errcore.hookimpl(trylast=True, specname="report")(lambda: None))
+    assert [fewer.handle(e).status for e in (OSError("a"), OSError())] == [409, 500]
+    assert create(classify=fails).handle(errcore.NotFound()).status == 404
+    assert "The classify hook of plugin 'errcore.framework' failed" in caplog.text
+    with pytest.raises(pluggy.PluginValidationError, match="has no argument 'eror'"):
+        create(classify=lambda eror: None)
+    errcore.adapter.create_pipeline(object())
+    assert "has no hooks" in caplog.text
+
+
 def test_handle_answers_even_when_the_request_is_broken(caplog):
     class Broken(errcore.RequestInfo):
         header = property(lambda self: fails())

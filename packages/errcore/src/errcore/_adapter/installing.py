@@ -20,7 +20,7 @@ def create_pipeline(
 ) -> Pipeline:
     """Return a pipeline that knows a framework's exceptions.
 
-    `framework` is a plugin whose hooks are `trylast`. It joins the built-in ones: after the
+    `framework` is a plugin like any other. Mark its hooks `trylast`, so that they run after the
     application's plugins and the policy's rules, and before the validation libraries. If the
     application already has a pipeline, pass it as `installed` to get it back. `on_change` is
     called whenever a plugin is registered or removed later.

@@ -29,7 +29,7 @@ def built_in_plugins(policy: Policy, groups: object, framework: object) -> dict[
     """Return errcore's own plugins by name, in the order they are asked."""
     plugins: dict[str, object] = {"errcore.classify": import_module("errcore._stages.classify")}
     if framework is not None:
-        plugins["errcore.framework"] = framework
+        plugins["errcore.framework"] = as_plugin(framework)
     plugins["errcore.groups"] = groups
     modules = {name: path for name, path in _OPTIONAL.items() if name not in policy.disable_plugins}
     modules["errcore.unhandled"] = "errcore._stages.classify.rules"

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import pluggy
 
 from .. import _hookspecs
+from .._logger import warn
 from .._policy.problems import suggestion
 from .._seal import seal
 from .._stages import Hooks
@@ -47,22 +48,19 @@ class Manager(pluggy.PluginManager):
     def register_built_in(self, plugins: dict[str, object]) -> None:
         """Register errcore's own plugins, which are all `trylast`, in the order they run."""
         self._built_in = plugins
-        # Not the adapter's plugin: a third party may write it, and rename hooks with `specname`.
+        # Not the adapter's plugin: a third party may write it, so it is checked and guarded.
         self._built_in_ids = {id(plugins[name]) for name in plugins if name != "errcore.framework"}
         for name, plugin in plugins.items():
-            super().register(plugin, name)
+            if id(plugin) not in self._built_in_ids:
+                self._check(plugin, name, needs_a_hook=False)
+            self._add(plugin, name)
 
     def register(self, plugin: object, name: str | None = None) -> str | None:
         name = name or self.get_canonical_name(plugin)
         if self.is_blocked(name):
             return None
         self._check(plugin, name)
-        super().register(plugin, name)
-        impls = [(hook, i) for hook in HOOKS for i in self._impls(hook) if i.plugin is plugin]
-        for hook, impl in impls:
-            if hook in GUARDED:
-                guard(hook, impl, getattr(self.hook, hook).spec.argnames)
-        if any(impl.trylast for _, impl in impls):
+        if any(impl.trylast for impl in self._add(plugin, name)):
             self._move_built_in_last()
         try:
             self.on_change()
@@ -126,9 +124,20 @@ class Manager(pluggy.PluginManager):
         for name, plugin in self._built_in.items():
             if self.get_plugin(name) is plugin:
                 super().unregister(plugin)
-                super().register(plugin, name)
+                self._add(plugin, name)
 
-    def _check(self, plugin: object, name: str) -> None:
+    def _add(self, plugin: object, name: str) -> list[pluggy.HookImpl]:
+        """Register a plugin, behind guards unless it is errcore's own, and return its hooks."""
+        super().register(plugin, name)
+        if id(plugin) in self._built_in_ids:
+            return []
+        impls = [(hook, i) for hook in HOOKS for i in self._impls(hook) if i.plugin is plugin]
+        for hook, impl in impls:
+            if hook in GUARDED:
+                guard(hook, impl, getattr(self.hook, hook).spec.argnames)
+        return [impl for _, impl in impls]
+
+    def _check(self, plugin: object, name: str, *, needs_a_hook: bool = True) -> None:
         found = False
         for attribute in dir(plugin):
             if (options := self.parse_hookimpl_opts(plugin, attribute)) is None:
@@ -146,9 +155,10 @@ class Manager(pluggy.PluginManager):
             if problem:
                 raise pluggy.PluginValidationError(plugin, f"plugin {name!r}: {hook!r} {problem}")
         if not found:
-            raise pluggy.PluginValidationError(
-                plugin, f"plugin {name!r} has no hooks; decorate each with @errcore.hookimpl"
-            )
+            problem = f"plugin {name!r} has no hooks; decorate each with @errcore.hookimpl"
+            if needs_a_hook:
+                raise pluggy.PluginValidationError(plugin, problem)
+            warn("%s", problem)
 
 
 def _problem(function: Callable[..., Any], arguments: tuple[str, ...]) -> str | None:
