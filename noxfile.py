@@ -15,6 +15,7 @@ nox.options.sessions = ["tests", "lint", "types"]
 ROOT = Path(__file__).resolve().parent
 PROJECT = nox.project.load_toml(ROOT / "pyproject.toml")
 CONSTRAINTS = ROOT / "constraints.txt"
+CLEAN_PYTHON = Path("clean", "Scripts" if sys.platform == "win32" else "bin", "python")
 PYTHONS = ("3.11", "3.12", "3.13", "3.14", "3.15")
 ADAPTERS = ("flask", "aiohttp", "falcon", "starlette", "django", "grpc", "mcp")
 # The floors that no package of ours declares, since none depends on these. The docs state them.
@@ -238,9 +239,8 @@ def grpc_load(session: nox.Session) -> None:
 def try_installed(session: nox.Session, requirements: list, adapters: tuple[str, ...]) -> None:
     """Install into a clean environment in the current folder, and use what was installed."""
     session.run("python", "-m", "venv", "--clear", "clean")
-    python = Path("clean", "Scripts" if sys.platform == "win32" else "bin", "python")
-    session.run(python, "-m", "pip", "install", "--quiet", *requirements, external=True)
-    session.run(python, ROOT / "tests" / "installed.py", *adapters, external=True)
+    session.run(CLEAN_PYTHON, "-m", "pip", "install", "--quiet", *requirements, external=True)
+    session.run(CLEAN_PYTHON, ROOT / "tests" / "installed.py", *adapters, external=True)
 
 
 @nox.session
@@ -260,6 +260,9 @@ def wheels(session: nox.Session) -> None:
         trials.append((members, ("flask",)))
         for requirements, adapters in trials:
             try_installed(session, requirements, adapters)
+        example = shutil.copytree(ROOT / "examples/errcore-litestar", Path(folder, "example"))
+        try_installed(session, [core, wheel["errcore_pytest"], example, "pydantic"], ())
+        session.run(CLEAN_PYTHON, "-m", "pytest", "-q", example / "tests", external=True)
 
 
 @nox.session

@@ -78,7 +78,9 @@ def start(framework, serve):
 def installed_examples(tmp_path_factory):
     """Build and install the example packages, and return an environment that has them."""
     target = tmp_path_factory.mktemp("site-packages")
-    packages = [str(ROOT / "examples" / name) for name in ("acme-errors", "errcore-csv")]
+    packages = [
+        str(ROOT / "examples" / name) for name in ("acme-errors", "errcore-csv", "errcore-litestar")
+    ]
     options = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", f"--target={target}"]
     subprocess.run([sys.executable, "-m", "pip", "install", *options, *packages], check=True)
     return with_python_path(target)

@@ -1,4 +1,4 @@
-"""What every adapter does alike: the same status, the same headers and the same bytes."""
+"""What errcore's own adapters do alike beyond the published contract, and under real servers."""
 
 import http.client
 import json
@@ -11,7 +11,7 @@ import pytest
 
 import errcore
 from support.scenarios import CRASH_TEXT
-from support.servers import Client, eventually
+from support.servers import Client
 from support.shorthand import ROOT, plugin, raised, tracebacks, with_python_path
 
 POLICY = {"exceptions": {"KeyError": {"status": 404, "code": "no_key", "detail": "No such key"}}}
@@ -88,56 +88,11 @@ def assert_a_started_response_is_cut_short(client):
     assert cut.value.partial == b"first"
 
 
-def test_every_failure_gives_the_same_answer(start):
-    assert_contract(start(**POLICY))
-
-
 @pytest.mark.parametrize("depth", [900, 14_000])
 def test_deep_json_is_the_clients_fault_whether_or_not_the_parser_takes_it(start, caplog, depth):
     reply = start()("/orders", b'{"age": %s%s}' % (b"[" * depth, b"]" * depth))
     assert reply.status in (400, 422) and reply.json["status"] == reply.status
     assert tracebacks(caplog) == []
-
-
-def test_a_wrong_method_lists_the_allowed_ones(start):
-    assert set(start()("/orders").headers["Allow"].split(", ")) - {"OPTIONS"} == {"POST"}
-
-
-def test_a_success_is_untouched(start):
-    reply = start()("/orders", {"age": 1})
-    assert (reply.status, reply.json) == (200, {"age": 1})
-    assert "X-Content-Type-Options" not in reply.headers
-
-
-def test_repeated_headers_survive_and_odd_ones_are_neutralised(start):
-    reply = start()("/fail/headers")
-    assert reply.json["status"] == 409
-    assert reply.headers.get_all("Set-Cookie") == ["a=1", "b=2; Path=/"]
-    assert ", ".join(reply.headers.get_all("WWW-Authenticate")) == "Basic, Bearer"
-    assert reply.headers["Vary"] == "Accept, Origin"
-    assert reply.headers["X-Odd"].endswith(" %E2%98%83  X-Injected: 1")
-    assert "X-Injected" not in reply.headers
-
-
-def test_format_and_language_are_negotiated(start):
-    client = start(messages={"de": {"statuses": {"404": {"title": "Nicht gefunden"}}}})
-    reply = client("/nowhere", headers={"Accept": "text/plain", "Accept-Language": "de-CH"})
-    assert reply.body == b"404 Nicht gefunden\n"
-    assert reply.headers["Content-Type"] == "text/plain; charset=utf-8"
-    assert (reply.headers["Content-Language"], reply.headers["Vary"]) == (
-        "de",
-        "Accept, Accept-Language",
-    )
-
-
-def test_head_gets_the_headers_alone(start):
-    reply = start()("/nowhere", method="HEAD")
-    assert (reply.status, reply.headers["Content-Type"]) == (404, "application/problem+json")
-
-
-def test_a_preset_applies(start):
-    reply = start(extends="boom")("/nowhere")
-    assert reply.body == b'{"statusCode":404,"error":"Not Found","message":"Not Found"}'
 
 
 @pytest.mark.parametrize("path", ["/fail/crash", "/middleware/crash", "/fail/crash-in-group"])
@@ -153,29 +108,6 @@ def test_a_crash_is_logged_once_under_its_id_and_runs_each_hook_once(start, capl
     assert request_id in record.getMessage()
     assert caplog.text.count(CRASH_TEXT) == 1
     assert calls == ["classify", ("GET", path, "b")]
-
-
-def test_client_errors_log_no_traceback(start, caplog):
-    client = start(**POLICY)
-    for path, sent, status, *_ in CASES:
-        if status < 500:
-            assert client(path, sent).status == status
-    assert tracebacks(caplog) == []
-
-
-def test_handle_404_false_leaves_only_unknown_routes_to_the_framework(start):
-    client = start(handle_404=False, **POLICY)
-    unknown = client("/nowhere")
-    assert unknown.status == 404
-    assert "problem" not in unknown.headers["Content-Type"]
-    assert client("/fail/mapped").json["code"] == "no_key"
-    assert client("/orders").json["status"] == 405
-
-
-def test_a_failure_in_a_started_response_is_reported_and_nothing_more_is_written(start, caplog):
-    assert_a_started_response_is_cut_short(start())
-    assert eventually(lambda: "request_id=r-1" in caplog.text)
-    assert caplog.text.count(CRASH_TEXT) == 1
 
 
 def test_responses_are_checked_when_the_policy_says_so(start, caplog):
@@ -253,8 +185,3 @@ def test_the_contract_holds_under_production_servers(framework, tmp_path):
         server.terminate()
         server.wait()
     assert log.read_text().count(f"RuntimeError: {CRASH_TEXT}") == 3  # two cases, and the stream
-
-
-def test_a_challenge_is_the_same_ascii_everywhere(start):
-    challenge = start()("/fail/challenge").headers["WWW-Authenticate"]
-    assert challenge == 'Bearer error="Sesi%C3%B3n caducada"'

@@ -112,3 +112,9 @@ def test_the_tutorials_requests_get_the_answers_that_it_shows(tmp_path):
             shown.append(json.loads(following))
     assert sent
     assert sent == shown
+
+
+def test_the_guide_shows_the_example_adapter_as_it_is():
+    files = (ROOT / "examples/errcore-litestar").rglob("*.py")
+    shown = re.findall(r"```python\n(.*?)```", page("writing-an-adapter"), re.DOTALL)
+    assert sorted(shown) == sorted(path.read_text() for path in files)

@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 
@@ -51,3 +52,32 @@ def test_an_installed_policy_package_can_be_extended(installed_examples, tmp_pat
 def test_the_demo_finds_that_its_services_agree(installed_examples, tmp_path, options, said):
     output = run(installed_examples, ROOT / "examples/demo.py", *options, cwd=tmp_path)
     assert all(text in output for text in said), output
+
+
+def test_the_example_adapter_passes_the_contract(installed_examples, tmp_path):
+    shutil.copy(ROOT / "examples/errcore-litestar/tests/test_contract.py", tmp_path)
+    assert " passed" in (output := run(installed_examples, "-m", "pytest", cwd=tmp_path))
+    assert "skipped" not in output
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "failing"),
+    [
+        ("if policy is None:", "if False:", "left_alone"),
+        ("if is_servers else", "if False else", "blamed_on_the_right_side"),
+        ("error.headers", "None", "lists_the_allowed_ones"),
+        ("return sender.abort_if_unfinished()", "return None", "failed_stream_is_reported"),
+        ("adapter.unhandled(error)", "1 / 0", "blamed_on_the_right_side"),
+    ],
+)
+def test_the_contract_finds_an_adapters_fault(right, wrong, failing, tmp_path):
+    example = ROOT / "examples/errcore-litestar"
+    shutil.copy(example / "tests/test_contract.py", tmp_path)
+    for source in shutil.copytree(
+        example / "src/errcore_litestar", tmp_path / "errcore_litestar"
+    ).glob("*.py"):
+        source.write_text(source.read_text().replace(right, wrong))
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", "-xk", failing], cwd=tmp_path, capture_output=True
+    )
+    assert done.returncode == 1, done.stdout

@@ -16,6 +16,7 @@ MODULES = (
     *(f"errcore_{name}" for name in ("flask", "aiohttp", "falcon", "starlette", "django")),
     "errcore_grpc",
     "errcore_mcp",
+    "errcore_pytest.contract",
     *("errcore_django.rest_framework", "errcore_django.ninja", "errcore_django.spectacular"),
 )
 LAYERS = (
@@ -52,6 +53,7 @@ def describe(name, value):
         members = {
             member for base in bases for member in (*vars(base), *inspect.get_annotations(base))
         }
+        members = {member for member in members if not member.startswith("test_")}
         for member in sorted(
             member for member in members if member[0] != "_" or member == "__init__"
         ):

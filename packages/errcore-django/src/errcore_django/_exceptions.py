@@ -78,11 +78,11 @@ def _send_signal(request: HttpRequest, errors: list[BaseException]) -> None:
     Raising it adds this frame to its traceback. It is taken from a list and the frame is removed
     again, or each would keep the other alive, and with them the view's variables.
     """
-    traceback = errors[0].__traceback__
+    before = errors[0].__traceback__, errors[0].__context__
     try:
         raise errors.pop()
     except Exception as error:
-        error.__traceback__ = traceback
+        error.__traceback__, error.__context__ = before
         signals.got_request_exception.send(sender=None, request=request)
 
 
