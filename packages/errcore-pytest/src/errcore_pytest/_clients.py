@@ -15,7 +15,7 @@ from urllib.parse import quote
 from . import _private
 from ._har import BODY_LIMIT, Pairs
 from ._patches import Patches
-from ._recorder import Recorder
+from ._recorder import Recorder, Request
 
 if TYPE_CHECKING:
     from aiohttp import ClientResponse
@@ -38,6 +38,7 @@ def watch_clients(patches: Patches, recorder: Recorder) -> None:
         "httpx": [("Client.send", _record_httpx), ("AsyncClient.send", _record_httpx)],
         "httpx2": [("Client.send", _record_httpx), ("AsyncClient.send", _record_httpx)],
         "requests.sessions": [("Session.send", _record_requests)],
+        "webob.request": [("BaseRequest.call_application", _record_webob)],  # and so WebTest
     }
     for module, functions in watchers.items():
         patches.on_import(module, partial(_watch, patches, recorder, functions))
@@ -47,6 +48,15 @@ def watch_clients(patches: Patches, recorder: Recorder) -> None:
             module.ClientResponse, "start", partial(_start_and_record_aiohttp, recorder)
         ),
     )
+    for (module, cls, name), wrapper in (
+        (_private.AIOHTTP_SERVES, _serve_in_aiohttp),
+        (_private.AIOHTTP_SENDS, _send_in_aiohttp),
+    ):
+        patches.on_import(module, partial(_wrap, patches, cls, name, partial(wrapper, recorder)))
+
+
+def _wrap(patches: Patches, cls: str, name: str, wrapper: Callable[..., Any], module: Any) -> None:
+    patches.wrap(getattr(module, cls), name, wrapper)
 
 
 def _watch(
@@ -71,7 +81,7 @@ def _call(
     **keywords: Any,
 ) -> Any:
     __tracebackhide__ = True
-    with recorder.requesting() as is_from_test:
+    with recorder.requesting(partial(_REQUESTS[record], *arguments, **keywords)) as is_from_test:
         result = stock(*arguments, **keywords)
     return _record_result(recorder, record, result, arguments, keywords) if is_from_test else result
 
@@ -85,7 +95,7 @@ async def _call_async(
     **keywords: Any,
 ) -> Any:
     __tracebackhide__ = True
-    with recorder.requesting() as is_from_test:
+    with recorder.requesting(partial(_REQUESTS[record], *arguments, **keywords)) as is_from_test:
         result = await stock(*arguments, **keywords)
     return _record_result(recorder, record, result, arguments, keywords) if is_from_test else result
 
@@ -102,7 +112,7 @@ def _record_result(
     return result
 
 
-def _request_from_environ(environ: Mapping[str, Any]) -> tuple[str, str, Pairs]:
+def request_from_environ(environ: Mapping[str, Any]) -> tuple[str, str, Pairs]:
     path = quote(environ.get("PATH_INFO", ""), encoding="latin-1", errors="replace")
     headers = [
         (key.removeprefix("HTTP_").replace("_", "-").title(), environ[key]) for key in environ
@@ -119,19 +129,34 @@ def _record_werkzeug(
     **__: object,
 ) -> Any:
     chunks, status, headers = result
-    code, length = int(status[:3]), headers.get("Content-Length", type=int)
-    if code < 400 or isinstance(chunks, list):
-        recorder.add(_request_from_environ(environ), code, headers, lambda: b"".join(chunks))
-        return None
-    tee = _Tee(chunks, length)
-    recorder.add(_request_from_environ(environ), code, headers, tee.body)
-    return tee, status, headers
+    return record_wsgi(recorder, request_from_environ(environ), status, headers, chunks), *result[
+        1:
+    ]
 
 
-class _Tee:
+def _record_webob(recorder: Recorder, result: Any, request: Any, *_: object, **__: object) -> Any:
+    status, headers, chunks, *rest = result
+    chunks = record_wsgi(recorder, request_from_environ(request.environ), status, headers, chunks)
+    return status, headers, chunks, *rest
+
+
+def record_wsgi(
+    recorder: Recorder, request: Request, status: str, headers: Pairs, chunks: Iterable[bytes]
+) -> Iterable[bytes]:
+    """Return the body to give the test."""
+    code, pairs = int(status[:3]), list(headers)
+    if code < 400 or isinstance(chunks, list | tuple):
+        recorder.add(request, code, pairs, lambda: b"".join(chunks))
+        return chunks
+    lengths = (int(value) for name, value in pairs if name.lower() == "content-length")
+    recorder.add(request, code, pairs, (tee := Tee(chunks, next(lengths, None))).body)
+    return tee
+
+
+class Tee:
     """Keeps a copy of the chunks that the test reads.
 
-    Werkzeug has produced the first chunk already, and that is usually the whole body.
+    It takes the first at once. That is usually the whole body, which a test need not read.
     """
 
     def __init__(self, chunks: Iterable[bytes], length: int | None) -> None:
@@ -162,6 +187,7 @@ def _django_headers(response: Any) -> Pairs:
 
 
 def _record_django(recorder: Recorder, response: Any, *_: object, **__: object) -> None:
+    recorder.note_served("django")
     request = getattr(response, "wsgi_request", None) or response.asgi_request
     sent = request.method, f"//testserver{quote(request.path_info)}", request.headers.items()
     body = None if response.streaming else response.content
@@ -171,20 +197,19 @@ def _record_django(recorder: Recorder, response: Any, *_: object, **__: object) 
 def _record_ninja(
     recorder: Recorder, response: Any, client: Any, view: object, request: HttpRequest, _: object
 ) -> None:
+    recorder.note_served("django")
     sent = str(request.method), request.path, request.headers.items()
     recorder.add(sent, response.status_code, _django_headers(response), lambda: response.content)
 
 
-def _record_falcon(
-    recorder: Recorder,
-    result: Result,
-    app: object,
-    method: str = "GET",
-    path: str = "/",
-    *_: object,
-    **more: Any,
-) -> None:
-    sent = method, f"//testserver{path}", dict(more.get("headers") or ()).items()
+def _falcon_request(
+    app: object, method: str = "GET", path: str = "/", *_: object, **more: Any
+) -> Request:
+    return method, f"//testserver{path}", dict(more.get("headers") or ()).items()
+
+
+def _record_falcon(recorder: Recorder, result: Result, *arguments: Any, **keywords: Any) -> None:
+    sent = _falcon_request(*arguments, **keywords)
     headers = [pair for pair in result.headers.items() if pair[0].lower() != "set-cookie"]
     headers += [("Set-Cookie", "") for _ in result.cookies]
     recorder.add(sent, result.status_code, headers, lambda: result.content)
@@ -205,6 +230,42 @@ def _record_requests(recorder: Recorder, response: Any, *_: object, **__: object
         headers = getattr(each.raw, "headers", None) or each.headers  # raw keeps repeats apart
         body = partial(_private.read_by_requests, each)
         recorder.add(sent, each.status_code, headers.items(), body, is_decoded=True)
+
+
+def _sent_request(client: Any, request: Any, *_: object, **__: object) -> Request | None:
+    is_mocked = hasattr(client, "base_url") and _private.is_mocked(client)
+    return None if is_mocked else (request.method, str(request.url), request.headers.items())
+
+
+def _django_request(handler: object, given: Mapping[str, Any]) -> Request:
+    if "REQUEST_METHOD" in given:
+        return request_from_environ(given)
+    return given["method"], f"//testserver{quote(given['path'])}", given["headers"]
+
+
+# What each client was asked for, if it raises in place of a response.
+_REQUESTS: dict[_RecordFunction, Callable[..., Request | None]] = {
+    _record_werkzeug: lambda client, environ, *_, **__: request_from_environ(environ),
+    _record_webob: lambda request, *_, **__: request_from_environ(request.environ),
+    _record_django: _django_request,
+    _record_ninja: lambda client, view, request, _: (request.method, request.path, ()),
+    _record_falcon: _falcon_request,
+    _record_httpx: _sent_request,
+    _record_requests: _sent_request,
+}
+
+
+async def _serve_in_aiohttp(recorder: Recorder, stock: Callable[..., Any], /, *given: Any) -> Any:
+    recorder.note_served("aiohttp")
+    return await stock(*given)
+
+
+async def _send_in_aiohttp(
+    recorder: Recorder, stock: Callable[..., Any], /, *arguments: Any, **keywords: Any
+) -> Any:
+    __tracebackhide__ = True
+    with recorder.sending():
+        return await stock(*arguments, **keywords)
 
 
 async def _start_and_record_aiohttp(

@@ -88,10 +88,17 @@ def add_body(entry: dict[str, Any], body: bytes, *, is_decoded: bool) -> None:
     content.update(text=base64.b64encode(body).decode(), encoding="base64")
 
 
-def document_of(entries: list[dict[str, Any]]) -> dict[str, Any]:
+def document_of(entries: list[dict[str, Any]], facts: dict[str, Any]) -> dict[str, Any]:
+    """HAR has no entry without a response, so a request that raised is kept beside them."""
+    answered, raised = list[dict[str, Any]](), []
+    for entry in entries:
+        if "raised" in entry["_errcore"]:
+            raised.append({"before_entry": len(answered), "entry": entry})
+        else:
+            answered.append(entry)
     creator = {"name": "errcore-pytest", "version": errcore.__version__}
-    own = {"version": FORMAT_VERSION}
-    return {"log": {"version": "1.2", "creator": creator, "_errcore": own, "entries": entries}}
+    own = {"version": FORMAT_VERSION, **facts, "raised": raised}
+    return {"log": {"version": "1.2", "creator": creator, "_errcore": own, "entries": answered}}
 
 
 def _decompressed(body: bytes, encoding: str) -> bytes:

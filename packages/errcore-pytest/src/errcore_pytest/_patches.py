@@ -20,7 +20,7 @@ import pytest
 class Patches:
     def __init__(self, config: pytest.Config) -> None:
         self.monkeypatch = pytest.MonkeyPatch()
-        self._waiting: dict[str, Callable[[Any], None]] = {}
+        self._waiting: dict[str, list[Callable[[Any], None]]] = {}
         sys.meta_path.insert(0, self)
         config.add_cleanup(self._undo)
 
@@ -28,7 +28,7 @@ class Patches:
         if name in sys.modules:
             patch(sys.modules[name])
         else:
-            self._waiting[name] = patch
+            self._waiting.setdefault(name, []).append(patch)
 
     def wrap(self, owner: object, name: str, wrapper: Callable[..., Any]) -> None:
         """Make `owner.name(...)` call `wrapper(stock, ...)`, and keep its kind and signature."""
@@ -48,14 +48,14 @@ class Patches:
         self.monkeypatch.setattr(owner, name, wrapped)
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        if (patch := self._waiting.pop(name, None)) is None:
+        if (patches := self._waiting.pop(name, None)) is None:
             return None
         try:
             spec = importlib.util.find_spec(name)
         finally:
-            self._waiting[name] = patch  # someone may only be asking whether it exists
+            self._waiting[name] = patches  # someone may only be asking whether it exists
         if spec is not None and spec.loader is not None:
-            spec.loader = _PatchingLoader(spec.loader, patch)  # type: ignore[assignment]
+            spec.loader = _PatchingLoader(spec.loader, patches)  # type: ignore[assignment]
         return spec
 
     def _undo(self) -> None:
@@ -64,13 +64,14 @@ class Patches:
 
 
 class _PatchingLoader:
-    def __init__(self, loader: Any, patch: Callable[[Any], None]) -> None:
+    def __init__(self, loader: Any, patches: list[Callable[[Any], None]]) -> None:
         self._loader = loader
-        self._patch = patch
+        self._patches = patches
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._loader, name)
 
     def exec_module(self, module: ModuleType) -> None:
         self._loader.exec_module(module)
-        self._patch(module)
+        for patch in self._patches:
+            patch(module)

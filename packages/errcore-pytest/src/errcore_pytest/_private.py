@@ -4,12 +4,19 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Callable
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import falcon
+    import pytest
     from aiohttp import ClientResponse
 
+# The core has the same version as this package. A plugin would have to be put on each pipeline.
+REPORTING = ("errcore._flow", "Flow", "report")
+RETURNED_ERROR = "ReturnedError"
+AIOHTTP_SERVES = ("aiohttp.web_app", "Application", "_handle")
+AIOHTTP_SENDS = ("aiohttp.client", "ClientSession", "_request")
 NINJA_CALLS = ("TestClient._call", "TestAsyncClient._call")
 FALCON_CALLS = ("simulate_request", "_simulate_request_asgi")
 
@@ -54,3 +61,10 @@ def has_errcore_middleware(falcon_app: falcon.App[Any, Any]) -> bool:
     return any(
         type(each).__module__.startswith("errcore_") for each in falcon_app._unprepared_middleware
     )
+
+
+def cache_entry_points(monkeypatch: pytest.MonkeyPatch) -> None:
+    """Each pipeline reads the installed plugins from disk, which a test may forbid in its loop."""
+    loading = import_module("errcore._plugins.loading")
+    found = loading.entry_points(group="errcore")
+    monkeypatch.setattr(loading, "entry_points", lambda group: found)

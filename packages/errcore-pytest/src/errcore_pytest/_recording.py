@@ -1,18 +1,17 @@
-"""--errcore-record: notes which test got each response, and writes the file."""
+"""--errcore-record: notes how each test ended, and writes the file."""
 
 from __future__ import annotations
 
 import json
 import os
-from collections.abc import Generator
 from typing import Any
 
 import pytest
 
-from ._clients import watch_clients
 from ._har import document_of
-from ._patches import Patches
-from ._recorder import Recorder
+from ._watching import recorder_of
+
+_STOPPED = (pytest.ExitCode.INTERRUPTED, pytest.ExitCode.INTERNAL_ERROR)
 
 
 class Recording:
@@ -23,31 +22,16 @@ class Recording:
             raise pytest.UsageError(
                 f"--errcore-record: cannot write {file!r}; name a file in a folder that exists"
             )
-        self._recorder = Recorder()
-        self._has_lost_a_worker = False
-        watch_clients(Patches(config), self._recorder)
+        self._recorder = recorder_of(config)
+        self._has_lost_a_worker = self._has_failed_to_collect = False
+        self._outcomes: dict[str, str] = {}
 
-    @pytest.hookimpl(wrapper=True)
-    def pytest_runtest_protocol(self, item: pytest.Item) -> Generator[None, object, object]:
-        self._recorder.test = item.nodeid
-        try:
-            return (yield)
-        finally:
-            self._recorder.collect_bodies()
-            self._recorder.test = None
+    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
+        self._has_failed_to_collect |= report.failed
 
-    @pytest.hookimpl(wrapper=True)
-    def pytest_fixture_setup(
-        self, fixturedef: pytest.FixtureDef[object]
-    ) -> Generator[None, object, object]:
-        """A shared fixture runs in whichever test comes first, which differs from run to run."""
-        test = self._recorder.test
-        if fixturedef.scope != "function":
-            self._recorder.test = f"fixture {fixturedef.argname}"
-        try:
-            return (yield)
-        finally:
-            self._recorder.test = test
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        if self._outcomes.get(report.nodeid, "passed") == "passed":
+            self._outcomes[report.nodeid] = report.outcome
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_testnodedown(self, node: Any) -> None:
@@ -56,16 +40,19 @@ class Recording:
         self._recorder.entries += json.loads(output.pop("errcore_entries", "[]"))
 
     @pytest.hookimpl(trylast=True)
-    def pytest_sessionfinish(self) -> None:
+    def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
         self._recorder.collect_bodies()
         entries = self._recorder.entries
         if (output := getattr(self._config, "workeroutput", None)) is not None:
             output["errcore_entries"] = json.dumps(entries)
         else:
-            self._path.write_text(json.dumps(document_of(entries)), "utf-8")
+            has_stopped = session.shouldfail or session.shouldstop or exitstatus in _STOPPED
+            is_whole = not (has_stopped or self._has_failed_to_collect or self._has_lost_a_worker)
+            facts = {"tests": self._outcomes, "is_whole": is_whole, "policy": self._recorder.policy}
+            self._path.write_text(json.dumps(document_of(entries, facts)), "utf-8")
 
     def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
-        entries = self._recorder.entries
+        entries = [entry for entry in self._recorder.entries if entry["response"]["status"]]
         errors = sum(entry["response"]["status"] >= 400 for entry in entries)
         summary = f"errcore: recorded {len(entries)} responses, {errors} of them errors"
         terminalreporter.write_line(f"{summary}, in {self._path}", yellow=not entries)

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import logging
+import os
+import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -10,9 +13,19 @@ import pytest
 
 import errcore
 
+from . import _private
+from ._answers import keys_of
 from ._installing import install_everywhere
 from ._patches import Patches
+from ._watching import recorder_of
 
+_ADAPTERS = {
+    "flask": "errcore_flask",
+    "starlette": "errcore_starlette",
+    "falcon": "errcore_falcon",
+    "aiohttp.web": "errcore_aiohttp",
+    "django.core.handlers.base": "errcore_django",
+}
 _BYPASS_WARNINGS = ("errcore is bypassed: ", "errcore has replaced")
 _WARNINGS_CAUSED_BY_THE_TRIAL = (
     "errcore has replaced",
@@ -33,7 +46,26 @@ class Trial:
         logger = logging.getLogger("errcore")
         logger.addFilter(self._keep_out_of_the_log)
         config.add_cleanup(lambda: logger.removeFilter(self._keep_out_of_the_log))
-        install_everywhere(Patches(config), self)
+        self._recorder = recorder_of(config)
+        self._recorder.policy = {"name": os.path.basename(policy), **keys_of(self.policy)}
+        self._served = [0, 0]
+        """The workers' responses that passed through errcore, and all of theirs."""
+        self._loaded: set[str] = set()
+        patches = Patches(config)
+        _private.cache_entry_points(patches.monkeypatch)
+        install_everywhere(patches, self)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_setup(self) -> None:
+        """Read now what `install` and a first error would, since a test may forbid that."""
+        for name in _ADAPTERS.keys() & sys.modules.keys() - self._loaded:
+            self._loaded.add(name)
+            with suppress(Exception):  # `adapter` says so if it is needed and missing
+                import_module(_ADAPTERS[name])
+                pipeline = errcore.Pipeline({"autoload_plugins": False})
+                pipeline.handle(
+                    errcore.Gone(), errcore.RequestInfo(headers={"Accept": "text/html"})
+                )
 
     def adapter(self, name: str, module: str = "") -> Any:
         """Return a framework's adapter, or None with a warning."""
@@ -63,17 +95,35 @@ class Trial:
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_testnodedown(self, node: Any) -> None:
-        frameworks, warnings = getattr(node, "workeroutput", {}).get("errcore_trial", ((), ()))
+        output = getattr(node, "workeroutput", {})
+        frameworks, warnings, served = output.get("errcore_trial", ((), (), (0, 0)))
         self._frameworks.update(frameworks)
         self._warnings.update(warnings)
+        self._served = [sum(pair) for pair in zip(self._served, served, strict=True)]
 
     def pytest_sessionfinish(self) -> None:
         if (output := getattr(self._config, "workeroutput", None)) is not None:
-            output["errcore_trial"] = sorted(self._frameworks), sorted(self._warnings)
+            output["errcore_trial"] = (
+                sorted(self._frameworks),
+                sorted(self._warnings),
+                self._count(),
+            )
+
+    def _count(self) -> list[int]:
+        entries = [entry for entry in self._recorder.entries if entry["response"]["status"]]
+        return [sum(entry["_errcore"]["framework"] is not None for entry in entries), len(entries)]
 
     def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
         if self._frameworks:
-            terminalreporter.write_line(f"errcore: found {', '.join(sorted(self._frameworks))}")
+            passed, total = self._served if self._served[1] else self._count()
+            found = ", ".join(sorted(self._frameworks))
+            share = f"{passed:,} of {total:,} responses passed through errcore"
+            terminalreporter.write_line(f"errcore: found {found}; {share}")
+            if passed < 0.9 * total:
+                self.warn(
+                    f"{total - passed:,} responses came from another process or a mock, so the "
+                    "policy was not tried on them. Call install() in that server to try it there"
+                )
         else:
             self.warn(
                 "--errcore-try found no application, so it changed nothing. It knows Flask, "
