@@ -56,8 +56,11 @@ def install(adapter, app, service):
 
 
 class TestFlask(Served):
-    def own_error(self, status, text):
-        return werkzeug.exceptions.default_exceptions[status](text)
+    def own_error(self, status, text, headers):
+        if status == 302:
+            return werkzeug.exceptions.HTTPException(response=flask.redirect(headers["Location"]))
+        more = {"retry_after": headers["Retry-After"]} if headers else {}
+        return werkzeug.exceptions.default_exceptions[status](text, **more)
 
     def build(self, service):
         app = flask.Flask(__name__)
@@ -73,8 +76,11 @@ class TestFlask(Served):
 
 
 class TestAiohttp(Served):
-    def own_error(self, status, text):
-        return {403: web.HTTPForbidden, 503: web.HTTPServiceUnavailable}[status](text=text)
+    def own_error(self, status, text, headers):
+        if status == 302:
+            return web.HTTPFound(headers["Location"])
+        classes = (web.HTTPForbidden, web.HTTPTooManyRequests, web.HTTPServiceUnavailable)
+        return next(c for c in classes if c.status_code == status)(text=text, headers=headers)
 
     def build(self, service):
         @web.middleware
@@ -87,7 +93,7 @@ class TestAiohttp(Served):
 
         async def view(request):
             status, headers, body = service.view(request.match_info["name"])
-            if isinstance(body, bytes):
+            if isinstance(body, bytes) or status >= 500:  # what a view has sent cannot be hidden
                 return web.Response(body=body, status=status, headers=headers)
             await (response := web.StreamResponse(status=status, headers=headers)).prepare(request)
             for chunk in body:
@@ -129,8 +135,10 @@ class InAsyncFalcon(InFalcon):
 class TestFalcon(Served):
     classes = falcon.App, InFalcon
 
-    def own_error(self, status, text):
-        return falcon.HTTPError(status, description=text)
+    def own_error(self, status, text, headers):
+        if status == 302:
+            return falcon.HTTPFound(headers["Location"])
+        return falcon.HTTPError(status, description=text, headers=headers)
 
     def build(self, service):
         app = self.classes[0](middleware=[resource := self.classes[1](service)])
@@ -144,8 +152,8 @@ class TestFalconUnderASGI(TestFalcon):
 
 
 class TestStarlette(Served):
-    def own_error(self, status, text):
-        return HTTPException(status, text)
+    def own_error(self, status, text, headers):
+        return HTTPException(status, text, headers)
 
     def new_app(self, service):
         async def orders(request):
@@ -201,7 +209,7 @@ def django_middleware(get_response):
 class TestDjango(Served):
     is_async = False
 
-    def own_error(self, status, text):
+    def own_error(self, status, text, headers):
         return PermissionDenied(*filter(None, [text])) if status == 403 else None
 
     def urls(self, service, view):
@@ -233,9 +241,11 @@ class TestDjangoUnderASGI(TestDjango):
 
 
 class TestRestFramework(TestDjango):
-    def own_error(self, status, text):
+    def own_error(self, status, text, headers):
         from rest_framework import exceptions
 
+        if headers:
+            return exceptions.Throttled(7) if status == 429 else None
         cls = exceptions.PermissionDenied if status == 403 else exceptions.APIException
         error = cls(text)
         error.status_code = status
@@ -252,9 +262,11 @@ class TestRestFramework(TestDjango):
 class TestNinja(TestDjango):
     validates_requests = True
 
-    def own_error(self, status, text):
+    def own_error(self, status, text, headers):
         from ninja import errors
 
+        if headers:
+            return errors.Throttled(7) if status == 429 else None
         return errors.HttpError(status, text) if text else errors.AuthorizationError()
 
     def urls(self, service, view):

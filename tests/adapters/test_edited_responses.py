@@ -1,15 +1,17 @@
 """Each response is judged by itself. test_stacks.py has the same under random middleware."""
 
+import asyncio
 import gzip
 import json
 import socket
 import subprocess
 import sys
 
+import a2wsgi
 import fastapi
 import flask
 import pytest
-from starlette.responses import PlainTextResponse
+from starlette.responses import FileResponse, PlainTextResponse
 from starlette.testclient import TestClient
 from websockets.sync.client import connect
 
@@ -161,3 +163,69 @@ def test_a_websocket_of_flask_sock_that_closes_cleanly_is_no_failure(tmp_path):
 def test_any_other_such_error_is_a_crash(error, headers, plugins, reports):
     app = errcore.wsgi.ErrcoreMiddleware(lambda *_: throw(error), plugins=plugins)
     assert (stacks.call_wsgi(app, stacks.environ_for("/") | headers)[0], reports) == (500, [500])
+
+
+def test_a_handlers_500_for_the_frameworks_4xx_and_an_aborted_response_are_hidden(plugins, reports):
+    app = services.flask_app(
+        lambda path: flask.abort(flask.Response("private", 500)), CAUTIOUS | SERVER, plugins
+    )
+    app.register_error_handler(404, lambda error: ("private", 500))
+    assert ["private" in app.test_client().get(path).text for path in ("/", "/a")] == [False] * 2
+    assert reports == [500, 500]
+
+
+@pytest.mark.parametrize("is_a_crash", [True, False])
+def test_what_a_rest_framework_handler_makes_of_a_crash_is_hidden(is_a_crash, plugins, reports):
+    from rest_framework import response, views
+
+    def handler(error, context):
+        return views.exception_handler(error, context) or response.Response(str(error), 500)
+
+    def wrap(respond):
+        members = {"get": staticmethod(respond), "get_exception_handler": lambda _: handler}
+        return type("View", (views.APIView,), members).as_view()
+
+    error = (
+        OSError("its text") if is_a_crash else services.own_error("rest_framework", 503, "its text")
+    )
+    app = services.django_app(lambda path: throw(error), CAUTIOUS | SERVER, plugins, wrap=wrap)
+    body = stacks.call_wsgi(app, stacks.environ_for("/a"))[2]
+    assert (b"its text" not in body, len(reports)) == (is_a_crash, is_a_crash)
+
+
+@pytest.mark.parametrize("size", [10, 70_000])
+@pytest.mark.parametrize("name", ["flask", "starlette"])
+def test_the_applications_page_from_a_file_stays(name, size, plugins, reports, serve, tmp_path):
+    (page := tmp_path / "503.html").write_text("<p>" + "a" * size)
+    error = services.own_error(name, 503, "")
+    app = services.BUILDERS[name](lambda path: throw(error), CAUTIOUS | SERVER, plugins)
+    if name == "flask":
+        app.register_error_handler(503, lambda _: (flask.send_file(page), 503))
+    else:
+        app.add_exception_handler(503, lambda *_: FileResponse(page, 503))
+    assert (serve(app)("/a").body, reports) == (page.read_bytes(), [])
+
+
+def test_a_wsgi_application_inside_an_asgi_one_is_answered_once(plugins, reports):
+    error = errcore.BadGateway("Try later", expose=True)
+    inner = a2wsgi.WSGIMiddleware(services.flask_app(lambda path: throw(error), SERVER, plugins))
+    reply = TestClient(errcore.asgi.ErrcoreMiddleware(inner, SERVER, plugins=plugins)).get("/a")
+    assert (reply.json()["detail"], reports) == ("Try later", [502])
+
+
+@pytest.mark.parametrize("waits_for_the_client", [False, True])
+def test_a_crash_behind_the_frameworks_500_is_one_failure(waits_for_the_client, reports):
+    async def app(scope, receive, send):
+        try:
+            await inner(scope, receive, send)
+        finally:
+            await (has_sent.wait() if waits_for_the_client else asyncio.sleep(0))
+
+    async def watching(scope, receive, send):
+        await outer(scope, receive, lambda message: has_sent.set() or send(message))
+
+    inner, has_sent = services.starlette_app(lambda path: 1 / 0, None), asyncio.Event()
+    hook = plugin(report=lambda error: reports.append(type(error)))
+    outer = errcore.asgi.ErrcoreMiddleware(app, SERVER, plugins=[hook])
+    status, _, body = asyncio.run(stacks.call_asgi(watching, stacks.scope_for("/a")))
+    assert (status, b"request_id" in body, reports) == (500, True, [ZeroDivisionError])

@@ -1,6 +1,8 @@
 """`check_plugin` fails for what the pipeline would contain, and for what a plugin lets out."""
 
 import logging
+import traceback
+import types
 
 import pytest
 
@@ -12,6 +14,10 @@ from support.shorthand import plugin
 def leak_in_redact(envelope, error):
     if envelope.status < 500:
         envelope.extensions["context"] = {**envelope.context}
+
+
+def leak_the_traceback(envelope, error):
+    envelope.headers["X-Where"] = traceback.extract_tb(error.__traceback__)[0].name.upper()
 
 
 def echo_a_header(envelope, request):
@@ -51,6 +57,8 @@ BROKEN = {
     "redact hook lets out a hidden text, for a 403 with a context": plugin(redact=leak_in_redact),
     "template hook lets out a secret": plugin(template=echo_a_header),
     "render hook lets out a hidden text": Stash,
+    "redact hook lets out a hidden text.*X-Where: ": plugin(redact=leak_the_traceback),
+    "compile_schema hook failed": plugin(compile_schema=lambda schema: schema["type"]),
 }
 
 
@@ -101,3 +109,23 @@ def test_it_looks_in_each_scope_and_when_logging_is_disabled():
 def test_a_class_is_no_error():
     with pytest.raises(TypeError, match="takes exceptions"):
         check_plugin(plugin(report=lambda: None), errors=[KeyError])
+
+
+@pytest.mark.parametrize("read", [lambda e: e.sql, lambda e: str(e.__cause__).splitlines()[0]])
+def test_a_hidden_errors_attribute_and_cause_are_hidden_too(read):
+    def redact(envelope, error):
+        if type(error) is EOFError:
+            envelope.headers["X-Why"] = read(error)
+
+    error = EOFError("Internal Server Error")
+    error.sql, error.__cause__ = "SELECT 1", OSError("no route to db-7\nIs it up?")
+    check_plugin(plugin(report=lambda: None), errors=[error])
+    with pytest.raises(AssertionError, match="redact hook lets out the text of a hidden error"):
+        check_plugin(plugin(redact=redact), errors=[error])
+
+
+def test_hooks_get_the_native_request_that_was_given():
+    reader = plugin(request_id=lambda request: request.native.id)
+    check_plugin(reader, native=types.SimpleNamespace(id="r-1"))
+    with pytest.raises(AssertionError, match="request_id hook"):
+        check_plugin(reader)

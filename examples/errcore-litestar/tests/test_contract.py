@@ -14,8 +14,8 @@ class Person(pydantic.BaseModel):
 class TestLitestar(AdapterContract):
     validates_requests = True
 
-    def own_error(self, status, text):
-        return HTTPException(detail=text or "", status_code=status)
+    def own_error(self, status, text, headers):
+        return HTTPException(detail=text or "", status_code=status, headers=headers)
 
     def build(self, service):
         @get("/{area:str}/{name:str}")

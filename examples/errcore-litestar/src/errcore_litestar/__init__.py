@@ -1,5 +1,6 @@
 """errcore for Litestar: `errcore_litestar.install(app, "errors.toml")`."""
 
+import logging
 from collections.abc import Iterable
 from functools import partial
 
@@ -20,6 +21,9 @@ class LitestarRequest(adapter.ASGIRequest):
     def is_unrouted(self) -> bool:
         return "route_handler" not in self.scope
 
+    def crash_log(self, error: BaseException) -> adapter.CrashLog:
+        return adapter.CrashLog([logging.getLogger("litestar")])  # a crash never reaches the server
+
 
 class Answer(Response[bytes]):
     """errcore's answer. Litestar's own response would keep only one value of each header."""
@@ -37,7 +41,10 @@ def install(
 ) -> errcore.Pipeline:
     pipeline = adapter.create_pipeline(classifier, policy, plugins)
     installation = Installation(pipeline)
-    app.exception_handlers.setdefault(Exception, installation.on_error)
+    if own := app.exception_handlers.get(Exception) or app.exception_handlers.get(500):
+        installation.coverage.warn_of_handler(own, "Exception", hides_crashes=True)
+    else:
+        app.exception_handlers[Exception] = installation.on_error
     app.asgi_handler = partial(installation.around, app.asgi_handler)
     return pipeline
 

@@ -1,6 +1,7 @@
 """The plugin that knows Litestar's exceptions."""
 
-from http import HTTPStatus
+import re
+from http.client import responses
 
 from litestar.exceptions import HTTPException, SerializationException, ValidationException
 
@@ -24,14 +25,18 @@ def classify(
         return adapter.malformed_body("The request body is not valid JSON")
     if is_litestars and isinstance(error, ValidationException) and isinstance(error.extra, list):
         return adapter.validation_envelope(map(violation, error.extra), policy)
-    is_stock = error.detail == HTTPStatus(error.status_code).phrase
-    return adapter.http_envelope(
-        error.status_code, None if is_stock else error.detail, error.headers
-    )
+    text = None if error.detail == responses.get(error.status_code) else error.detail
+    if is_litestars and isinstance(error, ValidationException):
+        text = error.detail.partition(" for path ")[0]  # the rest quotes the request
+    envelope = adapter.http_envelope(error.status_code, text, error.headers)
+    if error.extra:
+        envelope.extensions["extra"] = error.extra
+    return envelope
 
 
 def violation(fault: dict[str, str]) -> errcore.Violation:
     """Litestar's message may quote the input, so errcore words the fault itself."""
     source = getattr(fault.get("source"), "value", "body")
-    path = fault["key"].split(".") if fault.get("key", "data") != "data" else []
+    key = fault.get("key", "data")
+    path = [] if key == "data" else re.findall(r"[^.\[\]]+", key)
     return errcore.Violation(path, "invalid", location=LOCATIONS.get(source, "body"))

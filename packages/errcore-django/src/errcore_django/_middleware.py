@@ -82,7 +82,9 @@ class ErrcoreMiddleware:
         """REST framework sets `exception` on the response of any handler, the project's too."""
 
         def note(rendered: HttpResponse) -> None:
-            if (answer := answer_of(rendered)) is None:
+            # A project's handler may answer a crash too. Only an APIException has such details.
+            is_frameworks = rendered.status_code < 500 or _has_error_details(response.data)
+            if (answer := answer_of(rendered)) is None and is_frameworks:
                 leaves_to_framework(request)
             note_response(request, rendered, answer)
 
@@ -105,6 +107,12 @@ class ErrcoreMiddleware:
             raise
         finally:
             adapter.current_pipeline.reset(token)
+
+
+def _has_error_details(data: object) -> bool:
+    if isinstance(data, dict | list):
+        return any(map(_has_error_details, data.values() if isinstance(data, dict) else data))
+    return type(data).__name__ == "ErrorDetail"
 
 
 def _is_plain_success(response: HttpResponseBase) -> bool:

@@ -103,10 +103,12 @@ def response_for(
 
 def note_response(app: flask.Flask, coverage: adapter.Coverage, response: flask.Response) -> None:
     """Flask makes a stream of an HTTP exception's page, which is read only if it may be hidden."""
-    request, status, body = Request(app), response.status_code, None
-    length = response.content_length if response.is_streamed else 0
-    if status >= 500 and coverage.wants_body(request, status, response.headers, length):
-        body = None if response.direct_passthrough else response.get_data()
+    request, status = Request(app), response.status_code
+    length = (
+        response.content_length if response.is_streamed else response.calculate_content_length()
+    )
+    is_wanted = status >= 500 and coverage.wants_body(request, status, response.headers, length)
+    body = response.get_data() if is_wanted and not response.direct_passthrough else length
     coverage.note_framework_response(request, status, body)
 
 

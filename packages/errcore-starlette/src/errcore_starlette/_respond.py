@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
@@ -13,7 +14,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection, empty_receive
 from starlette.requests import Request as StarletteRequest
-from starlette.responses import PlainTextResponse, Response
+from starlette.responses import FileResponse, PlainTextResponse, Response
 from starlette.types import Receive, Scope
 
 import errcore
@@ -98,7 +99,9 @@ class Installation:
     def note_response(self, scope: Scope, response: Response | None) -> None:
         """Tell `handle_returned` what a handler has made of the framework's error."""
         if response is not None and self.coverage.takes_returned:
-            body = bytes(response.body) if hasattr(response, "body") else None
+            body: bytes | int | None = bytes(response.body) if hasattr(response, "body") else None
+            if isinstance(response, FileResponse) and os.path.isfile(response.path):
+                body = os.path.getsize(response.path)
             request, status = adapter.ASGIRequest(scope), getattr(response, "status_code", 0)
             self.coverage.note_framework_response(request, status, body)
 

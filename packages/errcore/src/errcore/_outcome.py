@@ -18,13 +18,16 @@ from ._model.request import RequestInfo, store_of
 
 OUTCOME = "errcore.outcome"
 """Its key in an adapter's `request.store`."""
+STORE = "errcore"
+"""The store's key in an ASGI scope."""
 
 
 class Known(NamedTuple):
     """A response that has been dealt with. It is recognised by its status and its body."""
 
     status: int
-    body: bytes | None
+    body: bytes | int | None
+    """Its length, if the adapter could not read it."""
     answer: ErrorResponse | None
     """None for the framework's response to an error that errcore has left to it."""
     store_id: int
@@ -80,7 +83,9 @@ class Outcome:
             outcome = outcome._original
         return outcome
 
-    def note_response(self, status: int, body: bytes | None, answer: ErrorResponse | None) -> None:
+    def note_response(
+        self, status: int, body: bytes | int | None, answer: ErrorResponse | None
+    ) -> None:
         self.responses.append(Known(status, body, answer, self.store_id))
 
     def late_failure(self) -> ErrorEnvelope | None:
@@ -96,6 +101,8 @@ class Outcome:
 
 def outcome_in(store: MutableMapping[str, Any]) -> Outcome:
     outcome: Outcome | None = store.get(OUTCOME)
+    if outcome is None and (outer := store.get("asgi.scope", {}).get(STORE)) is not None:
+        outcome = outcome_in(outer)  # a2wsgi has made this environ of a scope
     if outcome is None or outcome.store_id != id(store):
         outcome = store[OUTCOME] = Outcome(id(store), outcome)
     return outcome

@@ -71,7 +71,7 @@ class Client:
 
     def log(self) -> list[str]:
         """Return errcore's records that have a traceback, as text, once there is one."""
-        deadline = time.monotonic() + _PATIENCE * bool(self.reports)
+        deadline = time.monotonic() + _PATIENCE
         while not self.records and time.monotonic() < deadline:
             time.sleep(0.01)
         return [logging.Formatter().format(record) for record in self.records]
@@ -97,12 +97,12 @@ class Harness:
         """
         raise NotImplementedError(f"give {type(self).__name__} a method build(self, service)")
 
-    def own_error(self, status: int, text: str | None) -> Exception | None:
-        """Return the framework's HTTP exception for 403 or 503, with this text or its default.
+    def own_error(self, status: int, text: str | None, headers: dict[str, str]) -> Exception | None:
+        """Return the framework's HTTP exception for 302, 403, 429 or 503, with these headers.
 
-        Return None for 503 if the framework has no exception for it.
+        `text` is None for its default. Return None for any but 403 that the framework lacks.
         """
-        raise NotImplementedError(f"give {type(self).__name__} own_error(self, status, text)")
+        raise NotImplementedError(f"give {type(self).__name__} the method own_error")
 
     def call(
         self, app: Any, method: str, url: str, headers: Mapping[str, str], body: bytes

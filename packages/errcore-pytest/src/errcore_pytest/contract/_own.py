@@ -35,13 +35,27 @@ class OwnErrorTests(Harness):
         assert client("/any/own-stock").body == problem(403)
         assert client("/any/own-403").body == problem(403, ',"detail":"mine"')
         assert [status for status, *_ in client.reports] == [403, 403]
-        if self.own_error(503, None) is not None:
+        if self.own_error(503, None, {}) is not None:
             assert client("/any/own-503").body == problem(503, HIDDEN)
+
+    def test_the_frameworks_exception_keeps_its_headers(self, errcore_start: Start) -> None:
+        if self.own_error(429, None, {"Retry-After": "7"}) is None:
+            pytest.skip("the framework has no exception with headers")
+        reply = errcore_start()("/any/own-429")
+        assert (reply.json["status"], reply.values("Retry-After")) == (429, ["7"])
+
+    def test_a_redirect_that_is_raised_is_no_error(self, errcore_start: Start) -> None:
+        if self.own_error(302, None, {"Location": "/elsewhere"}) is None:
+            pytest.skip("the framework has no exception for a redirect")
+        client = errcore_start()
+        reply = client("/any/own-302")
+        assert (reply.status, reply.values("Location"), client.reports) == (302, ["/elsewhere"], [])
 
     def test_handle_404_false_leaves_only_unknown_routes(self, errcore_start: Start) -> None:
         client = errcore_start(handle_404=False, handle_returned="all")
         unknown = client("/nowhere")
-        assert unknown.status == 404 and "problem" not in "".join(unknown.values("Content-Type"))
+        is_left = unknown.status == 404 and "problem" not in "".join(unknown.values("Content-Type"))
+        assert is_left, "leave it to the framework, and give your request `is_unrouted`"
         assert client("/any/empty").body == problem(404)
         assert client("/orders").body == problem(405)
 
@@ -51,7 +65,7 @@ class OwnErrorTests(Harness):
     ) -> None:
         stock = errcore_start(handle=False)
         paths = ["/nowhere", "/orders", "/any/own-403"]
-        paths += [] if self.own_error(503, None) is None else ["/any/own-503"]
+        paths += [] if self.own_error(503, None, {}) is None else ["/any/own-503"]
         expected = [(path, *stock(path)[::2]) for path in paths]
         client = errcore_start(handle_framework=False, handle_returned=handle_returned)
         assert [(path, *client(path)[::2]) for path in paths] == expected

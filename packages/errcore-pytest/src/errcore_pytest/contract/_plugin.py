@@ -34,6 +34,14 @@ def _caused(error: Exception) -> Exception:
     return error
 
 
+def _raised_in_hiddentext(error: BaseException) -> BaseException:
+    """Give the error a traceback. This function's name makes that a hidden text too."""
+    try:
+        raise error
+    except BaseException:
+        return error
+
+
 def _violations() -> list[errcore.Violation]:
     inner = errcore.Violation(["items", 0, "size"], "too_small", params={"limit": 1})
     return [
@@ -70,13 +78,18 @@ _KINDS: dict[str, Callable[[], BaseException]] = {
 
 
 def check_plugin(
-    plugin: object, policy: adapter.PolicyLike = None, *, errors: Iterable[BaseException] = ()
+    plugin: object,
+    policy: adapter.PolicyLike = None,
+    *,
+    errors: Iterable[BaseException] = (),
+    native: object = None,
 ) -> None:
     """Run a plugin over each kind of error and over your `errors`, in each format and scope.
 
     It raises `AssertionError`, with the hook and the input, if a hook fails or returns the wrong
     type, or if a hidden text or a secret reaches a response. A pipeline would only log the first,
-    and would not notice the second. What fails at start-up is raised as it is.
+    and would not notice the second. What fails at start-up is raised as it is. `native` stands
+    for the framework's request, if your hooks read that.
     """
     own = list(errors)
     if strays := [each for each in own if not isinstance(each, BaseException)]:
@@ -87,9 +100,10 @@ def check_plugin(
         for name, _ in plain.plugin_manager.list_name_plugin():
             if not name.startswith("errcore.") and plain.plugin_manager.has_plugin(name):
                 plain.plugin_manager.unregister(name=name)
-        inputs = [(name, make()) for name, make in _KINDS.items()]
+        _check_schemas(pipeline)
+        inputs = [(name, _raised_in_hiddentext(make())) for name, make in _KINDS.items()]
         inputs += [(f"your {error!r:.80}", error) for error in own]
-        for (name, error), request in product(inputs, _requests(pipeline)):
+        for (name, error), request in product(inputs, _requests(pipeline, native)):
             where = f"{name}, on {request.path} with Accept: {request.header('accept')}"
             expected = plain.handle(error, request)
             known = {record.getMessage() for record in log if record.levelno == logging.WARNING}
@@ -99,15 +113,22 @@ def check_plugin(
                 if not hasattr(record, "status") and record.getMessage() not in known:
                     cause = record.exc_info[1] if record.exc_info else None
                     raise AssertionError(f"{record.getMessage()}, for {where}: {cause}") from cause
-            for what, text in _private_texts(error, answer).items():
-                if _shows(answer, text) and not _shows(expected, text):
+            for text, what in _private_texts(error, answer).items():
+                if (place := _place_of(text, answer)) and not _place_of(text, expected):
                     hook = _hook_that_shows(pipeline, error, request, text)
-                    raise AssertionError(
-                        f"The {hook} hook lets out {what}, for {where}: {answer.body!r:.300}"
-                    )
+                    raise AssertionError(f"The {hook} hook lets out {what}, for {where}: {place}")
 
 
-def _requests(pipeline: errcore.Pipeline) -> list[errcore.RequestInfo]:
+def _check_schemas(pipeline: errcore.Pipeline) -> None:
+    """The hook is asked about every schema, and must return None for one that it does not know."""
+    for schema in (object(), int, "a name"):
+        try:
+            pipeline.plugin_manager.hook.compile_schema(schema=schema)
+        except Exception as error:
+            raise AssertionError(f"The compile_schema hook failed, for {schema!r}") from error
+
+
+def _requests(pipeline: errcore.Pipeline, native: object) -> list[errcore.RequestInfo]:
     policy = pipeline.policy
     listed = pipeline.plugin_manager.hook.media_types(policy=policy)
     formats = dict.fromkeys([*_FORMATS, *(each for types in listed for each in types)])
@@ -115,27 +136,44 @@ def _requests(pipeline: errcore.Pipeline) -> list[errcore.RequestInfo]:
     given = {"Authorization": f"Bearer {_SECRET}", "Cookie": f"session={_SECRET}"}
     headers = [{"Accept": accept, **given} for accept in formats]
     headers += [{}, *({"Accept-Language": language} for language in policy.messages)]
-    return [errcore.RequestInfo("POST", path, each) for path, each in product(paths, headers)]
+    return [
+        errcore.RequestInfo("POST", path, each, native=native)
+        for path, each in product(paths, headers)
+    ]
 
 
 def _private_texts(error: BaseException, answer: errcore.ErrorResponse) -> dict[str, str]:
-    """Return what the response must not show. For an author's error, that is in its message."""
-    found = {"a hidden text": _HIDDEN, "a secret": _SECRET}
-    with contextlib.suppress(Exception):
-        message = str(error)
-        scrubbed = _SCRUBBER.normalize(errcore.BadRequest(message)).detail or ""
-        if secrets := [word for word in re.findall(r"\w{4,}", message) if word not in scrubbed]:
-            found["a secret of the error's"] = max(secrets, key=len)
-        if answer.envelope.expose is False and len(message) > 3:
-            found["the text of a hidden error"] = message
-    return found
+    """Return each text that the response must not show, with what it is."""
+    found = {_HIDDEN[:10]: "a hidden text", _SECRET[:10]: "a secret"}  # a plugin may cut them
+    links, is_hidden = [error], answer.envelope.expose is False
+    while (link := links[-1].__cause__ or links[-1].__context__) is not None and len(links) < 20:
+        links.append(link)
+    for link in links:
+        with contextlib.suppress(Exception):
+            texts = [str(link), *(each for each in vars(link).values() if isinstance(each, str))]
+            scrubbed = _SCRUBBER.normalize(errcore.BadRequest(texts[0])).detail or ""
+            if secrets := [
+                word for word in re.findall(r"\w{4,}", texts[0]) if word not in scrubbed
+            ]:
+                found[max(secrets, key=len)] = "a secret of the error's"
+            lines = (line.strip() for text in texts for line in text.splitlines())
+            if is_hidden and (link is not error or not isinstance(link, errcore.HTTPError)):
+                own = (line for line in lines if len(line) > 5 and _HIDDEN not in line)
+                found |= dict.fromkeys(own, "the text of a hidden error")
+    title = answer.envelope.title.lower()
+    return {text: what for text, what in found.items() if text.lower() not in title}
 
 
 _SCRUBBER = errcore.Pipeline({"autoload_plugins": False})
 
 
-def _shows(answer: errcore.ErrorResponse, text: str) -> bool:
-    return text.encode() in answer.body or any(text in value for _, value in answer.headers)
+def _place_of(text: str, answer: errcore.ErrorResponse) -> str | None:
+    """Return the header or the body that has the text, in any case."""
+    places = [
+        *(f"{name}: {value}" for name, value in answer.headers),
+        answer.body.decode(errors="replace"),
+    ]
+    return next((f"{each!r:.300}" for each in places if text.lower() in each.lower()), None)
 
 
 def _hook_that_shows(
@@ -166,7 +204,7 @@ def _hook_that_shows(
             )
         is_foreign = any(not impl.plugin_name.startswith("errcore.") for impl in impls)
         if hook in _OF_TEXT and is_foreign:
-            seen.append((hook, text in str(subject)))
+            seen.append((hook, text.lower() in str(subject).lower()))
 
     seen: list[tuple[str, bool]] = []
     stop = pipeline.plugin_manager.add_hookcall_monitoring(lambda *_: None, after)

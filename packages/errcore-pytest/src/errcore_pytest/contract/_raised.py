@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import pytest
 
+from errcore import adapter
+
 from ._harness import HIDDEN, ID, Harness, Start, problem
 from ._service import PRIVATE
 
@@ -56,6 +58,13 @@ class RaisedErrorTests(Harness):
     def test_validate_in_a_view_finds_the_applications_pipeline(self, errcore_start: Start) -> None:
         reply = errcore_start()("/orders", {"secret": "x"})
         assert (reply.status, reply.json.get("detail")) == (422, "age is required")
+
+    def test_current_pipeline_is_the_scopes_for_the_request_alone(
+        self, errcore_start: Start
+    ) -> None:
+        client = errcore_start(paths={"/v1/": {"extends": "boom"}})
+        assert [client(f"/{scope}/dialect").body for scope in ("v1", "v2")] == [b"boom", b"problem"]
+        assert adapter.current_pipeline.get() is None
 
     def test_repeated_headers_survive_and_odd_ones_are_neutralised(
         self, errcore_start: Start

@@ -48,6 +48,7 @@ class ReturnedErrorTests(Harness):
         assert {name: reply.values(name)[0] for name in KEPT} == KEPT
         assert client("/nowhere").body == problem(404)
         assert client("/any/unsized").body == b"a stream"
+        assert client("/any/unsized-500").body == problem(500, HIDDEN), "pass body=None if unread"
         _assert_left_alone(client, RETURNED.keys() - _ANSWERED.keys())
         _assert_left_alone(client, ["page"], headers=_BROWSER)
 

@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from typing import Any
 
 import errcore
+from errcore import adapter
 
 # Joined, so that no source line of a traceback has it.
 PRIVATE = "the disk " + "is on fire"
@@ -40,6 +41,7 @@ RETURNED: dict[str, tuple[int, dict[str, str], bytes]] = {
 _EVENTS = (b"data: 1\n", b"\n", b": a comment\n")
 _STREAMS = {
     "unsized": (400, "text/plain", (b"a ", b"stream")),
+    "unsized-500": (500, "text/plain", (PRIVATE.encode(), b".")),
     "stream": (200, "text/plain", (b"first",)),
     "events": (200, "text/event-stream", _EVENTS),
     "half-event": (200, "text/event-stream", (*_EVENTS, b"data: hal", b"f\n")),
@@ -88,7 +90,13 @@ _ERRORS: dict[str, Callable[[], Any]] = {
     "pydantic": lambda: _pydantic_error(is_marked=False),
     "marked-pydantic": lambda: _pydantic_error(is_marked=True),
 }
-_OWN_ERRORS = {"own-stock": (403, None), "own-403": (403, "mine"), "own-503": (503, PRIVATE)}
+_OWN_ERRORS: dict[str, tuple[int, str | None, dict[str, str]]] = {
+    "own-stock": (403, None, {}),
+    "own-403": (403, "mine", {}),
+    "own-503": (503, PRIVATE, {}),
+    "own-429": (429, None, {"Retry-After": "7"}),
+    "own-302": (302, None, {"Location": "/elsewhere"}),
+}
 
 
 class Stream:
@@ -117,7 +125,7 @@ class Service:
         self,
         policy: Mapping[str, Any],
         plugins: list[object],
-        own_error: Callable[[int, str | None], Exception | None],
+        own_error: Callable[[int, str | None, dict[str, str]], Exception | None],
     ) -> None:
         self.policy, self.plugins, self._own_error = policy, plugins, own_error
 
@@ -129,6 +137,9 @@ class Service:
         if name in RETURNED:
             status, headers, body = RETURNED[name]
             return status, dict(headers), body
+        if name == "dialect":
+            pipeline = adapter.current_pipeline.get()
+            return 200, dict(TEXT), pipeline.policy.dialect.encode() if pipeline else b""
         if name in _STREAMS:
             status, media_type, chunks = _STREAMS[name]
             return status, {"Content-Type": media_type}, Stream(chunks, fails=status < 400)

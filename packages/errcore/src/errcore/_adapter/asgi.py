@@ -7,7 +7,7 @@ import sys
 from collections.abc import Awaitable, Callable, MutableMapping
 from typing import Any, TypeAlias
 
-from .._outcome import OUTCOME, outcome_in
+from .._outcome import OUTCOME, STORE, outcome_in
 from .._reporters.crash_log import CrashLog
 from .request import NativeRequest
 
@@ -15,7 +15,6 @@ Message: TypeAlias = MutableMapping[str, Any]
 Receive: TypeAlias = Callable[[], Awaitable[Message]]
 Send: TypeAlias = Callable[[Message], Awaitable[None]]
 
-STORE = "errcore"
 _SCOPE_ID = "scope"
 _SERVER_LOGGERS = {
     "uvicorn": "uvicorn.error",

@@ -77,28 +77,34 @@ class Coverage:
         if is_left or (self.takes_returned and error is not None):
             outcome = outcome_of(request)
             outcome.awaits_framework = is_left
-            outcome.framework_exception = None if is_left else error
+            outcome.framework_exception = error if self.takes_returned else None
         return is_left
 
     def note_framework_response(
         self,
         request: RequestInfo,
         status: int,
-        body: bytes | None,
+        body: bytes | int | None,
         answer: ErrorResponse | None = None,
     ) -> None:
         """Note the response that the framework or a handler has just made, before any middleware.
 
         If it is for an error that was left to the framework, `answer_returned` leaves it alone too.
-        Without this call, or without a `body`, that holds only for a 4xx. If the framework has
-        rendered an `answer` of errcore's in its own way, pass that.
+        For a body that cannot be read here, pass its length. Without this call, or without either,
+        that holds only for a 4xx. If the framework has rendered an `answer` of errcore's in its own
+        way, pass that.
         """
         outcome = outcome_of(request)
-        if outcome.awaits_framework or answer is not None:
-            outcome.awaits_framework = False
+        error, is_left = outcome.framework_exception, outcome.awaits_framework
+        if is_left and status >= 500 and error is not None:
+            # A handler's 500 for a 404 is a returned error, as is what abort(response) sends.
+            envelope = self.pipeline.normalize(error, request)
+            is_left = envelope.status >= 500 and not envelope.unhandled
+        if is_left or answer is not None:
             outcome.note_response(status, body, answer)
-        if not 400 <= status < 500:
+        if outcome.awaits_framework or not 400 <= status < 500:
             outcome.framework_exception = None
+        outcome.awaits_framework = False
 
     def for_the_framework(self, error: BaseException, request: RequestInfo) -> ErrorEnvelope | None:
         """On a request that is left alone, describe an error that the framework cannot know.

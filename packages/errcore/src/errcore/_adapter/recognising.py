@@ -13,7 +13,7 @@ from .._model.envelope import ErrorResponse
 from .._model.headers import Headers
 from .._model.request import RequestInfo
 from .._outcome import Outcome
-from .returned import ReturnedBody, lacks_its_body
+from .returned import ReturnedBody, lacks_its_body, length_of
 
 
 def is_known_unread(
@@ -30,13 +30,14 @@ def is_known_unread(
     bodies = [each.body for each in outcome.responses if each.status == status]
     if lacks_its_body(request, headers, data):
         return bool(bodies)
-    return data is not None and data in bodies
+    length = length_of(request, headers, data)
+    return length is not None and (length in bodies or (data is not None and data in bodies))
 
 
 def is_known(outcome: Outcome, status: int, body: ReturnedBody) -> bool:
     """Say whether it is a known body that has been compressed, or written again as JSON."""
     known = (each.body for each in outcome.responses if each.status == status)
-    return body.is_read and any(each is not None and _is_same(each, body) for each in known)
+    return body.is_read and any(isinstance(each, bytes) and _is_same(each, body) for each in known)
 
 
 def answer_within(outcome: Outcome, status: int, body: ReturnedBody) -> ErrorResponse | None:

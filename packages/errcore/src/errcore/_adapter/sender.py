@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Awaitable, Callable, Iterable
+from typing import TYPE_CHECKING
 
 from .._model.envelope import ErrorResponse
 from .._model.headers import as_text_headers
@@ -18,6 +19,10 @@ from .request import NativeRequest
 from .request_ids import check_request_id, note_request_id
 from .returned import declared_length, lacks_its_body
 
+if TYPE_CHECKING:
+    from asyncio import TimerHandle
+
+_WAIT_FOR_CRASH = 0.05  # seconds, for middleware that awaits something in `finally`
 _REFUSAL = "websocket.http.response"
 _STARTS = ("http.response.start", f"{_REFUSAL}.start")
 _BODIES = ("http.response.body", f"{_REFUSAL}.body")
@@ -41,6 +46,7 @@ class ASGISender:
     _is_replaced = False
     _holds_reports = False
     _awaits_report = False
+    _timer: TimerHandle | None = None
     _held: _Held | None = None
     _releasing: Awaitable[None] | None = None
 
@@ -134,6 +140,8 @@ class ASGISender:
 
     def release_reports(self) -> None:
         """After `hold_reports`, call this at the end too, since no response may have started."""
+        if self._timer is not None:
+            self._timer.cancel()
         if self._holds_reports or self._awaits_report:
             self._holds_reports = self._awaits_report = False
             start = self._start or {}
@@ -232,9 +240,9 @@ class ASGISender:
         return self._coverage.wants_body(request, held.status, held.headers, length)
 
     def _release_soon(self) -> bool:
-        """Send a held 500 in the loop's next turn, by when any crash behind it has been raised.
+        """Send a held 500 in a moment, unless the application has returned or raised by then.
 
-        It cannot wait longer, since the application may itself be waiting for the client.
+        It cannot wait for that, since the application may itself be waiting for the client.
         """
         import asyncio
 
@@ -242,7 +250,14 @@ class ASGISender:
             loop = asyncio.get_running_loop()
         except RuntimeError:  # another event loop, such as Trio's
             return False
-        self._releasing = loop.create_task(self._release())
+
+        def release() -> None:
+            if self._held is not None:
+                # The crash may still follow, and is then the one failure to report.
+                hold_reports(self._describe(self._scope))
+                self._awaits_report, self._releasing = True, loop.create_task(self._release())
+
+        self._timer = loop.call_later(_WAIT_FOR_CRASH, release)
         return True
 
     async def _release(self) -> None:
@@ -250,10 +265,6 @@ class ASGISender:
         if held is None:
             return None
         request, body = self._describe(self._scope), held.body()
-        if self._awaits_crash and held.status == 500:
-            # The crash may still follow, after middleware has awaited something in `finally`.
-            hold_reports(request)
-            self._awaits_report = True
         if answer := self._coverage.answer_returned(
             request, held.status, held.headers, body, only_changes=True
         ):
