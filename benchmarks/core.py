@@ -66,6 +66,7 @@ def _recording(path, count, member):
     entries = [
         {
             "_test": f"test_{number // 5}",
+            "_errcore": {"answered": "error", "exception": "shop.Gone", "code": "gone"},
             "request": {"method": "GET", "url": f"http://shop/orders/{number}"},
             "response": {
                 "status": 404,
@@ -82,8 +83,10 @@ def _recording(path, count, member):
 def _seconds_of_command(command, count):
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
         old, new = (_recording(Path(folder, name), count, name) for name in ("error", "detail"))
+        document = Path(folder, "openapi.json")
+        document.write_text(json.dumps({"paths": {"/orders/{number}": {"get": {"responses": {}}}}}))
         start = time.perf_counter()
-        main([word.format(old=old, new=new) for word in command.split()])
+        main([word.format(old=old, new=new, document=document) for word in command.split()])
         return time.perf_counter() - start
 
 
@@ -119,5 +122,10 @@ def rows(rounds):
     yield "memory after 200,000 errors / after 20,000", _memory()
     yield "`errcore diff` on 100,000 responses / 10,000", _growth("diff {old} {new}")
     yield "`errcore check --recording`, the same", _growth("check fastapi --recording {new}")
+    yield (
+        "`errcore check --openapi`, the same",
+        _growth("check fastapi --recording {new} --openapi {document}"),
+    )
+    yield "`errcore survey --draft`, the same", _growth("survey {new} --draft {new}.toml")
     yield "`import errcore` / `import pluggy`", _start_up("import errcore")
     yield "the same, and a first `Pipeline()`", _start_up("import errcore; errcore.Pipeline()")

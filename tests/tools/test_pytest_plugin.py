@@ -7,8 +7,10 @@ import subprocess
 import sys
 from importlib import metadata
 
+import bottle
 import pytest
 
+from support import servers
 from support.shorthand import ROOT
 
 CLIENTS = [
@@ -166,3 +168,61 @@ def test():
 def test_a_bad_flag_stops_the_run_at_once(tmp_path, flag, advice):
     status, output = run_one(tmp_path, "def test(): pass", flag)
     assert (status, advice in output, "Traceback" in output) == (4, True, False)
+
+
+def test_direct_calls_and_webtest_are_recorded_once_and_so_is_a_raised_crash(tmp_path):
+    source = """import asyncio, falcon, falcon.testing, flask, webtest
+import starlette.applications
+def test_direct():
+    falcon.App()(falcon.testing.create_environ("/a"), falcon.testing.StartResponseMock())
+def test_webtest():
+    webtest.TestApp(flask.Flask("app")).get("/a", status=404)
+def test_asgi():
+    async def send(message): pass
+    scope = {"type": "http", "method": "GET", "path": "/a", "headers": []}
+    asyncio.run(starlette.applications.Starlette()(scope, None, send))
+def test_raised():
+    app = flask.Flask("app")
+    app.testing, _ = True, app.get("/a")(lambda: 1 / 0)
+    app.test_client().get("/a")
+"""
+    run_one(tmp_path, source, "--errcore-record=a.har")
+    found = by_test(tmp_path / "a.har")
+    assert [*found] == ["direct", "webtest", "asgi"]
+    assert all("Not Found" in response["content"]["text"] for [response] in found.values())
+    own = json.loads((tmp_path / "a.har").read_text())["log"]["_errcore"]
+    assert [each["entry"]["_errcore"]["raised"] for each in own["raised"]] == ["ZeroDivisionError"]
+    assert [*own["tests"].values()] == ["passed"] * 3 + ["failed"]
+
+
+def test_it_warns_if_most_responses_came_from_another_process(tmp_path):
+    source = """import falcon, falcon.testing, requests
+def test():
+    falcon.testing.simulate_get(falcon.App(), "/")
+    assert [requests.get("URL").status_code for _ in range(3)] == [404] * 3
+"""
+    with servers.running(bottle.Bottle()) as client:
+        output = run_one(tmp_path, source.replace("URL", client.url), "--errcore-try=cautious")[1]
+    assert "1 of 4 responses passed through errcore" in output
+    assert "warning: 3 responses came from another process" in output
+
+
+def test_a_trial_reads_no_file_in_an_event_loop(tmp_path):
+    source = """import asyncio, blockbuster
+from aiohttp import test_utils, web
+async def visit():
+    async def crash(request): raise KeyError
+    (app := web.Application()).router.add_get("/crash", crash)
+    async with test_utils.TestClient(test_utils.TestServer(app)) as client:
+        for path in ("/crash", "/nowhere"):
+            for accept in ("text/html", "*/*"):
+                reply = await client.get(path, headers={"Accept": accept})
+                assert reply.headers["X-Content-Type-Options"] == "nosniff"
+def test(caplog):
+    with blockbuster.blockbuster_ctx():
+        asyncio.run(visit())
+    assert "Blocking" not in caplog.text
+"""
+    (tmp_path / "all.toml").write_text('handle_returned = "all"')
+    status, output = run_one(tmp_path, source, "--errcore-try=all.toml", "--errcore-record=a.har")
+    assert (status, "4 of 4 responses" in output, "warning: " in output) == (0, True, False), output

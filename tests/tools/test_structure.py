@@ -23,7 +23,7 @@ LAYERS = (
     *("_logger", "_safety", "_tracebacks", "_ownership", "_negotiation", "_wording", "_model"),
     *("_outcome", "_version", "_policy", "_hookspecs"),
     *("_seal", "_formats", "_dialects", "_reporters", "_stages", "_validation", "_plugins"),
-    *("_flow", "_assembly", "_pipeline", "_client", "_catalog", "_recordings", "_adapter"),
+    *("_flow", "_assembly", "_pipeline", "_client", "_catalog", "_adapter", "_recordings"),
     *("adapter", "client", "wsgi", "asgi", "__init__", "_cli", "__main__"),
 )
 

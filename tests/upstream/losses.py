@@ -4,8 +4,9 @@ import re
 from collections import defaultdict
 
 from errcore._recordings.bodies import leaves, parse_json
-from errcore._recordings.changes import compare, pair_responses
-from errcore._recordings.har import read_json, responses_in
+from errcore._recordings.changes import compare_pairs
+from errcore._recordings.har import read_json, recording_in
+from errcore._recordings.pairing import pair_responses
 
 ECHO, STATUS, REWORDED = "an echo of the input", "no more than the status", "kept in other words"
 HIDDEN = "the text of a 5xx, which is hidden"
@@ -59,9 +60,9 @@ def print_losses(framework, *recordings):
     """Return whether every loss is explained."""
     by_reason = defaultdict(set)
     for before, after in pair_responses(
-        *(responses_in(read_json(path), path) for path in recordings)
+        *(recording_in(read_json(path), path).responses for path in recordings)
     ):
-        for group in compare([before], [after]).groups:
+        for group in compare_pairs([(before, after)]).groups:
             for sentence in group.items if group.cause.kind == "text_lost" else ():
                 by_reason[reason_for(framework, sentence, before, after)].add(sentence)
     print("distinct sentences that are lost:")

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from .._catalog.fitting import BodyShape
+from .._dialects.members import normalized_name
 from .._model.envelope import ErrorResponse
 from .._model.headers import Headers
 from .._model.request import RequestInfo, is_unrouted
@@ -69,7 +70,8 @@ class ReturnedErrors:
             error.request_id = crash.envelope.request_id
         if fits:
             error.public = keeping.public_members(body)
-            own_id = (body.document or {}).get("request_id")
+            members = (body.document or {}).items()
+            own_id = next((v for k, v in members if normalized_name(k) == "requestid"), None)
             if policy.request_id == "all" and isinstance(own_id, str) and is_request_id(own_id):
                 error.request_id = error.request_id or own_id
         if status < 500 and outcome.own_responses(status):  # the same failure, in other words

@@ -8,8 +8,10 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
+from .._client.fields import extract_violations
 from .._client.xml import read_xml
 from .._dialects import is_built_in
+from .._model.envelope import ErrorEnvelope
 from .._model.errors import HTTPError, declaration_of, subclasses_of
 from .._negotiation import format_of
 from .._pipeline import Pipeline
@@ -49,7 +51,20 @@ class BodyShape:
             return problem
         if not pointers_to_constants(document, [status]).keys() >= set(self._status_at):
             return "the body names another status than the response"
-        return None
+        return (
+            "the member errors lists faults in another form"
+            if self._has_other_faults(document)
+            else None
+        )
+
+    def _has_other_faults(self, document: Any) -> bool:
+        """The list of violations holds a group's members too, so its schema requires no member."""
+        items = self._schema.get("properties", {}).get("errors", {}).get("items", {})
+        errors = document.get("errors") if "pointer" in items.get("properties", ()) else None
+        if not isinstance(errors, list) or all("pointer" in e or "status" in e for e in errors):
+            return False
+        extract_violations({"errors": errors}, found := ErrorEnvelope(400))
+        return bool(found.violations)
 
 
 @cache

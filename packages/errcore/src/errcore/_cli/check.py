@@ -22,7 +22,7 @@ from .._policy.rules import each_rule
 from .._wording.templates import placeholders
 from .check_recording import check_recording
 from .importing import UsageError, add_policy_and_modules, import_exception, import_modules
-from .showing import add_format
+from .showing import add_format, add_host
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +30,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--recording", metavar="FILE", type=Path, help="a HAR file, whose errors are checked"
     )
+    parser.add_argument(
+        "--openapi", metavar="FILE", type=Path, help="a document that must list the recorded errors"
+    )
+    add_host(parser)
     add_format(parser)
 
 
@@ -47,9 +51,10 @@ def run(options: argparse.Namespace) -> int:
         LOGGER.removeFilter(is_not_listed_below)
     modules = import_modules(options.module)
     if options.recording is not None:
-        return check_recording(pipeline, options.recording, options.format)
-    if options.format != "text":
-        raise UsageError("--format has an effect only with --recording")
+        return check_recording(pipeline, options)
+    for flag in ("format", "openapi", "host"):
+        if getattr(options, flag) not in (None, "text"):
+            raise UsageError(f"--{flag} has an effect only with --recording")
     manager = pipeline.plugin_manager
     print(f"{options.policy}: valid, with the dialect {pipeline.policy.dialect}\n\nplugins:")
     for name, plugin in manager.list_name_plugin():

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import argparse
 import json
 from pathlib import Path
 
 from .._pipeline import Pipeline
 from .._policy.policy import compiled
 from .._recordings.audit import audit
-from .._recordings.har import read_json, responses_in
-from .showing import counted, masked, print_escaped, request_line
+from .._recordings.har import read_json, recording_in
+from .._recordings.operations import Listing, compare_with_document, read_document
+from .showing import counted, masked, print_cut, print_escaped, request_line
 
 _NOT_JUDGED = {
     "left_alone": "that the policy leaves alone, searched only for leaks",
@@ -17,8 +19,12 @@ _NOT_JUDGED = {
 }
 
 
-def check_recording(pipeline: Pipeline, path: Path, output_format: str) -> int:
-    result = audit(pipeline, responses_in(read_json(path), path))
+def check_recording(pipeline: Pipeline, options: argparse.Namespace) -> int:
+    path = options.recording
+    recording = recording_in(read_json(path), path, options.host)
+    document = options.openapi and read_document(options.openapi)
+    result = audit(pipeline, recording.responses)
+    listed = compare_with_document(document, recording.responses) if document else None
     scrubber, counts = compiled(pipeline.policy).scrubber, result.counts
     findings = [
         {
@@ -31,14 +37,19 @@ def check_recording(pipeline: Pipeline, path: Path, output_format: str) -> int:
         }
         for finding in result.findings
     ]
-    if output_format == "json":
+    # A check that had nothing to look at has not passed.
+    has_failed = findings or not counts.total() or (listed is not None and not listed.has_passed)
+    if options.format == "json":
         errors = {name: counts[name] for name in ("in_shape", "out_of_shape", *_NOT_JUDGED)}
-        print(json.dumps({"errors": errors, "findings": findings}, indent=2))
-        return int(bool(findings))
+        data: dict[str, object] = {"errors": errors, "findings": findings}
+        if listed is not None:
+            data["unlisted"] = [{**e._asdict(), "count": n} for e, n in listed.unlisted.items()]
+        print(json.dumps(data, indent=2))
+        return int(bool(has_failed))
     for each, finding in zip(findings, result.findings, strict=True):
         print_escaped(f"{each['kind']:<5}  {each['cause']} ({counted(finding.count, 'response')})")
         test = f" in {each['test']}" if each["test"] else ""
-        print_escaped(f"       as the {each['status']} for {each['request']}{test}")
+        print_cut(f"       as the {each['status']} for {each['request']}{test}")
     if judged := counts["in_shape"] + counts["out_of_shape"]:
         share = counts["in_shape"] * 100 // judged
         print_escaped(
@@ -49,4 +60,21 @@ def check_recording(pipeline: Pipeline, path: Path, output_format: str) -> int:
     for name, words in _NOT_JUDGED.items():
         if counts[name]:
             print_escaped(f"{counts[name]:,} more {words}")
-    return int(bool(findings))
+    if findings and len(recording.hosts_with_errors()) > 1:
+        print_escaped("the file has several hosts; to check one, pass --host")
+    if listed is not None:
+        _print_unlisted(listed, options.openapi)
+    return int(bool(has_failed))
+
+
+def _print_unlisted(listed: Listing, path: Path) -> None:
+    for each, count in sorted(listed.unlisted.items()):
+        sent = f"{each.operation} sent {each.error} ({each.status})"
+        print_escaped(f"unlisted  {sent}, in {counted(count, 'response')}")
+        print_escaped(f"  remedy  {each.remedy}")
+    known = listed.declared - listed.undescribed - listed.unlisted.total()
+    print_escaped(f"{path}: lists {known:,} of {counted(listed.declared, 'declared error')} sent")
+    if listed.undescribed:
+        print_escaped(f"{listed.undescribed:,} came from an operation that it does not have")
+    if not listed.declared:
+        print_escaped("no response is known as a declared error; name their module with --module")

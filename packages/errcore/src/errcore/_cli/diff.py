@@ -1,6 +1,7 @@
 """List the changes between two recordings, or between two OpenAPI catalogues.
 
 Exits with 1 if a change breaks clients, such as a changed status, or a lost member, header or code.
+It does so too if a response could not be compared, because the second run failed.
 """
 
 from __future__ import annotations
@@ -12,9 +13,10 @@ from typing import Any
 
 from .._catalog.diff import changes, read_catalog
 from .._recordings.changes import compare
-from .._recordings.har import RecordingError, is_recording, read_json, responses_in
+from .._recordings.har import Recording, RecordingError, is_recording, read_json, recording_in
 from . import diff_recordings
-from .showing import add_format, print_escaped
+from .importing import UsageError
+from .showing import add_format, add_host, print_escaped
 
 _UNKNOWN_FILE_KIND = (
     "it is no HAR recording, and was not written by `errcore catalog --format openapi`"
@@ -27,31 +29,34 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--all", action="store_true", help="list every sentence and member under each cause"
     )
+    add_host(parser)
     add_format(parser)
 
 
 def run(options: argparse.Namespace) -> int:
-    old, new = _read(options.old), _read(options.new)
-    if isinstance(old, list) != isinstance(new, list):
-        recording, other = (options.old, options.new)[:: 1 if isinstance(old, list) else -1]
+    old, new = _read(options.old, options.host), _read(options.new, options.host)
+    if isinstance(old, Recording) != isinstance(new, Recording):
+        recording, other = (options.old, options.new)[:: 1 if isinstance(old, Recording) else -1]
         raise RecordingError(
             f"{recording} is a recording and {other} a catalogue; give two of a kind"
         )
-    if not isinstance(old, list):
+    if not isinstance(old, Recording):
+        if options.host is not None:
+            raise UsageError("--host has an effect only on recordings")
         return _diff_catalogs(old, new, options.format)
     comparison = compare(old, new)
     if options.format == "json":
         diff_recordings.print_json(comparison)
     else:
-        diff_recordings.print_text(comparison, with_all=options.all)
-    return int(comparison.breaking > 0)
+        diff_recordings.print_text(comparison, new.policy_name, with_all=options.all)
+    return int(not comparison.has_passed)
 
 
-def _read(path: Path) -> Any:
-    """Return a recording's responses, or a catalogue."""
+def _read(path: Path, host: str | None) -> Any:
+    """Return a recording, or a catalogue."""
     document = read_json(path, _UNKNOWN_FILE_KIND)
     if is_recording(document):
-        return responses_in(document, path)
+        return recording_in(document, path, host)
     if not isinstance(document, dict) or "x-errcore" not in document:
         raise RecordingError(f"{path} has neither a log nor x-errcore: {_UNKNOWN_FILE_KIND}")
     return read_catalog(document, path)

@@ -9,7 +9,7 @@ from .._recordings.causes import TEXT_KINDS
 from .._recordings.changes import Comparison, Group
 from .._recordings.har import Response
 from .._recordings.noise import without_random_parameters
-from .showing import body_excerpt, counted, masked, print_escaped, request_line
+from .showing import body_excerpt, counted, masked, print_cut, print_escaped, request_line
 
 _ITEMS_SHOWN = 5
 _NOT_COMPARED = {
@@ -39,9 +39,10 @@ def _as_data(group: Group) -> dict[str, Any]:
         ],
         "test": group.before.test,
         "request": request_line(group.before),
-        "before": _example_response(group, group.before, group.after),
-        "after": _example_response(group, group.after, group.before),
-        "remedy": cause.remedy,
+        "before": _example_response(group, group.before, group.after or group.before),
+        "after": group.after and _example_response(group, group.after, group.before),
+        "remedy": next(iter(group.remedies), None),  # the example's
+        "remedies": [{"text": t, "count": n} for t, n in group.remedies.most_common()],
     }
 
 
@@ -56,7 +57,8 @@ def _example_response(group: Group, response: Response, other: Response) -> dict
     return side | {"header": masked(f"{name}: {', '.join(values)}") if values else None}
 
 
-def print_text(comparison: Comparison, *, with_all: bool) -> None:
+def print_text(comparison: Comparison, policy_name: str | None, *, with_all: bool) -> None:
+    shown: set[str] = set()
     for group in comparison.groups:
         data = _as_data(group)
         print_escaped(
@@ -65,18 +67,13 @@ def print_text(comparison: Comparison, *, with_all: bool) -> None:
         items = data["items"] if with_all else data["items"][:_ITEMS_SHOWN]
         for item in items:
             text = f'"{item["text"]}"' if group.cause.kind in TEXT_KINDS else item["text"]
-            print_escaped(f"  {item['count']:>6}  {text}")
+            (print_escaped if with_all else print_cut)(f"  {item['count']:>6}  {text}")
         if more := len(data["items"]) - len(items):
             print_escaped(f"          and {more:,} more, which --all lists")
-        print_escaped(
-            f"    from  {data['request']}" + (f" in {data['test']}" if data["test"] else "")
-        )
-        for name in ("before", "after"):
-            side = data[name]
-            shown = side.get("body") or side.get("header") or ""
-            print_escaped(f"  {name:>6}  {side['status']} {side['media_type']} {shown}".rstrip())
-        if data["remedy"]:
-            print_escaped(f"  remedy  {data['remedy']}")
+        _print_example(data, shown)
+        for each in data["remedies"] if with_all else data["remedies"][:_ITEMS_SHOWN]:
+            share = f"for {each['count']:,}, " if each["count"] < group.count else ""
+            print_escaped(f"  remedy  {share}{each['text']}")
         print_escaped()
     compared = (
         f"{counted(comparison.compared, 'response')} compared, {comparison.errors:,} of them errors"
@@ -84,7 +81,25 @@ def print_text(comparison: Comparison, *, with_all: bool) -> None:
     changed = comparison.compared - comparison.unchanged
     verdict = f"{changed:,} changed, {comparison.breaking:,} in a way that breaks clients"
     otherwise = "no changes" if comparison.compared else "the files have no response in common"
+    if comparison.not_compared and not changed and comparison.compared:
+        otherwise = "no changes among these"
     print_escaped(f"{compared}: {verdict if changed else otherwise}")
+    if policy_name and changed:
+        print_escaped(f"the second file was recorded under {policy_name}")
+    if any(group.before.host for group in comparison.groups):
+        print_escaped("the files have several hosts; to compare one, pass --host")
     for name, words in _NOT_COMPARED.items():
         if count := getattr(comparison, name):
             print_escaped(f"{count:,} {words}")
+
+
+def _print_example(data: dict[str, Any], shown: set[str]) -> None:
+    """One response is often the example of several causes. Its bodies are printed once."""
+    source = data["request"] + (f" in {data['test']}" if data["test"] else "")
+    is_repeat = (key := repr([source, data["before"], data["after"]])) in shown
+    shown.add(key)
+    print_cut(f"    from  {'the same response as above: ' * is_repeat}{source}")
+    for name in () if is_repeat else ("before", "after"):
+        if (side := data[name]) and side["status"]:
+            text = side.get("body") or side.get("header") or ""
+            print_cut(f"  {name:>6}  {side['status']} {side['media_type']} {text}")

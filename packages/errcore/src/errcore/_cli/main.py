@@ -14,17 +14,17 @@ from .._policy.problems import PolicyError
 from .._recordings.har import RecordingError
 from .._safety.exceptions import message_of
 from .._version import __version__
-from . import catalog, check, diff, explain
+from . import catalog, check, diff, explain, survey
 from .importing import UsageError
 
 _SELF_EXPLANATORY = (PolicyError, CatalogError, RecordingError, UsageError, OSError)
-_COMMANDS = {"check": check, "explain": explain, "catalog": catalog, "diff": diff}
+_COMMANDS = {"survey": survey, "check": check, "explain": explain, "catalog": catalog, "diff": diff}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="errcore",
-        description="Check, explain and document an error policy.",
+        description="Survey a service's errors, and check, explain and document a policy.",
         epilog="Exit codes: 0 for success, 1 for a breaking change or a finding, 2 for bad input.",
     )
     parser.add_argument("--version", action="version", version=f"errcore {__version__}")

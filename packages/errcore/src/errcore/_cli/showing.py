@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import re
+import shutil
 
 from .._recordings.bodies import NOT_JSON, leaves, parse_json
 from .._recordings.causes import MASK
@@ -22,9 +23,23 @@ def add_format(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_host(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--host", help="take only this host's responses from a recording")
+
+
+def escaped(line: str) -> str:
+    """Escape unprintable characters, so that none can control the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
+
+
 def print_escaped(line: str = "") -> None:
-    """Print a line with unprintable characters escaped, so that none can control the terminal."""
-    print("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line))
+    print(escaped(line))
+
+
+def print_cut(line: str) -> None:
+    """Print an example within the terminal's width."""
+    text, width = escaped(line.rstrip()), max(shutil.get_terminal_size((120, 0)).columns, 40)
+    print(text if len(text) <= width else f"{text[: width - 3]}...")
 
 
 def counted(count: int, noun: str) -> str:
@@ -38,7 +53,7 @@ def masked(text: str, scrubber: Scrubber = BUILT_IN, limit: int = _MAX_LENGTH) -
 
 
 def request_line(response: Response, scrubber: Scrubber = BUILT_IN) -> str:
-    return f"{response.method} {masked(response.path, scrubber)}"
+    return f"{response.method} {masked(response.host + response.path, scrubber)}"
 
 
 def body_excerpt(response: Response, other: Response) -> str | None:

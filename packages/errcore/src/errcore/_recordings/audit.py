@@ -9,6 +9,8 @@ from functools import cache
 
 from .._catalog.fitting import BodyShape, declared_fields, is_text_written_by_errcore
 from .._catalog.samples import media_type_of
+from .._client.fields import extract_violations
+from .._model.envelope import ErrorEnvelope
 from .._model.errors import HTTPError
 from .._model.request import RequestInfo
 from .._model.statuses import TITLES
@@ -18,7 +20,8 @@ from .._policy.policy import compiled
 from .._safety.documents import IN_TEXT, without_secrets
 from .bodies import NOT_JSON, parse_json, texts_of
 from .har import Response
-from .leaks import debug_page_in, has_traceback
+from .leaks import debug_page_in, has_sql, has_traceback
+from .request_ids import has_two_request_ids
 
 LEAK, SHAPE = "leak", "shape"
 
@@ -39,7 +42,7 @@ class Audit:
 
 
 def audit(pipeline: Pipeline, responses: list[Response]) -> Audit:
-    result, auditor = Audit(), _Auditor()
+    result, auditor = Audit(), Auditor()
     findings: dict[tuple[str, str], Finding] = {}
     for response in (each for each in responses if each.status in TITLES):
         scope = scope_at(pipeline, response.path)
@@ -50,7 +53,12 @@ def audit(pipeline: Pipeline, responses: list[Response]) -> Audit:
         )
         is_handled = scope.policy.handle and not is_left_for_browser
         shape_mismatch = auditor.shape_mismatch(scope, response, document) if is_handled else None
-        may_be_from_framework = not scope.policy.handle_framework and response.status < 500
+        is_answered = response.facts is not None and response.facts.answered is not None
+        may_be_from_framework = not (scope.policy.handle_framework or is_answered) and (
+            response.status < 500 or (response.facts is not None and response.status > 500)
+        )
+        if has_two_request_ids(response):
+            causes.append((SHAPE, "the request id in the header is not that in the body"))
         if not is_handled or (shape_mismatch and may_be_from_framework):
             result.counts["left_alone"] += 1
         elif shape_mismatch:
@@ -68,7 +76,7 @@ def _has_a_body(response: Response) -> bool:
     return response.body is not None and response.method != "HEAD"
 
 
-class _Auditor:
+class Auditor:
     def __init__(self) -> None:
         self._shape_of = cache(BodyShape)
         self._media_type = cache(_media_type_for)
@@ -79,6 +87,8 @@ class _Auditor:
         elif has_traceback(body, document):
             yield "shows a traceback"
         texts, names = texts_of(body, document), list[str]()
+        if has_sql(texts):
+            yield "shows SQL"
         scrubber = compiled(scope.policy).scrubber
         without_secrets(texts if document is NOT_JSON else document, scrubber, names)
         if not names:
@@ -100,16 +110,24 @@ class _Auditor:
         if not _has_a_body(response):
             return None
         if format_of(sent) == "json":
-            return (
-                "the body is not JSON"
-                if document is NOT_JSON
-                else shape.shape_mismatch(response.status, document)
+            if document is NOT_JSON:
+                return "the body is not JSON"
+            return shape.shape_mismatch(response.status, document) and (
+                shape.shape_mismatch(response.status, _without_own_errors(document))
             )
         return (
             None
             if _is_written_by_errcore(response)
             else f"the body is {sent}, but not as errcore writes it"
         )
+
+
+def _without_own_errors(document: object) -> object:
+    """errcore sends an extension named `errors` as it is, unless that lists faults of fields."""
+    if not isinstance(document, dict) or "errors" not in document:
+        return document
+    extract_violations({"errors": document["errors"]}, found := ErrorEnvelope(400))
+    return document if found.violations else {k: v for k, v in document.items() if k != "errors"}
 
 
 def _media_type_for(scope: Pipeline, accept: str) -> str:

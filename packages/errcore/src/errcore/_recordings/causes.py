@@ -20,6 +20,10 @@ class Kind(NamedTuple):
 
 
 KINDS = {
+    "no_response": Kind(BREAKING, "{}"),
+    "not_compared": Kind(
+        BREAKING, "a response was not compared, since {}", "mend that, and record again"
+    ),
     "status": Kind(BREAKING, "the status changed from {}", _KEEP_REMEDY),
     "media_type": Kind(BREAKING, "the media type changed from {}", _SHAPE_REMEDY),
     "redacted": Kind(
@@ -38,6 +42,11 @@ KINDS = {
     "member_retyped": Kind(BREAKING, "a member changed from {}", _SHAPE_REMEDY),
     "member_changed": Kind(BREAKING, "a member has another value", _SHAPE_REMEDY),
     "member_moved": Kind(BREAKING, "a member moved to {}", _SHAPE_REMEDY),
+    "other_request_id": Kind(
+        BREAKING,
+        "the request id in the header is not that in the body",
+        "return the service's own id from a request_id hook",
+    ),
     "crash_hidden": Kind(HIDDEN, "a crash is now hidden"),
     "text_moved": Kind(SAFE, "text moved, and is still in the body"),
     "member_added": Kind(SAFE, "a member is added"),
@@ -73,6 +82,10 @@ class Cause(NamedTuple):
             if kind == self.kind and text in self.subject:
                 return remedy
         return KINDS[self.kind].remedy
+
+    @property
+    def shape_remedy(self) -> str | None:
+        return _SHAPE_REMEDY if KINDS[self.kind].remedy == _SHAPE_REMEDY else None
 
 
 Change = tuple[Cause, str | None]

@@ -1,9 +1,10 @@
-"""Pairs the responses of two recordings, and groups their differences by cause."""
+"""Groups the differences between two recordings by cause."""
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterator
+import re
+from collections import Counter
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -11,7 +12,7 @@ from .._safety import limits
 from .bodies import parse_json
 from .body_changes import Body, body_changes
 from .causes import BREAKING, ORDER, Cause, Change
-from .har import Response
+from .har import Recording, Response
 from .leaks import debug_page_in, has_traceback
 from .noise import (
     URL_HEADERS,
@@ -21,13 +22,20 @@ from .noise import (
     url_without_noise,
     without_noise,
 )
+from .pairing import pair_responses, renamed_tests
+from .remedies import remedy_for
+from .request_ids import has_two_request_ids
 
 _LIST_HEADERS = (
     *("vary", "allow", "cache-control"),
     *(f"access-control-{name}" for name in ("allow-methods", "allow-headers", "expose-headers")),
 )
 # The messages that servers send for any crash.
-_STOCK_CRASH_MESSAGES = ("Server got itself in trouble", "A server error occurred")
+_STOCK_CRASH_MESSAGE = re.compile(
+    r"Server got itself in trouble|A server error occurred|Server Error \(500\)"
+    r"|The server encountered an internal error|Either the server is overloaded|error$"
+)
+_DELIBERATE = ("error", "framework", "rule")
 
 
 @dataclass
@@ -36,10 +44,12 @@ class Group:
 
     cause: Cause
     before: Response
-    after: Response
+    after: Response | None
     count: int = 0
     items: Counter[str] = field(default_factory=Counter)
     """The members or the sentences, each with its number of responses."""
+    remedies: Counter[str] = field(default_factory=Counter)
+    """These differ by who answered."""
 
 
 @dataclass
@@ -53,66 +63,108 @@ class Comparison:
     without_a_response: int = 0
     only_before: int = 0
     only_after: int = 0
+    not_compared: int = 0
+    """Those only in the first file that the second run should have made too."""
+
+    @property
+    def has_passed(self) -> bool:
+        return self.compared > 0 and not (self.breaking or self.not_compared)
 
 
-def compare(old: list[Response], new: list[Response]) -> Comparison:
-    pairs = pair_responses(old, new)
-    result = Comparison(only_before=len(old) - len(pairs), only_after=len(new) - len(pairs))
-    groups: dict[Cause, Group] = {}
+def compare(old: Recording, new: Recording) -> Comparison:
+    renamed = renamed_tests(old, new)
+    responses = [
+        each._replace(test=renamed.get(each.test or "", each.test)) for each in old.responses
+    ]
+    pairs = pair_responses(responses, new.responses)
+    paired = {id(before) for before, _ in pairs}
+    missing = [response for response in responses if id(response) not in paired]
+    outcomes = {renamed.get(test, test): how for test, how in (old.outcomes or {}).items()}
+    ids = new.test_ids()
+    reasons = [(each, _why_missing(each, outcomes, new, ids)) for each in missing]
+    result = compare_pairs(pairs, [(each, reason) for each, reason in reasons if reason])
+    result.only_before, result.only_after = len(missing), len(new.responses) - len(pairs)
+    return result
+
+
+def _why_missing(
+    response: Response, old_outcomes: dict[str, str], new: Recording, new_ids: Container[str]
+) -> str | None:
+    """Return None for a test that is gone, is skipped, or passes with fewer requests."""
+    if response.test is None or not response.status:
+        return None
+    if new.outcomes is None:
+        is_lost = response.test in new_ids and response.status >= 400
+        return "its test ended before the request" if is_lost else None
+    outcome = new.outcomes.get(response.test)
+    if outcome == "failed":
+        is_news = old_outcomes.get(response.test) != "failed" or response.status >= 400
+        return "its test failed before the request" if is_news else None
+    return "the second run stopped early" if outcome is None and not new.is_whole else None
+
+
+def compare_pairs(
+    pairs: list[tuple[Response, Response]], missing: Iterable[tuple[Response, str]] = ()
+) -> Comparison:
+    result, groups = Comparison(), dict[Cause, Group]()
+
+    def add(cause: Cause, items: list[str], before: Response, after: Response | None) -> None:
+        remedy = cause.remedy if after is None else remedy_for(cause, items, before, after)
+        group = groups.setdefault(cause, Group(cause, before, after))
+        group.remedies.update(filter(None, [remedy]))
+        group.count += 1
+        group.items.update(items)
+
     for before, after in pairs:
-        if not (before.status and after.status):
+        if not (before.status and after.status) and not _is_telling(before, after):
             result.without_a_response += 1
             continue
-        changes = dict.fromkeys(_changes(before, after))
+        changes: dict[Cause, list[str]] = {}
+        for cause, item in dict.fromkeys(_changes(before, after)):
+            changes.setdefault(cause, []).extend(filter(None, [item]))
         result.compared += 1
         result.errors += before.status >= 400
         result.unchanged += not changes
-        result.breaking += any(cause.severity == BREAKING for cause, _ in changes)
+        result.breaking += any(cause.severity == BREAKING for cause in changes)
         is_an_error = min(before.status, after.status) >= 400
         result.without_a_body += is_an_error and None in (before.body, after.body)
-        for cause in {cause for cause, _ in changes}:
-            groups.setdefault(cause, Group(cause, before, after)).count += 1
-        for cause, item in changes:
-            if item is not None:
-                groups[cause].items[item] += 1
+        for cause, items in changes.items():
+            add(cause, items, before, after)
+    for response, reason in missing:
+        result.not_compared += 1
+        add(Cause("not_compared", reason), [], response, None)
     result.groups = sorted(groups.values(), key=lambda g: (ORDER[g.cause.kind], -g.count, g.cause))
     return result
 
 
-def pair_responses(old: list[Response], new: list[Response]) -> list[tuple[Response, Response]]:
-    """Pair each old response with the new one for the same request.
+def _is_telling(before: Response, after: Response) -> bool:
+    """Say whether a missing response is a change. A browser gives up many requests by itself."""
+    if before.status:
+        return after.raised is not None or before.status >= 400
+    return bool(after.status and before.raised)
 
-    Within a test, concurrent requests may change order, and a path may hold a generated id.
-    """
-    has_tests = all(any(response.test for response in each) for each in (old, new))
-    keys: list[Callable[[Response], object]] = [lambda r: (r.method, without_noise(r.path))]
-    if has_tests:
-        keys = [
-            lambda r: (r.test, r.method, without_noise(r.path)),
-            lambda r: r.test and (r.test, r.method),
-        ]
-    pairs = []
-    for key in keys:
-        waiting: dict[object, deque[Response]] = defaultdict(deque)
-        for response in new:
-            waiting[key(response)].append(response)
-        unpaired = []
-        for response in old:
-            if (found := key(response)) and waiting[found]:
-                pairs.append((response, waiting[found].popleft()))
-            else:
-                unpaired.append(response)
-        paired = {id(after) for _, after in pairs}
-        old, new = unpaired, [response for response in new if id(response) not in paired]
-    return pairs
+
+def _without_a_response(before: Response, after: Response) -> Change:
+    if before.status:
+        now = f"raises {after.raised} in the test's client" if after.raised else "gets no response"
+        return Cause("no_response", f"a request that got a {before.status} now {now}"), None
+    if after.status >= 500:
+        return Cause("crash_hidden"), "the test's client had raised it"
+    return Cause("status", f"500 to {after.status}"), None
 
 
 def _changes(before: Response, after: Response) -> Iterator[Change]:
+    if not (before.status and after.status):
+        yield _without_a_response(before, after)
+        return
+    if has_two_request_ids(after) and not has_two_request_ids(before):
+        yield Cause("other_request_id"), None
     if before.status != after.status:
         yield Cause("status", f"{before.status} to {after.status}"), None
     yield from _header_changes(before, after)
     if _is_newly_hidden(before, after):
-        yield Cause("crash_hidden"), None
+        has_leaked = _shows_source_code(before.body or "") or _telling_sentences(before)
+        yield Cause("crash_hidden"), "its text had leaked" if has_leaked else "no text had leaked"
         return
     if before.media_type != after.media_type:
         types = (response.media_type or "none" for response in (before, after))
@@ -132,16 +184,13 @@ def _compare_bodies(old: str, new: str, old_status: int, new_status: int) -> lis
 def _is_newly_hidden(before: Response, after: Response) -> bool:
     """Say whether the old response was a crash that the new one hides.
 
-    A 5xx other than 500 may be an answer that clients read, unless it shows that it is a crash.
+    Only a 500, or a 5xx with a traceback, is taken for a crash. Any other 5xx is an answer that
+    clients may read, and so is an error that the service has raised with the status 500.
     """
     if before.status < 500 or before.status != after.status or after.body is None:
         return False
     old, new = Body(before.body or "", before.status), Body(after.body, after.status)
-    old_sentences = [
-        s
-        for s in old.informative_sentences(old.message_texts())
-        if not s.startswith(_STOCK_CRASH_MESSAGES)
-    ]
+    old_sentences = _telling_sentences(before)
     new_sentences = list(new.informative_sentences(new.message_texts()))
     if _shows_source_code(after.body) or any(map(new.contains, old_sentences)):
         return False
@@ -154,7 +203,20 @@ def _is_newly_hidden(before: Response, after: Response) -> bool:
         and old.leaves.keys() <= new.leaves.keys()
     )
     is_hidden = _has_a_request_id(after, new) or not new_sentences
-    return is_hidden and not (was_hidden or is_same) and (before.status == 500 or not old_sentences)
+    is_a_crash = before.status == 500 and (after.facts and after.facts.answered) not in _DELIBERATE
+    return is_hidden and is_a_crash and not (was_hidden or is_same)
+
+
+def _telling_sentences(response: Response) -> list[str]:
+    """Return what a 5xx says beyond its status, and beyond what any server says of a crash."""
+    body = Body(response.body or "", response.status)
+    sentences = body.informative_sentences(body.message_texts())
+    return [each for each in sentences if not _STOCK_CRASH_MESSAGE.match(each)]
+
+
+def is_deliberate_text(response: Response) -> bool:
+    """The text of a 500 is more often a crash's, so it does not count."""
+    return response.status > 500 and bool(_telling_sentences(response))
 
 
 def _shows_source_code(body: str) -> bool:

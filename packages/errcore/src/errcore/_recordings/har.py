@@ -22,6 +22,20 @@ class RecordingError(ValueError):
     """A file cannot be used. The message has its name and the cause."""
 
 
+class Facts(NamedTuple):
+    """What errcore-pytest knows of a response."""
+
+    framework: str | None
+    answered: str | None
+    """What errcore answered, if it did: crash, error, framework, returned, rule or violations."""
+    exception: str
+    code: str | None
+    """That of a declared error."""
+    is_hidden: bool
+    policy: dict[str, Any]
+    """The keys that decide who answers."""
+
+
 class Response(NamedTuple):
     test: str | None
     method: str
@@ -34,6 +48,27 @@ class Response(NamedTuple):
     media_type: str
     body: str | None
     """None if it was not recorded, or if the response is not an error."""
+    host: str = ""
+    """Set only if the file has several, and no tests."""
+    raised: str | None = None
+    """The exception that the test's client raised in place of a response."""
+    facts: Facts | None = None
+
+
+class Recording(NamedTuple):
+    responses: list[Response]
+    outcomes: dict[str, str] | None
+    """How each test ended, if the file says."""
+    is_whole: bool
+    """False if the run stopped early, or could not collect all of its tests."""
+    policy_name: str | None
+
+    def test_ids(self) -> dict[str, object]:
+        recorded = (response.test for response in self.responses if response.test)
+        return dict.fromkeys([*(self.outcomes or ()), *recorded])
+
+    def hosts_with_errors(self) -> list[str]:
+        return sorted({each.host for each in self.responses if each.status >= 400})
 
 
 def read_json(path: Path, conclusion: str = "it is no HAR recording") -> Any:
@@ -74,15 +109,23 @@ def is_recording(document: object) -> bool:
     return isinstance(document, dict) and "log" in document
 
 
-def responses_in(document: Any, path: Path) -> list[Response]:
+def recording_in(document: Any, path: Path, host: str | None = None) -> Recording:
+    """With a `host`, return only its responses."""
     log = document["log"] if is_recording(document) else None
     if not isinstance(log, dict) or not isinstance(log.get("entries"), list):
         raise RecordingError(f"{path} is no HAR recording: it has no list at log.entries")
-    own = log.get("_errcore")
-    if isinstance(own, dict) and (version := own.get("version", 1)) != FORMAT_VERSION:
+    own = _mapping(log.get("_errcore"))
+    if (version := own.get("version", 1)) != FORMAT_VERSION:
         raise RecordingError(f"{path} has the format version {version!a:.20}; upgrade errcore")
+    raised = own["raised"] if isinstance(own.get("raised"), list) else []
+    placed = [(index, 1, entry) for index, entry in enumerate(log["entries"])]
+    placed += [
+        (each["before_entry"], 0, each.get("entry"))
+        for each in map(_mapping, raised)
+        if isinstance(each.get("before_entry"), int)
+    ]
     responses = []
-    for index, entry in enumerate(log["entries"]):
+    for index, _, entry in sorted(placed, key=lambda each: each[:2]):
         try:
             responses.append(_response(entry))
         except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
@@ -90,7 +133,50 @@ def responses_in(document: Any, path: Path) -> list[Response]:
                 f"{path} is no HAR recording: log.entries[{index}] needs a request with a method "
                 "and a url, and a response with a status and a list of headers"
             ) from None
-    return responses
+    outcomes = own["tests"] if isinstance(own.get("tests"), dict) else None
+    name = _text(_mapping(own.get("policy")).get("name"))
+    return Recording(
+        _of_host(responses, host, path), outcomes, own.get("is_whole") is not False, name
+    )
+
+
+def _of_host(responses: list[Response], host: str | None, path: Path) -> list[Response]:
+    """Keep the hosts only where they tell responses apart. A test's server has any port."""
+    hosts = sorted({response.host for response in responses})
+    if host is not None:
+        wanted = _host(host if "//" in host else f"//{host}")
+        responses = [r for r in responses if wanted in (r.host, re.sub(r":\d+$", "", r.host))]
+        if not responses:
+            listed = ", ".join(hosts[:10]) or "none"
+            raise RecordingError(f"{path} has no response from {host!a}; its hosts are {listed!a}")
+    if host is None and len(hosts) > 1 and not any(response.test for response in responses):
+        return responses
+    return [response._replace(host="") for response in responses]
+
+
+def _mapping(value: object) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def _text(value: object) -> str | None:
+    return value if isinstance(value, str) else None
+
+
+def _facts(own: dict[str, Any]) -> Facts | None:
+    """A response from another process has none."""
+    if not (own.get("framework") or own.get("answered")):
+        return None
+    framework, answered, exception, code = (
+        _text(own.get(name)) for name in ("framework", "answered", "exception", "code")
+    )
+    is_hidden = own.get("is_hidden") is True
+    return Facts(framework, answered, exception or "", code, is_hidden, _mapping(own.get("policy")))
+
+
+def _host(url: str) -> str:
+    with suppress(ValueError):
+        return urlsplit(url).netloc.rpartition("@")[2].lower()
+    return ""
 
 
 def _response(entry: dict[str, Any]) -> Response:
@@ -98,9 +184,9 @@ def _response(entry: dict[str, Any]) -> Response:
     status, headers = max(0, int(response["status"] or 0)), _headers(response)
     content = response.get("content") or {}
     content_type = str(headers.get("Content-Type") or content.get("mimeType") or "")
-    test = entry.get("_test")
+    own = _mapping(entry.get("_errcore"))
     return Response(
-        test if isinstance(test, str) else None,
+        _text(entry.get("_test")),
         request["method"].upper(),
         _path(request["url"]),
         _headers(request).get("Accept") or "",
@@ -108,6 +194,9 @@ def _response(entry: dict[str, Any]) -> Response:
         headers,
         content_type.partition(";")[0].strip().lower().removeprefix("x-unknown"),
         _body(content, content_type, headers) if status >= 400 else None,
+        _host(request["url"]),
+        _text(own.get("raised")),
+        _facts(own),
     )
 
 

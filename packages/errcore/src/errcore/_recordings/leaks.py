@@ -15,6 +15,12 @@ _TRACEBACK = re.compile(
     """,
     re.VERBOSE,
 )
+_SQL = re.compile(
+    r"""\[SQL:\ (?!\[redacted\]) | \bSQLSTATE\b | \bORA-\d{5}: | error\ in\ your\ SQL\ syntax
+    | \bSELECT\ [^\n]{1,500}?\sFROM\s+[\w"`] | \bINSERT\ INTO\ [\w"`] | \bDELETE\ FROM\ [\w"`]
+    | \bUPDATE\ \S{1,100}\ SET\s""",
+    re.VERBOSE,
+)
 _DEBUG_PAGES = {
     "Werkzeug's": "Werkzeug Debugger|Werkzeug powered traceback",
     "Django's": r"because you have\s+(?:<code>)?DEBUG = True",
@@ -35,6 +41,10 @@ def debug_page_in(body: str) -> str | None:
 def has_traceback(body: str, document: object) -> bool:
     texts = [*texts_of(body, document), *[body] * (document is NOT_JSON)]
     return _TRACEBACK.search("\n".join(texts)) is not None or _lists_frames(document)
+
+
+def has_sql(texts: list[str]) -> bool:
+    return any(map(_SQL.search, texts))
 
 
 def _lists_frames(document: object) -> bool:

@@ -29,7 +29,11 @@ _REQUEST_ID = re.compile(r"(request|correlation|trace|span)[_-]?id$|^trace|trace
 # These describe the connection, the time, or the bytes of the body, which is compared separately.
 _IGNORED_HEADERS = re.compile(
     r"date|age|server|connection|keep-alive|transfer-encoding|content-(length|type|encoding|md5)"
-    r"|cf-ray|sentry-trace|baggage|:.*"
+    r"|sentry-trace|baggage|:.*"
+    # These are a CDN's or a proxy's, and say whether it had the response and which node served it.
+    r"|via|alt-svc|nel|report-to|reporting-endpoints|cache-status|cdn-(?!cache-control).*|cf-.*"
+    r"|x-(proxy-)?cache(-.*)?|x-(served-by|timer|varnish|fastly-.*|amz-cf-.*|vercel-(cache|id))"
+    r"|x-(azure-ref|nf-request-id|envoy-upstream-service-time)|(x-)?akamai-.*"
 )
 _PER_RESPONSE_HEADERS = re.compile(
     r"server-timing|x-(runtime|(response|process)-time.*)|sec-websocket-accept"

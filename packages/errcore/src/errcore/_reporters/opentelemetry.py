@@ -48,7 +48,7 @@ def _add_event(span: Any, error: BaseException, name: str, policy: Policy) -> No
     """Add what record_exception would, but with scrubbed text."""
     attributes = {
         "exception.type": name,
-        "exception.message": compiled(policy).scrubber.text(
+        "exception.message": compiled(policy).scrubber.log_text(
             safe_message(error, compiled(policy).scrubber)
         ),
         "exception.stacktrace": "\n".join(stack_of(error, compiled(policy).scrubber)),

@@ -37,7 +37,7 @@ def _lines(entries: list[str], scrubber: Scrubber) -> list[str]:
     lines = []
     for entry in entries:
         is_frame = entry.startswith("  File ") and len(entry) <= limits.IDENTIFIER
-        text = scrubber.source_text(entry) if is_frame else scrubber.text(entry)
+        text = scrubber.source_text(entry) if is_frame else scrubber.log_text(entry)
         first, *rest = text.splitlines() or [""]
         # Indented, a message's later lines cannot pass for log records of their own.
         indent = "" if entry.startswith("\n") else "    "

@@ -31,7 +31,7 @@ def scrubbed(error: BaseException, scrubber: Scrubber, *, chain: bool = True) ->
 
     def clean(text: str) -> str:
         # Indented, a message's later lines cannot pass for log records of their own.
-        first, *rest = scrubber.text(text).splitlines() or [""]
+        first, *rest = scrubber.log_text(text).splitlines() or [""]
         return "\n".join([first, *(line if line[:1] == " " else f"    {line}" for line in rest)])
 
     def word(link: BaseException) -> str:

@@ -48,6 +48,10 @@ _AFTER_A_LEAD = [
         r"(?i)(\b(?:password[ (]|identified (?:with \w++ )?(?:by|as) )[ ]?[EN]?\\?')"
         r"(?!\[redacted\]\\?'|%s'|\{\}')(?=[^\s,.;:)'])(?:[^'\\\n]|''|\\(?!'))++(?=\\?')",
         r'(IDENTIFIED BY "?)(?![\'\\]|PASSWORD )[^\s";]++',
+        # SQLAlchemy's parameters, to the end of their line, and the row that PostgreSQL quotes.
+        r"(\[parameters: )(?=[(\[{])(?!\[redacted\]\])(?:(?!\\n\(Back)[^\n])+?"
+        r"(?=\](?:$|\n|\\n|['\"]\)| \(Back)|$)",
+        r"(Failing row contains \()(?!\[redacted\]\))[^\n]+(?=\)\.)",
         # pydantic's copy of the input, in a text that has its message in it.
         r"(input_value=)(?:(?!input_value=).){1,200}?(?=, input_type=)",
     )

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from . import limits
-from .secret_keys import Secrecy, secrecy_of, words_of
+from .secret_keys import REDACTED, Secrecy, secrecy_of, words_of
 from .secret_text import scrub
 
 # Nearly all messages lack either the punctuation or the words that a secret needs.
@@ -18,7 +18,12 @@ _PUNCTUATION = re.compile(
 _WORDS = re.compile(
     r"p(?:ass|wd|ypi-|at[_-])|s(?:ecret|ession|g\.|k[_-]|ig|ervices/)|token|key|auth|jwt|@|hook"
     r"|c(?:ookie|redential|ode=)|b(?:earer|asic|ot\d)|eyj|a(?:[ks]ia|iza)|g(?:ocspx|h._)|xox|rk_"
-    r"|whsec_|npm_|i(?:dentified|nput_value)"
+    r"|whsec_|npm_|i(?:dentified|nput_value)|\[parameters: |failing row"
+)
+# A statement, as SQLAlchemy quotes it. It ends where the parameters or the library's link begin.
+_STATEMENT = re.compile(
+    r"(?s)(?<=\[SQL: )(?!\[redacted\]\]).+?"
+    r"(?=\](?:\s|\\n)*+(?:\[parameters: |\[SQL parameters|\(Background |\Z)|\Z)"
 )
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
@@ -46,9 +51,15 @@ class Scrubber:
 
     def text(self, text: str, limit: int = limits.TEXT) -> str:
         """Return the text without secrets, within the limit, and encodable as UTF-8 and XML."""
+        if "[SQL: " in text:
+            text = _STATEMENT.sub(REDACTED, text[: limit + _LOOKAHEAD + 1])
+        return self.log_text(text, limit)
+
+    def log_text(self, text: str, limit: int = limits.TEXT) -> str:
+        """Like `text`, but a statement of SQL stays, without its parameters."""
         if len(text) > limit:
             head = text[: limit + _LOOKAHEAD]
-            seen = self.text(head, 2 * len(head))
+            seen = self.log_text(head, 2 * len(head))
             if len(head) < len(text):
                 seen = seen[:-_LOOKAHEAD] + limits.CUT
             return limits.cut(seen, limit)
