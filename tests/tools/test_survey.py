@@ -89,6 +89,11 @@ SHAPES = {
         "error": {"status": str(status), "type": f"e{status}", "message": text}
     },
     "listed": lambda status, text: {"errors": [{"message": text}], "data": None, "path": "/a"},
+    "numbered": lambda status, text: {
+        "errno": status - 300,
+        "message": errcore.for_status(status).title,
+        "description": text,
+    },
     "texts": lambda status, text: {"success": False, "errors": [text]},
     "phrases": lambda status, text: {
         "error": errcore.for_status(status).title,

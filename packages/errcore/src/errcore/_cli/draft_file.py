@@ -69,7 +69,7 @@ def _about_deliberate_text(draft: Draft) -> Iterator[str]:
         return
     yield ""
     yield from _comment(
-        "errcore hides the text of a 5xx. These had text that seems meant for clients:"
+        "errcore hides a 5xx that it answers. These had text that seems meant for clients:"
     )
     counts = Counter(f"{each.status} for {request_line(each)}" for each in draft.deliberate)
     for request, count in counts.most_common(_DELIBERATE_SHOWN):

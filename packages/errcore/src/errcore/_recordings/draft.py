@@ -177,7 +177,8 @@ def share_rewritten(draft: Draft, errors: list[Response]) -> float:
 
 
 def _request(response: Response) -> RequestInfo:
-    return RequestInfo(response.method, response.path, {"Accept": response.accept})
+    headers = {"Accept": response.accept, "X-Request-ID": response.headers.get("X-Request-ID", "")}
+    return RequestInfo(response.method, response.path, headers)
 
 
 def _with_body(before: Response, answer: ErrorResponse) -> Response:

@@ -20,7 +20,7 @@ from .survey import is_field_messages
 _TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*")
 _MESSAGE_NAMES = ("message", "detail", "description", "error_description", "msg", "error", "reason")
 _FIELD_NAMES = ("field", "name", "param", "path", "property", "key", "attr")
-_CODE_NAME = re.compile("code|key|type|kind|name|error|reason|status|class", re.IGNORECASE)
+_CODE_NAME = re.compile("code|key|type|kind|name|err|reason|status|class", re.IGNORECASE)
 _RARE = 0.1  # a member that fewer bodies have is left to the errors' extensions
 
 
@@ -84,7 +84,10 @@ def _of_objects(samples: list[_Sample], in_list: bool) -> Any:
             found = _template(name, below, is_optional=count < len(samples), in_list=in_list)
             if found is not None:
                 members[name] = found
-    return members or None
+    # Of several texts, the one that varies most is the message, and the others name the status.
+    texts = [name for name, found in members.items() if found in ("{message}", "{detail}")]
+    texts.sort(key=lambda name: -len({str(each.value.get(name)) for each in samples}))
+    return members | dict.fromkeys(texts[1:], "{title}") or None
 
 
 def _of_lists(samples: list[_Sample], is_optional: bool) -> Any:
@@ -107,7 +110,7 @@ def _of_scalars(name: str, samples: list[_Sample], is_optional: bool, in_list: b
     if all(each.value == str(each.response.status) for each in samples):
         return {"$text": "{status}"}
     if not isinstance(values[0], str):
-        return values[0] if len(set(values)) == 1 and not is_optional else None
+        return None if is_optional else _of_names(name, samples, is_optional)
     if names_a_request_id(name):
         return "{request_id}"
     if all(map(_TIME.fullmatch, values)):
@@ -132,12 +135,12 @@ def _of_scalars(name: str, samples: list[_Sample], is_optional: bool, in_list: b
 
 def _of_names(name: str, samples: list[_Sample], is_optional: bool) -> Any:
     """A constant, a name for each status, or else a code."""
-    if not all(_may_be_copied(each.value) for each in samples):
+    if not all(_may_be_copied(str(each.value)) for each in samples):
         return None
     is_a_code = _CODE_NAME.search(name) is not None
     if is_optional:
         return "{code}" if is_a_code else None
-    by_status: dict[str, Counter[str]] = {}
+    by_status: dict[str, Counter[Any]] = {}
     for each in samples:
         by_status.setdefault(str(each.response.status), Counter())[each.value] += 1
     if len(values := {each.value for each in samples}) == 1:
@@ -147,12 +150,14 @@ def _of_names(name: str, samples: list[_Sample], is_optional: bool) -> Any:
     usual = {status: names.most_common(1)[0][0] for status, names in sorted(by_status.items())}
     for status in (400, 500):
         usual[f"{status // 100}xx"] = usual.get(str(status), _name_of(status, min(values)))
-    if all(len(names) == 1 for names in by_status.values()):
+    if not isinstance(samples[0].value, str) or all(len(n) == 1 for n in by_status.values()):
         return {"$by_status": usual}
     return {"$first": ["{code}", {"$by_status": usual}]}
 
 
-def _name_of(status: int, like: str) -> str:
+def _name_of(status: int, like: object) -> object:
+    if not isinstance(like, str):
+        return like
     name = TITLES[status].replace(" ", "_")
     return name.upper() if like.isupper() else name.lower()
 
