@@ -65,6 +65,8 @@ class _Exchange:
         self._write: Callable[[bytes], object] | None = None
         self._written = bytearray()
         """What `write` was given of an error that may yet be answered."""
+        self._early_answer: ErrorResponse | None = None
+        """The answer to an error that `write` was given, and that could not be read."""
         self._result: Any = ()
         self._is_length_known = True
         self._has_called_start_response = self._has_lost_client = False
@@ -102,13 +104,17 @@ class _Exchange:
     def _start_response(self, status: str, headers: Any, exc_info: Any = None) -> Any:
         if self._write is not None:  # only the server knows whether they can still be replaced
             self._write = self._start(status, headers, exc_info)
-        self._head, self._written = (status, headers), bytearray()
+        self._head, self._written, self._early_answer = (status, headers), bytearray(), None
         return self._write_or_hold
 
     def _write_or_hold(self, data: bytes) -> None:
-        if self._write is None and len(self._written) <= limits.RETURNED and self._wants_body():
+        if len(self._written) <= limits.RETURNED and self._wants_body():
             self._written += data
             return
+        if (head := self._returned_error()) is not None:
+            self._early_answer = self._answer_to(head, None)
+            if self._early_answer is not None:
+                return
         try:
             self._begin()(data)
         except OSError:
@@ -162,7 +168,12 @@ class _Exchange:
             return self._answer_if_returned(chunks)
         body = None if body is None else bytes(self._written) + body
         self._is_length_known = not lacks_its_body(self.request, head[1], body)
-        return self._coverage.answer_returned(self.request, *head, body, only_changes=True), chunks
+        return self._answer_to(head, body), chunks
+
+    def _answer_to(self, head: tuple[int, Headers], body: bytes | None) -> ErrorResponse | None:
+        return self._early_answer or self._coverage.answer_returned(
+            self.request, *head, body, only_changes=True
+        )
 
     def _send(self, answer: ErrorResponse, *exc_info: Any) -> Iterable[bytes]:
         try:
