@@ -87,6 +87,7 @@ def test_a_4xx_after_fastapis_response(serve, caplog, path, failure, cause, with
         pytest.skip("this FastAPI leaves a dependency before it responds")
     assert (reply.status, reply.is_whole) == (200, path != "/stream")
     assert_one_crash(caplog, path, cause)
+    assert eventually(lambda: reported)
     assert (reported, records(caplog)[0].context) == ([True], {"unsent_status": 409})
 
 
