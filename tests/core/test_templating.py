@@ -127,3 +127,18 @@ def test_a_language_that_the_application_chose_overrides_the_header(chosen, titl
     assert (
         errcore.Pipeline({"messages": messages}).normalize(errcore.Gone(), request).title == title
     )
+
+
+@pytest.mark.parametrize(("own", "expected"), [(" own-1 ", "own-1"), ("a b", "hooks-1")])
+def test_the_errors_own_id_comes_before_a_hooks_and_both_are_checked(own, expected):
+    hooks = [plugin(request_id=lambda: " hooks-1 "), plugin(request_id=lambda: "a\r\nX: 1")]
+    error = errcore.BadGateway(headers={"X-Request-ID": own})
+    assert body(error, plugins=hooks)["request_id"] == expected
+
+
+def test_the_id_hook_is_asked_for_an_error_that_a_template_hook_has_made_a_5xx():
+    hooks = plugin(
+        template=lambda envelope: setattr(envelope, "status", 503), request_id=lambda: "own-1"
+    )
+    sent = body(errcore.Gone(), plugins=[hooks])
+    assert (sent["status"], sent["request_id"]) == (503, "own-1")
