@@ -293,8 +293,8 @@ def fuzz(session: nox.Session) -> None:
 
 @nox.session
 def mutation(session: nox.Session) -> None:
-    """mutmut's mutants of the code that keeps secrets in. Takes the starts of their names."""
-    install(session, "mutation", adapters=())
+    """Mutants of the code that keeps secrets in or serves a request. Takes their names' starts."""
+    install(session, "mutation", pinned=True)
     session.run("python", "tests/mutation/run.py", *session.posargs)
 
 

@@ -1,6 +1,7 @@
 """Fails if the quick tests miss a mutant that harmless.txt does not explain.
 
-Arguments choose mutants by the start of their names, such as `_seal` or `_stages.redact._hide`.
+Arguments choose mutants by the start of their names, such as `_seal`, `_adapter.sender`,
+`errcore_aiohttp` or `_stages.redact._hide`.
 
 `mutmut run` starts pytest anew for each mutant, which takes longer than most need to be killed.
 Here pytest collects once, and each mutant lives in a fork, so no file is ever changed.
@@ -8,19 +9,22 @@ Here pytest collects once, and each mutant lives in a fork, so no file is ever c
 
 import functools
 import gc
+import multiprocessing
 import os
 import resource
 import signal
 import sys
+import threading
 import time
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 from types import ModuleType
 
+import mutants
 import pluggy
 import pytest
 from _pytest.runner import runtestprotocol
-from mutants import mutants
 
 HERE = Path(__file__).parent
 # These need no server and no fixture of tests/conftest.py, which imports every framework.
@@ -43,7 +47,19 @@ OF_TEXT = (
     "test_secret_shapes",
 )
 SEARCHING_TEXT = ("_safety.secret", "_safety.prose")
+# With tests/adapters, these send requests through the middlewares.
+ALSO_SERVING = ("amending", "kept", "own_shape", "shape_presets")
+# Left out, since they would take most of the time.
+SLOW_TO_SERVE = (
+    *("test_logging.py", "test_invariance.py", "test_threads.py", "test_contract.py"),
+    *("whatever_a_policy_renders", "every_text_of_another_body"),
+)
+# Left out too: in a fork they often fail by chance, which would pass for a kill.
+RACING = ("answers_the_crash_behind_a_500", "quart-broken")
 MEMORY = 2 * 2**30
+# Most lines that serve a request are run by hundreds of tests. These are the seconds of them that
+# a mutant gets: one that is listed as harmless, and any other.
+FOR_A_HARMLESS_ONE, FOR_ANY_OTHER = 1, 30
 
 
 def listed_as_harmless():
@@ -73,14 +89,33 @@ def remember_where_hooks_are():
     pluggy.PluginManager.parse_hookimpl_opts = parse
 
 
+def forget_threads():
+    """A fork has none of its parent's threads, and would wait for these two for ever."""
+    from asgiref.sync import SyncToAsync
+
+    from support import services
+
+    services.shared_loop.cache_clear()
+    SyncToAsync.single_thread_executor = ThreadPoolExecutor(1)
+
+
 class Trial:
     """A pytest plugin that takes over the running of the tests."""
 
-    def __init__(self, chosen):
-        self.mutants = chosen
-        self.survivors = set()
+    def __init__(self, chosen, harmless):
+        self.mutants, self.harmless = chosen, harmless
+        self.files = {mutant.function.__code__.co_filename for mutant in chosen}
+        self.survivors, self.trusted = set(), set()
         self.lines, self.seconds = {}, {}
+        self.kills = Counter()
         self.caches = []
+        self.has_a_mutant = False
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_makereport(self, call):
+        """Spare a killed mutant the traceback, and the wait for its servers to stop."""
+        if self.has_a_mutant and call.excinfo and call.excinfo.type is not pytest.skip.Exception:
+            os._exit(1)
 
     def pytest_runtestloop(self, session):
         if session.testsfailed or not session.items:
@@ -97,42 +132,52 @@ class Trial:
         for test in session.items:
             self.measure(test)
         gc.freeze()
-        if self.first_to_fail(session.items) is not None:
-            pytest.exit("the tests fail in a fork without any mutant", 2)
-        kills = Counter()
         for count, mutant in enumerate(self.mutants, 1):
-            tests = [test for test in session.items if self.lines[test] & mutant.lines]
-            if not mutant.name.startswith(SEARCHING_TEXT):
-                tests = [test for test in tests if not any(w in test.nodeid for w in OF_TEXT)]
-            tests.sort(key=lambda test: (-kills[mutant.function, test], self.seconds[test]))
-            if (killer := self.first_to_fail(tests, mutant)) is None:
+            covering = [test for test in session.items if self.lines[test] & mutant.lines]
+            if (killer := self.find_killer(self.choose(covering, mutant), mutant)) is None:
                 self.survivors.add(mutant.name)
-            kills[mutant.function, killer] += 1
+            self.kills[mutant.function, killer] += 1
             if count % 200 == 0:
                 print(f"{count} of {len(self.mutants)} mutants tried", flush=True)
         return True
 
+    def find_killer(self, tests, mutant):
+        """Return a test that fails with the mutant, again when alone, and not without it.
+
+        A test that races with its server's thread may fail by chance.
+        """
+        while tests and (test := self.first_to_fail(tests, mutant)):
+            if self.first_to_fail([test], mutant):
+                if test in self.trusted or not self.first_to_fail([test]):
+                    self.trusted.add(test)
+                    return test
+                print(f"{test.nodeid} fails in a fork without any mutant", flush=True)
+            tests = tests[tests.index(test) + 1 :]
+        return None
+
     def passes(self, test):
         for cache in self.caches:  # or a mutant would hide behind the original's results
             cache.cache_clear()
-        return not any(report.failed for report in runtestprotocol(test, log=False))
+        reports = runtestprotocol(test, log=False, nextitem=test.session)  # keeps its fixtures
+        return not any(report.failed for report in reports)
 
     def measure(self, test):
         """Note which of the mutated lines a test runs, and how long it takes."""
-        codes = {mutant.function.__code__.co_filename for mutant in self.mutants}
         lines = self.lines[test] = set()
 
         def trace(frame, event, argument):
-            if frame.f_code.co_filename not in codes:
+            if frame.f_code.co_filename not in self.files:
                 return None
             lines.add((frame.f_code.co_filename, frame.f_lineno))
             return trace
 
-        start = time.process_time()
+        start = self.clock()
         sys.settrace(trace)
-        passed = self.passes(test)
+        threading.settrace(trace)
+        passed = self.passes(test) or self.passes(test)  # it may have lost a race with a thread
         sys.settrace(None)
-        self.seconds[test] = time.process_time() - start
+        threading.settrace(None)
+        self.seconds[test] = self.clock() - start
         if not passed:
             pytest.exit(f"{test.nodeid} fails without any mutant", 2)
 
@@ -145,9 +190,10 @@ class Trial:
                 resource.setrlimit(resource.RLIMIT_DATA, (MEMORY, MEMORY))
                 if mutant:
                     mutant.apply()
+                    self.has_a_mutant = True
                 for test in tests:
                     os.write(writing, b".")
-                    signal.setitimer(signal.ITIMER_PROF, 1 + 5 * self.seconds[test])
+                    self.limit(self.seconds[test])
                     if not self.passes(test):
                         break
                 else:
@@ -164,26 +210,98 @@ class Trial:
         return tests[started - 1]
 
 
+class CoreTrial(Trial):
+    """Its tests only compute, so they are timed by the processor, whatever else it has to do."""
+
+    find_mutants = staticmethod(mutants.of_the_core)
+    clock = staticmethod(time.process_time)
+    arguments = (
+        *(str(HERE.parent / "core" / f"test_{name}.py") for name in FILES),
+        *("--noconftest", "-s", "-k", f"not ({' or '.join(LEFT_OUT)})"),
+    )
+
+    def limit(self, seconds):
+        signal.setitimer(signal.ITIMER_PROF, 1 + 5 * seconds)
+
+    def choose(self, tests, mutant):
+        if not mutant.name.startswith(SEARCHING_TEXT):
+            tests = [test for test in tests if not any(word in test.nodeid for word in OF_TEXT)]
+        return sorted(tests, key=lambda t: (-self.kills[mutant.function, t], self.seconds[t]))
+
+
+class ServingTrial(Trial):
+    """Its tests wait for servers in threads, so they are timed by the clock on the wall."""
+
+    find_mutants = staticmethod(mutants.of_serving)
+    clock = staticmethod(time.monotonic)
+    arguments = (
+        str(HERE.parent / "adapters"),
+        *(str(HERE.parent / "core" / f"test_{name}.py") for name in ALSO_SERVING),
+        *("-k", f"not ({' or '.join(SLOW_TO_SERVE + RACING)})"),
+    )
+
+    def pytest_collection_finish(self):
+        def skip_what_starts_a_process(event, arguments):
+            if event == "subprocess.Popen" and Path(arguments[0]).parent == scripts:
+                pytest.skip("another Python would not have the mutant")
+
+        scripts = Path(sys.executable).parent
+        sys.addaudithook(skip_what_starts_a_process)
+        os.register_at_fork(after_in_child=forget_threads)
+
+    def limit(self, seconds):
+        signal.setitimer(signal.ITIMER_REAL, 2 + 5 * seconds)
+
+    def choose(self, tests, mutant):
+        """First what has killed in this function, then the cheap ones.
+
+        Each further case of one test counts as dearer, since it is less likely to tell more.
+        """
+        cases, cost = Counter(), {}
+        for test in sorted(tests, key=self.seconds.get):
+            cases[test.function] += 1
+            cost[test] = self.seconds[test] * cases[test.function]
+        left = FOR_A_HARMLESS_ONE if mutant.name in self.harmless else FOR_ANY_OTHER
+        chosen = []
+        for test in sorted(tests, key=lambda t: (not self.kills[mutant.function, t], cost[t])):
+            if left > 0:
+                chosen.append(test)
+                left -= self.seconds[test]
+        return chosen
+
+
+def run(kind, prefixes, harmless):
+    """Return the names of the mutants and of the survivors, or None if the tests cannot run."""
+    trial = kind(kind.find_mutants(prefixes), harmless)
+    options = ["--tb=no", "--assert=plain", "-p", "no:cacheprovider"]
+    if trial.mutants and pytest.main([*kind.arguments, *options], [trial]):
+        return None
+    return [mutant.name for mutant in trial.mutants], trial.survivors
+
+
 def main(prefixes):
     for name in ("ERRCORE_POLICY", "ERRCORE_DEBUG"):
         os.environ.pop(name, None)
     os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
     harmless = {name for name in listed_as_harmless() if name.startswith(prefixes)}
-    trial = Trial([*mutants(prefixes)])
-    if not trial.mutants:
+    tried, survivors = [], set()
+    for kind in (CoreTrial, ServingTrial):
+        # Each in a process of its own, so that the core's forks do not carry the frameworks.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as process:
+            if (result := process.submit(run, kind, prefixes, harmless).result()) is None:
+                return 2
+        tried += result[0]
+        survivors |= result[1]
+    if not tried:
         sys.exit("no mutant has such a name")
-    files = [str(HERE.parent / "core" / f"test_{name}.py") for name in FILES]
-    options = ["--noconftest", "-s", "--tb=no", "--assert=plain", "-p", "no:cacheprovider"]
-    if pytest.main([*files, *options, "-k", f"not ({' or '.join(LEFT_OUT)})"], [trial]):
-        return 2
-    unexplained, stale = trial.survivors - harmless, harmless - trial.survivors
+    unexplained, stale = survivors - harmless, harmless - survivors
     for heading, names in (
         ("These survive. Add a test, or list them with a reason in harmless.txt:", unexplained),
         ("These are killed or gone. Take them out of harmless.txt:", stale),
     ):
         if names:
             print(f"\n{heading}", *sorted(names), sep="\n")
-    total, left = len(trial.mutants), len(trial.survivors)
+    total, left = len(tried), len(survivors)
     print(f"\n{total} mutants: {total - left} killed, {left - len(unexplained)} listed as harmless")
     return 1 if unexplained or stale else 0
 
