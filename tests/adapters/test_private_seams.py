@@ -74,6 +74,6 @@ def test_no_other_module_of_an_adapter_reads_a_private_attribute():
         for path in ROOT.glob("packages/errcore-*/src/**/*.py")
         for match in re.findall(PRIVATE_NAME, re.sub(OWN_MODULE, "", path.read_text()))
         if path.name not in ("_private.py", "_har.py")  # HAR's custom members look private
-        and match not in ("._get_current_object", '"_granian"', '"_meta"')
+        and match not in ("._get_current_object", '"_granian"', '"_meta"', '"_errcore"')
     ]
     assert found == []

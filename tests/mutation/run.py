@@ -55,7 +55,7 @@ SLOW_TO_SERVE = (
     *("whatever_a_policy_renders", "every_text_of_another_body"),
 )
 # Left out too: in a fork they often fail by chance, which would pass for a kill.
-RACING = ("answers_the_crash_behind_a_500", "quart-broken")
+RACING = ("quart-broken",)
 MEMORY = 2 * 2**30
 # Most lines that serve a request are run by hundreds of tests. These are the seconds of them that
 # a mutant gets: one that is listed as harmless, and any other.

@@ -53,7 +53,9 @@ _ODD_HEADERS = [
 ]
 
 
-class OutOfCredit(errcore.Forbidden):
+class ContractRefusal(errcore.Forbidden):
+    """errcore.client finds a class by its name or its code, so no service may have these."""
+
     code = "contract_no_credit"
     title = "You do not have enough credit."
     detail = "Your balance is {balance}."
@@ -75,7 +77,7 @@ def _pydantic_error(is_marked: bool) -> Exception:
 
 
 _ERRORS: dict[str, Callable[[], Any]] = {
-    "declared": lambda: OutOfCredit(balance=30),
+    "declared": lambda: ContractRefusal(balance=30),
     "mapped": lambda: KeyError(PRIVATE),
     "crash": lambda: RuntimeError(PRIVATE),
     "busy": lambda: errcore.TooManyRequests(retry_after=30),

@@ -46,6 +46,7 @@ class ASGISender:
     _is_replaced = False
     _holds_reports = False
     _awaits_report = False
+    _waits_for_client = False
     _timer: TimerHandle | None = None
     _held: _Held | None = None
     _releasing: Awaitable[None] | None = None
@@ -105,14 +106,19 @@ class ASGISender:
             raise
 
     def watching(self, receive: Receive) -> Receive:
-        """Return the `receive` for a websocket's application. It notes a disconnect."""
+        """Return the application's `receive`. It notes a websocket's disconnect, and any wait."""
 
         async def watched() -> Message:
-            message = await receive()
+            self._waits_for_client = True
+            try:
+                message = await receive()
+            finally:
+                self._waits_for_client = False
             self.has_ended |= message["type"] == "websocket.disconnect"
             return message
 
-        return watched if self._scope["type"] == "websocket" else receive
+        is_needed = self._scope["type"] == "websocket" or self._awaits_crash
+        return watched if is_needed else receive
 
     async def finish(self) -> None:
         """Call this when the application has returned, to send what is still held back."""
@@ -252,10 +258,13 @@ class ASGISender:
             return False
 
         def release() -> None:
-            if self._held is not None:
+            if self._held is None:
+                return
+            if not self._waits_for_client:  # who could put the report off for good
                 # The crash may still follow, and is then the one failure to report.
                 hold_reports(self._describe(self._scope))
-                self._awaits_report, self._releasing = True, loop.create_task(self._release())
+                self._awaits_report = True
+            self._releasing = loop.create_task(self._release())
 
         self._timer = loop.call_later(_WAIT_FOR_CRASH, release)
         return True
