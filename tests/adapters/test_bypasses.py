@@ -138,3 +138,4 @@ def test_a_catch_all_of_ninjas(caplog):
     build([path("", api.urls)], ERRCORE={})
     api.add_exception_handler(Exception, old_starlette_handler)
     assert ["Ninja's Exception" in warning for warning in warnings(caplog)] == [True]
+    assert "reports only the crashes that it raises again" in warnings(caplog)[0]

@@ -3,8 +3,11 @@
 import datetime as dt
 import typing as t
 import uuid
+from xml.etree.ElementTree import canonicalize
 
+import falcon
 import fastapi
+import marshmallow
 import ninja
 import ninja.errors
 import pydantic as p
@@ -12,7 +15,9 @@ import pytest
 from django.core.exceptions import PermissionDenied
 from django.http import Http404
 from django.urls import path
+from webargs import falconparser
 
+import errcore_falcon
 import errcore_starlette
 from support import apps
 from support.django_site import build, ninja_api
@@ -84,6 +89,63 @@ def test_fastapi(serve):
     requests += [("/orders", body) for body in ORDERS]
     assert seen(serve(adopted), requests) == seen(serve(stock), requests)
     assert adopted.openapi() == stock.openapi()
+
+
+class OwnMembers(falcon.HTTPError):
+    def to_dict(self, obj_type=dict):
+        return super().to_dict(obj_type) | {"balance": 30, "title": "Own"}
+
+
+FALCON_ERRORS = [
+    *(falcon.HTTPError(status) for status in (400, 404, 413, 418, 422, 499, 500, "409 Taken")),
+    falcon.HTTPForbidden(title="No credit", description="Top up", code=7),
+    falcon.HTTPForbidden(code="no_credit", href="https://example.com/a b"),
+    falcon.HTTPForbidden(href="https://example.com/", href_text="Read this"),
+    falcon.HTTPUnauthorized(challenges=["Bearer"]),
+    falcon.HTTPBadRequest(description={"name": ["Too short"]}),
+    falcon.HTTPBadRequest(title="Bad Request", description=""),
+    falcon.HTTPMissingParam("n"),
+    falcon.HTTPInvalidHeader("It is no date.", "If-Modified-Since"),
+    falcon.HTTPServiceUnavailable(description="Back soon", retry_after=3),
+    falcon.HTTPRangeNotSatisfiable(10),
+    OwnMembers(402, description="Top up"),
+    RuntimeError(CRASH_TEXT),
+]
+
+
+def falcon_app(policy=None):
+    class Resource:
+        def on_get(self, req, resp, n):
+            req.get_param_as_int("page", max_value=9)
+            raise FALCON_ERRORS[n]
+
+        def on_post(self, req, resp, n):
+            req.get_media()
+
+        @falconparser.use_args({"age": marshmallow.fields.Int(required=True)})
+        def on_put(self, req, resp, arguments, n): ...
+
+    app = falcon.App()
+    app.add_route("/{n:int}", Resource())
+    if policy:
+        errcore_falcon.install(app, policy)
+    return app
+
+
+def test_falcon(serve):
+    stock, adopted = serve(falcon_app()), serve(falcon_app("falcon"))
+    requests = [(f"/{n}",) for n in range(len(FALCON_ERRORS))]
+    requests += [("/nowhere",), ("/0?page=a",), ("/0?page=10",), ("/0", None, {}, "DELETE")]
+    requests += [("/0", body) for body in (b"", b"{", b"\xff")]
+    requests += [("/0", b"a", {"Content-Type": "text/csv"})]
+    requests += [("/0", body, {}, "PUT") for body in ({}, {"age": "a"}, b"{")]
+    for request in requests:
+        assert seen(adopted, [request]) == seen(stock, [request]), request
+    for n in (1, 8, 9, 10):
+        replies = [
+            client(f"/{n}", None, {"Accept": "application/xml"}) for client in (stock, adopted)
+        ]
+        assert len({(r.headers["Content-Type"], canonicalize(r.body)) for r in replies}) == 1
 
 
 def test_ninja(serve):

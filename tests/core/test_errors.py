@@ -219,3 +219,15 @@ def test_a_declared_error_may_be_a_dataclass():
     answer = body(Missing(7))
     assert (answer["status"], answer["detail"], answer["tried"]) == (404, "No order 7", [])
     assert str(Missing(7)) == "No order 7"
+
+
+def test_a_status_in_the_wrong_place_gets_advice(caplog):
+    assert errcore.HTTPError(404).status == 500
+    for name in ("status_code", "http_status", "code"):
+        type("Missing", (errcore.HTTPError,), {name: 404})
+    assert ["status=404" in each.replace(" = ", "=") for each in caplog.messages] == [True] * 4
+    assert "use status= for the status" in str(raised(errcore.HTTPError, status_code=404))
+    caplog.clear()
+    errcore.NotFound(503), errcore.HTTPError(7), errcore.HTTPError(404, status=409)
+    type("Missing", (errcore.NotFound,), {"status_code": 404})
+    assert caplog.messages == []

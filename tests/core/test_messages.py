@@ -99,3 +99,54 @@ def test_violations_are_translated_but_the_applications_own_message_is_kept():
         "a muss mindestens 2 sein; b is taken; c ist ungültig; "
         "d ist nicht erlaubt; e ist nicht erlaubt"
     )
+
+
+FIELDS = {
+    "en": {
+        "fields": {
+            "items.*.quantity": {"too_small": {"detail": "must be at least {limit} item"}},
+            "items.0.quantity": {"too_small": {"detail": "opens the order"}},
+            "name": {"invalid": {"detail": "is taken"}},
+        },
+        "violations": {"too_small": {"detail": "is low", "singular": "low: {path}"}},
+    },
+    "de": {"violations": {"too_small": {"detail": "ist zu klein"}}},
+}
+
+
+@pytest.mark.parametrize(
+    ("path", "kind", "language", "summary"),
+    [
+        (("items", 3, "quantity"), "too_small", "en", "items.3.quantity must be at least 1 item"),
+        (("items", 0, "quantity"), "too_small", "en", "items.0.quantity opens the order"),
+        (("items", "quantity"), "too_small", "en", "low: items.quantity"),
+        (("items", 3, "quantity"), "too_large", "en", "items.3.quantity has its own words"),
+        (("name",), "invalid", "en", "name is taken"),
+    ],
+)
+def test_a_message_for_one_field_wins_over_its_kinds(path, kind, language, summary):
+    violation = Violation(path, kind, "has its own words", params={"limit": 1})
+    error, headers = ValidationFailed(violations=[violation]), {"Accept-Language": language}
+    assert body(error, headers, messages=FIELDS)["detail"] == summary
+
+
+def test_the_clients_language_wins_over_a_fields_message_in_another():
+    violation = Violation(("items", 3, "quantity"), "too_small", params={"limit": 1})
+    sent = body(
+        ValidationFailed(violations=[violation]), {"Accept-Language": "de"}, messages=FIELDS
+    )
+    assert sent["errors"][0]["detail"] == "ist zu klein"
+
+
+@pytest.mark.parametrize(
+    ("fields", "advice"),
+    [
+        ({"items": {"quantity": {"too_small": {"detail": "a"}}}}, "needs quotes"),
+        ({"items[0]": {"missing": {"detail": "a"}}}, "items.*.quantity"),
+        ({"n": {"mising": {"detail": "a"}}}, "did you mean 'missing'"),
+    ],
+)
+def test_a_bad_message_for_a_field_is_refused(fields, advice):
+    with pytest.raises(errcore.PolicyError) as refusal:
+        errcore.Policy(messages={"en": {"fields": fields}})
+    assert advice in str(refusal.value)

@@ -5,7 +5,10 @@ import sys
 
 PROGRAM = """
 from datetime import timedelta
-from typing import assert_type
+from typing import Any, assert_type
+
+import marshmallow
+import pydantic
 
 import errcore
 import errcore.client
@@ -39,6 +42,18 @@ errcore.ValidationFailed(violations=[errcore.Violation(("a", 0), "missing", "is 
 assert_type(errcore.Pipeline("errors.toml").handle(error).body, bytes)
 assert_type(errcore.Policy().validation.status, int)
 assert_type(errcore.client.parse(404, {}, b"").status, int)
+OutOfCredit(balance=30, cost=50, _borrowed=())  # type: ignore[call-arg]
+OutOfCredit(balance=30, cost=50, _quoted=None)  # type: ignore[call-arg]
+
+class Order(pydantic.BaseModel): ...
+class OrderSchema(marshmallow.Schema): ...
+
+assert_type(errcore.validate(Order, {}), Order)
+assert_type(errcore.validate(list[Order], []), list[Order])
+assert_type(errcore.validate(pydantic.TypeAdapter(Order), {}, location="query"), Order)
+assert_type(errcore.validate(OrderSchema, {}), Any)
+assert_type(errcore.validate(OrderSchema(), {}), Any)
+assert_type(errcore.validate({"type": "object"}, {}), Any)
 """
 
 

@@ -255,3 +255,18 @@ def test_a_plugins_dialect_is_described_even_inside_a_list(cli):
     module = f"import json\n{MODULE}\n@errcore.hookimpl\ndef render(envelope):\n    {render}\n"
     document = json.loads(cli("catalog errors.toml --module bank --format openapi", module))
     assert "amount" in document["components"]["responses"]["Overdrawn"]["x-errcore"]["fields"]
+
+
+def test_check_lists_what_is_untranslated_and_a_base_that_runs_into_the_code(tmp_path, capsys):
+    (path := tmp_path / "errors.toml").write_text(
+        'type_base_uri = "https://example.com/errors"\n'
+        'messages.de.violations.missing.detail = "fehlt"\n'
+        'messages.de-CH.violations.type.detail = "ist falsch"\n'
+        'messages.fr.statuses.404.title = "Introuvable"\n'
+    )
+    assert main(["check", str(path)]) == 0
+    shown = " ".join(capsys.readouterr().out.split())
+    assert "de.statuses 404 de.violations unknown, type, pattern," in shown
+    assert "de-CH.violations unknown, pattern," in shown
+    assert "fr.statuses" not in shown
+    assert 'as in "https://example.com/errorssold_out"' in shown

@@ -22,6 +22,13 @@ GOOGLE = {"@type": "BadRequest", "fieldViolations": [{"field": "a[0].b", "descri
 # A body, then its message, its code and its violations' pointers.
 SHAPES = {
     "message": ({"message": M}, M, None, []),
+    "list under error": ({"error": [M]}, M, None, []),
+    "fields under error": (
+        {"error": {"message": M, "errors": [{"field": "age", "message": "No"}]}},
+        M,
+        None,
+        ["#/age"],
+    ),
     "error": ({"error": M, "id": 7}, M, None, []),
     "phrase first": ({"code": 400, "message": "Bad Request", "description": M}, M, None, []),
     "github": (
@@ -121,6 +128,11 @@ def test_a_returned_error_is_read_alike(name):
     assert [item["pointer"] for item in answer.get("errors", ()) if "pointer" in item] == pointers
     assert "message" not in answer
     assert [leaf for leaf in leaves(sent) if str(leaf) not in json.dumps(answer)] == []
+
+
+def test_a_problems_code_may_begin_with_digits():
+    sent = {"type": "about:blank", "title": "T", "status": 400, "errorCode": "12_345"}
+    assert errcore.client.parse(400, None, json.dumps(sent)).code == "12_345"
 
 
 def test_what_is_lifted_stays_in_the_clients_extensions():

@@ -114,7 +114,7 @@ def of_falcon():
 
 
 def of_aiohttp():
-    classes = [cls for cls in own(web.HTTPError, "aiohttp") if cls.status_code > 0]
+    classes = [cls for cls in own(web.HTTPError, "aiohttp.") if cls.status_code > 0]
     errors = {cls.__name__: made(cls) for cls in classes}
     errors |= {"text": web.HTTPGone(text=REASON), "reason": web.HTTPGone(reason=REASON)}
     return sent(in_aiohttp, {name: (error.text, error) for name, error in errors.items()})

@@ -13,7 +13,7 @@ from aiohttp.typedefs import Handler, Middleware
 import errcore
 from errcore import adapter
 
-from ._classify import client_has_gone
+from ._classify import client_has_gone, is_from_webargs
 from ._stand_in import aiohttp_error_for, original_of, stand_in_for
 from ._state import Exchange, current_exchange
 
@@ -245,7 +245,7 @@ def _is_left_alone(error: web.HTTPException, request: web.Request, policy: errco
     if not 400 <= error.status < 600:
         return True
     if not error.headers.get(hdrs.CONTENT_TYPE, "text/plain").startswith("text/plain"):
-        return True  # it carries a finished response
+        return not is_from_webargs(error)  # any other carries a finished response
     return (
         not policy.handle_404 and error.status == 404 and error is request.match_info.http_exception
     )

@@ -42,6 +42,8 @@ class Recognised(NamedTuple):
     """The message, without what it quoted of the input."""
     facts: dict[str, str]
     """The values of the placeholders that are safe to send."""
+    code: str | None = None
+    """The library's code for the template."""
 
 
 class _Template(NamedTuple):
@@ -49,6 +51,7 @@ class _Template(NamedTuple):
     literals: list[str]
     names: list[str]
     pattern: re.Pattern[str]
+    code: str | None
 
 
 class LibraryMessages:
@@ -57,29 +60,31 @@ class LibraryMessages:
     def __init__(self) -> None:
         self.stock_codes: set[str | None] = {None, "invalid", "unique_together"}
         self.by_id: dict[int, object] = {}
-        self._without_placeholders: dict[str, str] = {}
+        self._without_placeholders: dict[str, Recognised] = {}
         self._templates: dict[str, _Template] = {}
         for is_stock, code, message in _find_messages():
             self.stock_codes.add(code if is_stock else None)
             self.by_id[id(message)] = message
-            self._add(str(message), _in_english(message))
+            self._add(str(message), _in_english(message), code)
 
-    def _add(self, text: str, english: str) -> None:
+    def _add(self, text: str, english: str, code: str | None) -> None:
         names = [percent or brace for percent, brace in _PLACEHOLDER.findall(text)]
         literals = _PLACEHOLDER.split(text)[::3]
         if not names:
-            self._without_placeholders[text] = english
+            self._without_placeholders.setdefault(text, Recognised(english, text, {}, code))
         elif len("".join(literals)) > 8:  # a shorter template would match anything
             groups = [
                 r"(.{0,300}?)" if _SAFE_PLACEHOLDER.fullmatch(name) else "(.*)" for name in names
             ]
             source = "".join(re.escape(a) + b for a, b in zip(literals, [*groups, ""], strict=True))
-            self._templates[text] = _Template(english, literals, names, re.compile(source, re.S))
+            self._templates[text] = _Template(
+                english, literals, names, re.compile(source, re.S), code
+            )
 
     def recognise(self, message: str) -> Recognised | None:
         if message and message in self._without_placeholders:
-            return Recognised(self._without_placeholders[message], message, {})
-        for english, literals, names, pattern in self._templates.values():
+            return self._without_placeholders[message]
+        for english, literals, names, pattern, code in self._templates.values():
             ends_match = message.startswith(literals[0]) and message.endswith(literals[-1])
             if ends_match and (match := pattern.fullmatch(message)):
                 facts = {
@@ -89,7 +94,7 @@ class LibraryMessages:
                 }
                 values = [*(facts.get(name, OMITTED) for name in names), ""]
                 text = "".join(a + b for a, b in zip(literals, values, strict=True))
-                return Recognised(english, text, facts)
+                return Recognised(english, text, facts, code)
         return None
 
 

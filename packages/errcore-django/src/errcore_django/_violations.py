@@ -68,6 +68,7 @@ _REPLACEABLE_TEMPLATES = re.compile(
     r"|(Invalid data. )?Expected a (list|dictionary)|This value does not match the required pattern"
     r"|\S+ value must be (an integer|a decimal number|either True or False)"
 )
+_INDEX = re.compile("[0-9]{1,9}")
 _LIMIT_PARAMS = ("min_value", "max_value", "min_length", "max_length", "limit_value")
 _INPUT_PARAMS = ("value", "pk", "extension")
 
@@ -80,18 +81,21 @@ def violation_for(
     language: str | None,
     recognised: Recognised | None = None,
     place: tuple[object, ...] | None = None,
+    loc: tuple[object, ...] | None = None,
 ) -> errcore.Violation:
     """Make a violation of a message whose template is filled in.
 
     `recognised` is the template, if the caller has found it. `place` is where the stock body has
-    the message.
+    the message, and `loc` is Django's own way to the field.
     """
     library = library_messages()
     custom_code = None if code in library.stock_codes else str(code)
     if (recognised := recognised or library.recognise(message)) is None:
         kind = _kind_of(code, "")[0]
         violation = errcore.Violation(path, kind, message, location=location, code=custom_code)
-        return adapter.found_by(violation, "django", message, place=place)
+        return adapter.found_by(
+            violation, "django", message, place=place, name=code or "invalid", loc=loc
+        )
     kind, params = _kind_of(code, recognised.english)
     if kind.startswith("too_"):
         for name in recognised.facts.keys() & _LIMIT_PARAMS:
@@ -105,7 +109,12 @@ def violation_for(
     violation = errcore.Violation(
         path, kind, detail, location=location, params=params, code=custom_code
     )
-    return adapter.found_by(violation, "django", recognised.text, language=language, place=place)
+    name = code or recognised.code or "invalid"  # an error made from a form's texts has no codes
+    if name == "unique" and not path:  # Django words both alike
+        name = "unique_together"
+    return adapter.found_by(
+        violation, "django", recognised.text, language=language, place=place, name=name, loc=loc
+    )
 
 
 def _kind_of(code: str | None, english: str) -> tuple[str, dict[str, Any]]:
@@ -125,10 +134,16 @@ def django_violations(
         NON_FIELD_ERRORS: error.error_list
     }
     for field, errors in by_field.items():
-        path = () if field == NON_FIELD_ERRORS else (field,)
+        # No field's name has a dot, so such a key leads into a formset: "items.0.name".
+        loc = (
+            tuple(int(step) if _INDEX.fullmatch(step) else step for step in field.split("."))
+            if "." in str(field)
+            else (field,)
+        )
+        path = loc[:-1] if loc[-1] == NON_FIELD_ERRORS else loc
         for item in errors:
             text, recognised = _text_and_template(item)
-            yield violation_for(path, text, item.code, location, language, recognised)
+            yield violation_for(path, text, item.code, location, language, recognised, loc=loc)
 
 
 def _text_and_template(error: ValidationError) -> tuple[str, Recognised | None]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from contextlib import suppress
 from http.client import responses as _PHRASES
 from typing import Any
 
@@ -14,6 +15,7 @@ import errcore
 from errcore import adapter
 
 _STOCK_LINK = "Documentation related to this error"
+_WEBARGS_MALFORMED = {"errors": {"json": ["Invalid JSON body."]}}
 _MALFORMED = (falcon.MediaMalformedError, falcon.MediaNotFoundError)
 
 
@@ -30,8 +32,10 @@ def classify(
     status = falcon.http_status_to_code(error.status)
     if not 400 <= status < 600:
         return None
+    if policy.dialect == "falcon":
+        return _as_falcon_sends_it(error, status, policy)
     if status == 400:
-        if isinstance(error, _MALFORMED):
+        if isinstance(error, _MALFORMED) or _own_members(error) == _WEBARGS_MALFORMED:
             return _from_parser(error)
         if isinstance(error, falcon.MediaValidationError) and error.__cause__ is not None:
             # Its description is jsonschema's message, which quotes the document.
@@ -48,6 +52,45 @@ def classify(
         envelope.type = error.link["href"]
         if error.link["text"] != _STOCK_LINK:
             envelope.extensions["link"] = error.link
+    if members := _own_members(error):
+        envelope.extensions |= members
+    return envelope
+
+
+def _document_of(error: falcon.HTTPError) -> dict[str, Any]:
+    """Return the members that Falcon would send, to which a subclass may add."""
+    with suppress(Exception):  # the error is still the answer
+        is_own_json = type(error).to_json is not falcon.HTTPError.to_json
+        return dict(json.loads(error.to_json()) if is_own_json else error.to_dict())
+    return dict(falcon.HTTPError.to_dict(error))
+
+
+def _own_members(error: falcon.HTTPError) -> dict[str, Any]:
+    cls, base = type(error), falcon.HTTPError
+    if cls.to_dict is base.to_dict and cls.to_json is base.to_json:
+        return {}
+    stock = base.to_dict(error)
+    return {k: v for k, v in _document_of(error).items() if k not in stock or stock[k] != v}
+
+
+def _as_falcon_sends_it(
+    error: falcon.HTTPError, status: int, policy: errcore.Policy
+) -> errcore.ErrorEnvelope:
+    members = _document_of(error)
+    title = members.pop("title", None)
+    description = members.pop("description") if members.get("description") else None
+    is_phrase = title == errcore.ErrorEnvelope(status).title  # which an envelope takes for none
+    faults = isinstance(error, falcon.MediaValidationError) and error.__cause__ is not None
+    envelope = adapter.http_envelope(
+        status,
+        None if faults else description,  # jsonschema's message quotes the document
+        error.headers,
+        stock_text=title if is_phrase else falcon.code_to_http_status(status),
+    )
+    if faults and (found := adapter.read_violations(error.__cause__ or error)):
+        envelope.violations = adapter.validation_envelope(found, policy).violations
+    envelope.title = title if isinstance(title, str) else None
+    envelope.extensions |= members
     return envelope
 
 
@@ -62,7 +105,7 @@ def _custom_title(error: falcon.HTTPError, status: int) -> Any:
 
 def _from_parser(error: falcon.HTTPError) -> errcore.ErrorEnvelope:
     """A description may end with the parser's message or a charset, which quote the request."""
-    if error.title == "Invalid JSON":
+    if error.title == "Invalid JSON" or not isinstance(error, _MALFORMED):
         is_empty = isinstance(error, falcon.MediaNotFoundError)
         return adapter.malformed_body(
             json.JSONDecodeError("Expecting value", "", 0) if is_empty else None

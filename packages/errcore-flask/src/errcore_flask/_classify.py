@@ -38,10 +38,35 @@ def classify(
         return adapter.malformed_body()
     headers = [pair for pair in error.get_headers() if pair[0] != "Content-Type"]
     envelope = adapter.http_envelope(status, _custom_description(error), headers)
+    if _writes_its_own_body(error):
+        envelope = _with_own_body(envelope, error, request, policy)
     data = getattr(error, "data", None)
     return (
         _with_abort_data(envelope, error, data, policy) if isinstance(data, Mapping) else envelope
     )
+
+
+def _writes_its_own_body(error: HTTPException) -> bool:
+    cls = type(error)
+    is_stock = cls.get_body is HTTPException.get_body
+    return not (is_stock and cls.get_description is HTTPException.get_description)
+
+
+def _with_own_body(
+    described: errcore.ErrorEnvelope,
+    error: HTTPException,
+    request: errcore.RequestInfo,
+    policy: errcore.Policy,
+) -> errcore.ErrorEnvelope:
+    environ = getattr(request, "environ", None)
+    try:
+        body: Any = error.get_body(environ)
+        data = body if isinstance(body, bytes) else body.encode(errors="replace")
+    except Exception:  # the error is still the answer
+        return described
+    envelope = adapter.body_envelope(described.status, data, error.get_headers(), request, policy)
+    envelope.detail = envelope.detail or described.detail
+    return envelope
 
 
 def _custom_description(error: HTTPException) -> object:

@@ -1,4 +1,4 @@
-"""Reads the errors of webargs, APIFlask and APIFairy."""
+"""Reads the errors of webargs, APIFlask, APIFairy and Flask-Pydantic."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ import errcore
 from errcore import adapter
 
 _ERROR_CLASSES = (("apiflask.exceptions", "HTTPError"), ("apifairy.exceptions", "ValidationError"))
+_FLASK_PYDANTIC = "flask_pydantic.exceptions"
 _LOCATIONS = {
     "query": "query",
     "querystring": "query",
@@ -30,6 +31,8 @@ def is_extension_error(error: BaseException) -> bool:
 
 
 def from_extension(error: Any, policy: errcore.Policy) -> errcore.ErrorEnvelope | None:
+    if isinstance(error, getattr(sys.modules.get(_FLASK_PYDANTIC), "ValidationError", ())):
+        return _from_flask_pydantic(error, policy)
     if not is_extension_error(error) or not 400 <= (status := error.status_code) < 600:
         return None
     details = error.detail if hasattr(error, "detail") else error.messages
@@ -45,6 +48,15 @@ def from_extension(error: Any, policy: errcore.Policy) -> errcore.ErrorEnvelope 
         envelope.extensions |= getattr(error, "extra_data", {})
     envelope.headers = adapter.http_envelope(status, None, getattr(error, "headers", None)).headers
     return envelope
+
+
+def _from_flask_pydantic(error: object, policy: errcore.Policy) -> errcore.ErrorEnvelope:
+    faults = [
+        {**fault, "loc": (_LOCATIONS.get(part, "body"), *fault["loc"])}
+        for part in ("path", "query", "body", "form")
+        for fault in getattr(error, f"{part}_params") or ()
+    ]
+    return adapter.validation_envelope(adapter.read_pydantic_errors(faults), policy)
 
 
 def from_parser(

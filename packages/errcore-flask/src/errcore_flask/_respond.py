@@ -14,6 +14,8 @@ from werkzeug.wsgi import ClosingIterator
 import errcore
 from errcore import adapter
 
+from ._babel import chosen_language
+
 
 class Request(adapter.WSGIRequest):
     native: flask.Request
@@ -37,6 +39,10 @@ class Request(adapter.WSGIRequest):
     @property
     def is_unrouted(self) -> bool:
         return isinstance(self.native.routing_exception, NotFound)
+
+    @property
+    def language(self) -> str | None:
+        return chosen_language(self._app)
 
     def crash_log(self, error: BaseException) -> adapter.CrashLog | None:
         if isinstance(error, HTTPException):

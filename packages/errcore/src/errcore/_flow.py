@@ -17,6 +17,7 @@ from ._safety.groups import sole_leaf
 from ._stages import classify, pre_handler, redact, report, template
 from ._stages.render import Renderer
 from ._tracebacks import note_catcher
+from ._validation.passed_on import with_library_faults
 
 Context = dict[str, Any]
 """The private data that redact has taken out of an envelope. Only `report` gets it back."""
@@ -42,6 +43,8 @@ class Flow:
         hooks = self._hooks
         error = pre_handler.run(hooks.pre_handler, sole_leaf(error), request, policy)
         envelope = classify.run(hooks.classify, error, request, policy)
+        if (notes := notes_of(envelope)).is_framework_error or notes.description is not None:
+            envelope = with_library_faults(envelope, error, request, policy)
         context = redact.run(hooks.redact, envelope, error, request, policy)
         template.run(
             hooks.template, () if is_preview else hooks.request_id, envelope, request, policy

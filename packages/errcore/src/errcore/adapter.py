@@ -4,7 +4,13 @@ from contextvars import ContextVar as _ContextVar
 
 from ._adapter.asgi import ASGIRequest
 from ._adapter.coverage import Coverage
-from ._adapter.envelopes import found_by, http_envelope, malformed_body, validation_envelope
+from ._adapter.envelopes import (
+    body_envelope,
+    found_by,
+    http_envelope,
+    malformed_body,
+    validation_envelope,
+)
 from ._adapter.events import EventStream, error_event, is_event_stream
 from ._adapter.headers import merge_headers
 from ._adapter.holding import hold_reports, release_reports
@@ -54,6 +60,7 @@ __all__ = [
     "ResponseCheck",
     "Schemas",
     "WSGIRequest",
+    "body_envelope",
     "calls_in",
     "check_request_id",
     "checking_responses",

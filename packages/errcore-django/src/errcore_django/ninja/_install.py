@@ -90,11 +90,14 @@ def _stock_response_for(
 
 
 def _warn_of_catch_alls(cls: type[Exception], handler: _Handler) -> None:
-    if cls in (Exception, errors.HttpError):
-        coverage, name = installation().coverage, f"Ninja's {cls.__name__}"
-        coverage.warn_of_handler(
-            handler, name, hides_crashes=cls is Exception, for_http_errors=cls is not Exception
+    if cls is Exception:
+        installation().coverage.warn(
+            handler,
+            "is the application's handler for Ninja's Exception",
+            "errcore reports only the crashes that it raises again, so raise them or remove it",
         )
+    elif cls is errors.HttpError:
+        installation().coverage.warn_of_handler(handler, "Ninja's HttpError", for_http_errors=True)
 
 
 def _add_handler_and_warn(

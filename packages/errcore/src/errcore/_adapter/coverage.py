@@ -194,7 +194,11 @@ class Coverage:
         policies = [policy for policy in policies if policy.handle_framework or not for_http_errors]
         enough = ("all",) if for_http_errors else ("all", "server")
         if hides_crashes:
-            self.warn(handler, problem, "Remove that handler, or errcore will report no crash")
+            self.warn(
+                handler,
+                problem,
+                "Remove that handler, or errcore will report no crash that it answers",
+            )
         elif any(policy.handle_returned not in enough for policy in policies):
             remedy = 'Remove that handler, or set handle_returned = "all" to reshape its responses'
             self.warn(handler, problem, remedy)

@@ -6,14 +6,18 @@ from collections.abc import Iterable, Mapping
 from enum import Enum
 
 from .._model.envelope import MALFORMED, ErrorEnvelope, Notes, set_notes
-from .._model.headers import HeadersLike, as_headers
+from .._model.headers import Headers, HeadersLike, as_headers, as_text_headers
+from .._model.request import RequestInfo
 from .._model.violations import Origin, Violation, with_origin
 from .._policy.policy import Policy
+from .._safety import limits
 from .._safety.exceptions import has_own_text, message_of
 from .._safety.values import Cleaner
 from .._stages.classify.errors import from_error
 from .._stages.classify.malformed import why_malformed
 from .._validation.blame import as_http_error
+from .headers import drop_body_headers
+from .returned import ReturnedBody, envelope_in
 
 _DESCRIBED = Notes(with_messages=("details", "errors"), is_framework_error=True)
 
@@ -43,12 +47,29 @@ def http_envelope(
             _lift(description, envelope)
     else:
         envelope.detail = _text(description)
-    set_notes(envelope, _DESCRIBED._replace(stock_text=stock_text) if stock_text else _DESCRIBED)
+    notes = _DESCRIBED._replace(stock_text=stock_text) if stock_text else _DESCRIBED
+    is_an_error = isinstance(description, BaseException)
+    set_notes(envelope, notes._replace(description=description) if is_an_error else notes)
     if headers and isinstance(allow := envelope.headers.get("Allow"), str):
         envelope.headers["Allow"] = ", ".join(
             sorted(filter(None, map(str.strip, allow.split(","))))
         )
     return envelope
+
+
+def body_envelope(
+    status: int, body: bytes, headers: HeadersLike, request: RequestInfo, policy: Policy
+) -> ErrorEnvelope:
+    """Describe a framework's HTTP exception that brings its own body, with that body's headers.
+
+    The body is read as a returned error's is, so its message, code, faults and members are kept.
+    """
+    given = as_text_headers(headers)
+    read = ReturnedBody(body if len(body) <= limits.RETURNED else b"", given)
+    envelope = envelope_in(read, status, given, request, policy)
+    envelope.headers = Headers(drop_body_headers(given, status))
+    names = tuple(envelope.extensions)
+    return set_notes(envelope, _DESCRIBED._replace(with_messages=names, description=read.json))
 
 
 def _lift(description: Mapping[object, object], envelope: ErrorEnvelope) -> None:
@@ -94,11 +115,14 @@ def found_by(
     *,
     language: str | None = None,
     place: tuple[object, ...] | None = None,
+    name: str | None = None,
+    loc: tuple[object, ...] | None = None,
 ) -> Violation:
     """Note on a new violation what its library said, for a dialect in that library's shape.
 
     `message` must not quote the input. Give its `language` if it is a translation and also the
     violation's detail: the policy's messages in other languages then leave it alone. `place` leads
     to the message in the library's own body, by keys and by pairs of an index and a length.
+    `name` and `loc` are the library's own, for `{stock_type}` and `{loc}` to send.
     """
-    return with_origin(violation, Origin(library, None, message, place, language))
+    return with_origin(violation, Origin(library, name, message, place, language, loc))

@@ -9,8 +9,9 @@ from collections.abc import Collection
 from typing import Any
 from urllib.parse import parse_qs
 
-from .._client.stock import NON_FIELD_KEY, are_pydantic_errors
+from .._client.stock import NON_FIELD_KEY
 from .._model.request import RequestInfo, query_of
+from .._validation.pydantic import are_pydantic_errors
 
 
 def locate_faults(document: dict[str, Any], request: RequestInfo) -> None:

@@ -8,12 +8,12 @@ from typing import Any
 
 from .._client.parsing import read_document
 from .._client.prose import is_status_phrase
-from .._client.stock import LOCATION_ALIASES, NON_FIELD_KEY, ListBody, are_pydantic_errors
+from .._client.stock import NON_FIELD_KEY, ListBody, pydantic_faults_in
 from .._dialects.members import normalized_name
 from .._dialects.problem import STANDARD
 from .._model.envelope import ErrorEnvelope
 from .._model.headers import Headers
-from .._model.violations import origin_of
+from .._model.violations import LOCATION_ALIASES, origin_of
 from .._policy.policy import Policy, compiled
 from .._safety.prose import is_message
 
@@ -81,14 +81,14 @@ def _unread_members(
     return [
         (name, value)
         for name, value in document.items()
-        if not (found.violations and isinstance(value, list) and are_pydantic_errors(value))
-        and not all(map(is_kept, texts_in(value)))
+        if not all(map(is_kept, texts_in(value, skips_faults=bool(found.violations))))
     ]
 
 
-def texts_in(node: object) -> Iterator[str]:
+def texts_in(node: object, *, skips_faults: bool = False) -> Iterator[str]:
+    """With `skips_faults`, leave out pydantic's faults, whose other members quote the input."""
     if isinstance(node, str):
         yield node
-    elif isinstance(node, dict | list):
+    elif isinstance(node, dict | list) and not (skips_faults and pydantic_faults_in(node)):
         for item in node.values() if isinstance(node, dict) else node:
-            yield from texts_in(item)
+            yield from texts_in(item, skips_faults=skips_faults)

@@ -26,6 +26,7 @@ from .._safety import limits
 from .headers import drop_body_headers
 from .locating import locate_faults
 from .pages import message_in_page
+from .quotations import drop_quoted_values, violations_in
 from .reshaping import envelope_of
 
 _PAGE = re.compile(
@@ -115,6 +116,41 @@ class ReturnedBody:
         return self.document is None and self.media_type in _MARKED_UP and is_marked_up
 
 
+def envelope_in(
+    body: ReturnedBody, status: int, headers: Headers, request: RequestInfo, policy: Policy
+) -> ErrorEnvelope:
+    """Return what a body says."""
+    text, found = body.text.strip(), ErrorEnvelope(status)
+    keeps_words = policy.body is not None or compiled(policy).is_stock
+    if body.document is not None:
+        document = copy.deepcopy(body.document)
+        locate_faults(document, request)
+        drop_quoted_values(document)
+        found = envelope_of(document, status, headers, policy)
+        if compiled(policy).is_stock and isinstance(document.get("detail"), dict):
+            found.code = None  # it is still in that mapping
+        if not found.detail and keeps_words:
+            # Clients of these shapes may compare even a text that only spells out the status.
+            texts = (document.get(name) for name in ("detail", "message", "error"))
+            found.detail = next((text for text in texts if isinstance(text, str)), None)
+    elif not body.is_a_page or violations_in(text):
+        found.detail = _message_in(text, status)
+    elif status < 500:
+        found.detail = message_in_page(text, status)
+    if found.detail and not found.violations and (faults := violations_in(found.detail)):
+        found.detail, found.violations = None, faults
+    elif found.detail and not keeps_words and "\n\n" in found.detail:
+        found.detail = _as_one_paragraph(found.detail, status, request)
+    return found
+
+
+def _as_one_paragraph(text: str, status: int, request: RequestInfo) -> str | None:
+    """WebOb and Pyramid set the status line, a sentence and the path apart with blank lines."""
+    parts = (part.strip() for part in text.split("\n\n"))
+    kept = [p for p in parts if not is_status_phrase(p, status) and p != request.path]
+    return " ".join(kept) or None
+
+
 def error_for(
     request: RequestInfo,
     policy: Policy,
@@ -123,23 +159,11 @@ def error_for(
     body: ReturnedBody,
     violations: Iterable[Violation] | None,
 ) -> ReturnedError:
-    text, document, found = body.text.strip(), body.document, ErrorEnvelope(status)
-    if violations is not None:
-        found.violations = list(violations)
-    elif document is not None:
-        document = copy.deepcopy(document)
-        locate_faults(document, request)
-        found = envelope_of(document, status, headers, policy)
-        if compiled(policy).is_stock and isinstance(document.get("detail"), dict):
-            found.code = None  # it is still in that mapping
-        if not found.detail and (policy.body is not None or compiled(policy).is_stock):
-            # Clients of these shapes may compare even a text that only spells out the status.
-            texts = (document.get(name) for name in ("detail", "message", "error"))
-            found.detail = next((text for text in texts if isinstance(text, str)), None)
-    elif not body.is_a_page:
-        found.detail = _message_in(text, status)
-    elif status < 500:
-        found.detail = message_in_page(text, status)
+    text, document = body.text.strip(), body.document
+    if violations is None:
+        found = envelope_in(body, status, headers, request, policy)
+    else:
+        found = ErrorEnvelope(status, violations=violations)
     error = ReturnedError(
         found.detail,
         status=status,
@@ -148,7 +172,7 @@ def error_for(
         extensions=found.extensions,
         violations=found.violations,
         headers=drop_body_headers(headers, status),
-        context={"returned": document or text} if text and status >= 500 else None,
+        context={"returned": copy.deepcopy(document) or text} if text and status >= 500 else None,
     )
     vars(error).update(title=own_title(found) or error.title, type=found.type)
     if is_request_id(given := headers.get(policy.request_id_header)) and (

@@ -148,6 +148,9 @@ class ASGISender:
         """After `hold_reports`, call this at the end too, since no response may have started."""
         if self._timer is not None:
             self._timer.cancel()
+            if (held := self._held) is not None:  # it was cancelled before its 500 had been sent
+                self._held = None
+                self._answer_to(held)
         if self._holds_reports or self._awaits_report:
             self._holds_reports = self._awaits_report = False
             start = self._start or {}
@@ -273,16 +276,18 @@ class ASGISender:
         held, self._held = self._held, None
         if held is None:
             return None
-        request, body = self._describe(self._scope), held.body()
-        if answer := self._coverage.answer_returned(
-            request, held.status, held.headers, body, only_changes=True
-        ):
-            is_sized = not lacks_its_body(request, held.headers, body)
+        if answer := self._answer_to(held):
+            is_sized = not lacks_its_body(self._describe(self._scope), held.headers, held.body())
             return await (self.answer(answer) if is_sized else self._answer(answer, []))
         for message in held.messages:
             self._note(message)
             await self._send(message)
         return None
+
+    def _answer_to(self, held: _Held) -> ErrorResponse | None:
+        return self._coverage.answer_returned(
+            self._describe(self._scope), held.status, held.headers, held.body(), only_changes=True
+        )
 
     async def _answer(self, answer: ErrorResponse, length: list[tuple[str, str]]) -> None:
         start, body = (kinds[self._scope["type"] != "http"] for kinds in (_STARTS, _BODIES))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import argparse
 import logging
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from .._wording.templates import placeholders
 from .check_recording import check_recording
 from .importing import UsageError, add_policy_and_modules, import_exception, import_modules
 from .showing import add_format, add_host
+from .untranslated import untranslated
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -64,10 +66,15 @@ def run(options: argparse.Namespace) -> int:
         print("\npaths:")
     for prefix, scoped in sorted(pipeline.policy.paths.items()):
         print(f"  {prefix:<24} {_scope_summary(scoped)}")
+    _print_untranslated(pipeline.policy)
     warnings = (
         warning
         for policy in with_scopes(pipeline.policy)
-        for warning in (*_rule_warnings(policy), *_message_warnings(policy))
+        for warning in (
+            *_rule_warnings(policy),
+            *_type_warnings(policy),
+            *_message_warnings(policy),
+        )
     )
     for warning in dict.fromkeys([*listed_below, *warnings]):
         print(f"warning: {warning}")
@@ -76,6 +83,28 @@ def run(options: argparse.Namespace) -> int:
     except CatalogError as error:
         print(f"warning: {error}")
     return 0
+
+
+def _print_untranslated(policy: Policy) -> None:
+    lines = (
+        textwrap.fill(
+            f"  {locale + '.' + section:<24} {', '.join(keys)}", 100, subsequent_indent=" " * 27
+        )
+        for each in with_scopes(policy)
+        for locale, section, keys in untranslated(each, _known_codes(each))
+    )
+    if listed := list(dict.fromkeys(lines)):
+        print("\nuntranslated:", *listed, sep="\n")
+
+
+def _known_codes(policy: Policy) -> list[str]:
+    ruled = [rule["code"] for _, rule in each_rule(policy.exceptions) if "code" in rule]
+    return [*(cls.code for cls in subclasses_of(HTTPError) if cls.code), *ruled]
+
+
+def _type_warnings(policy: Policy) -> Iterator[str]:
+    if (base := policy.type_base_uri) and base[-1].isalnum():
+        yield f'type_base_uri: a code follows it directly, as in "{base}sold_out"; end it with "/"'
 
 
 def _scope_summary(policy: Policy) -> str:
@@ -98,7 +127,7 @@ def _rule_warnings(policy: Policy) -> Iterator[str]:
 def _message_warnings(policy: Policy) -> Iterator[str]:
     classes = {cls.code: cls for cls in subclasses_of(HTTPError) if cls.code}
     rules = [rule for _, rule in each_rule(policy.exceptions)]
-    codes = [*classes, *(rule["code"] for rule in rules if "code" in rule)]
+    codes = _known_codes(policy)
     if any("code" in rule.get("read", ()) for rule in rules):
         return  # a rule reads its code from the exception, so any code is possible
     for key in policy.log_levels.keys() - {*codes, *TITLES, "4xx", "5xx"}:

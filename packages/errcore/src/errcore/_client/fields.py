@@ -12,8 +12,13 @@ from typing import Any
 
 from .._dialects.members import names_matching, read_violation, steps_of, text_at
 from .._model.envelope import ErrorEnvelope
-from .._model.violations import Violation, revised
-from .stock import LOCATION_ALIASES, are_pydantic_errors, field_errors, pydantic_violations
+from .._model.violations import LOCATION_ALIASES, Violation, revised
+from .._validation.pydantic import are_pydantic_errors
+from .stock import (
+    field_errors,
+    pydantic_faults_in,
+    pydantic_violations,
+)
 
 _CONTAINER_KEYS = (
     *("errors", "invalid_params", "invalid_parameters", "invalid_fields", "field_errors"),
@@ -35,6 +40,11 @@ _STEP = re.compile(r"[^.\[\]]+")
 
 def extract_violations(remaining: dict[str, Any], envelope: ErrorEnvelope) -> None:
     """Read the violations, and remove their member from `remaining` if it held nothing else."""
+    for name, member in remaining.items():
+        if name not in _GENERIC_CONTAINER_KEYS and (faults := pydantic_faults_in(member)):
+            envelope.violations = pydantic_violations(faults)
+            del remaining[name]
+            return
     lists = [
         name
         for name in names_matching(remaining, _GENERIC_CONTAINER_KEYS)
@@ -55,6 +65,10 @@ def extract_violations(remaining: dict[str, Any], envelope: ErrorEnvelope) -> No
             return
     if isinstance(error := remaining.get("error"), dict):
         envelope.violations = list(_violations_under_error(error))
+        if not envelope.violations:
+            extract_violations(error, envelope)
+            if not error:
+                del remaining["error"]
 
 
 def _holds_only_violations(items: Any, found: list[Violation]) -> bool:

@@ -15,7 +15,7 @@ from .._safety.values import detached
 from .._validation.documents import is_deeper_than
 from . import stock
 from .fields import extract_violations, is_json_api
-from .prose import extract_code, extract_message_and_code
+from .prose import extract_code, extract_message_and_code, is_status_phrase
 from .xml import read_xml
 
 _DIALECT_READERS = [import_module(f"errcore._dialects.{name}").read for name in DIALECTS]
@@ -51,6 +51,8 @@ def read_document(
         envelope = copy_of(bare)
         if read(document, envelope):
             break
+    if envelope.code and " " in envelope.code and is_status_phrase(envelope.code, envelope.status):
+        envelope.code = None  # Pyramid's is the status line
     is_problem = has_problem_media_type or document.keys() >= {"type", "title", "status"}
     if read is problem.read and not is_problem:
         envelope.extensions |= stock.clashing_members(document)

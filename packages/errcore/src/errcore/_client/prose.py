@@ -23,7 +23,7 @@ _MESSAGE_KEYS = (
 _CODE_KEYS = ("code", "error_code", "err_code", "errno", "error_key", "reason_code", "__type")
 _INNER_CODE_KEYS = (*_CODE_KEYS, "status", "type")
 _CONTAINER_KEYS = ("error", "details", "extra")
-_IDENTIFIER = re.compile(r"[A-Za-z][\w.#-]{0,127}|[0-9]{1,20}")
+_IDENTIFIER = re.compile(r"[A-Za-z][\w.#-]{0,127}|[0-9]{1,20}(?:[A-Za-z_.-][\w.#-]{0,100})?")
 _PHRASES = {status.value: status.phrase.lower() for status in HTTPStatus}
 
 

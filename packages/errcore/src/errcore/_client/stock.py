@@ -10,19 +10,11 @@ from typing import Any
 from .._dialects.members import members_named, text_at
 from .._model.envelope import ErrorEnvelope
 from .._model.field_errors import NON_FIELD_KEYS
-from .._model.violations import Origin, Violation, with_origin
-from .._validation.pydantic import read_pydantic_errors
+from .._model.violations import LOCATION_ALIASES, Origin, Violation, with_origin
+from .._validation.pydantic import are_pydantic_errors, read_pydantic_errors
 
 NON_FIELD_KEY = "non_field_errors"
-LOCATION_ALIASES = {
-    **dict.fromkeys(("json", "body", "form", "files", "json_or_form", "form_and_files"), "body"),
-    **dict.fromkeys(("query", "querystring", "query string"), "query"),
-    **dict.fromkeys(("path", "view_args", "params"), "path"),
-    **dict.fromkeys(("header", "headers"), "header"),
-    **dict.fromkeys(("cookie", "cookies"), "cookie"),
-}
-"""What libraries call the parts of a request."""
-
+_WRAPPERS = ("error", "message", "msg")
 _REQUIRED = ("This field is required.", "Missing data for required field.")
 
 
@@ -41,17 +33,6 @@ def _read_fastapi(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
     return True
 
 
-def are_pydantic_errors(items: list[Any]) -> bool:
-    return bool(items) and all(
-        isinstance(item, dict)
-        and isinstance(item.get("loc"), list)
-        and all(isinstance(step, str | int) for step in item["loc"])
-        and isinstance(item.get("msg"), str)
-        and isinstance(item.get("ctx"), dict | None)
-        for item in items
-    )
-
-
 def pydantic_violations(faults: list[Any]) -> list[Violation]:
     """FastAPI starts `loc` with the part of the request, and aiohttp-pydantic has it in "in"."""
     located = [
@@ -61,6 +42,16 @@ def pydantic_violations(faults: list[Any]) -> list[Violation]:
         for fault in faults
     ]
     return list(read_pydantic_errors(located))
+
+
+def pydantic_faults_in(node: object, name: str = "", depth: int = 3) -> list[Any]:
+    """Return pydantic's faults, if the node holds nothing else. A key may name their location."""
+    if isinstance(node, list) and are_pydantic_errors(node):
+        return [{"in": name, **fault} for fault in node] if name in LOCATION_ALIASES else node
+    if not (isinstance(node, dict) and depth):
+        return []
+    below = [pydantic_faults_in(item, key, depth - 1) for key, item in node.items()]
+    return [fault for faults in below for fault in faults] if all(below) else []
 
 
 def _read_falcon(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
@@ -80,7 +71,11 @@ def _read_rest_framework(body: dict[str, Any], envelope: ErrorEnvelope) -> bool:
         return False
     try:
         node = body[NON_FIELD_KEY] if isinstance(body, ListBody) else body
-        envelope.violations = list(field_errors(node, (), ()))
+        place = tuple(name for name in _WRAPPERS if body.keys() == {name})
+        if place == ("error",) and not isinstance(body["error"], dict):
+            return False  # these are the error's messages. A form may well have a field `message`
+        place = place if place and isinstance(body[place[0]], dict) else ()
+        envelope.violations = list(field_errors(body[place[0]] if place else node, (), place))
     except ValueError:
         return False
     return bool(envelope.violations)

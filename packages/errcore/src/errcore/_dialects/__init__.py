@@ -13,7 +13,7 @@ from .._policy.policy import Policy, compiled
 # The client asks in this order, so the looser shapes come last.
 DIALECTS = ("feathers", "hapi", "loopback", "fastify", "boom", "problem")
 # These have no `read`: the client has readers for the frameworks' shapes and for unknown ones.
-WRITTEN_ONLY = ("fastapi", "drf", "ninja", "custom")
+WRITTEN_ONLY = ("fastapi", "drf", "ninja", "falcon", "custom")
 
 
 def is_built_in(policy: Policy) -> bool:

@@ -10,14 +10,17 @@ from .._formats.json import write_json
 from .._hookspecs import hookimpl
 from .._model.envelope import BLANK, ErrorEnvelope, notes_of
 from .._model.request import RequestInfo
-from .._model.violations import Violation, dotted, pointer_to, sentence
+from .._model.violations import Origin, Violation, dotted, origin_of, pointer_to, sentence
 from .._policy import body_schema as keys
 from .._policy.policy import Policy, compiled
 from .._safety import limits
-from .._safety.values import as_text
+from .._safety.exceptions import is_library_instance
+from .._safety.values import Cleaner, as_text
 from .._wording.templates import value_of
 from .custom_fit import problems
+from .fastapi import fault_of, list_malformed_json
 from .members import without_none
+from .stock import is_malformed, library_message
 
 _NOTHING = object()
 _FIELDS = (
@@ -38,6 +41,20 @@ def render(
     if policy.dialect != "custom" or media_type != _media_type(policy):
         return None
     return write_json(_Filler(envelope, request, policy).body())
+
+
+@hookimpl(trylast=True)
+def redact(
+    envelope: ErrorEnvelope, error: BaseException, request: RequestInfo, policy: Policy
+) -> None:
+    """A body with the library's own faults replaces a handler, which got this one as a fault."""
+    if (
+        policy.dialect == "custom"
+        and compiled(policy).lists_stock_faults
+        and is_malformed(envelope)
+        and is_library_instance(error, "fastapi.exceptions", "RequestValidationError")
+    ):
+        list_malformed_json(envelope, error, policy)
 
 
 def shape_mismatch(body: Any, status: int, policy: Policy) -> str | None:
@@ -98,6 +115,8 @@ class _Filler:
                 json_pointer=pointer_to(item.path),
                 parameter=str(item.path[0]) if item.path else None,
             )
+            if compiled(self._policy).lists_stock_faults:
+                more |= without_none(**_stock_fault(item, self._policy))
             yield shared | own | more
         if not self._envelope.violations and (listed == "errors" or self._always_lists):
             for member in self._members:
@@ -149,6 +168,18 @@ def _violation(item: Violation, policy: Policy) -> dict[str, Any]:
         code=item.code,
         params=(policy.validation.send_params and item.params) or None,
     )
+
+
+def _stock_fault(item: Violation, policy: Policy) -> dict[str, Any]:
+    """What the library does not say, or says only with the input, is worded as pydantic would."""
+    fault, origin = fault_of(item, policy), origin_of(item) or Origin("", None, None)
+    clean = Cleaner(compiled(policy).scrubber).value
+    return {
+        "loc": fault["loc"] if origin.loc is None else clean(origin.loc),
+        "stock_type": clean(origin.name) or fault["type"],
+        "stock_message": library_message(origin.library, item, policy) or fault["msg"],
+        "stock_context": clean(origin.context) or None,
+    }
 
 
 def _without_absent_values(items: list[Any], template: object) -> Any:

@@ -12,8 +12,8 @@ _LEFT_OUT = object()
 _ALWAYS_SET = ("status", "title", "message", "type", "timestamp", "request")
 _TYPES: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(("status", "omitted"), (int,)),
-    **dict.fromkeys(("fields", "extensions", "params"), (dict,)),
-    **dict.fromkeys(("violations", "members", "stack"), (list,)),
+    **dict.fromkeys(("fields", "extensions", "params", "stock_context"), (dict,)),
+    **dict.fromkeys(("violations", "members", "stack", "loc"), (list,)),
     "challenge": (dict, str),
     "code": (str, int),
 }

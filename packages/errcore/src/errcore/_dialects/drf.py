@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from .._hookspecs import hookimpl
-from .._model.envelope import ErrorEnvelope, own_title
+from .._model.envelope import ErrorEnvelope, notes_of, own_title
 from .._model.request import RequestInfo
 from .._model.violations import Violation, origin_of
 from .._policy.policy import Policy, compiled
@@ -51,12 +51,19 @@ def _shape(envelope: ErrorEnvelope, policy: Policy) -> Any:
     if envelope.violations:
         body = _by_field(envelope.violations, policy)
     elif not isinstance(body, dict | list):
-        default = own_title(envelope) or _DEFAULTS.get(envelope.status) or stock.phrase(envelope)
-        body = {"detail": envelope.detail or default}
+        body = {"detail": envelope.detail or own_title(envelope) or _default_text(envelope)}
     if isinstance(body, list):
         return body
     body = body | group_members(envelope, lambda member: _shape(member, policy))
     return with_extensions(body, stock.own_members(envelope))
+
+
+def _default_text(envelope: ErrorEnvelope) -> str:
+    """The texts of 400 and 401 name a cause, which a bare status does not."""
+    is_unfounded = (envelope.status == 400 and not stock.is_malformed(envelope)) or (
+        envelope.status == 401 and notes_of(envelope).returned
+    )
+    return (not is_unfounded and _DEFAULTS.get(envelope.status)) or stock.phrase(envelope)
 
 
 def shape_mismatch(body: Any, status: int, policy: Policy) -> str | None:

@@ -44,7 +44,7 @@ _WORDING = {
 def shape(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
     detail: Any = envelope.extensions.get("details", envelope.detail or stock.phrase(envelope))
     if envelope.violations:
-        detail = [_fault(violation, policy) for violation in envelope.violations]
+        detail = [fault_of(violation, policy) for violation in envelope.violations]
     body = {"detail": detail} | group_members(envelope, lambda member: shape(member, policy))
     return with_extensions(body, stock.own_members(envelope))
 
@@ -55,7 +55,7 @@ def shape_mismatch(body: Any, status: int, policy: Policy) -> str | None:
     )
 
 
-def _fault(violation: Violation, policy: Policy) -> dict[str, Any]:
+def fault_of(violation: Violation, policy: Policy) -> dict[str, Any]:
     origin = origin_of(violation)
     if origin is None or origin.library != "pydantic":
         origin = Origin("", None, None)
@@ -81,13 +81,22 @@ media_types, render = json_hooks("fastapi", shape)
 def redact(
     envelope: ErrorEnvelope, error: BaseException, request: RequestInfo, policy: Policy
 ) -> None:
+    if policy.dialect == "fastapi" and stock.is_malformed(envelope):
+        list_malformed_json(envelope, error, policy)
+
+
+def list_malformed_json(envelope: ErrorEnvelope, error: BaseException, policy: Policy) -> None:
     """To FastAPI, JSON that cannot be parsed is a validation failure."""
-    if policy.dialect != "fastapi" or not stock.is_malformed(envelope):
-        return
     if (cause := stock.json_error_behind(error)) is None:
         envelope.detail = "There was an error parsing the body"
     else:
-        origin = Origin("pydantic", "json_invalid", "JSON decode error", ("body", cause.pos))
+        origin = Origin(
+            "pydantic",
+            "json_invalid",
+            "JSON decode error",
+            ("body", cause.pos),
+            context={"error": cause.msg},
+        )
         violation = Violation((), "format", params={"format": "json"})
         envelope.status = policy.validation.status
         envelope.violations = [with_origin(violation, origin)]

@@ -27,6 +27,7 @@ from .members import (
 )
 
 JSON = "application/problem+json"
+_PLAIN_JSON = "application/json"
 _XML = "application/problem+xml"
 _VIOLATION_KEYS = {"detail", "pointer", "location", "kind", "code", "params"}
 STANDARD = ("type", "title", "status", "detail", "instance")
@@ -34,7 +35,10 @@ STANDARD = ("type", "title", "status", "detail", "instance")
 
 @hookimpl(trylast=True)
 def media_types(policy: Policy) -> list[str] | None:
-    return [JSON, _XML, "text/html", "text/plain"] if policy.dialect == "problem" else None
+    if policy.dialect != "problem":
+        return None
+    plain = [_PLAIN_JSON] if policy.default_format == _PLAIN_JSON else []
+    return [*plain, JSON, _XML, "text/html", "text/plain"]
 
 
 @hookimpl(trylast=True)
@@ -43,7 +47,7 @@ def render(
 ) -> bytes | None:
     if policy.dialect != "problem":
         return None
-    if media_type == JSON:
+    if media_type in (JSON, _PLAIN_JSON):
         return as_json(envelope, policy.validation.send_params)
     if media_type == _XML:
         members = shape(envelope, policy.validation.send_params)

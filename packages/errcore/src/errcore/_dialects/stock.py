@@ -1,4 +1,4 @@
-"""What the dialects of FastAPI, Ninja and REST framework have in common."""
+"""What the dialects of FastAPI, Ninja, Falcon and REST framework have in common."""
 
 from __future__ import annotations
 

@@ -37,6 +37,8 @@ class Notes(NamedTuple):
     """It is a framework's own HTTP exception."""
     stock_text: str | None = None
     """The framework's default text for the status, which a custom `{detail}` may show."""
+    description: object = None
+    """What a framework's error was given, or the error that a rule took. Only for classifying."""
     returned: bool = False
     """It stands for a response that the application returned."""
     redacted_by_plugin: bool = False

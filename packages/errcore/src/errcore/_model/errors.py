@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
+from .._logger import warn
 from .._safety.exceptions import attributes_of, has_own_text, message_of
 from .._safety.secrets import BUILT_IN, Scrubber
 from .._safety.values import Cleaner
@@ -13,6 +14,7 @@ from .._wording.templates import fill
 from . import retry
 from .envelope import NO_NOTES, Notes
 from .fields import (
+    STATUS_ALIASES,
     Converted,
     Declarative,
     argument,
@@ -94,8 +96,9 @@ class HTTPError(Declarative):
 
     _declaration: ClassVar[Declaration] = Declaration(None, {}, NO_NOTES)
     _upstream = False
-    _borrowed: tuple[str, ...] = ()
-    _quoted: tuple[str | None, HTTPError] | None = None  # a prefix, and the error that it wraps
+    _borrowed: tuple[str, ...] = argument(default=(), init=False)
+    # A prefix, and the error that it wraps.
+    _quoted: tuple[str | None, HTTPError] | None = argument(default=None, init=False)
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -104,6 +107,10 @@ class HTTPError(Declarative):
         fields = collect_fields(cls, cls._declaration.fields)
         cls._declaration = Declaration(cls.__name__, fields, Notes(declared=tuple(fields)))
         cls.status = checked_status(cls.status)
+        for name in (*STATUS_ALIASES, "code"):
+            if _is_a_lost_status(cls, vars(cls).get(name)):
+                advice = "%s.%s does not set the status, which stays 500; write status = %d"
+                warn(advice, cls.__name__, name, vars(cls)[name])
         if isinstance(cls.detail, str):
             check_template(cls, cls.detail, fields)
         if not hasattr(type(cls.detail), "__get__"):  # a property has the last word
@@ -140,7 +147,14 @@ class HTTPError(Declarative):
             for name, value in bind_fields(type(self), declared, fields).items():
                 setattr(self, name, value)
         if detail is not None:
-            self.detail = detail if isinstance(detail, str) else _as_detail(detail)
+            if not isinstance(detail, str):
+                if status is None and _is_a_lost_status(type(self), detail):
+                    advice = (
+                        "%s(%d) is a 500, since its first argument is the detail; write status=%d"
+                    )
+                    warn(advice, type(self).__name__, detail, detail)
+                detail = _as_detail(detail)
+            self.detail = detail
 
     def _as_context(self, context: object) -> dict[str, Any]:
         if isinstance(context, BaseException):
@@ -244,6 +258,11 @@ def borrowed_context(error: HTTPError) -> tuple[str, ...]:
 
 def set_upstream(error: HTTPError, is_upstream: bool) -> None:
     error._upstream = is_upstream
+
+
+def _is_a_lost_status(cls: type[HTTPError], value: object) -> bool:
+    """Say whether a value looks like another status, in a class that has the default one."""
+    return isinstance(value, int) and value in TITLES and value != cls.status == HTTPError.status
 
 
 def _as_detail(value: object) -> str:

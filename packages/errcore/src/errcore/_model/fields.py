@@ -19,6 +19,8 @@ _TAKEN = frozenset(
     {"extensions", "context", "violations", "headers", "args", "errors", "request_id"}
     | {"is_server", "is_client", "is_upstream"}
 )
+STATUS_ALIASES = ("status_code", "statusCode", "http_status", "http_status_code", "http_code")
+"""What other libraries call the status."""
 _CLASS_VAR = re.compile(r"['\"]?(\w+\.)?ClassVar\b")
 
 _Given = TypeVar("_Given")
@@ -38,8 +40,8 @@ class Converted(Generic[_Given, _Kept]):
         def __set__(self, instance: object, value: _Given) -> None: ...
 
 
-def argument(*, default: Any, kw_only: bool = True) -> Any:
-    """Declare, for type checkers, an argument that every subclass's constructor takes."""
+def argument(*, default: Any, kw_only: bool = True, init: bool = True) -> Any:
+    """Tell type checkers how, or whether, every subclass's constructor takes an attribute."""
     return default
 
 
@@ -96,6 +98,7 @@ def bind_fields(cls: type, fields: Mapping[str, Any], given: dict[str, Any]) -> 
         return given
     if unknown := [name for name in given if name not in fields]:
         known = f"its fields are {', '.join(fields)}" if fields else "use extensions= for members"
+        known = "use status= for the status" if unknown[0] in STATUS_ALIASES else known
         raise TypeError(f"{cls.__name__}() has no argument {unknown[0]!r}; {known}")
     if missing := [name for name in fields if fields[name] is REQUIRED and name not in given]:
         raise TypeError(f"{cls.__name__}() needs the keyword argument(s) {', '.join(missing)}")

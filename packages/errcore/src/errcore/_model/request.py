@@ -61,9 +61,13 @@ def query_of(request: RequestInfo) -> str:
     return getattr(request, "query", "")
 
 
+def chosen_language_of(request: RequestInfo) -> str | None:
+    return getattr(request, "language", None)
+
+
 def languages_of(request: RequestInfo) -> str:
     """Return the language that the application has chosen, or else Accept-Language."""
-    return getattr(request, "language", None) or request.header("accept-language") or ""
+    return chosen_language_of(request) or request.header("accept-language") or ""
 
 
 def is_unrouted(request: RequestInfo) -> bool:

@@ -14,6 +14,17 @@ from .._safety.values import detached
 from .._wording.english import KINDS, stock_detail
 
 LOCATIONS = ("body", "query", "path", "header", "cookie", "response")
+LOCATION_ALIASES = {
+    **dict.fromkeys(("json", "body", "form", "files", "json_or_form", "form_and_files"), "body"),
+    **dict.fromkeys(("query", "querystring", "query string"), "query"),
+    **dict.fromkeys(("path", "view_args", "params"), "path"),
+    **dict.fromkeys(("header", "headers"), "header"),
+    **dict.fromkeys(("cookie", "cookies"), "cookie"),
+    **{f"{part}_params": part for part in ("body", "query", "path")},
+    "form_params": "body",
+}
+"""What libraries call the parts of a request."""
+
 
 # What RFC 3986 allows in a fragment. Every other byte is percent-encoded.
 _IN_FRAGMENT = "-._~!$&'()*+,;=:@/?"
@@ -37,6 +48,10 @@ class Origin(NamedTuple):
     for each list the index and the length."""
     language: str | None = None
     """The language of the violation's detail, if that is the library's translation."""
+    loc: tuple[Any, ...] | None = None
+    """Its own way to the field, if it has one that names no part of the request."""
+    context: dict[str, Any] | None = None
+    """pydantic's `ctx`, with nothing of the input in it."""
 
 
 @dataclass(frozen=True, init=False)

@@ -32,8 +32,9 @@ _VIOLATION_PLACEHOLDERS = (
     "code",
     "params",
 )
-_ONLY_IN_EACH = ("json_pointer", "parameter", "sentence")
-_WITH_MEMBERS = ("fields", "extensions", "members", "challenge", "stack", "params")
+STOCK_FAULT = ("loc", "stock_type", "stock_message", "stock_context")
+_ONLY_IN_EACH = ("json_pointer", "parameter", "sentence", *STOCK_FAULT)
+_WITH_MEMBERS = ("fields", "extensions", "members", "challenge", "stack", "params", "loc")
 
 
 def directive_of(table: Mapping[str, Any]) -> str | None:

@@ -234,11 +234,14 @@ class Compiled:
         self.warned_of: set[str] = set()
         """The redacted names that have had their one warning."""
         self.body_placeholders: set[str] = set()
+        self.lists_stock_faults = self.is_stock
+        """Whether the faults are sent one for one as their library lists them."""
         if policy.body is not None:
             # Not at the top, since `import errcore` need not load the policy's parsers.
-            from .body_schema import placeholders_in
+            from .body_schema import STOCK_FAULT, placeholders_in
 
             self.body_placeholders = placeholders_in(policy.body)
+            self.lists_stock_faults |= not self.body_placeholders.isdisjoint(STOCK_FAULT)
 
 
 compiled: Callable[[Policy], Compiled] = attrgetter("_compiled")

@@ -108,11 +108,20 @@ def _section_hint(key: str, keys: Collection[str]) -> str:
     return "" if nearest(key, keys) else _top_level_hint(key, keys)
 
 
-def _violation_messages(kind: str) -> read.Reader:
+def _field_hint(key: str, keys: Collection[str]) -> str:
+    quoting = '; a path with dots needs quotes, as in fields."items.*.quantity".too_small'
+    return "" if nearest(key, keys) else quoting
+
+
+def _singular(kind: str) -> read.Reader:
     params = KINDS[kind][0]
     names = ("path", "prefix", "detail", *params, *(["choices"] if kind == "enum" else []))
     # An application's own violations may bring params that errcore cannot know of.
-    singular = read.template(*names, others=params not in ((), ("peers",)))
+    return read.template(*names, others=params not in ((), ("peers",)))
+
+
+def _violation_messages(kind: str) -> read.Reader:
+    singular = _singular(kind)
     return read.table(
         {
             "detail": singular,
@@ -123,7 +132,18 @@ def _violation_messages(kind: str) -> read.Reader:
     )
 
 
+def _field_messages(kind: str) -> read.Reader:
+    return read.table({"detail": _singular(kind)})
+
+
 _MESSAGES = {
+    "fields": read.table_of(
+        read.matching(
+            r"(?:\*|[^.*\[\]]+)(?:\.(?:\*|[^.*\[\]]+))*",
+            'a path such as "items.*.quantity", in which * is any one step',
+        ),
+        read.table({kind: _field_messages(kind) for kind in KINDS}, _field_hint),
+    ),
     "errors": read.table_of(
         read.text,
         read.table({"title": read.template(others=True), "detail": read.template(others=True)}),

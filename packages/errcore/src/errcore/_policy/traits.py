@@ -21,6 +21,7 @@ TRAITS = {
     "fastapi": _OWN_WORDS._replace(stock_validation_status=422),
     "drf": _OWN_WORDS._replace(stock_validation_status=400, has_any_shape=True),
     "ninja": _OWN_WORDS._replace(stock_validation_status=422, json_has_a_charset=True),
+    "falcon": Traits(stock_validation_status=400),
     "custom": Traits(needs_a_body_table=True),
     **dict.fromkeys(("boom", "hapi", "fastify", "loopback", "feathers"), _OWN_WORDS),
 }

@@ -12,11 +12,11 @@ from .._adapter.coverage import Coverage
 from .._catalog.fitting import BodyShape
 from .._catalog.samples import media_type_of
 from .._client.parsing import parse
-from .._client.stock import are_pydantic_errors
 from .._model.envelope import ErrorResponse, own_title
 from .._model.errors import HTTPError
 from .._model.request import RequestInfo
 from .._pipeline import Pipeline, flow_of
+from .._validation.pydantic import are_pydantic_errors
 from .bodies import parse_json
 from .changes import compare_pairs, is_deliberate_text
 from .har import Response
@@ -26,10 +26,10 @@ from .templates import template_for
 
 # Where several write the same bytes, the first is taken. "" is RFC 9457.
 _PRESETS = (
-    *("", "fastapi", "drf", "ninja", "boom", "hapi", "fastify", "loopback", "feathers"),
-    *("openai", "jsonapi"),
+    *("", "fastapi", "drf", "ninja", "falcon", "boom", "hapi", "fastify", "loopback"),
+    *("feathers", "openai", "jsonapi"),
 )
-_PRESET_FRAMEWORKS = {"fastapi": "starlette", "drf": "django"}
+_PRESET_FRAMEWORKS = {"fastapi": "starlette", "drf": "django", "falcon": "falcon"}
 _SAMPLES = 300
 _MOST = 0.9
 # RFC 6749, sections 4.1.2.1 and 5.2, RFC 6750, section 3.1, and RFC 8628, section 3.5.

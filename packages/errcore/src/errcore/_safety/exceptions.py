@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 
@@ -22,3 +23,11 @@ def attributes_of(error: BaseException) -> dict[str, Any]:
         return {name: value for name, value in vars(error).items() if not name.startswith("_")}
     except Exception:
         return {}
+
+
+def is_library_instance(error: object, module: str, name: str = "ValidationError") -> bool:
+    """Say whether this is an instance of a library's class, without importing the library.
+
+    A library that is not imported yet cannot have made the object.
+    """
+    return isinstance(error, getattr(sys.modules.get(module), name, ()))

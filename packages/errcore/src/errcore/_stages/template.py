@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 from .._hookspecs import hookimpl
 from .._model.envelope import BLANK, ErrorEnvelope, notes_of, own_title
-from .._model.request import RequestInfo, languages_of
+from .._model.request import RequestInfo, chosen_language_of, languages_of
 from .._model.violations import Violation, dotted, origin_of, revised, sentence
 from .._policy.policy import Policy, compiled
 from .._reporters.request_id import checked_id, request_id
@@ -52,11 +52,14 @@ def template(envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> N
     if policy.messages or envelope.violations:
         messages = compiled(policy).messages
         translator = messages.translator(languages_of(request) if messages.is_negotiated else "")
+        has_own_words = bool(envelope.detail or own_title(envelope))
         if translator.has_messages or envelope.violations:
             _apply_messages(envelope, messages, translator, policy)
         language = translator.language
         if language is None and envelope.violations:
             language = _language_of_violations(envelope)
+        if language is None and has_own_words and messages.is_negotiated:
+            language = chosen_language_of(request)  # which the application's own words follow
         _add_language_headers(envelope, messages, language or messages.own_language)
     if (summary := notes_of(envelope).summary) and not envelope.detail:
         is_explained = compiled(policy).traits.explains_malformed_bodies
@@ -102,14 +105,16 @@ def _apply_messages(
         detail = translator.translate(values, ("errors", envelope.code, "detail"))
     if title is None and own_title(envelope) is None:
         title = translator.translate(status, ("statuses", envelope.status, "title"))
-    if envelope.violations and "violations" in messages.sections:
+    for_their_field: list[Violation] = []
+    if envelope.violations and ("violations" in messages.sections or "fields" in messages.sections):
         envelope.violations = [
-            _reworded(violation, translator) for violation in envelope.violations
+            _reworded(violation, messages, translator, for_their_field)
+            for violation in envelope.violations
         ]
     if detail is None and (summary := notes_of(envelope).summary):
         detail = translator.translate(summary[1], ("summaries", summary[0]))
     if detail is None and not envelope.detail and envelope.violations:
-        detail = _summary(envelope, messages, translator, policy.validation.joiner)
+        detail = _summary(envelope, messages, translator, policy.validation.joiner, for_their_field)
     if detail is None and (not envelope.detail or envelope.expose is False):
         detail = translator.translate(status, ("statuses", envelope.status, "detail"))
     if title is not None:
@@ -135,21 +140,35 @@ def _as_choice(value: object) -> str:
     return as_text([value]) if isinstance(value, list | dict) else f'"{as_text(value)}"'
 
 
-def _reworded(violation: Violation, translator: Translator) -> Violation:
+def _reworded(
+    violation: Violation,
+    messages: Messages,
+    translator: Translator,
+    for_their_field: list[Violation],
+) -> Violation:
+    """Add the result to `for_their_field` if its message is under `fields`."""
     kind, params = violation.kind, violation.params
-    if kind == "invalid" and violation.detail != stock_detail(kind, params):
-        return violation  # the application's own message
+    keys = messages.field_keys(violation.path, kind)
+    # Only a message for its field replaces the application's own.
+    if kind != "invalid" or violation.detail == stock_detail(kind, params):
+        keys += [("violations", kind, "cases", case) for case in cases_of(params)]
+        keys.append(("violations", kind, "detail"))
     if (origin := origin_of(violation)) and origin.language:
         translator = translator.only_in(origin.language)  # the library has translated it already
-    cases = [("violations", kind, "cases", case) for case in cases_of(params)]
-    detail = translator.translate(
-        _placeholders_of(violation), *cases, ("violations", kind, "detail")
-    )
-    return violation if detail is None else revised(violation, detail=detail)
+    if (detail := translator.translate(_placeholders_of(violation), *keys)) is None:
+        return violation
+    violation = revised(violation, detail=detail)
+    if translator.section == "fields":
+        for_their_field.append(violation)
+    return violation
 
 
 def _summary(
-    envelope: ErrorEnvelope, messages: Messages, translator: Translator, joiner: str
+    envelope: ErrorEnvelope,
+    messages: Messages,
+    translator: Translator,
+    joiner: str,
+    for_their_field: list[Violation],
 ) -> str:
     total = {"count": len(envelope.violations) + envelope.omitted}
     if whole := translator.translate(total, ("summaries", "invalid_request")):
@@ -158,11 +177,11 @@ def _summary(
     for violation in envelope.violations:
         by_kind.setdefault(violation.kind, []).append(violation)
     if "violations" in messages.sections:
-        parts = [
-            part
-            for kind, group in by_kind.items()
-            for part in _summary_parts(kind, group, translator)
-        ]
+        parts = []
+        for kind, group in by_kind.items():
+            parts += [sentence(each) for each in group if each in for_their_field]
+            others = [each for each in group if each not in for_their_field]
+            parts += _summary_parts(kind, others, translator)
     else:
         parts = [sentence(violation) for group in by_kind.values() for violation in group]
     if not envelope.omitted:

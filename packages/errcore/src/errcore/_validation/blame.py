@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import sys
 from collections.abc import Callable, Iterable
 from typing import NoReturn
 
@@ -17,14 +16,6 @@ from .findings import Findings
 
 NOT_JSON = Findings([None], lambda _: Violation((), "format", params={"format": "json"}))
 """What a reader returns for a document that could not be parsed at all."""
-
-
-def is_library_instance(error: object, module: str, name: str = "ValidationError") -> bool:
-    """Say whether this is an instance of a library's class, without importing the library.
-
-    A library that is not imported yet cannot have made the object.
-    """
-    return isinstance(error, getattr(sys.modules.get(module), name, ()))
 
 
 def reraise_with_location(error: BaseException, location: str) -> NoReturn:

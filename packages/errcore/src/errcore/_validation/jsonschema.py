@@ -1,4 +1,4 @@
-"""The plugin for jsonschema."""
+"""The plugin for jsonschema, and for openapi-core, which wraps its errors."""
 
 from __future__ import annotations
 
@@ -10,12 +10,23 @@ from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
 from .._model.request import RequestInfo
 from .._policy.policy import Policy
-from .blame import classify_with, is_library_instance
+from .._safety.exceptions import is_library_instance
+from .._stages.classify.errors import from_error
+from .blame import as_http_error, classify_with
 from .findings import Findings
+
+_OPENAPI_CORE = "openapi_core.validation.request.exceptions"
+_ABOUT_THE_REQUEST = ("ParameterValidationError", "RequestBodyValidationError")
 
 
 @hookimpl(trylast=True)
 def classify(error: BaseException, request: RequestInfo, policy: Policy) -> ErrorEnvelope | None:
+    if policy.validation.convert and any(
+        is_library_instance(error, _OPENAPI_CORE, name) for name in _ABOUT_THE_REQUEST
+    ):
+        from . import openapi_core_reader
+
+        return from_error(as_http_error(openapi_core_reader.read(error)), policy)
     if not is_library_instance(error, "jsonschema"):
         return None
     return classify_with(read, error, policy)

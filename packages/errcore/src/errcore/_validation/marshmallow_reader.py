@@ -11,9 +11,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from .._model.violations import Violation
+from .._model.violations import Origin, Violation, with_origin
+from .._safety.exceptions import is_library_instance
 from .._tracebacks import variables_in
-from .blame import is_library_instance
 from .documents import ABSENT, child, length_unit, parse_number
 from .findings import Findings
 
@@ -138,7 +138,8 @@ def _violation(fault: _Fault) -> Violation:
             kind, params = "type", {"expected": "number"}
     elif kind == "format" and fault.value is not ABSENT and not isinstance(fault.value, str):
         kind, params = "type", {"expected": "string"}
-    return Violation(fault.path, kind, params=params)
+    origin = Origin("marshmallow", None, None if _UNFORMATTABLE.fullmatch(message) else message)
+    return with_origin(Violation(fault.path, kind, params=params), origin)
 
 
 def _takes_a_number(field: Any, params: dict[str, Any]) -> bool:

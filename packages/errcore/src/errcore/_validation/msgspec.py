@@ -10,7 +10,8 @@ from .._hookspecs import hookimpl
 from .._model.envelope import ErrorEnvelope
 from .._model.request import RequestInfo
 from .._policy.policy import Policy
-from .blame import NOT_JSON, classify_with, is_library_instance
+from .._safety.exceptions import is_library_instance
+from .blame import NOT_JSON, classify_with
 from .findings import Findings
 
 

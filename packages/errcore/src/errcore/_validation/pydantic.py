@@ -11,7 +11,8 @@ from .._model.envelope import ErrorEnvelope
 from .._model.request import RequestInfo
 from .._model.violations import Violation
 from .._policy.policy import Policy
-from .blame import classify_with, is_library_instance
+from .._safety.exceptions import is_library_instance
+from .blame import classify_with
 from .checkers import Checker
 from .documents import ABSENT
 from .findings import Findings
@@ -60,3 +61,14 @@ def read_pydantic_errors(errors: Sequence[Any], body: object = ABSENT) -> Iterab
     from . import pydantic_reader
 
     return pydantic_reader.read_dicts(errors, body)
+
+
+def are_pydantic_errors(items: list[Any]) -> bool:
+    return bool(items) and all(
+        isinstance(item, dict)
+        and isinstance(item.get("loc"), list)
+        and all(isinstance(step, str | int) for step in item["loc"])
+        and isinstance(item.get("msg"), str)
+        and isinstance(item.get("ctx"), dict | None)
+        for item in items
+    )

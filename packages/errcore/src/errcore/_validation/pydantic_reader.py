@@ -12,8 +12,9 @@ from typing import Any, get_args
 
 from .._model.violations import LOCATIONS, Origin, Violation, with_origin
 from .._reporters.messages import FROM_THE_INPUT
+from .._safety.exceptions import is_library_instance, message_of
 from .._tracebacks import variables_in
-from .blame import NOT_JSON, is_library_instance
+from .blame import NOT_JSON
 from .documents import ABSENT, int_if_whole, length_unit
 from .findings import Findings
 from .pydantic_by_hand import is_worded_by_hand, mask_input_in_library_message, with_messages
@@ -35,7 +36,7 @@ def read(error: Any, document: object = ABSENT) -> Findings | None:
     document = _document_from_traceback(error) if document is ABSENT else document
     return Findings(
         faults,
-        lambda fault: _violation(fault, fault["loc"], document, "body", ("body", *fault["loc"])),
+        lambda fault: _violation(fault, fault["loc"], document, "body", None),
         narrow=lambda faults: drop_wrongly_tagged_branches(faults, document),
     )
 
@@ -73,8 +74,9 @@ def _violation(
     loc: tuple[Any, ...],
     document: object,
     location: str,
-    stock_loc: tuple[Any, ...],
+    stock_loc: tuple[Any, ...] | None,
 ) -> Violation:
+    """`stock_loc` is None for an error of pydantic itself, which no framework has placed."""
     name, context = str(fault.get("type")), fault.get("ctx") or {}
     value, message = fault.get("input", ABSENT), str(fault.get("msg", ""))
     path = wire_path(loc, document, value, missing=name.startswith("missing"))
@@ -101,7 +103,20 @@ def _violation(
         )
         code = None if _is_stock_error_type(name) or "type" not in fault else name
         violation = Violation(path, "invalid", detail or None, location=location, code=code)
-    return with_origin(violation, Origin("pydantic", name, stock_message, stock_loc))
+    place, own_loc = ((location, *loc), loc) if stock_loc is None else (stock_loc, None)
+    facts = _facts(context, stock_message) if context else None
+    origin = Origin("pydantic", name, stock_message, place, None, own_loc, facts)
+    return with_origin(violation, origin)
+
+
+def _facts(context: Mapping[str, Any], stock_message: str) -> dict[str, Any]:
+    """Keep what the message says anyway, and numbers that do not come from the input."""
+    return {
+        key: value if isinstance(value, int | float) else message_of(value)
+        for key, value in context.items()
+        if (isinstance(value, int | float) and key not in FROM_THE_INPUT)
+        or (key != "tag" and message_of(value) in stock_message)
+    }
 
 
 def _mask_input(name: str, message: str, context: Mapping[str, Any]) -> str:

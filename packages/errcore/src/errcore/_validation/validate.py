@@ -8,7 +8,7 @@ from contextlib import ContextDecorator
 from contextvars import ContextVar
 from functools import cache
 from importlib import import_module
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar, overload
 
 from .._model.validation_errors import ValidationFailed, unread_violations, with_findings
 from .._model.violations import Violation, checked_location, first_violations
@@ -23,6 +23,8 @@ from .parameters import flatten_multi_dict, wrap_expected_lists
 
 _TEXT_LOCATIONS = ("query", "path", "header", "cookie")
 _MAX_RETRIES = 16
+_Parsed = TypeVar("_Parsed")
+_Parsed_co = TypeVar("_Parsed_co", covariant=True)
 
 
 class HasPlugins(Protocol):
@@ -35,6 +37,35 @@ class HasPlugins(Protocol):
 current_pipeline: ContextVar[Any] = ContextVar("errcore.pipeline", default=None)
 
 
+class _Loads(Protocol):
+    """A marshmallow schema, whose result is not an instance of it."""
+
+    def load(self, *args: Any, **kwargs: Any) -> Any: ...
+    def handle_error(self, *args: Any, **kwargs: Any) -> Any: ...
+
+
+class _Adapts(Protocol[_Parsed_co]):
+    """pydantic's `TypeAdapter`."""
+
+    def validate_python(self, value: Any, /) -> _Parsed_co: ...
+
+
+@overload
+def validate(
+    schema: type[_Loads], data: object, *, location: str = ..., pipeline: HasPlugins | None = ...
+) -> Any: ...
+@overload
+def validate(
+    schema: type[_Parsed] | _Adapts[_Parsed],
+    data: object,
+    *,
+    location: str = ...,
+    pipeline: HasPlugins | None = ...,
+) -> _Parsed: ...
+@overload
+def validate(
+    schema: object, data: object, *, location: str = ..., pipeline: HasPlugins | None = ...
+) -> Any: ...
 def validate(
     schema: Any, data: object, *, location: str = "body", pipeline: HasPlugins | None = None
 ) -> Any:

@@ -28,6 +28,19 @@ class Messages:
         is_english = default.partition("-")[0] == "en"
         self.own_language = default if self.is_negotiated and is_english else None
         self.sections = frozenset(key[0] for catalog in self._catalogs.values() for key in catalog)
+        self._fields: dict[str, list[list[str]]] = {}
+        keys = (key for catalog in self._catalogs.values() for key in catalog if key[0] == "fields")
+        for _, pattern, kind, _ in sorted(set(keys), key=lambda key: (key[1].count("*"), key)):
+            self._fields.setdefault(kind, []).append(pattern.split("."))
+
+    def field_keys(self, path: tuple[str | int, ...], kind: str) -> list[Key]:
+        """Return the keys for one field's fault, those with the fewest wildcards first."""
+        return [
+            ("fields", ".".join(steps), kind, "detail")
+            for steps in self._fields.get(kind, ())
+            if len(steps) == len(path)
+            and all(step in ("*", str(given)) for step, given in zip(steps, path, strict=True))
+        ]
 
     def translator(self, accept_language: str) -> Translator:
         catalogs = self._in_order(bounded(accept_language) if accept_language else "")
@@ -43,13 +56,14 @@ class Messages:
 class Translator:
     """Fills one response's messages, and remembers the most preferred language that it used."""
 
-    __slots__ = ("_catalogs", "_rank", "has_messages", "language")
+    __slots__ = ("_catalogs", "_rank", "has_messages", "language", "section")
 
     def __init__(self, catalogs: tuple[_Catalog, ...]) -> None:
         self._catalogs = catalogs
         self._rank = len(catalogs)
         self.has_messages = bool(catalogs)
         self.language: str | None = None
+        self.section: str | None = None  # of the last message that it filled
 
     def translate(self, values: Mapping[str, Any], *keys: Key) -> str | None:
         """Fill the first template that exists and has its values. The language comes first."""
@@ -58,6 +72,7 @@ class Translator:
                 if key in catalog and (text := fill(catalog[key], values)) is not None:
                     if rank < self._rank:
                         self._rank, self.language = rank, locale
+                    self.section = key[0]
                     return text
         return None
 

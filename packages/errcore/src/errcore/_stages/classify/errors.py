@@ -44,7 +44,7 @@ def from_error(error: HTTPError, policy: Policy) -> ErrorEnvelope:
     if violations := unread_violations(error) if is_special else error.violations:
         limit = policy.validation.max_violations
         envelope.violations, envelope.omitted = first_violations(
-            violations, limit, compiled(policy).is_stock
+            violations, limit, compiled(policy).lists_stock_faults
         )
     if is_special:
         _add_specifics(envelope, error, policy)

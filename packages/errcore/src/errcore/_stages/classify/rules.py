@@ -77,6 +77,9 @@ def from_rule(
     _with_context(envelope, error)
     if envelope.extensions:
         set_notes(envelope, notes_of(envelope)._replace(with_messages=("details", "errors")))
+    if status < 500 and "detail" not in rule and not read:
+        # If it is a validation library's error, the rule has said that its faults are the client's.
+        set_notes(envelope, notes_of(envelope)._replace(description=error))
     return envelope
 
 
