@@ -5,7 +5,7 @@
 - A parser raises a ValueError for any document. The calls above it show whether that was the
   request's body.
 - A validation library's bare error names neither its schema nor its document. Its frames hold both.
-- A validator's own ValueError looks like one from `int(value)`, which quotes the value.
+- A ValueError that was raised on purpose looks like one from `int(value)`, which quotes the value.
 
 Each `raise` of one exception object adds its frames above those of the last. So a constant's
 traceback holds other requests, and everything here stops where the first of them begins.
@@ -14,9 +14,11 @@ traceback holds other requests, and everything here stops where the first of the
 from __future__ import annotations
 
 import inspect
+import os
 import sys
 from collections.abc import Collection, Iterator, Mapping
 from dis import opmap
+from functools import lru_cache
 from itertools import islice
 from types import CodeType, FrameType, TracebackType
 from typing import Any
@@ -206,3 +208,30 @@ def literals_at_raise(error: BaseException) -> list[str] | None:
         return None
     used = (*frame.f_code.co_consts, *map(frame.f_globals.get, frame.f_code.co_names))
     return [text for text in used if isinstance(text, str)]
+
+
+def names_of_raiser(error: BaseException) -> set[str]:
+    """Return the names of the module whose `raise` statement made the error.
+
+    There are none if an operation or an `assert` failed. A module that is run as a program, or
+    loaded from a path, also goes by the name under which it would be imported.
+    """
+    if not (entries := _own_entries(error)) or not _is_raise(entries[-1]):
+        return set()
+    frame = entries[-1].tb_frame
+    if isinstance(error, AssertionError) and type(error).__name__ not in frame.f_code.co_names:
+        return set()
+    variables = frame.f_globals
+    names = {variables.get("__name__"), getattr(variables.get("__spec__"), "name", None)}
+    if not variables.get("__package__"):
+        names.add(_importable_name(frame.f_code.co_filename))
+    return {name for name in names if name}
+
+
+@lru_cache(64)
+def _importable_name(filename: str) -> str:
+    folder, name = os.path.split(os.path.splitext(os.path.abspath(filename))[0])
+    while os.path.basename(folder) and os.path.isfile(os.path.join(folder, "__init__.py")):
+        folder, package = os.path.split(folder)
+        name = f"{package}.{name}"
+    return name

@@ -16,6 +16,7 @@ from .._model.fields import is_stock
 from .._model.statuses import TITLES
 from .._pipeline import Pipeline
 from .._policy.grpc import GRPCIdentity, grpc_identity
+from .._policy.merging import CONDITIONS, is_conditional
 from .._policy.rules import each_rule
 from .._stages.template import type_uri
 from .samples import body_of, error_with_fields, exception_for_rule, media_type_of, sample_response
@@ -146,10 +147,10 @@ def class_entry(pipeline: Pipeline, cls: type[HTTPError]) -> Entry:
 
 def _rule_entry(pipeline: Pipeline, name: str, rule: Mapping[str, Any]) -> Entry:
     error, title = exception_for_rule(name), name
-    if "when" in rule:  # with conditions, one class stands for several errors
+    if is_conditional(rule):  # so one class stands for several errors
         title = rule.get("code") or f"{name}.{rule['status']}"
     unconditional = {
-        name: {key: value for key, value in rule.items() if key not in ("when", "read")}
+        name: {key: value for key, value in rule.items() if key not in (*CONDITIONS, "read")}
     }
     return _entry(
         pipeline, error, error, (), name=title, source=name, settings=rule, rules=unconditional

@@ -7,7 +7,9 @@ Warns about rules whose class cannot be imported, and about messages for unknown
 from __future__ import annotations
 
 import argparse
+import importlib.util
 import logging
+import sys
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
@@ -122,6 +124,16 @@ def _rule_warnings(policy: Policy) -> Iterator[str]:
             import_exception(name)
         except UsageError as error:
             yield f"a rule has no effect here: {error}"
+    for name, rule in each_rule(policy.exceptions):
+        for module in rule.get("raised_in", ()):
+            if not _can_be_found(module):
+                yield f"exceptions.{name}.raised_in: no module here is called {module}"
+
+
+def _can_be_found(module: str) -> bool:
+    """Look for its package alone, since finding more would import the application."""
+    package = module.partition(".")[0]
+    return package in sys.modules or importlib.util.find_spec(package) is not None
 
 
 def _message_warnings(policy: Policy) -> Iterator[str]:

@@ -143,7 +143,7 @@ def _describe_classification(
     if match and not envelope.unhandled and plugin in ("errcore.classify", "errcore.unhandled"):
         return f'{verdict}, by the rule [exceptions."{match[0]}"]'
     if envelope.unhandled and compiled(policy).rules.candidates(type(error)):
-        return f"{verdict}, since this example lacks the attributes that its rules look at"
+        return f"{verdict}, since this example does not meet its rules' `when` or `raised_in`"
     return (
         f"{verdict}, since no plugin or rule knows this exception (adapters are not loaded)"
         if envelope.unhandled

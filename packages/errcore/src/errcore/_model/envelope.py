@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from .._safety.values import detached
 from .headers import Headers, HeadersLike, as_headers
+from .retry import seconds_until
 from .statuses import TITLES, checked_status
 from .violations import Violation, as_data, checked_violations, copies_of
 
@@ -122,6 +123,12 @@ class ErrorEnvelope:
     @title.setter
     def title(self, title: str | None) -> None:
         self._title = None if title == TITLES.get(self.status) else title
+
+    @property
+    def retry_after(self) -> int | None:
+        """The seconds that its Retry-After header asks the client to wait, or None."""
+        value = self.headers.get("Retry-After")
+        return None if value is None else seconds_until(str(value).strip())
 
     def to_dict(self) -> dict[str, Any]:
         """Return data that `from_dict` reads back. It includes `context`, where there is any."""

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 SECRET_LISTS = ("keys", "patterns")
+CONDITIONS = ("when", "raised_in")
 
 
 def merged(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
@@ -44,9 +46,13 @@ def _redact(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
     return redact
 
 
+def is_conditional(rule: Mapping[str, Any]) -> bool:
+    return any(key in rule for key in CONDITIONS)
+
+
 def _rules(under: Any, over: Any) -> Any:
     """Rules with conditions go ahead of the inherited ones, which still take the other cases."""
-    if isinstance(under, dict) and isinstance(over, dict) and "when" not in under | over:
+    if isinstance(under, dict) and isinstance(over, dict) and not is_conditional(under | over):
         return _tables(under, over)
     both = [
         rule for given in (over, under) for rule in ([given] if isinstance(given, dict) else given)

@@ -8,11 +8,15 @@ from typing import Any
 
 from .._safety.headers import FRAMING, is_token
 from . import readers as read
+from .merging import is_conditional
 from .problems import Place, suggestion
 
 _READABLE = (
     *("status", "detail", "code", "title", "type", "instance"),
     *("extensions", "violations", "headers", "retry_after"),
+)
+_module = read.matching(
+    r"(?!.*\.py$)[\w-]+(\.[\w-]+)*", 'a name as you import it, such as "shop" or "shop.tools"'
 )
 _path = read.matching(r"[\w-]+(\.[\w-]+)*", 'an attribute path such as "orig.sqlstate"')
 
@@ -73,6 +77,12 @@ def _seconds(value: object, place: Place) -> int:
     return 0 if type(value) is int and value == 0 else read.count(value, place)
 
 
+def _modules(value: object, place: Place) -> tuple[object, ...]:
+    if not (names := read.list_of(_module)(value, place)):
+        place.expected('the names of your packages or modules, as in ["shop"]', value)
+    return tuple(names)
+
+
 _RULE: dict[str, read.Reader] = {
     "status": read.status,
     "code": read.text,
@@ -85,6 +95,7 @@ _RULE: dict[str, read.Reader] = {
     "retry_after_if_idempotent": _seconds,
     "read": read.table(dict.fromkeys(_READABLE, _path)),
     "when": lambda value, place: read.list_of(_conditions)(value or {}, place),
+    "raised_in": _modules,
 }
 
 
@@ -96,8 +107,10 @@ def rules(hint: Callable[[str, Collection[str]], str]) -> read.Reader:
         if not isinstance(value, list | tuple):
             return one(value, place)
         listed = read.list_of(one)(value, place)
-        if not all("when" in rule for rule in listed[:-1]):
-            place.fail("a rule without `when` takes every case, so it must come last")
+        if not all(map(is_conditional, listed[:-1])):
+            place.fail(
+                "a rule without `when` or `raised_in` takes every case, so it must come last"
+            )
         return listed
 
     return read_rules

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from .._model.errors import HTTPError
 from .._safety import limits
+from .._tracebacks import names_of_raiser
 from .attributes import fits
 
 
@@ -36,7 +37,7 @@ class RuleIndex:
     def match(self, error: BaseException) -> Match | None:
         """Return the first rule that fits, from the nearest class in the MRO on."""
         for match in self.candidates(type(error)) if self._names else ():
-            if "when" not in match.rule or fits(error, match.rule["when"]):
+            if _applies(match.rule, error):
                 return match
         return None
 
@@ -56,6 +57,14 @@ class RuleIndex:
             if base is HTTPError:
                 break  # errcore's own errors are nearer than a rule for Exception
         return matches
+
+
+def _applies(rule: Mapping[str, Any], error: BaseException) -> bool:
+    if "raised_in" in rule:
+        prefixes = tuple(f"{package}." for package in rule["raised_in"])
+        if not any(f"{name}.".startswith(prefixes) for name in names_of_raiser(error)):
+            return False
+    return "when" not in rule or fits(error, rule["when"])
 
 
 def _loaded(name: str, short_names: Collection[str]) -> object:
