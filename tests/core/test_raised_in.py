@@ -45,6 +45,11 @@ def kept_for_later():
     try: uuid.UUID("private")
     except ValueError as error: kept = error
     raise kept
+
+def catch_all(function, quote=str):
+    try: function()
+    except Exception as error: raise ValueError(f"Failed: {quote(error)}")
+def crash(): raise RuntimeError("private")
 """
 RULE = {"raised_in": ["store"], "status": 400, "detail": "{message}"}
 POLICY = {"exceptions": {"Exception": RULE}}
@@ -140,3 +145,23 @@ def test_with_when_both_must_fit(folder):
 def test_a_name_that_could_never_fit_fails_at_start_up(given):
     with pytest.raises(errcore.PolicyError, match=r"raised_in.*expected"):
         errcore.Policy(exceptions={"ValueError": RULE | {"raised_in": given}})
+
+
+@pytest.mark.parametrize("quote", [str, repr, lambda error: error.args[0]])
+@pytest.mark.parametrize(
+    ("name", "is_kept"),
+    [
+        *((name, True) for name in ("on_purpose", "translated", "parser")),
+        *((name, False) for name in ("operation", "library", "crash", "passed_on", "assertion")),
+    ],
+)
+def test_a_catch_all_passes_on_only_what_it_may_quote(folder, name, is_kept, quote):
+    store = importlib.import_module("store")
+    policy = {"exceptions": {"ValueError": RULE | {"may_quote": ["json.JSONDecodeError"]}}}
+
+    def twice():
+        store.catch_all(lambda: store.catch_all(getattr(store, name), quote))
+
+    assert answer(twice)[0] == 400
+    status, detail = answer(twice, policy)
+    assert (status, detail and detail[:15]) == ((400, "Failed: Failed:") if is_kept else CRASH)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from .._dialects import problem
-from .._model.envelope import ErrorEnvelope
+from .._model.envelope import ErrorEnvelope, notes_of
 from .._model.request import RequestInfo
 from .._outcome import Outcome
 from .._pipeline import Pipeline, flow_of, scope_of
@@ -25,6 +25,12 @@ def handle_unrendered(
     return envelope
 
 
-def members_of(envelope: ErrorEnvelope, policy: Policy) -> dict[str, Any]:
-    """Return a finished envelope's members as RFC 9457 has them, whatever the dialect."""
-    return problem.shape(envelope, policy.validation.send_params)
+def members_of(envelope: ErrorEnvelope, policy: Policy, *, summary: bool = True) -> dict[str, Any]:
+    """Return a finished envelope's members as RFC 9457 has them, whatever the dialect.
+
+    Without `summary`, a `detail` that only sums up the violations is left out.
+    """
+    members = problem.shape(envelope, policy.validation.send_params)
+    if not summary and envelope.detail == notes_of(envelope).summed_up:
+        members.pop("detail", None)
+    return members

@@ -128,6 +128,11 @@ def _rule_warnings(policy: Policy) -> Iterator[str]:
         for module in rule.get("raised_in", ()):
             if not _can_be_found(module):
                 yield f"exceptions.{name}.raised_in: no module here is called {module}"
+        for quoted in rule.get("may_quote", ()):
+            try:
+                import_exception(quoted)
+            except UsageError as error:
+                yield f"exceptions.{name}.may_quote: {error}"
 
 
 def _can_be_found(module: str) -> bool:

@@ -28,6 +28,8 @@ class Notes(NamedTuple):
     """The extensions that are declared fields, and so public whatever their name."""
     summary: tuple[str, dict[str, Any]] | None = None
     """The key under messages.<locale>.summaries that words this failure, with its values."""
+    summed_up: str | None = None
+    """The detail that errcore has made of the violations."""
     unredacted: bool = False
     """A redact hook has failed, and nothing in the envelope can be trusted."""
     attributes: tuple[str, ...] = ()

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 SECRET_LISTS = ("keys", "patterns")
-CONDITIONS = ("when", "raised_in")
+CONDITIONS = ("when", "raised_in", "may_quote")
 
 
 def merged(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:

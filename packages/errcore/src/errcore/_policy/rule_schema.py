@@ -96,6 +96,7 @@ _RULE: dict[str, read.Reader] = {
     "read": read.table(dict.fromkeys(_READABLE, _path)),
     "when": lambda value, place: read.list_of(_conditions)(value or {}, place),
     "raised_in": _modules,
+    "may_quote": read.list_of(exception_name),
 }
 
 
@@ -108,9 +109,7 @@ def rules(hint: Callable[[str, Collection[str]], str]) -> read.Reader:
             return one(value, place)
         listed = read.list_of(one)(value, place)
         if not all(map(is_conditional, listed[:-1])):
-            place.fail(
-                "a rule without `when` or `raised_in` takes every case, so it must come last"
-            )
+            place.fail("a rule without a condition takes every case, so it must come last")
         return listed
 
     return read_rules

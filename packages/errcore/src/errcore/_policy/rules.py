@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from .._model.errors import HTTPError
 from .._safety import limits
+from .._safety.exceptions import message_of
 from .._tracebacks import names_of_raiser
 from .attributes import fits
 
@@ -37,7 +38,7 @@ class RuleIndex:
     def match(self, error: BaseException) -> Match | None:
         """Return the first rule that fits, from the nearest class in the MRO on."""
         for match in self.candidates(type(error)) if self._names else ():
-            if _applies(match.rule, error):
+            if _applies(match, error):
                 return match
         return None
 
@@ -59,12 +60,34 @@ class RuleIndex:
         return matches
 
 
-def _applies(rule: Mapping[str, Any], error: BaseException) -> bool:
+def _applies(match: Match, error: BaseException, depth: int = 0) -> bool:
+    rule = match.rule
     if "raised_in" in rule:
         prefixes = tuple(f"{package}." for package in rule["raised_in"])
         if not any(f"{name}.".startswith(prefixes) for name in names_of_raiser(error)):
             return False
-    return "when" not in rule or fits(error, rule["when"])
+    if "may_quote" in rule and (quoted := _quoted_by(error)) is not None:
+        is_listed = any(_is_instance(quoted, name) for name in rule["may_quote"])
+        is_alike = isinstance(quoted, match.cls) and depth < limits.DEPTH
+        if not (is_listed or (is_alike and _applies(match, quoted, depth + 1))):
+            return False
+    return depth > 0 or "when" not in rule or fits(error, rule["when"])
+
+
+def _quoted_by(error: BaseException) -> BaseException | None:
+    """Return the exception that was being handled, if the error's message has its text."""
+    message = message_of(error)
+    for handled in filter(None, (error.__cause__, error.__context__)):
+        texts = [message_of(handled), *(text for text in handled.args if isinstance(text, str))]
+        if any(text and text in message for text in (*texts, repr(handled))):
+            return handled
+    return None
+
+
+def _is_instance(error: BaseException, name: str) -> bool:
+    classes = type(error).__mro__
+    is_defined_so = any(f"{cls.__module__}.{cls.__qualname__}" == name for cls in classes)
+    return is_defined_so or _loaded(name, {cls.__name__ for cls in classes}) in classes
 
 
 def _loaded(name: str, short_names: Collection[str]) -> object:

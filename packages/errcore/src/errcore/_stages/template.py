@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import quote
 
 from .._hookspecs import hookimpl
-from .._model.envelope import BLANK, ErrorEnvelope, notes_of, own_title
+from .._model.envelope import BLANK, ErrorEnvelope, notes_of, own_title, set_notes
 from .._model.request import RequestInfo, chosen_language_of, languages_of
 from .._model.violations import Violation, dotted, origin_of, revised, sentence
 from .._policy.policy import Policy, compiled
@@ -115,6 +115,7 @@ def _apply_messages(
         detail = translator.translate(summary[1], ("summaries", summary[0]))
     if detail is None and not envelope.detail and envelope.violations:
         detail = _summary(envelope, messages, translator, policy.validation.joiner, for_their_field)
+        set_notes(envelope, notes_of(envelope)._replace(summed_up=detail))
     if detail is None and (not envelope.detail or envelope.expose is False):
         detail = translator.translate(status, ("statuses", envelope.status, "detail"))
     if title is not None:
