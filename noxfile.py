@@ -23,6 +23,11 @@ ADAPTERS = ("flask", "aiohttp", "falcon", "starlette", "django", "grpc", "mcp")
 OLDEST = ("werkzeug==2.3.8", "fastapi==0.115.2", "django-ninja==1.4.0")
 # One worker more than there are cores, since many tests wait for a server.
 IN_PARALLEL = (f"--numprocesses={min(os.cpu_count() or 1, 8) + 1}", "--dist=worksteal")
+MCP_VERSIONS = [
+    *("mcp==1.10.0 pydantic<2.12", "mcp<2", "mcp==2.0.0"),
+    *("fastmcp==2.10.6 pydantic<2.12", "fastmcp<3", "fastmcp==3.0.0"),
+    *(f"fastmcp[tasks,code-mode]{versions}" for versions in ("<4", "==4.0.0", "")),
+]
 UPSTREAM = {
     "flask": "flask",
     "falcon": "falcon",
@@ -220,12 +225,13 @@ def node_clients(session: nox.Session) -> None:
 
 
 @nox.session
-@nox.parametrize("library", ["mcp==1.23.0", "mcp<2", "mcp==2.0.0", "fastmcp==4.0.0", "fastmcp"])
+@nox.parametrize("library", MCP_VERSIONS)
 def mcp_versions(session: nox.Session, library: str) -> None:
     """The MCP tests on the oldest and the newest of each supported line."""
-    also = [library, "pytest", "fastapi", "uvicorn", "sentry-sdk", "rich"]
+    also = [*library.split(), "pytest", "fastapi", "uvicorn", "sentry-sdk", "rich"]
     install(session, adapters=["mcp", "starlette"], also=also)
-    session.run("pytest", "--noconftest", "tests/protocols/test_mcp.py", *session.posargs)
+    files = ["tests/protocols/test_mcp.py", "tests/protocols/test_mcp_ways.py"]
+    session.run("pytest", "--noconftest", *files, *session.posargs)
 
 
 @nox.session

@@ -44,6 +44,8 @@ MENTIONED = [
     ("opentelemetry.instrumentation.falcon", '"opentelemetry-falcon.exc"'),
     ("grpc._server:_Context.abort", "raise Exception()"),
     ("fastmcp.tools.function_tool", "def _validate_input("),
+    ("fastmcp.server.providers.wrapped_provider", "self._inner ="),
+    ("mcp.server.mcpserver.server", "self._lowlevel_server ="),
     ("fastmcp.prompts.function_prompt:FunctionPrompt._convert_string_arguments", "param_name"),
 ]
 PRIVATE_NAME = r'(?<!self)(?<=[\w)\]])\._[a-z]\w+|"_[a-z]\w+"'
@@ -53,7 +55,7 @@ OWN_MODULE = r'from \.[\w.]+ import|"\.\w+\._\w+"'  # a relative import from an 
 @pytest.mark.parametrize(("owner", "name"), MENTIONED)
 def test_the_framework_still_uses(owner, name):
     django_site.build([])
-    if owner.startswith("fastmcp"):
+    if "mcp" in owner:
         pytest.importorskip("fastmcp", reason="FastMCP needs Starlette 1")
     assert name in inspect.getsource(pkgutil.resolve_name(owner))
 

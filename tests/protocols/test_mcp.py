@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+from importlib.metadata import version
 
 import pytest
 
@@ -46,6 +47,8 @@ def stock(library, transport):
 
 
 def call(client, way, how):
+    if way == "nested" and "fastmcp" in LIBRARIES and version("fastmcp").startswith("2."):
+        pytest.skip("FastMCP 2 has no call_tool")
     kind, target, arguments = WAYS[way](how)
     return client(kind, target, **arguments)
 
@@ -127,6 +130,8 @@ def test_a_bad_result_is_a_crash_if_the_library_notices(shop, library, tool, arg
     ],
 )
 def test_bad_arguments_become_violations_without_the_input(shop, kind, target, arguments, fields):
+    if target in ("order", "pay") and "fastmcp" in LIBRARIES and version("fastmcp") < "2.13":
+        pytest.skip("the SDK checks these arguments first, and finds only one fault")
     seen = shop(kind, target, **arguments)
     listed = [line[2:].partition(": ")[0] for line in seen.text.splitlines() if line[0] == "-"]
     assert listed == fields.split() and len(seen.data["errors"]) == len(listed)
@@ -160,6 +165,8 @@ def test_a_missing_resource_has_the_specifications_code(shop):
     ],
 )
 def test_what_the_library_answers_itself_is_unchanged(shop, stock, kind, target, arguments):
+    if target == "nested":
+        call(stock, "nested", "well")  # which may skip
     ours, theirs = shop(kind, target, **arguments), stock(kind, target, **arguments)
     assert ours.answer == theirs.answer
     assert ours.reports == [] and len(ours.events) == len(theirs.events)

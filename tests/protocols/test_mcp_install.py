@@ -56,14 +56,14 @@ def errors_in(caplog):
 
 
 def test_another_object_is_refused_by_name():
-    with pytest.raises(TypeError, match=r"not mcp\.server\.lowlevel\.server\.Server"):
-        errcore_mcp.install(mcp.server.Server("shop"))
+    with pytest.raises(TypeError, match=r"not fastapi\.applications\.FastAPI"):
+        errcore_mcp.install(fastapi.FastAPI())
 
 
-@pytest.mark.parametrize("version", ["3.2.1", "5.0.0"])
-def test_another_version_is_refused_by_name(monkeypatch, version):
+@pytest.mark.parametrize(("version", "advice"), [("2.9.1", "2.10,<3"), ("5.0.0", "4.0,<5")])
+def test_another_version_is_refused_by_name(monkeypatch, version, advice):
     monkeypatch.setattr(fastmcp, "__version__", version)
-    with pytest.raises(RuntimeError, match=rf"fastmcp {version}\. Install 'fastmcp>=4\.0,<5'"):
+    with pytest.raises(RuntimeError, match=f"fastmcp {version}. Install 'fastmcp>={advice}'"):
         errcore_mcp.install(new_server("fastmcp"))
 
 

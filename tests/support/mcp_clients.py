@@ -1,5 +1,6 @@
 """Starts a server of `mcp_servers`, and calls it with the SDK's client."""
 
+import asyncio
 import contextlib
 import json
 import os
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import anyio.from_thread
 import mcp
 from mcp.client import streamable_http
+from mcp.shared import memory
 
 from .mcp_servers import IS_SDK_1
 from .shorthand import PATIENCE
@@ -56,7 +58,9 @@ class Shop:
 async def ask(client, kind, target, arguments):
     try:
         with anyio.fail_after(arguments.pop("seconds", PATIENCE)):
-            if kind == "resource":
+            if kind == "list":
+                result = await getattr(client, f"list_{target}")()
+            elif kind == "resource":
                 result = await client.read_resource(target)
             else:
                 method = client.call_tool if kind == "tool" else client.get_prompt
@@ -109,3 +113,30 @@ def running(library, transport, policy, headers=None):
         portal = stack.enter_context(anyio.from_thread.start_blocking_portal())
         client = stack.enter_context(portal.wrap_async_context_manager(connected(link)))
         yield Shop(portal, client, folder)
+
+
+@contextlib.asynccontextmanager
+async def in_process(server):
+    """Yield the SDK's client, connected to a server of any library."""
+    if type(server).__module__.startswith("fastmcp"):
+        import fastmcp
+
+        async with fastmcp.Client(server) as client:
+            yield client.session
+    elif IS_SDK_1:
+        low_level = getattr(server, "_mcp_server", server)
+        async with memory.create_connected_server_and_client_session(low_level) as session:
+            yield session
+    else:
+        async with mcp.Client(server) as client:
+            yield client
+
+
+def answers(server, *requests):
+    """Each request is a kind, a target and the arguments."""
+
+    async def run():
+        async with in_process(server) as client:
+            return [await ask(client, kind, target, dict(sent)) for kind, target, sent in requests]
+
+    return [Seen(answer, "", [], []) for answer in asyncio.run(run())]

@@ -28,7 +28,12 @@ _CHECKERS = {
     ("mcp", "call_fn_with_arg_validation"),
     ("fastmcp", _private.PROMPT_CHECKER),
 }
-_PROMPTS = "fastmcp.prompts.function_prompt"
+# These call the application's function through pydantic. Later versions mark the error instead.
+_VALIDATING_CALLERS = {
+    *((f"fastmcp.prompts.{module}", "render") for module in ("prompt", "function_prompt")),
+    *((f"fastmcp.tools.{module}", "run") for module in ("tool", "function_tool")),
+    ("fastmcp.tools.function_tool", _private.TOOL_RUNNER),
+}
 _TEMPLATES = "fastmcp.resources.template"
 _TRANSFORMS = "fastmcp.tools.tool_transform"
 _PARSING_FAULTS = {int: "int_parsing", float: "float_parsing", bool: "bool_parsing"}
@@ -79,7 +84,7 @@ def _faults_of_a_function(error: BaseException) -> list[Fault]:
         error = error.__context__ or error  # raised `from None`, which still keeps pydantic's
     is_from_a_checker = (
         (package, last.function) in _CHECKERS
-        or (last.module, last.function) == (_PROMPTS, "render")
+        or (last.module, last.function) in _VALIDATING_CALLERS
         or calls[-1].module == _private.CALL_CHECKER
     )
     if not (is_from_a_checker and is_pydantic_error(error)):

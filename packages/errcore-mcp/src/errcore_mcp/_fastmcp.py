@@ -5,42 +5,74 @@ from __future__ import annotations
 from typing import Any
 
 from fastmcp import Context, FastMCP
-from fastmcp.server.dependencies import get_http_request
-from fastmcp.server.middleware import CallNext, Middleware, MiddlewareContext
-from fastmcp.tools import ToolResult
+from fastmcp.server.middleware import Middleware
+from fastmcp.utilities.logging import get_logger
 
-from ._guard import Guard, hold_records_of
-from ._request import Binding
-from ._sdk import protocol_error
+from errcore import adapter
 
-_KINDS = {"tools/call": "tools", "resources/read": "resources", "prompts/get": "prompts"}
+from . import _code_mode, _low_level1, _private, _tasks
+from ._fastmcp_results import error_result, raise_tool_error
+from ._guard import Guard, Send, hold_records_of
+from ._request import call_of
+from ._results import IS_SDK_1, raise_protocol_error
+
+# The modules that log a component's crash, in one version or another.
+_LOGGING = (
+    *("server.server", "tools.tool_manager", "resources.resource_manager"),
+    *("prompts.prompt_manager", "prompts.prompt", "prompts.function_prompt"),
+)
+_SEND_TOOLS_FAILURE: Send = raise_tool_error if IS_SDK_1 else error_result
 
 
 def attach(server: FastMCP, guard: Guard) -> None:
-    logger = hold_records_of("fastmcp.server.server")
-    hold_records_of("fastmcp.prompts.function_prompt")  # 4.0 logs here
-    guard.binding = Binding(
-        logger, _mcp_request, lambda context: get_http_request(), _tool_result, protocol_error
-    )
-    server.middleware.insert(0, _GuardMiddleware(guard))
+    loggers = [hold_records_of(get_logger(f"fastmcp.{module}").name) for module in _LOGGING]
+    guard.crash_log = adapter.CrashLog(loggers[:1])
+    server.middleware.insert(0, _GuardMiddleware(server, guard))
+    _tasks.guard_tasks(server, guard)
+    if IS_SDK_1:  # there a middleware has no way to give an error result its data
+        low_level = _private.low_level_server(server)
+        _low_level1.guard_handlers(low_level, guard, lambda: Context(server))
 
 
 class _GuardMiddleware(Middleware):
-    def __init__(self, guard: Guard) -> None:
-        self._guard = guard
+    def __init__(self, server: FastMCP, guard: Guard, *, is_for_scripts_only: bool = False) -> None:
+        self._server, self._guard = server, guard
+        self._is_for_scripts_only = is_for_scripts_only
+        self._has_seen_mounts = is_for_scripts_only
 
-    async def __call__(self, context: MiddlewareContext[Any], call_next: CallNext[Any, Any]) -> Any:
-        kind = _KINDS.get(context.method or "")
-        target = getattr(context.message, "uri" if kind == "resources" else "name", None)
-        if kind is None or target is None:  # another method, or a malformed request
+    async def __call__(self, context: Any, call_next: Any) -> Any:
+        if context.type != "request":
             return await call_next(context)
-        arguments, native = getattr(context.message, "arguments", None), context.fastmcp_context
-        return await self._guard.run(call_next(context), kind, target, arguments, native)
+        if not self._has_seen_mounts:
+            self._cover_mounted_scripts()
+        native = context.fastmcp_context
+        call = call_of(context.method, context.message, native, _mcp_request(native))
+        is_from_script, is_a_tool = _code_mode.in_script.get(), call.method == "tools/call"
+        token = _code_mode.in_script.set(
+            is_a_tool and call.target in _code_mode.script_tools(self._server)
+        )
+        try:
+            if is_from_script:  # the model has written it, and can catch and read an exception
+                return await self._guard.run_for_client(call_next(context), call, raise_tool_error)
+            if self._is_for_scripts_only:
+                return await call_next(context)
+            send = _SEND_TOOLS_FAILURE if is_a_tool else raise_protocol_error
+            return await self._guard.run(call_next(context), call, send)
+        finally:
+            _code_mode.in_script.reset(token)
+
+    def _cover_mounted_scripts(self) -> None:
+        """A script on a mounted server calls that server's tools, and not through its parent."""
+        self._has_seen_mounts = True
+        for child in _private.mounted_servers(self._server):
+            is_covered = any(isinstance(each, _GuardMiddleware) for each in child.middleware)
+            if _code_mode.script_tools(child) and not is_covered:
+                middleware = _GuardMiddleware(child, self._guard, is_for_scripts_only=True)
+                child.middleware.insert(0, middleware)
 
 
 def _mcp_request(context: Context | None) -> object:
-    return None if context is None else context.request_context
-
-
-def _tool_result(text: str, meta: dict[str, Any]) -> ToolResult:
-    return ToolResult(content=text, meta=meta or None, is_error=True)
+    try:
+        return None if context is None else context.request_context
+    except (ValueError, LookupError):  # outside a request, before FastMCP 2.14
+        return None

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import logging
 import sys
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Callable
 from contextvars import ContextVar
 from typing import Any
 
 import errcore
 from errcore import adapter
 
-from . import _answers, _sentry
+from ._answers import Answer, answer_of
 from ._arguments import Arguments, BadArguments, faults_in
-from ._request import Binding, Request, path_of
+from ._request import Call, Request
+from ._sentry import answer_in
 from ._wrappers import chain_of, clear_wrappers, count_relays, is_left_to_library
+
+Send = Callable[[Answer], Any]
+"""Returns or raises an answer in the form that the library expects."""
 
 
 class _OpenCall:
-    """What is known of the outermost call on one server, while it runs."""
+    """What is known of a client's call on one server, while it runs."""
 
     is_open = True
     nested_failures: tuple[tuple[BaseException, Arguments], ...] = ()
@@ -26,8 +30,8 @@ class _OpenCall:
     held_records: tuple[tuple[logging.LogRecord, BaseException], ...] = ()
     """The library logs an exception before errcore sees it. Each record waits with its original."""
 
-    def __init__(self, guard: Guard, mcp_request: object, arguments: Arguments) -> None:
-        self.guard, self.mcp_request, self.arguments = guard, mcp_request, arguments
+    def __init__(self, guard: Guard, call: Call, pipeline: errcore.Pipeline) -> None:
+        self.guard, self.call, self.pipeline = guard, call, pipeline
 
     def bad_arguments(self, chain: list[BaseException]) -> BadArguments | None:
         """Bad arguments that the application has passed itself are a crash, and give None."""
@@ -35,7 +39,17 @@ class _OpenCall:
         nested = [arguments for failure, arguments in self.nested_failures if failure is error]
         if (nested and len(nested) > count_relays(chain)) or not (faults := faults_in(chain)):
             return None
-        return BadArguments(error, faults, nested[0] if nested else self.arguments)
+        return BadArguments(error, faults, nested[0] if nested else self.call.arguments)
+
+    def has_inside(self, call: Call) -> bool:
+        return self.is_open and (
+            call.mcp_request is None or call.mcp_request is self.call.mcp_request
+        )
+
+    def is_passed_on_as(self, call: Call) -> bool:
+        """Say whether an inner layer of the server has got this very call."""
+        own = self.call
+        return (call.path, call.arguments or {}) == (own.path, own.arguments or {})
 
 
 _current: ContextVar[_OpenCall | None] = ContextVar("errcore_mcp.open_call", default=None)
@@ -52,7 +66,7 @@ def hold_records_of(name: str) -> logging.Logger:
 def _hold_record(record: logging.LogRecord) -> bool:
     """What errcore does not answer is logged after the call."""
     call, error = _current.get(), sys.exception()
-    if _sentry.is_reported(error):  # a mounted server has reported its failure
+    if answer_in(error):  # a mounted server has reported its failure
         return False
     if call is None or not call.is_open or error is None:
         return True
@@ -61,84 +75,81 @@ def _hold_record(record: logging.LogRecord) -> bool:
 
 
 class Guard:
-    binding: Binding
+    crash_log: adapter.CrashLog
+    """Where the library logs a crash. Its `attach` sets this."""
 
     def __init__(self, pipeline: errcore.Pipeline) -> None:
         self._coverage = adapter.Coverage(pipeline)
         self._has_scopes = bool(pipeline.policy.paths)
 
-    async def run(
-        self,
-        result: Awaitable[Any],
-        kind: str,
-        target: object,
-        arguments: Arguments,
-        context: object,
-    ) -> Any:
-        """`kind` is "tools", "resources" or "prompts", and `target` a name or a URI."""
-        outer, mcp_request = _current.get(), self.binding.mcp_request(context)
-        is_inside = outer is not None and outer.guard is self and outer.is_open
-        if outer and is_inside and (mcp_request is None or mcp_request is outer.mcp_request):
-            return await self._run_nested(result, arguments, outer)
-        if mcp_request is None:  # there is no client to answer
-            return await result
-        pipeline, call = self._coverage.pipeline, _OpenCall(self, mcp_request, arguments)
-        if self._has_scopes:
-            pipeline = self._coverage.pipeline_for(path_of(kind, target))
-        tokens = _current.set(call), adapter.current_pipeline.set(pipeline)
+    def run(self, result: Awaitable[Any], call: Call, send: Send) -> Awaitable[Any]:
+        """Answer a client's call. The server's own code gets its exception, to catch."""
+        outer = _current.get()
+        if outer is not None and outer.guard is self and outer.has_inside(call):
+            return result if outer.is_passed_on_as(call) else _run_nested(result, call, outer)
+        return result if call.mcp_request is None else self.run_for_client(result, call, send)
+
+    async def run_for_client(self, result: Awaitable[Any], call: Call, send: Send) -> Any:
+        opened = self._open(call)
+        tokens = _current.set(opened), adapter.current_pipeline.set(opened.pipeline)
         try:
             return await result
         except Exception as error:
-            call.is_open = False  # errcore's own record passes the library's logger too
-            request = Request(self.binding, path_of(kind, target), context)
-            if (envelope := self._handle(pipeline, error, request, call)) is None:
+            if (answer := self._handle(error, opened)) is None:
                 raise
         finally:
-            call.is_open = False
+            opened.is_open = False
             _current.reset(tokens[0])
             adapter.current_pipeline.reset(tokens[1])
-            for record, _ in call.held_records:
+            for record, _ in opened.held_records:
                 logging.getLogger(record.name).handle(record)
-            call.held_records = call.nested_failures = ()
-        return self._answer(envelope, pipeline.policy, kind, target)
+            opened.held_records = opened.nested_failures = ()
+        return send(answer)
 
-    async def _run_nested(
-        self, result: Awaitable[Any], arguments: Arguments, call: _OpenCall
-    ) -> Any:
-        """The server's own code gets the exception as without errcore, so that it can catch it."""
-        try:
-            return await result
-        except Exception as error:
-            call.nested_failures += ((chain_of(error)[-1], arguments),)
-            raise
+    def answer_caught(self, error: Exception) -> Answer | None:
+        """Answer an error that the library has caught inside the running call."""
+        opened = _current.get()
+        if opened is None or opened.guard is not self or not opened.is_open:
+            return None
+        return self._handle(error, opened)
 
-    def _handle(
-        self, pipeline: errcore.Pipeline, raised: Exception, request: Request, call: _OpenCall
-    ) -> errcore.ErrorEnvelope | None:
+    def answer_outside(self, error: Exception, call: Call) -> Answer | None:
+        """Answer an error from around a call, such as a middleware's."""
+        return self._handle(error, self._open(call))
+
+    def _open(self, call: Call) -> _OpenCall:
+        coverage = self._coverage
+        pipeline = coverage.pipeline_for(call.path) if self._has_scopes else coverage.pipeline
+        return _OpenCall(self, call, pipeline)
+
+    def _handle(self, raised: Exception, opened: _OpenCall) -> Answer | None:
         """Report the original error and describe it. None leaves it to the library."""
         *wrappers, error = chain = chain_of(raised)
-        envelope = None
-        request.bad_arguments = call.bad_arguments(chain)
-        if request.bad_arguments or not is_left_to_library(error):
-            if pipeline.policy.handle:
-                envelope = adapter.handle_unrendered(pipeline, error, request)
+        if (answer := answer_in(error)) is not None:  # an inner layer or a mounted server has
+            return answer
+        call, policy = opened.call, opened.pipeline.policy
+        request = Request(call, self.crash_log)
+        request.bad_arguments = opened.bad_arguments(chain)
+        if not request.bad_arguments and is_left_to_library(error):
+            return None
+        token = _current.set(None)  # errcore's own record passes the library's logger too
+        try:
+            if policy.handle:
+                envelope = adapter.handle_unrendered(opened.pipeline, error, request)
+            elif (described := self._coverage.for_the_framework(error, request)) is None:
+                return None
             else:
-                envelope = self._coverage.for_the_framework(error, request)
-        if envelope is not None:
-            held = call.held_records
-            call.held_records = tuple(each for each in held if each[1] is not error)
-            clear_wrappers(wrappers)
-        return envelope
+                envelope = described
+        finally:
+            _current.reset(token)
+        opened.held_records = tuple(each for each in opened.held_records if each[1] is not error)
+        clear_wrappers(wrappers)
+        return answer_of(envelope, policy, call.target if call.method == "resources/read" else None)
 
-    def _answer(
-        self, envelope: errcore.ErrorEnvelope, policy: errcore.Policy, kind: str, target: object
-    ) -> Any:
-        data = _answers.data_of(envelope, policy)
-        text, meta = _answers.text_of(envelope, data), {_answers.META_KEY: data}
-        if not policy.handle:
-            text, meta = envelope.detail or envelope.title, {}
-        if kind == "tools":
-            return self.binding.tool_result(text, meta)
-        uri = {"uri": str(target)} if kind == "resources" and envelope.status == 404 else {}
-        error = self.binding.protocol_error(_answers.rpc_code(envelope), text, (uri | meta) or None)
-        raise _sentry.mark_reported(error)
+
+async def _run_nested(result: Awaitable[Any], call: Call, outer: _OpenCall) -> Any:
+    try:
+        return await result
+    except Exception as error:
+        outer.nested_failures += ((chain_of(error)[-1], call.arguments),)
+        raise

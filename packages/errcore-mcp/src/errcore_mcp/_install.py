@@ -18,16 +18,18 @@ _INSTALLED = "errcore_pipeline"
 
 class _Library(NamedTuple):
     package: str
-    oldest: tuple[int, int]
     module: str
     """The module here whose `attach` takes its server."""
 
 
 _LIBRARIES = {
-    "mcp.server.mcpserver.server.MCPServer": _Library("mcp", (2, 0), "sdk"),
-    "mcp.server.fastmcp.server.FastMCP": _Library("mcp", (1, 23), "sdk1"),
-    "fastmcp.server.server.FastMCP": _Library("fastmcp", (4, 0), "fastmcp"),
+    "mcp.server.mcpserver.server.MCPServer": _Library("mcp", "sdk"),
+    "mcp.server.fastmcp.server.FastMCP": _Library("mcp", "sdk"),
+    "mcp.server.lowlevel.server.Server": _Library("mcp", "low_level"),
+    "fastmcp.server.server.FastMCP": _Library("fastmcp", "fastmcp"),
 }
+# The oldest version, and the newest major one. Older ones have no seam for a tool's error.
+_VERSIONS = {"mcp": ((1, 10), 2), "fastmcp": ((2, 10), 4)}
 
 
 def install(
@@ -35,7 +37,8 @@ def install(
 ) -> errcore.Pipeline:
     """Answer the failures of a server's tools, resources and prompts, and return the pipeline.
 
-    `server` is the official SDK's or FastMCP's. Its components may be added before or after.
+    `server` is FastMCP's, or the official SDK's, high-level or low-level. Its components and
+    handlers may be added before or after.
     """
     library = _library_of(server)
     installed = vars(server).get(_INSTALLED)
@@ -50,15 +53,25 @@ def _library_of(server: object) -> _Library:
     names = [f"{cls.__module__}.{cls.__qualname__}" for cls in type(server).__mro__]
     library = next(filter(None, map(_LIBRARIES.get, names)), None)
     if library is None:
+        if names[0] == "mcp.server.Server":  # the SDK's first releases
+            _check_version("mcp")
         raise TypeError(
-            "errcore_mcp.install takes an mcp.server.MCPServer, an mcp.server.FastMCP or a "
+            "errcore_mcp.install takes the SDK's MCPServer, FastMCP or Server, or a "
             f"fastmcp.FastMCP, not {names[0]}"
         )
-    package, (major, minor) = library.package, library.oldest
+    if _check_version(library.package) < (2, 0) and library.module == "low_level":
+        return _Library("mcp", "low_level1")
+    return library
+
+
+def _check_version(package: str) -> tuple[int, ...]:
+    oldest, newest = _VERSIONS[package]
     version = getattr(import_module(package), "__version__", None) or metadata.version(package)
-    if not (major, minor) <= tuple(map(int, re.findall(r"\d+", version)[:2])) < (major + 1, 0):
+    numbers = tuple(map(int, re.findall(r"\d+", version)[:2]))
+    if not oldest <= numbers < (newest + 1, 0):
+        major, minor = oldest if numbers < oldest else (newest, 0)
         raise RuntimeError(
             f"errcore-mcp does not support {package} {version}. "
             f"Install '{package}>={major}.{minor},<{major + 1}'."
         )
-    return library
+    return numbers

@@ -2,42 +2,42 @@
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from errcore import adapter
 
-from ._arguments import BadArguments
+from ._arguments import Arguments, BadArguments
 
-if TYPE_CHECKING:
-    from starlette.requests import Request as HTTPRequest
-
-
-class Binding(NamedTuple):
-    """What differs between the libraries."""
-
-    logger: logging.Logger
-    """Where the library logs a crash."""
-    mcp_request: Callable[[Any], object]
-    """Takes the call's context, and returns the library's object for the client's request.
-
-    It is None when the application itself calls the server outside any request.
-    """
-    http_request: Callable[[Any], HTTPRequest | None]
-    """Takes the call's context, and returns Starlette's request, or None."""
-    tool_result: Callable[[str, dict[str, Any]], object]
-    """Makes an `isError` result of a text and its `_meta`."""
-    protocol_error: Callable[[int, str, dict[str, Any] | None], Exception]
-    """Makes a JSON-RPC error of a code, a message and data."""
-    logs_crashes: bool = True
+KINDS = {"tools/call": "tools", "resources/read": "resources", "prompts/get": "prompts"}
 
 
-def path_of(kind: str, target: object) -> str:
-    """`kind` is "tools", "resources" or "prompts". A URI's query is no part of the path."""
-    return f"/{kind}/{str(target).partition('?')[0]}"
+class Call(NamedTuple):
+    """What the client has asked for."""
+
+    method: str
+    target: object
+    """The name of a tool or a prompt, the URI of a resource, or None for another method."""
+    arguments: Arguments
+    context: Any
+    """The library's, for `request.native`."""
+    mcp_request: Any
+    """The SDK's object for the client's request. None when the application calls its own server."""
+
+    @property
+    def path(self) -> str:
+        """A URI's query is no part of the path."""
+        if self.target is None or self.method not in KINDS:
+            return f"/{self.method}"
+        return f"/{KINDS[self.method]}/{str(self.target).partition('?')[0]}"
+
+
+def call_of(method: str, params: object, context: object, mcp_request: object) -> Call:
+    """`params` are the request's, as a model or a mapping."""
+    given = params if isinstance(params, Mapping) else getattr(params, "__dict__", {})
+    target = given.get("uri" if method == "resources/read" else "name") if method in KINDS else None
+    return Call(method, target, given.get("arguments"), context, mcp_request)
 
 
 class Request(adapter.NativeRequest):
@@ -45,8 +45,8 @@ class Request(adapter.NativeRequest):
 
     bad_arguments: BadArguments | None = None
 
-    def __init__(self, binding: Binding, path: str, context: Any) -> None:
-        self._binding, self._path, self.native = binding, path, context
+    def __init__(self, call: Call, log: adapter.CrashLog) -> None:
+        self._call, self._log, self.native = call, log, call.context
 
     @property
     def method(self) -> str:
@@ -54,18 +54,18 @@ class Request(adapter.NativeRequest):
 
     @property
     def path(self) -> str:
-        return self._path
+        return self._call.path
 
     @cached_property
     def store(self) -> dict[str, Any]:
         return {}
 
     def header(self, name: str) -> str | None:
-        with suppress(AttributeError, LookupError, RuntimeError, ValueError):  # not over HTTP
-            request = self._binding.http_request(self.native)
-            if request is not None and name.lower() != "accept":  # that is the transport's
-                return request.headers.get(name)
-        return None
+        request = getattr(self._call.mcp_request, "request", None)  # Starlette's, over HTTP
+        if request is None or name.lower() == "accept":  # that is the transport's
+            return None
+        value: str | None = request.headers.get(name)
+        return value
 
     def crash_log(self, error: BaseException) -> adapter.CrashLog | None:
-        return adapter.CrashLog([self._binding.logger], as_text=not self._binding.logs_crashes)
+        return self._log

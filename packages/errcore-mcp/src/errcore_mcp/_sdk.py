@@ -1,69 +1,77 @@
-"""The official SDK, whose request handlers call three methods of the server."""
+"""The official SDK's `MCPServer`, which was called `FastMCP` in 1.x."""
 
 from __future__ import annotations
 
 from collections.abc import Awaitable, Callable
 from functools import wraps
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import mcp
+from errcore import adapter
 
+from . import _low_level, _low_level1, _private
 from ._guard import Guard, hold_records_of
-from ._request import Binding
+from ._request import Call, call_of
+from ._results import IS_SDK_1
 
-if TYPE_CHECKING:  # the SDK 1.x lacks the first two
-    from mcp.server import MCPServer
-    from mcp.server.mcpserver import Context
-    from starlette.requests import Request as HTTPRequest
-
-_METHODS = {"call_tool": "tools", "read_resource": "resources", "get_prompt": "prompts"}
+_METHODS = {
+    "call_tool": "tools/call",
+    "read_resource": "resources/read",
+    "get_prompt": "prompts/get",
+}
 _Method = Callable[..., Awaitable[Any]]
 
 
-def attach(server: MCPServer, guard: Guard) -> None:
-    logger = hold_records_of("mcp.server.mcpserver.server")  # 2.0 logs inside the three methods
-    hold_records_of("mcp.server.mcpserver.resources.templates")
-    guard.binding = Binding(logger, mcp_request, http_request, tool_result, protocol_error)
-    guard_methods(server, guard, _find_context)
+def attach(server: Any, guard: Guard) -> None:
+    """Its handlers call three methods, and so does a tool that uses its own server."""
+    for name, method in _METHODS.items():
+        setattr(server, name, _guarded(server, getattr(server, name), method, guard))
+    if IS_SDK_1:
+        logger = hold_records_of("mcp.server.fastmcp.server")
+        _low_level1.guard_handlers(_private.low_level_server(server), guard, server.get_context)
+    else:
+        logger = hold_records_of("mcp.server.mcpserver.server")
+        hold_records_of("mcp.server.mcpserver.resources.templates")
+        _low_level.add_middleware(_private.low_level_server(server), _around_the_methods(guard))
+    guard.crash_log = adapter.CrashLog([logger], as_text=IS_SDK_1)
 
 
-def guard_methods(server: object, guard: Guard, find_context: Callable[..., Any]) -> None:
-    for name, kind in _METHODS.items():
-        setattr(server, name, _guarded(getattr(server, name), kind, guard, find_context))
-
-
-def _guarded(method: _Method, kind: str, guard: Guard, find_context: Callable[..., Any]) -> _Method:
-    @wraps(method)
+def _guarded(server: Any, function: _Method, method: str, guard: Guard) -> _Method:
+    @wraps(function)
     async def guarded(*arguments: Any, **keywords: Any) -> Any:
         target = arguments[0] if arguments else keywords.get("name", keywords.get("uri"))
-        context = find_context(arguments, keywords)
+        context = server.get_context() if IS_SDK_1 else _context_in(arguments, keywords)
         sent = arguments[1] if len(arguments) > 1 else keywords.get("arguments")
-        sent = None if kind == "resources" else sent
-        return await guard.run(method(*arguments, **keywords), kind, target, sent, context)
+        sent = None if method == "resources/read" else sent
+        call = Call(method, target, sent, context, _mcp_request(context))
+        return await guard.run(
+            function(*arguments, **keywords), call, _low_level.sender_for(method)
+        )
 
     return guarded
 
 
-def _find_context(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+def _around_the_methods(guard: Guard) -> _Method:
+    """Listings, completions and the application's middleware do not pass those methods."""
+
+    async def answer_failures(context: Any, call_next: Any) -> Any:
+        try:
+            return await call_next(context)
+        except Exception as error:
+            call = call_of(context.method, context.params, context, context)
+            if context.request_id is None or (answer := guard.answer_outside(error, call)) is None:
+                raise
+        return _low_level.sender_for(context.method)(answer)
+
+    return answer_failures
+
+
+def _context_in(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
     is_positional = arguments and hasattr(type(arguments[-1]), "request_context")
     return arguments[-1] if is_positional else keywords.get("context")
 
 
-def mcp_request(context: Context | None) -> object:
+def _mcp_request(context: Any) -> object:
     try:
         return None if context is None else context.request_context
     except ValueError:  # outside a request
         return None
-
-
-def http_request(context: Context) -> HTTPRequest | None:
-    return context.request_context.request
-
-
-def tool_result(text: str, meta: dict[str, Any]) -> mcp.types.CallToolResult:
-    result = {"content": [{"type": "text", "text": text}], "isError": True, "_meta": meta or None}
-    return mcp.types.CallToolResult.model_validate(result)
-
-
-def protocol_error(code: int, message: str, data: dict[str, Any] | None) -> Exception:
-    return mcp.MCPError(code=code, message=message, data=data)

@@ -5,11 +5,16 @@ from __future__ import annotations
 import errcore
 from errcore import adapter
 
+from ._arguments import is_pydantic_error
+
 _LIBRARIES = ("mcp.", "mcp_types.", "fastmcp.")
 _PROTOCOL_ERRORS = ("MCPError", "McpError")
 # The SDK 1.x refuses a request with a plain ValueError.
 _REFUSALS = ("Unknown ", "Missing required arguments")
-_OPENAPI = "fastmcp.server.providers.openapi."
+_OPENAPI = ("fastmcp.server.providers.openapi.", "fastmcp.server.openapi")
+_CLIENTS = ("mcp.client.", "fastmcp.client.")
+_PROXIES = ("fastmcp.server.proxy", "fastmcp.server.providers.proxy")
+_REQUEST_CHECKERS = ("mcp.server.runner", "mcp_types.methods")
 _SEARCH = "fastmcp.server.transforms.search."
 
 
@@ -39,12 +44,24 @@ def _wrapped_by(error: BaseException) -> BaseException | None:
 def is_left_to_library(error: BaseException) -> bool:
     """Say whether an original error is one that the library has its own answer to."""
     if any(cls.__module__.startswith(_LIBRARIES) for cls in type(error).__mro__):
-        return not isinstance(error, errcore.HTTPError)
+        return not (isinstance(error, errcore.HTTPError) or _is_another_servers(error))
+    if type(error).__module__.startswith("docket."):  # it steers a background task
+        return True
+    if is_pydantic_error(error):  # about the request's own members, which the SDK has checked
+        callers = [c.module for c in adapter.calls_in(error) if not c.module.startswith("pydantic")]
+        return bool(callers) and callers[-1].startswith(_REQUEST_CHECKERS)
     if adapter.raised_in(error).startswith(_OPENAPI):
         # The API's answer is the tool's. FastMCP 4.0 raises it as a ValueError, with no response.
         return str(error).startswith("HTTP error 4")
     is_plain = type(error) is ValueError and adapter.raised_in(error).startswith(_LIBRARIES)
     return is_plain and str(error).startswith(_REFUSALS)
+
+
+def _is_another_servers(error: BaseException) -> bool:
+    """Say whether a tool got the error from a client of its own. A proxy only passes it on."""
+    modules = [call.module for call in adapter.calls_in(error)]
+    is_from_a_client = any(module.startswith(_CLIENTS) for module in modules)
+    return is_from_a_client and not any(module in _PROXIES for module in modules)
 
 
 def count_relays(chain: list[BaseException]) -> int:
