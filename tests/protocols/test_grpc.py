@@ -37,6 +37,12 @@ def trailers_then(context, error):
     raise error
 
 
+def generated_method(context):
+    context.set_code(Code.UNIMPLEMENTED)
+    context.set_details("Method not implemented!")
+    raise NotImplementedError(CRASH)
+
+
 BEHAVIOURS = {
     "fine": lambda context: "fine",
     "crash": lambda context: trailers_then(context, RuntimeError(f"{CRASH}, password=hunter2x")),
@@ -48,6 +54,7 @@ BEHAVIOURS = {
     "set_code": lambda context: set_then(context, lambda: "", "mine"),
     "set_code, None": lambda context: set_then(context, lambda: None, "mine"),
     "set_code, crash": lambda context: set_then(context, lambda: throw(RuntimeError(CRASH))),
+    "unimplemented": lambda context: generated_method(context),
     "unserialisable": lambda context: Unserialisable(),
 }
 POLICY = {"exceptions": {"KeyError": {"status": 409, "code": "already_exists"}}}
@@ -132,9 +139,68 @@ def test_what_the_handler_chooses_is_as_without_errcore(client, start, style, na
 @pytest.mark.parametrize("name", ["set_code, crash", "bare"])
 def test_a_crash_keeps_a_code_that_was_set(client, kind, name, caplog):
     reply = client(name, kind)
-    assert (reply.code, reply.message) == (Code.NOT_FOUND, "Internal Server Error")
+    assert (reply.code, reply.message) == (Code.NOT_FOUND, "Not Found")
+    assert type(errcore_grpc.to_error(reply.error)) is errcore.NotFound
     assert rpc_status.from_call(reply.error).code == Code.NOT_FOUND.value[0]
     assert [record.name for record in records(caplog)] == ["errcore"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_details_of_a_generated_servicers_method_agree_with_its_code(client, kind, caplog):
+    reply = client("unimplemented", kind)
+    assert (reply.code, reply.message) == (Code.UNIMPLEMENTED, "Method not implemented!")
+    assert reply.detail("ErrorInfo").reason == "NOT_IMPLEMENTED"
+    read = errcore_grpc.to_error(reply.error)
+    assert (read.status, read.title, read.detail) == (501, "Not Implemented", reply.message)
+    [record] = records(caplog)
+    assert record.request_id == reply.detail("RequestInfo").request_id
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_awaiting_what_someone_else_cancelled_is_a_crash(start, style, kind, caplog):
+    async def wait():
+        task = asyncio.ensure_future(asyncio.Event().wait())
+        task.cancel()
+        await task
+
+    client = start(lambda *_: asyncio.run(wait()) if style in ("sync", "plain") else wait(), {})
+    assert client("any", kind)[1:3] == (Code.UNKNOWN, "Internal Server Error")
+    [record] = records(caplog)
+    assert record.name == "errcore" and "CancelledError" in caplog.text
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_any_base_exception_is_a_crash(start, style, kind, caplog):
+    class Abandoned(BaseException):
+        pass
+
+    errors = [Abandoned(CRASH), BaseExceptionGroup(CRASH, [Abandoned(), OSError()])]
+    errors += [SystemExit(CRASH)] if style == "sync" else []  # on aio that stops the loop
+    client = start(lambda index, context: throw(errors[int(index)]), {})
+    for index in range(len(errors)):
+        assert client(str(index), kind)[1:3] == (Code.UNKNOWN, "Internal Server Error")
+    assert [record.name for record in records(caplog)] == ["errcore"] * len(errors)
+
+
+def test_the_timeout_of_an_interceptor_further_out_is_no_crash(caplog):
+    class Impatient(grpc.aio.ServerInterceptor):
+        async def intercept_service(self, continuation, details):
+            handler = await continuation(details)
+
+            async def limited(request, context):
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(0):
+                        return await handler.unary_unary(request, context)
+                return "gave up"
+
+            return grpc_servers.handler_for("unary_unary", limited)
+
+    def wait(name, context):
+        return asyncio.Event().wait()
+
+    with grpc_servers.running("async", wait, {}, outer=[Impatient()]) as client:
+        assert client("any").messages == ["gave up"]
+    assert records(caplog) == []
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -223,7 +223,7 @@ def test_the_declared_class_comes_back_with_typed_fields(ask):
     )
 
 
-def foreign(ask, code, *details, raw=None):
+def foreign(ask, code, *details, raw=None, **options):
     status = status_pb2.Status(code=1, message="not the call's")
     for detail in details:
         status.details.append(detail) if isinstance(
@@ -236,7 +236,7 @@ def foreign(ask, code, *details, raw=None):
         )
         context.abort(code, "theirs")
 
-    return errcore_grpc.to_error(ask(abort).error)
+    return errcore_grpc.to_error(ask(abort).error, **options)
 
 
 def test_any_services_status_is_read(ask):
@@ -259,6 +259,66 @@ def test_any_services_status_is_read(ask):
     )
     read = foreign(ask, Code.NOT_FOUND, standard.ErrorInfo(reason="NO_SUCH_KEY"))
     assert (type(read), read.code) == (errcore.NotFound, "no_such_key")
+
+
+def forwarded(error):
+    return errcore.wrap(error, status=error.status)
+
+
+@pytest.mark.parametrize("code", [code for code in Code if code is not Code.OK])
+@pytest.mark.parametrize("reason", ["", "THEIR_REASON", "NOT_FOUND"])
+def test_a_forwarded_error_keeps_its_code(ask, code, reason):
+    read = foreign(ask, code, standard.ErrorInfo(reason=reason))
+    reply = ask(forwarded(read))
+    assert reply.code == code
+    assert ask(forwarded(errcore_grpc.to_error(reply.error))).code == code
+    assert ask(read).code == Code.INTERNAL
+
+
+@pytest.mark.parametrize("style", grpc_servers.STYLES)
+@pytest.mark.parametrize("handle", [True, False])
+def test_every_kind_of_handler_forwards_a_code(ask, style, handle):
+    error = errcore.wrap(foreign(ask, Code.ABORTED), status=409, detail="Billing said")
+    with grpc_servers.running(style, lambda *_: throw(error), {"handle": handle}) as client:
+        for kind in grpc_servers.KINDS:
+            assert client("any", kind)[1:3] == (Code.ABORTED, "Billing said: theirs")
+
+
+def test_another_status_or_the_policy_changes_a_forwarded_code(ask):
+    assert ask(errcore.wrap(foreign(ask, Code.ABORTED), status=404)).code == Code.NOT_FOUND
+    named = foreign(ask, Code.ABORTED, standard.ErrorInfo(reason="QUOTA"))
+    assert ask(forwarded(named)).code == Code.RESOURCE_EXHAUSTED
+
+
+@pytest.mark.parametrize("code", [Code.PERMISSION_DENIED, Code.ABORTED])
+def test_a_reason_of_another_domain_is_not_your_class(ask, code):
+    info = standard.ErrorInfo(reason="NO_CREDIT", domain="bank.example", metadata={"cost": "2"})
+    page = standard.Help(links=[{"url": "https://bank.example/no_credit"}])
+    for domain in (None, "shop.example", "my.bank.example", []):
+        read = foreign(ask, code, info, page, domain=domain)
+        assert type(read) is (errcore.Conflict if code is Code.ABORTED else errcore.Forbidden)
+        assert (read.code, read.type) == ("no_credit", page.links[0].url)
+        assert (read.extensions, read.is_upstream) == ({"cost": "2"}, True)
+    for domain in ("bank.example", ["shop.example", "bank.example"]):
+        read = foreign(ask, code, info, domain=domain)
+        assert (type(read), read.status, read.cost) == (OutOfCredit, 403, 2)
+
+
+def test_a_domain_that_is_given_holds_for_errcores_errors_too(ask):
+    error = ask(LOCKED).error
+    assert type(errcore_grpc.to_error(error, domain="errors.example.com")) is OrderLocked
+    read = errcore_grpc.to_error(error, domain="shop.example")
+    assert (type(read), read.code, read.title) == (errcore.Locked, "orderLocked", LOCKED.title)
+
+
+def test_inside_a_service_its_policys_domain_is_yours(ask):
+    def read(domain, context):
+        info = standard.ErrorInfo(reason="NO_CREDIT", domain=domain)
+        return type(foreign(ask, Code.PERMISSION_DENIED, info)).__name__
+
+    with grpc_servers.running("sync", read, {"grpc": {"domain": "shop.example"}}) as client:
+        assert client("shop.example").messages == ["OutOfCredit"]
+        assert client("bank.example").messages == ["Forbidden"]
 
 
 def test_another_services_strings_are_read_as_the_fields_types(ask):

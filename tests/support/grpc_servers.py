@@ -5,6 +5,7 @@ A request is the name of a behaviour, as bytes. A stream sends one message befor
 
 import asyncio
 import contextlib
+import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
@@ -29,7 +30,7 @@ def deserialize(data):
     return data.decode()
 
 
-def _handler(kind, style, behave):
+def behavior_for(kind, style, behave):
     """`behave(name, context)` returns the response, or an awaitable to wait for."""
     reads, streams = kind.startswith("stream"), kind.endswith("stream")
 
@@ -53,15 +54,12 @@ def _handler(kind, style, behave):
         yield await coroutine(request, context)
 
     if style in ("sync", "plain"):
-        behavior = generator if streams else function
-    else:
-        behavior = async_generator if streams and style == "async" else coroutine
-    return getattr(grpc, f"{kind}_rpc_method_handler")(behavior, deserialize, serialize)
+        return generator if streams else function
+    return async_generator if streams and style == "async" else coroutine
 
 
-def _handlers(style, behave):
-    methods = {kind: _handler(kind, style, behave) for kind in KINDS}
-    return [grpc.method_handlers_generic_handler(name, methods) for name in (SERVICE, "own.Other")]
+def handler_for(kind, behavior, serializer=serialize):
+    return getattr(grpc, f"{kind}_rpc_method_handler")(behavior, deserialize, serializer)
 
 
 class Reply(NamedTuple):
@@ -115,30 +113,42 @@ def in_the_loop(coroutine):
     return asyncio.run_coroutine_threadsafe(coroutine, _loop).result(PATIENCE)
 
 
-@contextlib.contextmanager
-def running(style, behave, policy=None, *, plugins=(), inner=(), threads=16):
+def running(style, behave, policy=None, *, plugins=(), outer=(), inner=(), **options):
     """A policy of None leaves errcore out."""
     cls = errcore_grpc.Interceptor if style == "sync" else errcore_grpc.AsyncInterceptor
     own = [] if policy is None else [cls(policy, plugins=plugins)]
-    options = {"handlers": _handlers(style, behave), "interceptors": [*own, *inner]}
+    methods = {kind: handler_for(kind, behavior_for(kind, style, behave)) for kind in KINDS}
+    services = dict.fromkeys((SERVICE, "own.Other"), methods)
+    return serving(style == "sync", services, [*outer, *own, *inner], **options)
+
+
+@contextlib.contextmanager
+def serving(is_sync, services, interceptors, *, threads=16, registered=False, config=None):
+    """`services` maps a name to its methods' handlers. `config` is the client's service config."""
+
+    def create(make):
+        server = make(pool, interceptors=interceptors)
+        for name, methods in services.items():
+            server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(name, methods)])
+            if registered:  # generated code does both
+                server.add_registered_method_handlers(name, methods)
+        return server, server.add_insecure_port("127.0.0.1:0")
 
     async def start():
-        server = grpc.aio.server(pool, **options)
-        port = server.add_insecure_port("127.0.0.1:0")
+        server, port = create(grpc.aio.server)
         await server.start()
         return server, port
 
+    options = [("grpc.enable_http_proxy", 0)]
+    options += [("grpc.service_config", json.dumps(config))] if config else []
     with ThreadPoolExecutor(threads) as pool:
-        if style == "sync":
-            server = grpc.server(pool, **options)
-            port = server.add_insecure_port("127.0.0.1:0")
+        if is_sync:
+            server, port = create(grpc.server)
             server.start()
         else:
             server, port = in_the_loop(start())
         try:
-            with grpc.insecure_channel(
-                f"127.0.0.1:{port}", [("grpc.enable_http_proxy", 0)]
-            ) as link:
+            with grpc.insecure_channel(f"127.0.0.1:{port}", options) as link:
                 yield Client(link, port, pool)
         finally:
-            server.stop(None).wait() if style == "sync" else in_the_loop(server.stop(None))
+            server.stop(None).wait() if is_sync else in_the_loop(server.stop(None))

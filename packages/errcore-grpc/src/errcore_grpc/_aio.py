@@ -4,20 +4,30 @@ from __future__ import annotations
 
 import asyncio
 import inspect
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
+from collections.abc import AsyncIterable, AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeAlias
+from contextvars import copy_context
+from functools import partial
+from typing import Any, NamedTuple
 
 import grpc
 
 import errcore
 from errcore import adapter
 
-from ._call import Call, Handler, behavior_of, behavior_that_raises, coverage_for, rebuild_handler
+from ._call import (
+    Call,
+    Handler,
+    behavior_of,
+    behavior_that_raises,
+    coverage_for,
+    rebuild_handler,
+    serialized,
+)
+from ._plain import NoResponse, PlainContext
 from ._private import ASYNC_LOGGER, ASYNC_SIGNALS
 from ._status import Status
 
-_Context: TypeAlias = "grpc.aio.ServicerContext[Any, Any]"
 _abort_tasks: set[asyncio.Future[None]] = set()  # the loop keeps only weak references
 
 
@@ -41,7 +51,9 @@ class AsyncInterceptor(grpc.aio.ServerInterceptor):
         call = _AsyncCall(scope, self._coverage, handler_call_details)
         try:
             handler = await continuation(handler_call_details)
-        except Exception as error:
+        except BaseException as error:
+            if _is_an_interruption(error):
+                raise
             return call.failing_handler(error)
         return None if handler is None else call.wrap(handler)
 
@@ -55,110 +67,83 @@ class _Undecodable(NamedTuple):
     error: Exception
 
 
-class _PlainContext:
-    """Adds the getters that grpc.aio leaves out of a plain function's context."""
-
-    _code: grpc.StatusCode | None = None
-    _details: str | None = None
-    _trailers: Any = None
-    _is_aborted = False
-
-    def __init__(self, context: Any) -> None:
-        self._context = context
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._context, name)
-
-    def set_code(self, code: grpc.StatusCode) -> None:
-        self._context.set_code(code)
-        self._code = code
-
-    def set_details(self, details: str) -> None:
-        self._context.set_details(details)
-        self._details = details
-
-    def set_trailing_metadata(self, metadata: Any) -> None:
-        self._context.set_trailing_metadata(metadata)
-        self._trailers = metadata
-
-    def abort(self, *arguments: Any, **keywords: Any) -> None:
-        self._is_aborted = True  # here it does not raise, and the function goes on
-        self._context.abort(*arguments, **keywords)
-
-    def code(self) -> grpc.StatusCode | None:
-        return self._code
-
-    def details(self) -> str | None:
-        return self._details
-
-    def trailing_metadata(self) -> Any:
-        return self._trailers
-
-    def done(self) -> bool:
-        return self._is_aborted
-
-
 class _AsyncCall(Call):
     logger_name = ASYNC_LOGGER
     _is_streaming = True
+    _is_aborting = False
 
     def wrap(self, handler: Handler) -> Handler:
         self._behavior = behavior = behavior_of(handler)
         deserializer = handler.request_deserializer
-        self._serializer: Any = handler.response_serializer
+        self._serializer = handler.response_serializer
         self._is_streaming = handler.response_streaming
-        wrapper: Any
+        wrapper: Any = self._function
         if inspect.iscoroutinefunction(behavior):
             wrapper = self._coroutine
         elif inspect.isasyncgenfunction(behavior):
             wrapper = self._async_generator
-        else:
-            wrapper = self._generator if self._is_streaming else self._function
         if deserializer and not handler.request_streaming:
             self._deserializer, deserializer = deserializer, self._deserialize
-        return rebuild_handler(handler, wrapper, deserializer, self._serializer and self._serialize)
+        return rebuild_handler(handler, wrapper, deserializer, self._serialize)
 
-    def failing_handler(self, error: Exception) -> Handler:
+    def failing_handler(self, error: BaseException) -> Handler:
+        """A generator, since interceptors further out iterate over a stream's handler."""
         self._behavior = behavior_that_raises(error)
-        return grpc.stream_stream_rpc_method_handler(self._coroutine)
+        return grpc.stream_stream_rpc_method_handler(self._async_generator)
 
-    async def _coroutine(self, request: object, context: _Context) -> Any:
+    async def _coroutine(self, request: object, context: object, started: Any = None) -> Any:
         adapter.current_pipeline.set(self.pipeline)  # a call's task has a context of its own
         try:
-            return await self._start(request, context)
-        except Exception as error:
-            if not self._set_status(error):
+            result = await (self._start(request, context) if started is None else started)
+        except BaseException as error:
+            if (status := self._set_status(error)) is None:
                 raise
+        else:
+            return self._guarded(result) if self._is_streaming else result
+        return await self._end(status)
 
-    async def _async_generator(self, request: object, context: _Context) -> AsyncIterator[Any]:
+    async def _async_generator(
+        self, request: object, context: object, started: Any = None
+    ) -> AsyncIterator[Any]:
         adapter.current_pipeline.set(self.pipeline)
-        responses = None
         try:
-            async for response in (responses := self._start(request, context)):
+            started = self._start(request, context) if started is None else started
+            async for response in started:
                 yield response
-        except Exception as error:
-            if not self._set_status(error):
+        except BaseException as error:
+            if self._set_status(error) is None:
                 raise
         finally:
-            if responses is not None:
-                await responses.aclose()
+            if inspect.isasyncgen(started):
+                await started.aclose()
 
-    def _function(self, request: object, context: object) -> Any:
+    def _function(self, request: object, context: Any) -> Any:
+        """grpcio runs this in a thread, but an interceptor may call it as an async handler."""
+        is_plain = not hasattr(context, "write")
+        context = PlainContext(context) if is_plain else context
         token = adapter.current_pipeline.set(self.pipeline)  # the pool's thread outlives the call
         try:
-            return self._start(request, _PlainContext(context))
-        except Exception as error:
-            if not self._set_status(error):
+            if is_plain and self._is_streaming:
+                # This is still the loop's thread, where a plain context's `abort` never returns.
+                return self._generator(partial(copy_context().run, self._start, request, context))
+            return self._guarded(self._start(request, context))
+        except BaseException as error:
+            if (status := self._set_status(error)) is None:
                 raise
         finally:
             adapter.current_pipeline.reset(token)
+        if not is_plain:
+            return NoResponse(partial(self._end, status))
+        if not context.done():
+            context.abort(*status)
+        return None
 
-    def _generator(self, request: object, context: object) -> Iterator[Any]:
+    def _generator(self, start: Callable[[], Iterable[Any]]) -> Iterator[Any]:
         token = adapter.current_pipeline.set(self.pipeline)
         try:
-            yield from self._start(request, _PlainContext(context))
-        except Exception as error:
-            if not self._set_status(error):
+            yield from start()
+        except BaseException as error:
+            if self._set_status(error) is None:
                 raise
         finally:
             with suppress(ValueError):  # an abandoned generator may be closed by another thread
@@ -170,20 +155,45 @@ class _AsyncCall(Call):
             raise request.error
         return self._behavior(request, context)
 
-    def _set_status(self, error: Exception) -> bool:
-        """Return False if grpcio must get the error. This never aborts: that hangs generators."""
-        if (status := self._status_after(error)) is None:
-            return False
-        if not self.context.done():
-            status.set_on(self.context)
-        return True
+    def _guarded(self, result: Any) -> Any:
+        """Wrap a result whose work is still to come, as under a plain decorator."""
+        if self._is_streaming and isinstance(result, AsyncIterable):
+            return self._async_generator(None, None, result)
+        if inspect.isawaitable(result):
+            return self._coroutine(None, None, result)
+        if self._is_streaming and isinstance(result, Iterable):
+            return self._generator(lambda: result)
+        return result
 
-    def _status_after(self, error: Exception) -> Status | None:
+    def _set_status(self, error: BaseException) -> Status | None:
+        """Report the error and set the call's status. None means that grpcio must get the error."""
         leaf = adapter.sole_leaf(error)
         if type(leaf).__name__ in ASYNC_SIGNALS and type(leaf).__module__.startswith("grpc"):
             return None
-        is_active = not self.context.done() and self.context.time_remaining() != 0
-        return self.status_after(error, is_active=is_active)
+        if _is_an_interruption(leaf) or (self._is_aborting and not isinstance(leaf, Exception)):
+            return None
+        is_open = not self.context.done()
+        status = self.status_after(error, is_active=is_open and self.context.time_remaining() != 0)
+        if status is not None and is_open:
+            status.set_on(self.context)
+        return status
+
+    async def _end(self, status: Status) -> None:
+        """Abort a unary call, or grpcio sends an empty message, after which no client retries.
+
+        A stream needs only to end, and aborting a generator may hang.
+        """
+        if not self._is_streaming:
+            await self._abort(status)
+
+    async def _abort(self, status: Status) -> None:
+        if self.context.done():
+            return
+        with suppress(grpc.aio.BaseError):  # a tracer would record it as a second exception
+            if isinstance(self.context, PlainContext):
+                await asyncio.to_thread(self.context.abort, *status)
+            else:
+                await self.context.abort(*status)
 
     def _deserialize(self, data: bytes) -> Any:
         try:
@@ -193,22 +203,22 @@ class _AsyncCall(Call):
 
     def _serialize(self, response: Any) -> Any:
         try:
-            return self._serializer(response)
+            return serialized(response, self._serializer)
         except Exception as error:
-            status = None if self.context is None else self._status_after(error)
-            if status is None:
+            if self.context is None or (status := self._set_status(error)) is None:
                 raise
-        if not self._is_streaming:
-            status.set_on(self.context)
-            return b""
         # grpcio would send a returned value as a message, and any other exception with its text.
+        self._is_aborting = True
         _abort_tasks.add(task := asyncio.ensure_future(self._abort(status)))
         task.add_done_callback(_abort_tasks.discard)
         raise asyncio.CancelledError
 
-    async def _abort(self, status: Status) -> None:
-        with suppress(grpc.aio.BaseError):
-            if isinstance(self.context, _PlainContext):
-                await asyncio.to_thread(self.context.abort, *status)
-            else:
-                await self.context.abort(*status)
+
+def _is_an_interruption(error: BaseException) -> bool:
+    """Say whether the call or the process is being stopped, and the handler has not failed."""
+    if isinstance(error, asyncio.CancelledError):
+        # Awaiting something that was cancelled raises this too, and grpcio then never answers.
+        with suppress(RuntimeError):  # a pool's thread has no loop
+            task = asyncio.current_task()
+            return task is not None and task.cancelling() > 0
+    return isinstance(error, GeneratorExit | KeyboardInterrupt | SystemExit)

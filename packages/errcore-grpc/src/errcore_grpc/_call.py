@@ -13,17 +13,19 @@ import errcore
 from errcore import adapter
 
 from . import _protovalidate
+from ._codes import code_for, status_of
 from ._status import Status, status_for
 
 Handler: TypeAlias = "grpc.RpcMethodHandler[Any, Any]"
 _CALL_ENDED = (grpc.StatusCode.CANCELLED, grpc.StatusCode.DEADLINE_EXCEEDED)
 # By whether the request and the response are streams.
-_HANDLER_MAKERS: dict[tuple[bool, bool], Callable[..., Handler]] = {
-    (False, False): grpc.unary_unary_rpc_method_handler,
-    (False, True): grpc.unary_stream_rpc_method_handler,
-    (True, False): grpc.stream_unary_rpc_method_handler,
-    (True, True): grpc.stream_stream_rpc_method_handler,
+_KINDS = {
+    (False, False): "unary_unary",
+    (False, True): "unary_stream",
+    (True, False): "stream_unary",
+    (True, True): "stream_stream",
 }
+_HANDLER_MAKERS = {kind: getattr(grpc, f"{kind}_rpc_method_handler") for kind in _KINDS.values()}
 
 
 class Request(adapter.NativeRequest):
@@ -89,29 +91,42 @@ class Call:
             is_expired = context.time_remaining() == 0
             if not _is_caused_by_call_ending(error, is_expired=is_expired):
                 adapter.report_late(self.pipeline, error, request)
-            code = grpc.StatusCode.DEADLINE_EXCEEDED if is_expired else grpc.StatusCode.CANCELLED
-            return Status(code, "", ())
+            end = grpc.StatusCode.DEADLINE_EXCEEDED if is_expired else grpc.StatusCode.CANCELLED
+            return Status(end, "", ())
         envelope = adapter.handle_unrendered(self.pipeline, error, request)
         translated = None
         if policy.messages and request.header("accept-language") and not envelope.unhandled:
             translated = self.pipeline.normalize(error, Request(self, policy, translates=True))
-        own_code = code_set_by_handler(context) if envelope.unhandled else None
+        if envelope.unhandled and (code := code_set_by_handler(context)):
+            envelope = _crash_as(code, _as_text(context.details()), envelope, policy)
+        else:
+            code = code_for(error, envelope, policy)
         return status_for(
             envelope,
             policy,
             service=self.path.strip("/").rpartition("/")[0],
             trailers=context.trailing_metadata() or (),
             translated=translated,
-            code=own_code,
-            message=own_code and _as_text(context.details()),
+            code=code,
         )
 
     def _plain_status(self, error: BaseException, request: Request) -> Status | None:
         if (envelope := self._coverage.for_the_framework(error, request)) is None:
             return None
-        code = grpc.StatusCode[adapter.grpc_identity(envelope, self.pipeline.policy).code]
+        code = code_for(error, envelope, self.pipeline.policy)
         trailers = tuple(self.context.trailing_metadata() or ())
         return Status(code, (envelope.detail or envelope.title)[:500], trailers)
+
+
+def _crash_as(
+    code: grpc.StatusCode, message: str | None, crash: errcore.ErrorEnvelope, policy: errcore.Policy
+) -> errcore.ErrorEnvelope:
+    """Return a crash's envelope, made to agree with the code and the message that were set."""
+    data, status = crash.to_dict(), status_of(code)
+    if status != crash.status:  # what the policy says of a 500 is not true of it
+        data |= dict.fromkeys(("title", "type", "code", "name"))
+        data |= {"status": status, "detail": crash.detail if policy.debug else None}
+    return errcore.ErrorEnvelope.from_dict(data | {"detail": message} if message else data)
 
 
 def _is_caused_by_call_ending(error: BaseException, *, is_expired: bool) -> bool:
@@ -149,11 +164,20 @@ def coverage_for(policy: adapter.PolicyLike, plugins: Iterable[object]) -> adapt
     return adapter.Coverage(adapter.create_pipeline(_protovalidate, policy, plugins))
 
 
+def serialized(response: object, serializer: Callable[[Any], Any] | None) -> bytes | None:
+    """grpcio takes only bytes, and finds that out where no interceptor can answer."""
+    data = serializer(response) if serializer else response
+    if data is None or type(data) is bytes:
+        return data
+    raise TypeError(f"a response must be serialised to bytes, not {type(data).__name__}")
+
+
+def _kind_of(handler: Handler) -> str:
+    return _KINDS[bool(handler.request_streaming), bool(handler.response_streaming)]
+
+
 def behavior_of(handler: Handler) -> Callable[..., Any]:
-    behavior = (
-        handler.unary_unary or handler.unary_stream or handler.stream_unary or handler.stream_stream
-    )
-    assert behavior is not None
+    behavior: Callable[..., Any] = getattr(handler, _kind_of(handler))
     return behavior
 
 
@@ -164,11 +188,11 @@ def rebuild_handler(
     serializer: Callable[[Any], Any] | None,
 ) -> Handler:
     """Return a handler of the same call kind, with these functions."""
-    make = _HANDLER_MAKERS[bool(handler.request_streaming), bool(handler.response_streaming)]
-    return make(behavior, deserializer, serializer)
+    rebuilt: Handler = _HANDLER_MAKERS[_kind_of(handler)](behavior, deserializer, serializer)
+    return rebuilt
 
 
-def behavior_that_raises(error: Exception) -> Callable[..., Any]:
+def behavior_that_raises(error: BaseException) -> Callable[..., Any]:
     """Return a handler's function for the error of an interceptor further in."""
 
     def behavior(requests: object, context: object) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from types import UnionType
@@ -17,37 +17,29 @@ from google.rpc import status_pb2
 import errcore
 from errcore import adapter
 
+from ._codes import note_received_code, status_of
 from ._details import EXACT, reason_for
 from ._fields import path_of
 from ._status import DETAILS_KEY
 
-# As code.proto has them. The others are 500.
-_STATUSES = {
-    **dict.fromkeys(("INVALID_ARGUMENT", "FAILED_PRECONDITION", "OUT_OF_RANGE"), 400),
-    **dict.fromkeys(("ALREADY_EXISTS", "ABORTED"), 409),
-    "UNAUTHENTICATED": 401,
-    "PERMISSION_DENIED": 403,
-    "NOT_FOUND": 404,
-    "RESOURCE_EXHAUSTED": 429,
-    "CANCELLED": 499,
-    "UNIMPLEMENTED": 501,
-    "UNAVAILABLE": 503,
-    "DEADLINE_EXCEEDED": 504,
-}
 
-
-def to_error(rpc_error: grpc.RpcError) -> errcore.HTTPError:
+def to_error(
+    rpc_error: grpc.RpcError, *, domain: str | Iterable[str] | None = None
+) -> errcore.HTTPError:
     """Return the error that another service sent, with `is_upstream` set.
 
     Its class is the declared one with that code, if this process has imported it, and else that
     of the status. Details that cannot be read are ignored.
+
+    `domain` names the domain, or the domains, whose reasons your classes stand for. Without it,
+    those are any that errcore sent, and that of the policy whose request is being served.
     """
     if not isinstance(rpc_error, grpc.RpcError):
         raise TypeError(f"to_error() takes a grpc.RpcError, not {type(rpc_error).__name__}")
     call: Any = rpc_error
     envelope, details = errcore.ErrorEnvelope(500), {}
     with suppress(Exception):
-        envelope.status = _STATUSES.get(call.code().name, 500)
+        envelope.status = status_of(call.code())
     with suppress(Exception):
         envelope.detail = str(call.details() or "") or None
     with suppress(Exception):
@@ -63,7 +55,12 @@ def to_error(rpc_error: grpc.RpcError) -> errcore.HTTPError:
     with suppress(Exception):
         struct = struct_pb2.Struct.FromString(details[struct_pb2.Struct.DESCRIPTOR.full_name])
         exact = _restore_exact(envelope, json.loads(struct.fields[EXACT].string_value))
-    error = adapter.error_from(exact or _match_declared_class(envelope))
+    if _is_own_domain(_domain_in(details), domain, is_from_errcore=exact is not None):
+        error = adapter.error_from(exact or _match_declared_class(envelope))
+    else:
+        error = _undeclared_error(exact or envelope)
+    with suppress(Exception):
+        note_received_code(error, call.code())
     error.__cause__ = rpc_error
     return error
 
@@ -73,6 +70,33 @@ def _details_of(call: Any) -> dict[str, bytes]:
     data = next(value for key, value in call.trailing_metadata() if key == DETAILS_KEY)
     details = reversed(status_pb2.Status.FromString(data).details)
     return {detail.type_url.rpartition("/")[2]: detail.value for detail in details}
+
+
+def _domain_in(details: dict[str, bytes]) -> str:
+    with suppress(Exception):
+        info = standard.ErrorInfo.FromString(details[standard.ErrorInfo.DESCRIPTOR.full_name])
+        return str(info.domain)
+    return ""
+
+
+def _is_own_domain(sent: str, given: str | Iterable[str] | None, *, is_from_errcore: bool) -> bool:
+    """AIP-193 identifies an error by its reason together with its domain."""
+    if given is not None:
+        return sent in ([given] if isinstance(given, str) else given)
+    if is_from_errcore or not sent:
+        return True
+    serving = adapter.current_pipeline.get()
+    policy = serving.policy if serving else _policy()
+    return sent == adapter.grpc_identity(errcore.ErrorEnvelope(400), policy).domain
+
+
+def _undeclared_error(envelope: errcore.ErrorEnvelope) -> errcore.HTTPError:
+    """Return an error of the status's own class, whichever class has the same code or type."""
+    names = {"code": envelope.code, "type": envelope.type}
+    envelope.code, envelope.name, envelope.type = None, None, "about:blank"
+    error = adapter.error_from(envelope)
+    vars(error).update({key: name for key, name in names.items() if name != getattr(envelope, key)})
+    return error
 
 
 def _error_info(info: standard.ErrorInfo, envelope: errcore.ErrorEnvelope) -> None:

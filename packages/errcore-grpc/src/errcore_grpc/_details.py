@@ -110,7 +110,7 @@ class Details:
         yield info
         if self._violations:
             yield self._bad_request()
-        if (wait := self._seconds_to_wait()) is not None:
+        if (wait := envelope.retry_after) is not None:
             yield standard.RetryInfo(retry_delay={"seconds": min(wait, _LONGEST_DELAY)})
         if self.request_id is not None:
             yield standard.RequestInfo(request_id=self.request_id)
@@ -175,12 +175,6 @@ class Details:
                 entry.localized_message.locale = self._locale or ""
                 entry.localized_message.message = self._shorten(translations[index].detail)
         return request
-
-    def _seconds_to_wait(self) -> int | None:
-        if self._envelope.headers.get("Retry-After") is None:
-            return None
-        seconds: int | None = errcore.HTTPError(headers=self._envelope.headers).retry_after
-        return seconds
 
 
 def reason_for(code: str, policy: errcore.Policy) -> str:

@@ -60,14 +60,11 @@ def status_for(
     service: str,
     trailers: Iterable[tuple[str, Any]],
     translated: errcore.ErrorEnvelope | None,
-    code: grpc.StatusCode | None,
-    message: str | None,
+    code: grpc.StatusCode,
 ) -> Status:
-    """`trailers`, and any `code` and `message`, are what the application has set."""
+    """`trailers` are what the application has set."""
     identity = adapter.grpc_identity(envelope, policy)
-    code = code or grpc.StatusCode[identity.code]
     details = Details(envelope, policy, identity.reason, identity.domain or service, translated)
-    details.message = message or details.message
     kept = tuple(pair for pair in trailers if pair[0] != DETAILS_KEY)
     cuts = details.cuts()
     while True:

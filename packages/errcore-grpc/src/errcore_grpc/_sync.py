@@ -20,6 +20,7 @@ from ._call import (
     code_set_by_handler,
     coverage_for,
     rebuild_handler,
+    serialized,
 )
 from ._private import SYNC_SERVER
 from ._status import Status
@@ -77,7 +78,7 @@ class _SyncCall(Call):
         self.context, token = context, adapter.current_pipeline.set(self.pipeline)
         try:
             return self._behavior(request, context, *send)
-        except Exception as error:
+        except BaseException as error:  # the pool would swallow it, and leave the caller waiting
             if (status := self._status_after(error)) is None:
                 raise
         finally:
@@ -86,12 +87,18 @@ class _SyncCall(Call):
         return self._abort(status)
 
     def _stream(self, request: object, context: grpc.ServicerContext) -> Iterator[Any]:
-        self.context = context
+        return self._responses(self._call(request, context))
+
+    def _responses(self, responses: Any) -> Iterator[Any]:
         adapter.current_pipeline.set(self.pipeline)  # each call has a context of its own
         try:
-            yield from self._behavior(request, context)
+            if hasattr(responses, "__next__") and not isinstance(responses, Iterable):
+                responses = iter(responses.__next__, None)  # grpcio asks for no more than that
+            yield from responses
             return
-        except Exception as error:
+        except GeneratorExit:
+            raise
+        except BaseException as error:
             if (status := self._status_after(error)) is None:
                 raise
         self._abort(status)
@@ -99,7 +106,7 @@ class _SyncCall(Call):
     def _serialize(self, response: Any) -> Any:
         """grpcio ends the call when this returns None, with the status that has been set."""
         try:
-            return self._serializer(response) if self._serializer else response
+            return serialized(response, self._serializer)
         except Exception as error:
             if (
                 self.context is None
@@ -113,7 +120,7 @@ class _SyncCall(Call):
         status.set_on(self.context)
         return None
 
-    def _status_after(self, error: Exception) -> Status | None:
+    def _status_after(self, error: BaseException) -> Status | None:
         leaf = adapter.sole_leaf(error)
         is_bare = type(leaf) in (Exception, grpc.RpcError) and not leaf.args
         if is_bare and adapter.raised_in(leaf) == SYNC_SERVER:
