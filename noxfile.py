@@ -17,7 +17,7 @@ PROJECT = nox.project.load_toml(ROOT / "pyproject.toml")
 CONSTRAINTS = ROOT / "constraints.txt"
 CLEAN_PYTHON = Path("clean", "Scripts" if sys.platform == "win32" else "bin", "python")
 PYTHONS = ("3.11", "3.12", "3.13", "3.14", "3.15")
-ADAPTERS = ("flask", "aiohttp", "falcon", "starlette", "django", "grpc", "mcp")
+ADAPTERS = ("flask", "aiohttp", "falcon", "starlette", "django", "grpc", "mcp", "graphql")
 # The floors that no package of ours declares, since none depends on these. The docs state them.
 # Werkzeug 2.3.0 waits for a body that never comes when MAX_CONTENT_LENGTH is set.
 OLDEST = ("werkzeug==2.3.8", "fastapi==0.115.2", "django-ninja==1.4.0")
@@ -137,7 +137,12 @@ def pythons(session: nox.Session) -> None:
 def free_threaded(session: nox.Session) -> None:
     """The tests of the core and the HTTP adapters without the GIL. grpcio has no such build."""
     adapters = [name for name in (*ADAPTERS, "pytest") if name != "grpc"]
-    with_grpcio = ("grpcio", "opentelemetry-instrumentation-grpc")
+    with_grpcio = (
+        "grpcio",
+        "grpc-interceptor",
+        "py-grpc-prometheus",
+        "opentelemetry-instrumentation-grpc",
+    )
     install(session, "tests", adapters=adapters, without=with_grpcio, pinned=True)
     folders = ["tests/core", "tests/adapters", "-k", "not grpc", *IN_PARALLEL]
     # A library that does not declare support would turn the GIL on again.

@@ -16,6 +16,7 @@ MODULES = (
     *(f"errcore_{name}" for name in ("flask", "aiohttp", "falcon", "starlette", "django")),
     "errcore_grpc",
     "errcore_mcp",
+    "errcore_graphql",
     "errcore_pytest.contract",
     *("errcore_django.rest_framework", "errcore_django.ninja", "errcore_django.spectacular"),
 )

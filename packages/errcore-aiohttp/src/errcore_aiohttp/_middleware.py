@@ -99,6 +99,7 @@ def answering_middleware(coverage: adapter.Coverage) -> Middleware:
             coverage.pipeline_for(Request(request).app_path) if pipeline.policy.paths else pipeline
         )
         tokens = current_exchange.set(exchange), adapter.current_pipeline.set(scoped)
+        request_token = adapter.current_request.set(partial(Request, request))
         try:
             response: object = await handler(request)
             if not isinstance(response, web.StreamResponse):
@@ -126,6 +127,7 @@ def answering_middleware(coverage: adapter.Coverage) -> Middleware:
             error = leaf = None  # type: ignore[assignment]  # this frame is in their traceback
             current_exchange.reset(tokens[0])
             adapter.current_pipeline.reset(tokens[1])
+            adapter.current_request.reset(request_token)
 
     return errcore_middleware
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import AsyncIterable, AsyncIterator, Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from asgiref.sync import iscoroutinefunction, markcoroutinefunction, sync_to_async
@@ -73,10 +74,12 @@ class ErrcoreMiddleware:
         if self._is_async:
             return self._call_async(request, state, installed.coverage)
         token = adapter.current_pipeline.set(installed.coverage.pipeline_for(request.path_info))
+        request_token = adapter.current_request.set(partial(Request, request))
         try:
             return _finish_response(request, state, self._get_response(request), installed.coverage)
         finally:
             adapter.current_pipeline.reset(token)
+            adapter.current_request.reset(request_token)
 
     def _note_when_rendered(self, request: HttpRequest, response: Any) -> Any:
         """REST framework sets `exception` on the response of any handler, the project's too."""
@@ -96,6 +99,7 @@ class ErrcoreMiddleware:
         self, request: HttpRequest, state: RequestState, coverage: adapter.Coverage
     ) -> HttpResponseBase:
         token = adapter.current_pipeline.set(coverage.pipeline_for(request.path_info))
+        request_token = adapter.current_request.set(partial(Request, request))
         try:
             response: HttpResponseBase = await self._get_response(request)
             if _is_plain_success(response) and not state.holds_reports:
@@ -107,6 +111,7 @@ class ErrcoreMiddleware:
             raise
         finally:
             adapter.current_pipeline.reset(token)
+            adapter.current_request.reset(request_token)
 
 
 def _has_error_details(data: object) -> bool:

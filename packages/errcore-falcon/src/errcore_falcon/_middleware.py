@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import AsyncIterable, AsyncIterator
+from functools import partial
 from typing import Any
 
 import falcon
@@ -123,16 +125,18 @@ def _status_of(resp: falcon.Response) -> int:
 
 
 class PipelineBinder:
-    """Makes the pipeline known to `validate` and `responds`."""
+    """Makes the pipeline known to `validate`, `responds` and a GraphQL schema."""
 
     def __init__(self, coverage: adapter.Coverage) -> None:
         self._coverage = coverage
 
     def process_request(self, req: falcon.Request, resp: object) -> None:
         adapter.current_pipeline.set(self._coverage.pipeline_for(Request(req).app_path))
+        adapter.current_request.set(partial(Request, req))
 
     def process_response(self, *arguments: object) -> None:
         adapter.current_pipeline.set(None)
+        adapter.current_request.set(None)
 
     async def process_request_async(self, req: falcon.Request, resp: object) -> None:
         self.process_request(req, resp)
@@ -142,11 +146,12 @@ class PipelineBinder:
 
 
 def needs_binder(coverage: adapter.Coverage) -> bool:
-    """Say whether `validate` or `responds` would act differently for knowing the pipeline.
+    """Say whether `validate`, `responds` or a GraphQL schema needs to know the pipeline.
 
     The binder adds about 5% to every request, so it is installed only then.
     """
     pipeline = coverage.pipeline
     compilers = pipeline.plugin_manager.hook.compile_schema.get_hookimpls()
     has_own = any(not impl.plugin_name.startswith("errcore.") for impl in compilers)
-    return has_own or coverage.checks_responses or bool(pipeline.policy.disable_plugins)
+    is_checked = has_own or coverage.checks_responses or bool(pipeline.policy.disable_plugins)
+    return is_checked or "graphql" in sys.modules

@@ -131,10 +131,15 @@ class Hooks:
         if "wsgi.input_terminated" in environ and pipeline.policy.handle_framework:
             enforce_body_limit(environ)
         token = adapter.current_pipeline.set(pipeline)
+        request_token = adapter.current_request.set(self._find_request)
         try:
             return stock(environ, start_response)
         finally:
             adapter.current_pipeline.reset(token)
+            adapter.current_request.reset(request_token)
+
+    def _find_request(self) -> Request:
+        return Request(self._app)
 
     def _on_error(self, raised: Exception) -> flask.Response | HTTPException:
         request = Request(self._app)

@@ -6,6 +6,8 @@ that a transaction there rolls back. The outer layer then answers it.
 
 from __future__ import annotations
 
+from functools import partial
+
 from starlette.requests import ClientDisconnect, HTTPConnection
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
@@ -44,6 +46,7 @@ class Outer:
         if self._has_scopes:
             pipeline = installation.coverage.pipeline_for(adapter.ASGIRequest(scope).app_path)
         token = adapter.current_pipeline.set(pipeline)
+        request_token = adapter.current_request.set(partial(routed_request, scope))
         try:
             watched = receive if scope["type"] == "http" else sender.watching(receive)
             await self.app(scope, watched, sender.send)
@@ -57,6 +60,7 @@ class Outer:
                 raise
         finally:
             adapter.current_pipeline.reset(token)
+            adapter.current_request.reset(request_token)
             if exchange.outermost_layer is self:
                 sender.release_reports()
                 scope.pop(EXCHANGE, None)

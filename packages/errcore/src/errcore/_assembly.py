@@ -18,17 +18,21 @@ def assemble(
     plugins: Iterable[object],
     framework: object = None,
     on_change: Callable[[], None] | None = None,
+    protocol: object = None,
 ) -> tuple[Flow, dict[str, Flow]]:
     """Return the service's flow, and those of its scopes by prefix. A bad set-up fails here.
 
     `framework` is an adapter's plugin, which joins the built-in ones. `on_change` is called
-    whenever a plugin is registered or removed later.
+    whenever a plugin is registered or removed later. `protocol` is the plugin of a protocol that
+    is embedded in the framework's requests.
     """
     policy, manager = as_policy(given), Manager()
     service = Flow(policy, manager)
     scopes = {prefix: Flow(scoped, manager) for prefix, scoped in policy.paths.items()}
     flows = (service, *scopes.values())
-    manager.register_built_in(built_in_plugins(policy, Groups(service.prepare), framework))
+    manager.register_built_in(
+        built_in_plugins(policy, Groups(service.prepare), framework, protocol)
+    )
     register_plugins(manager, policy, plugins)
 
     def refresh() -> None:

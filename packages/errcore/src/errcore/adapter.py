@@ -4,6 +4,8 @@ from contextvars import ContextVar as _ContextVar
 
 from ._adapter.asgi import ASGIRequest
 from ._adapter.coverage import Coverage
+from ._adapter.embedded import Embedded, EmbeddedCall
+from ._adapter.embedded import current_request as _current_request
 from ._adapter.envelopes import (
     body_envelope,
     found_by,
@@ -48,11 +50,16 @@ from ._validation.validate import read_violations
 current_pipeline: "_ContextVar[_Pipeline | None]" = _current_pipeline
 """The pipeline of the request being served, for `validate`. Each adapter sets it."""
 
+current_request = _current_request
+"""A function that returns the request being served, for `Embedded`. Each HTTP adapter sets it."""
+
 __all__ = [
     "ASGIRequest",
     "ASGISender",
     "Coverage",
     "CrashLog",
+    "Embedded",
+    "EmbeddedCall",
     "EventStream",
     "NativeRequest",
     "PolicyLike",
@@ -68,6 +75,7 @@ __all__ = [
     "close_code",
     "create_pipeline",
     "current_pipeline",
+    "current_request",
     "describe_errors",
     "error_event",
     "error_from",

@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable, Iterable
 
 from ._adapter.asgi import ASGIRequest, Message, Receive, Send
 from ._adapter.coverage import Coverage
+from ._adapter.embedded import current_request
 from ._adapter.sender import ASGISender
 from ._pipeline import Pipeline
 from ._policy.policy import PolicyLike
@@ -38,6 +39,7 @@ class ErrcoreMiddleware:
         coverage, request = self._coverage, _Request(scope)
         sender = ASGISender(coverage, scope, send, _Request, awaits_crash=True)
         token = current_pipeline.set(coverage.pipeline_for(request.app_path))
+        request_token = current_request.set(lambda: request)
         try:
             await self.app(scope, sender.watching(receive), sender.send)
         except Exception as error:
@@ -47,6 +49,7 @@ class ErrcoreMiddleware:
             return await sender.finish()
         finally:
             current_pipeline.reset(token)
+            current_request.reset(request_token)
             sender.release_reports()
         return sender.abort_if_unfinished()
 

@@ -8,6 +8,7 @@ from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from ._adapter.coverage import Coverage
+from ._adapter.embedded import current_request
 from ._adapter.late import report_late, watch_stream
 from ._adapter.returned import declared_length, lacks_its_body
 from ._adapter.wsgi import WSGIRequest
@@ -42,10 +43,12 @@ class ErrcoreMiddleware:
         outcome_in(environ)  # now, since middleware may copy the environ
         exchange = _Exchange(self._coverage, _Request(environ), start_response)
         token = current_pipeline.set(self._coverage.pipeline_for(exchange.request.app_path))
+        request_token = current_request.set(lambda: exchange.request)
         try:
             return exchange.run(self.app, environ)
         finally:
             current_pipeline.reset(token)
+            current_request.reset(request_token)
 
 
 class _Request(WSGIRequest):

@@ -25,9 +25,13 @@ _OPTIONAL = {
 }
 
 
-def built_in_plugins(policy: Policy, groups: object, framework: object) -> dict[str, object]:
+def built_in_plugins(
+    policy: Policy, groups: object, framework: object, protocol: object = None
+) -> dict[str, object]:
     """Return errcore's own plugins by name, in the order they are asked."""
     plugins: dict[str, object] = {"errcore.classify": import_module("errcore._stages.classify")}
+    if protocol is not None:
+        plugins["errcore.protocol"] = as_plugin(protocol)
     if framework is not None:
         plugins["errcore.framework"] = as_plugin(framework)
     plugins["errcore.groups"] = groups

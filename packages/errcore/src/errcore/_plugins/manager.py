@@ -21,6 +21,7 @@ from .._validation.checkers import Checkers
 from .guards import GUARDED, guard
 
 HOOKS = (*GUARDED, "media_types", "compile_schema")
+_ADAPTERS = ("errcore.framework", "errcore.protocol")
 
 
 class Calls(NamedTuple):
@@ -48,8 +49,8 @@ class Manager(pluggy.PluginManager):
     def register_built_in(self, plugins: dict[str, object]) -> None:
         """Register errcore's own plugins, which are all `trylast`, in the order they run."""
         self._built_in = plugins
-        # Not the adapter's plugin: a third party may write it, so it is checked and guarded.
-        self._built_in_ids = {id(plugins[name]) for name in plugins if name != "errcore.framework"}
+        # Not an adapter's plugin: a third party may write it, so it is checked and guarded.
+        self._built_in_ids = {id(plugins[name]) for name in plugins if name not in _ADAPTERS}
         for name, plugin in plugins.items():
             if id(plugin) not in self._built_in_ids:
                 self._check(plugin, name, needs_a_hook=False)

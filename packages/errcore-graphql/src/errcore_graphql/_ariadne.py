@@ -1,0 +1,119 @@
+"""Ariadne, through the logger and the error formatter of its handlers."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from collections.abc import AsyncIterator, Callable
+from contextlib import aclosing
+from contextvars import ContextVar
+from functools import wraps
+from typing import Any
+
+from graphql import GraphQLError
+
+from errcore import adapter
+
+from ._operation import Operation
+from ._sentry import is_answered
+
+_request: ContextVar[object] = ContextVar("errcore_graphql.request", default=None)
+
+
+class _Errors(threading.local):
+    """Stands in for a handler's logger and formatter.
+
+    Ariadne logs each error of a result, and then formats each, with no `await` between. So the
+    logger collects the errors of fields, and the formatter answers them together.
+    """
+
+    def __init__(
+        self, embedded: adapter.Embedded, logger: Any, formatter: Callable[..., Any]
+    ) -> None:
+        is_named = not logger or isinstance(logger, str)
+        self._logger = logging.getLogger(logger or "ariadne") if is_named else logger
+        self._embedded, self._formatter = embedded, formatter
+        self._waiting: list[Exception] = []
+        self.extensions: dict[str, Any] = {}
+        """Those of the last error that was answered, by its message."""
+
+    def begin(self) -> Operation:
+        return Operation(self._embedded, _request.get(), self._logger)
+
+    def error(self, error: Exception, **options: Any) -> None:
+        self._waiting.append(error)
+        if getattr(error, "path", None) is None:  # the formatter may never be called
+            self._answer_waiting()
+
+    def format(self, error: GraphQLError, debug: bool) -> Any:
+        self._answer_waiting()
+        if is_answered(error):
+            self.extensions = {error.message: error.extensions}
+        return self._formatter(error, debug and not is_answered(error))  # which adds its traceback
+
+    def _answer_waiting(self) -> None:
+        if errors := self._waiting:
+            self._waiting = []
+            self.begin().answer(error for error in errors if isinstance(error, GraphQLError))
+            for error in errors:
+                if not is_answered(error):
+                    self._logger.error(error, exc_info=error)
+
+
+def _take_errors(handler: Any, embedded: adapter.Embedded) -> _Errors:
+    errors = _Errors(embedded, handler.logger, handler.error_formatter)
+    handler.logger, handler.error_formatter = errors, errors.format
+    return errors
+
+
+def attach_to_wsgi(app: Any, embedded: adapter.Embedded) -> None:
+    _take_errors(app, embedded)
+    execute = app.execute_query
+
+    @wraps(execute)
+    def execute_query(environ: Any, data: Any) -> Any:
+        token = _request.set(environ)
+        try:
+            return execute(environ, data)
+        finally:
+            _request.reset(token)
+
+    app.execute_query = execute_query
+
+
+def attach_to_asgi(app: Any, embedded: adapter.Embedded) -> None:
+    http = app.http_handler
+    errors = _take_errors(http, embedded)
+    _take_errors(app.websocket_handler, embedded)
+    for handler in (http, app.websocket_handler):
+        handler.get_context_for_request = _noting_request(handler.get_context_for_request)
+    # Server-sent events pass neither the logger nor the formatter.
+    for owner in (http, *getattr(http, "subscription_handlers", ())):
+        for name in ("generate_events", "sse_subscribe_to_graphql"):
+            if hasattr(owner, name):
+                setattr(owner, name, _answering_events(getattr(owner, name), errors))
+
+
+def _noting_request(get_context: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(get_context)
+    async def get_context_for_request(request: object, *arguments: Any) -> Any:
+        _request.set(request)  # each connection has a context of its own
+        return await get_context(request, *arguments)
+
+    return get_context_for_request
+
+
+def _answering_events(generate: Callable[..., Any], errors: _Errors) -> Callable[..., Any]:
+    @wraps(generate)
+    async def answering(*arguments: Any, **keywords: Any) -> AsyncIterator[Any]:
+        operation, errors.extensions = errors.begin(), {}
+        async with aclosing(generate(*arguments, **keywords)) as events:
+            async for event in events:
+                for error in getattr(operation.answer_result(event.result), "errors", None) or ():
+                    if not (error.extensions or error.nodes):
+                        # Ariadne has made it anew, from nothing but the formatted message.
+                        error.extensions = errors.extensions.get(error.message, {})
+                errors.extensions = {}
+                yield event
+
+    return answering

@@ -1,0 +1,117 @@
+"""Finds the failure behind a GraphQL error, unless the error is to be left alone.
+
+The libraries raise the same classes for a client's mistake as for the server's, so the traceback
+decides.
+"""
+
+from __future__ import annotations
+
+import re
+import sys
+
+from graphql import GraphQLError
+
+import errcore
+from errcore import adapter
+
+_LIBRARIES = {"graphql", "graphql_relay", "graphene", "strawberry", "ariadne"}
+_DJANGO_BRIDGES = {"graphene_django", "strawberry_django"}
+# Where graphql-core catches what a scalar raises for an input.
+_SCALAR_CALLERS = ("graphql.utilities.", "graphql.validation.")
+_WRONG_RESULT = re.compile(
+    r"Expected value of type '\w+' but got: |Expected Iterable|Abstract type '|Runtime Object type"
+    r"|Subscription field must return|Support for returning"
+)
+# The functions that refuse a client's arguments with a plain exception, and whatever they call.
+_REFUSING = {
+    "ariadne.contrib.federation.utils": ("resolve_entities",),
+    "ariadne.contrib.relay.objects": ("get_node_resolver",),
+    "ariadne.contrib.relay.utils": ("decode_global_id",),
+    "graphene.relay.id_type": ("resolve_global_id",),
+    "graphene.relay.node": ("get_node_from_global_id",),
+    "graphene_django.fields": ("connection_resolver",),
+    "graphene_django.rest_framework.mutation": ("get_serializer_kwargs",),
+    "graphql.execution.execute": ("assert_valid_execution_arguments",),
+    "graphql_relay.connection.array_connection": ("connection_from_array_slice",),
+    "strawberry.relay.types": ("from_id", "resolve_type"),
+    "strawberry.relay.utils": ("from_base64", "from_arguments", "_parse_cursor_offset"),
+}
+# What Django raises when a bridge gives it a client's key, filter, page or input.
+_DJANGO_REFUSALS = {"ValueError", "ValidationError", "PermissionDenied", "ObjectDoesNotExist"}
+_DJANGO_REFUSALS |= {"MultipleObjectsReturned"}
+_DJANGO_ROWS = (
+    "django.db.backends.",
+    "django.db.models.sql.compiler",
+    "django.db.models.fields.related_descriptors",
+)
+_WRONG_NODE = re.compile(r"(?s)(Cannot resolve\. GlobalID requires .*?), received .*(\. Verify .*)")
+
+
+def failure_behind(error: GraphQLError) -> BaseException | None:
+    original = error.original_error
+    if error.path is None:
+        return _outside_a_field(error)
+    if isinstance(original, GraphQLError):
+        return original if _is_wrong_result(original) else None
+    if original is None or not _is_wrapped(original, error) or _is_refusal(original):
+        return None
+    if type(original) is TypeError and adapter.raised_in(original) == "strawberry.relay.types":
+        match = _WRONG_NODE.fullmatch(str(original))  # its text has the node, field by field
+        return errcore.BadRequest(match[1] + match[2]) if match else original
+    return original
+
+
+def _outside_a_field(error: GraphQLError) -> BaseException | None:
+    original: BaseException | None = error
+    while isinstance(original, GraphQLError):
+        original = original.original_error
+    if original is None:
+        return None
+    calls = adapter.calls_in(original)
+    is_the_librarys = bool(calls) and all(_is_library(call.module) for call in calls)
+    if calls and calls[0].module.startswith(_SCALAR_CALLERS):
+        is_refused = is_the_librarys or isinstance(original, ValueError | TypeError)
+        return None if is_refused else original
+    is_bad_query = is_the_librarys and (
+        type(original).__module__.partition(".")[0] in _LIBRARIES
+        or isinstance(original, RecursionError)
+        or any(call.module.startswith("graphql.language.") for call in calls)
+    )
+    is_left = is_bad_query or not _is_wrapped(original, error) or _is_refusal(original)
+    return None if is_left else original
+
+
+def _is_wrapped(original: BaseException, error: GraphQLError) -> bool:
+    """The application's own error may have a cause too, but says something else."""
+    if error.original_error is not original:
+        return False
+    return error.message in (str(original), str(getattr(original, "message", original)))
+
+
+def _is_wrong_result(error: GraphQLError) -> bool:
+    """graphql-core and the built-in scalars say so with a GraphQLError that quotes the value."""
+    calls = adapter.calls_in(error)
+    if not calls or not _is_library(calls[-1].module):
+        return False
+    is_from_a_leaf = any(call.function == "complete_leaf_value" for call in calls)
+    return is_from_a_leaf or _WRONG_RESULT.match(error.message) is not None
+
+
+def _is_refusal(error: BaseException) -> bool:
+    calls = adapter.calls_in(error)
+    while calls and calls[-1].module.partition(".")[0] in sys.stdlib_module_names:
+        calls.pop()
+    if calls and calls[-1].function in _REFUSING.get(calls[-1].module, ()):
+        return True
+    if type(error).__name__ == "GlobalIDValueError":
+        return True
+    while calls and calls[-1].module.partition(".")[0] in ("django", "django_filters"):
+        if calls.pop().module.startswith(_DJANGO_ROWS):
+            return False  # it is about the server's own data
+    is_from_a_bridge = bool(calls) and calls[-1].module.partition(".")[0] in _DJANGO_BRIDGES
+    return is_from_a_bridge and any(cls.__name__ in _DJANGO_REFUSALS for cls in type(error).__mro__)
+
+
+def _is_library(module: str) -> bool:
+    package = module.partition(".")[0]
+    return package in _LIBRARIES or package in _DJANGO_BRIDGES or package in sys.stdlib_module_names
