@@ -184,7 +184,7 @@ def oldest(session: nox.Session) -> None:
     libraries += ["quart<0.19", "sse-starlette<3.0.4"]
     libraries += ["grpcio-tools==1.68.0", "google-api-core==2.24.0"]
     also = [*sorted(floors.values()), *OLDEST, *libraries]
-    install(session, "tests", also=also, without=("fastmcp",))  # which needs Starlette 1
+    install(session, "tests", also=also, without=("fastmcp", "ariadne"))  # which need Starlette 1
     session.run("pytest", *(session.posargs or IN_PARALLEL))
 
 
@@ -223,7 +223,7 @@ def generators(session: nox.Session) -> None:
 
 @nox.session
 def node_clients(session: nox.Session) -> None:
-    """The example services, read by the official gRPC and MCP clients for Node. Needs npm."""
+    """The example services, read by the gRPC, MCP and Apollo clients for Node. Needs npm."""
     also = ["fastmcp", "sentry-sdk", f"--editable={ROOT / 'examples/acme-errors'}"]
     install(session, "demo", "frameworks", also=also)
     session.run("python", "tests/node_clients/run.py", session.create_tmp())
@@ -237,6 +237,18 @@ def mcp_versions(session: nox.Session, library: str) -> None:
     install(session, adapters=["mcp", "starlette"], also=also)
     files = ["tests/protocols/test_mcp.py", "tests/protocols/test_mcp_ways.py"]
     session.run("pytest", "--noconftest", *files, *session.posargs)
+
+
+@nox.session
+def graphene(session: nox.Session) -> None:
+    """The GraphQL tests on Graphene, which needs an older graphql-core. Takes --bench."""
+    also = ["graphene-django", "django-filter", "ariadne", "pytest", "fastapi", "uvicorn"]
+    install(session, also=[*also, "websockets", "sentry-sdk", "httpx"])
+    if session.posargs == ["--bench"]:
+        session.run("python", "benchmarks/graphql_queries.py")
+    else:
+        files = map(str, sorted(ROOT.glob("tests/protocols/test_graphql*.py")))
+        session.run("pytest", "--noconftest", *files, *session.posargs)
 
 
 @nox.session

@@ -8,6 +8,7 @@ from functools import partial
 import apps
 import by_hand
 import core
+import graphql_queries
 import grpc_calls
 import mcp_calls
 import throughput
@@ -60,6 +61,7 @@ TABLES = {
     "hand": (["time / hand-written", "shared policy", "default policy"], by_hand.rows),
     "grpc": (["gRPC", "success / empty interceptor", "failure / by hand"], grpc_calls.rows),
     "mcp": (["MCP", "success / stock"], mcp_calls.rows),
+    "graphql": (["time / stock", "a success", "10,000 failing items"], graphql_queries.rows),
     "core": (["the core", "ratio"], core.rows),
 }
 

@@ -33,7 +33,15 @@ def _batch_size(batch: Batch) -> int:
 
 
 def compare(measured: Batch, baseline: Batch, rounds: int) -> Comparison:
-    count = min(_batch_size(measured), _batch_size(baseline))
+    return _compare(measured, baseline, rounds, min(_batch_size(measured), _batch_size(baseline)))
+
+
+def compare_slow(measured: Batch, baseline: Batch) -> Comparison:
+    """For work that takes a good part of a second."""
+    return _compare(measured, baseline, rounds=7, count=1)
+
+
+def _compare(measured: Batch, baseline: Batch, rounds: int, count: int) -> Comparison:
     gc.collect()
     pairs = []
     for round_ in range(rounds):

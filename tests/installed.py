@@ -41,6 +41,8 @@ for name in sys.argv[1:]:
         subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", "mcp"], check=True)
         importlib.invalidate_caches()
         pipeline = adapter.install(importlib.import_module("mcp.server").MCPServer("app"))
+    elif name == "graphql":
+        pipeline = adapter.Formatter().pipeline
     elif name == "grpc":
         pipeline = adapter.Interceptor().pipeline
     elif name == "django":

@@ -44,7 +44,7 @@ MENTIONED = [
     ("opentelemetry.instrumentation.falcon", '"opentelemetry-falcon.exc"'),
     ("grpc._server:_Context.abort", "raise Exception()"),
     ("fastmcp.tools.function_tool", "def _validate_input("),
-    ("fastmcp.server.providers.wrapped_provider", "self._inner ="),
+    ("fastmcp.server.dependencies", "_srctx=ctx"),
     ("mcp.server.mcpserver.server", "self._lowlevel_server ="),
     ("fastmcp.prompts.function_prompt:FunctionPrompt._convert_string_arguments", "param_name"),
 ]

@@ -303,3 +303,23 @@ def test_pydantics_context_keeps_the_schemas_facts_and_loses_the_input():
         {"loc": ["pet"], "ctx": {"discriminator": "'kind'", "expected_tags": "'cat', 'dog'"}},
         {"loc": ["pin"]},
     ]
+
+
+@pytest.mark.parametrize("sent", ['{"code": "no"}', "<h1>Not allowed</h1>"])
+def test_a_description_that_a_werkzeug_errors_body_withholds_is_not_sent(sent):
+    cls = type("Quiet", (werkzeug.exceptions.Forbidden,), {"get_body": lambda *_: sent})
+    app = flask.Flask(__name__)
+    app.get("/")(lambda: throw(cls("private")))
+    errcore_flask.install(app)
+    response = app.test_client().get("/")
+    assert response.status_code == 403 and "private" not in response.text
+
+
+@pytest.mark.parametrize("sent", [{}, {"description": "Not allowed"}])
+def test_nor_is_what_a_falcon_error_withholds(serve, sent):
+    cls = type("Quiet", (falcon.HTTPError,), {"to_dict": lambda *_: sent})
+    app = falcon.App()
+    app.add_sink(lambda *_: throw(cls(403, title="private", description="private", code="private")))
+    errcore_falcon.install(app)
+    reply = serve(app)("/")
+    assert reply.json.get("detail") == sent.get("description") and b"private" not in reply.body

@@ -406,3 +406,38 @@ def test_a_request_without_a_body_has_its_fault_in_the_query():
 
     [fault] = installed(on_flask(view=view), None).test_client().post("/?n=a").json["errors"]
     assert (fault["location"], fault["pointer"]) == ("query", "#/n")
+
+
+PASSING_ON = [
+    ("pydantic", lambda error: ({"error": {"code": "bad", "details": error.errors()}}, 400)),
+    ("jsonschema", lambda error: ({"message": "Bad login", "details": str(error)}, 400)),
+    ("pydantic", lambda error: flask.abort(400, {"errors": error.errors()})),
+    ("jsonschema", lambda error: flask.abort(400, [error.message])),
+    ("pydantic", lambda error: flask.abort(400, error.json(include_url=False, indent=2))),
+    ("pydantic", lambda error: flask.abort(400, f"Bad login: {error}")),
+    ("marshmallow", lambda error: ({"message": error.messages, "code": "bad"}, 400)),
+]
+
+
+@pytest.mark.parametrize(("library", "respond"), PASSING_ON)
+def test_a_librarys_error_deeper_in_a_body(library, respond):
+    def view():
+        try:
+            CHECKS[library](flask.request.json)
+        except Exception as error:
+            return respond(error)
+
+    app = installed(on_flask(view=view), {"handle_returned": "all"})
+    response = app.test_client().post("/", json={"password": PASSWORD})
+    assert [each["pointer"] for each in response.json["errors"]] == ["#/password"]
+    assert PASSWORD not in response.text
+    assert ("Bad login" in str(respond.__code__.co_consts)) == (
+        response.json["detail"] == "Bad login"
+    )
+
+
+@pytest.mark.parametrize("place", ["[01]", "['\\x']", f"[{'9' * 5000}]", "['x']"])
+def test_a_clients_text_that_imitates_jsonschemas_is_only_text(place, caplog):
+    said = f"No user a\n\nFailed validating 'type' in schema:\n b\n\nOn instance{place}:\n c"
+    app = installed(on_flask(view=lambda: ({"error": said}, 404)), {"handle_returned": "all"})
+    assert app.test_client().post("/").json["detail"].startswith("No user a") and not caplog.records

@@ -3,6 +3,7 @@
 import asyncio
 import concurrent.futures
 import importlib
+import multiprocessing
 import subprocess
 import sys
 
@@ -49,6 +50,10 @@ def kept_for_later():
 def catch_all(function, quote=str):
     try: function()
     except Exception as error: raise ValueError(f"Failed: {quote(error)}")
+def lookup():
+    try: {}["advice"]
+    except KeyError as error: raise ValueError(f"No {error}") from None
+def from_a_pool(future): raise future.exception()
 def crash(): raise RuntimeError("private")
 """
 RULE = {"raised_in": ["store"], "status": 400, "detail": "{message}"}
@@ -147,11 +152,13 @@ def test_a_name_that_could_never_fit_fails_at_start_up(given):
         errcore.Policy(exceptions={"ValueError": RULE | {"raised_in": given}})
 
 
-@pytest.mark.parametrize("quote", [str, repr, lambda error: error.args[0]])
+@pytest.mark.parametrize(
+    "quote", [str, repr, lambda error: error.args[0], lambda error: str(error)[:25]]
+)
 @pytest.mark.parametrize(
     ("name", "is_kept"),
     [
-        *((name, True) for name in ("on_purpose", "translated", "parser")),
+        *((name, True) for name in ("on_purpose", "translated", "parser", "lookup")),
         *((name, False) for name in ("operation", "library", "crash", "passed_on", "assertion")),
     ],
 )
@@ -165,3 +172,9 @@ def test_a_catch_all_passes_on_only_what_it_may_quote(folder, name, is_kept, quo
     assert answer(twice)[0] == 400
     status, detail = answer(twice, policy)
     assert (status, detail and detail[:15]) == ((400, "Failed: Failed:") if is_kept else CRASH)
+
+
+def test_a_failure_in_another_process_stays_a_crash(folder):
+    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        future = pool.submit(int, "private")
+        assert answer(lambda: importlib.import_module("store").from_a_pool(future)) == CRASH

@@ -40,6 +40,17 @@ def try_grpc(cleanup):
     print("@grpc/grpc-js reads a declared error, violations and a hidden crash")
 
 
+def try_graphql(cleanup):
+    seen = node("graphql.js", Service(cleanup, "graphql", "errors.toml").port)
+    declared, invalid, crash = seen["declared"], seen["invalid"], seen["crash"]
+    assert declared["message"] == "Sie haben 30, der Preis ist 50."
+    assert (declared["extensions"]["code"], declared["extensions"]["cost"]) == ("out_of_credit", 50)
+    assert invalid["extensions"]["code"] == "BAD_USER_INPUT"
+    assert [each["pointer"] for each in invalid["extensions"]["errors"]] == ["#/quantity"]
+    assert (crash["path"], crash["extensions"]["request_id"]) == (["ledgerTotal"], "from-node")
+    print("Apollo Client reads a declared error, violations and a hidden crash")
+
+
 def try_mcp(name, folder, tool, arguments, resource, *server):
     calls = [["callTool", {"name": tool, "arguments": each}] for each in (arguments, {})]
     calls.append(["readResource", {"uri": resource}])
@@ -69,6 +80,7 @@ quiet = ["--silent", "--no-audit", "--no-fund", "--no-update-notifier"]
 subprocess.run(["npm", "install", *quiet], cwd=FOLDER, check=True)
 with contextlib.ExitStack() as stack:
     try_grpc(stack)
+    try_graphql(stack)
     shop = [sys.executable, "-m", "services.mcp_service", "errors.toml"]
     order = {"item": "tea", "quantity": 5}
     try_mcp("the example shop", EXAMPLES, "place_order", order, "shop://ledger", *shop)

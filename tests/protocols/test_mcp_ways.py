@@ -414,21 +414,27 @@ def with_code_mode(is_mounted):
     server.add_transform(module.CodeMode())
     if not is_mounted:
         return server
+    if is_mounted == "renamed":
+        server.add_transform(fastmcp.server.transforms.Namespace("in"))
+        return server
     (parent := new_server("fastmcp")).mount(server, namespace="in")
     return parent
 
 
 def scripts(server, is_mounted, *codes):
-    return answers(server, *(("tool", "in_" * is_mounted + "execute", {"code": c}) for c in codes))
+    return answers(
+        server, *(("tool", "in_" * bool(is_mounted) + "execute", {"code": c}) for c in codes)
+    )
 
 
 CALL = "return await call_tool('act', %r)"
 CATCH = f"try:\n    {CALL}\nexcept Exception as error:\n    return str(error)"
 
 
-@pytest.mark.parametrize("is_mounted", [False, True])
+@pytest.mark.parametrize("is_mounted", [False, True, "renamed"])
 @pytest.mark.parametrize("script", [CALL, CATCH])
 def test_the_calls_of_a_models_script_are_the_clients(script, is_mounted, caplog):
+    script = script.replace("'act'", "'in_act'") if is_mounted == "renamed" else script
     codes = [script % {"how": how} for how in (*HOWS, [PRIVATE])]
     [stock] = scripts(with_code_mode(is_mounted), is_mounted, codes[0])
     *seen, bad = scripts(installed(with_code_mode(is_mounted)), is_mounted, *codes)
@@ -519,3 +525,74 @@ def test_a_tasks_dependency_that_fails_is_hidden_and_logged(caplog):
     [seen] = as_tasks(installed(with_task(needy)), "well")
     assert seen.text == "Internal Server Error" and PRIVATE not in json.dumps(seen.answer)
     assert PRIVATE in caplog.text
+
+
+@pytest.mark.skipif(FASTMCP < (3, 0), reason="needs FastMCP's call_tool")
+@pytest.mark.parametrize("is_on_the_parent", [True, False])
+def test_a_mounted_servers_failure_stops_the_parents_tool(is_on_the_parent, caplog):
+    parent = new_server("fastmcp")
+    parent.mount(installed(with_tool(new_server("fastmcp"))), namespace="in")
+
+    @parent.tool()
+    async def check_out() -> str:
+        await parent.call_tool("in_act", {"how": "crash"})
+        return "shipped"
+
+    [seen] = answers(installed(parent) if is_on_the_parent else parent, ("tool", "check_out", {}))
+    assert seen.text.startswith("Internal Server Error") and errors_in(caplog) == ["errcore"]
+
+
+@needs_fastmcp
+def test_the_parents_middleware_can_try_a_mounted_tool_again(caplog):
+    hows = ["well", "crash"]
+
+    class Again(fastmcp.server.middleware.Middleware):
+        async def on_call_tool(self, context, call_next):
+            try:
+                return await call_next(context)
+            except Exception:
+                return await call_next(context)
+
+    parent = installed(new_server("fastmcp"))
+    parent.add_middleware(Again())
+    parent.mount(installed(with_tool(new_server("fastmcp"), lambda: act(hows.pop()))))
+    assert answers(parent, ("tool", "act", {}))[0].text == "done"
+    assert "errcore" not in errors_in(caplog)
+
+
+@pytest.mark.parametrize("library", LIBRARIES)
+def test_awaiting_a_task_that_someone_else_has_cancelled_is_a_crash(library, caplog):
+    async def wait() -> str:
+        (task := asyncio.create_task(asyncio.Event().wait())).cancel()
+        return await task
+
+    [seen] = answers(installed(with_tool(new_server(library), wait)), ("tool", "act", {}))
+    assert seen.data["status"] == 500 and errors_in(caplog) == ["errcore"]
+
+
+def test_a_completion_is_answered_too(caplog):
+    server = installed(prompt(new_server("mcp")))
+
+    @server.completion()
+    async def complete(reference, argument, context):
+        act(argument.value)
+
+    seen = answers(server, *(("completion", "act", {"how": how}) for how in HOWS[1:]))
+    assert_are_answered([seen[0], *seen])
+    assert errors_in(caplog) == ["errcore"] * 2
+
+
+def test_a_tasks_bad_argument_is_named():
+    async def count(how: int) -> str:
+        return "done"
+
+    async def run():
+        async with fastmcp.Client(installed(with_task(count))) as client:
+            options = {"task": True} if FASTMCP < (4, 0) else {}
+            result = await client.call_tool(
+                "act", {"how": PRIVATE}, raise_on_error=False, **options
+            )
+            return await result if options else result
+
+    with_task(count)  # which may skip
+    assert asyncio.run(run()).content[0].text.endswith("- how: must be an integer")

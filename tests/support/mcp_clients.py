@@ -60,6 +60,11 @@ async def ask(client, kind, target, arguments):
         with anyio.fail_after(arguments.pop("seconds", PATIENCE)):
             if kind == "list":
                 result = await getattr(client, f"list_{target}")()
+            elif kind == "completion":
+                reference = mcp.types.PromptReference(type="ref/prompt", name=target)
+                result = await client.complete(
+                    reference, {"name": "how", "value": arguments["how"]}
+                )
             elif kind == "resource":
                 result = await client.read_resource(target)
             else:

@@ -80,6 +80,7 @@ class Installation:
         request = LitestarRequest(scope)
         sender = adapter.ASGISender(self.coverage, scope, send, LitestarRequest)
         token = adapter.current_pipeline.set(self.coverage.pipeline_for(request.app_path))
+        request_token = adapter.current_request.set(lambda: request)
         try:
             await app(scope, sender.watching(receive), sender.send)
             return await sender.finish()
@@ -89,6 +90,7 @@ class Installation:
             await sender.fail(unwrapped(error))
         finally:
             adapter.current_pipeline.reset(token)
+            adapter.current_request.reset(request_token)
         return sender.abort_if_unfinished()
 
 

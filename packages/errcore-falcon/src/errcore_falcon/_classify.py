@@ -44,16 +44,16 @@ def classify(
             )
     elif status in (415, 500) and adapter.raised_in(error).startswith("falcon."):
         return adapter.http_envelope(status, None, error.headers)
-    envelope = adapter.http_envelope(status, error.description, error.headers)
-    envelope.title = _custom_title(error, status)
-    if error.code is not None:
-        envelope.code = str(error.code)
-    if error.link is not None:
+    sent = _document_of(error)  # a subclass may withhold or replace any of its attributes
+    envelope = adapter.http_envelope(status, sent.pop("description", None), error.headers)
+    envelope.title = _custom_title(sent.pop("title", None), status)
+    if sent.get("code") is not None:
+        envelope.code = str(sent.pop("code"))
+    if error.link is not None and sent.get("link") == error.link:
         envelope.type = error.link["href"]
-        if error.link["text"] != _STOCK_LINK:
-            envelope.extensions["link"] = error.link
-    if members := _own_members(error):
-        envelope.extensions |= members
+        if error.link["text"] == _STOCK_LINK:
+            del sent["link"]
+    envelope.extensions |= sent
     return envelope
 
 
@@ -94,11 +94,11 @@ def _as_falcon_sends_it(
     return envelope
 
 
-def _custom_title(error: falcon.HTTPError, status: int) -> Any:
+def _custom_title(given: Any, status: int) -> Any:
     """By default the title is the status line, whose reason may be the application's."""
-    if isinstance(error.title, int):  # Falcon 3 takes the status as it was given
+    if isinstance(given, int):  # Falcon 3 takes the status as it was given
         return None
-    title = error.title.removeprefix(f"{status} ") if isinstance(error.title, str) else error.title
+    title = given.removeprefix(f"{status} ") if isinstance(given, str) else given
     is_stock = title in (falcon.code_to_http_status(status)[4:], _PHRASES.get(status), "")
     return None if is_stock else title
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from markupsafe import escape
 from werkzeug.exceptions import (
     BadRequest,
     BadRequestKeyError,
@@ -65,7 +66,8 @@ def _with_own_body(
     except Exception:  # the error is still the answer
         return described
     envelope = adapter.body_envelope(described.status, data, error.get_headers(), request, policy)
-    envelope.detail = envelope.detail or described.detail
+    if not envelope.detail and str(escape(described.detail)).encode(errors="replace") in data:
+        envelope.detail = described.detail  # only if the body does not withhold it
     return envelope
 
 

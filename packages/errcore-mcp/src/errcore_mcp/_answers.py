@@ -48,7 +48,12 @@ def _text(envelope: errcore.ErrorEnvelope, members: dict[str, Any]) -> str:
     lines += [f"- {_field(each)}{each.detail}" for each in envelope.violations]
     if envelope.code:
         lines.append(f"Code: {envelope.code}")
-    skipped = (*_IN_THE_TEXT, "retry_after", *["errors"] * bool(envelope.violations))
+    says_nothing = envelope.members and not any(m.detail or m.code for m in envelope.members)
+    skipped = (
+        *_IN_THE_TEXT,
+        "retry_after",
+        *["errors"] * bool(envelope.violations or says_nothing),
+    )
     if rest := {name: value for name, value in members.items() if name not in skipped}:
         lines.append(f"Data: {json.dumps(rest, ensure_ascii=False)}")
     if (seconds := envelope.retry_after) is not None:

@@ -60,7 +60,13 @@ def faults_in(chain: list[BaseException]) -> list[Fault]:
     """Return the faults in a call's arguments, or none if it failed for another reason."""
     *wrappers, error = chain
     if wrappers and _blames_the_caller(wrappers[-1]) and is_pydantic_error(error):
-        return [dict(fault) for fault in error.errors()]
+        last = adapter.calls_in(wrappers[-1])[-1]  # FastMCP 3 checks a task's one by one
+        name = (
+            [last.variables["name"]]
+            if last.function == "coerce_task_arguments" and "hints" in last.variables
+            else []
+        )
+        return [{**fault, "loc": (*name, *fault["loc"])} for fault in error.errors()]
     return _faults_of_a_transformed_tool(error) or _faults_of_a_function(error)
 
 

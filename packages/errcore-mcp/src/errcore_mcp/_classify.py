@@ -6,7 +6,6 @@ import errcore
 from errcore import adapter
 
 from ._arguments import is_pydantic_error
-from ._code_mode import is_scripts_error
 from ._request import Request
 
 
@@ -19,8 +18,6 @@ def classify(
         faults = [fault | {"loc": ("body", *fault["loc"])} for fault in bad.faults]
         violations = adapter.read_pydantic_errors(faults, bad.arguments or {})
         return adapter.validation_envelope(violations, policy)
-    if is_scripts_error(error):
-        return errcore.ErrorEnvelope(400, detail=str(error))
     if is_pydantic_error(error) and adapter.client_location(error, policy, None) is None:
         return adapter.unhandled(error)  # a bad result, or the server's own data
     return None

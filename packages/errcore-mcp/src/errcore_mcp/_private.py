@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 PROMPT_CHECKER = "_convert_string_arguments"
@@ -36,11 +36,6 @@ def replace_error_results(server: Any, function: Callable[[str], object]) -> Non
     server._make_error_result = lambda message: function(message) or make(message)
 
 
-def mounted_servers(server: Any) -> Iterator[Any]:
-    """Yield the servers below one of FastMCP 3 or 4. A namespace wraps their provider."""
-    for provider in getattr(server, "providers", ()):
-        while hasattr(provider, "_inner"):
-            provider = provider._inner
-        if hasattr(child := getattr(provider, "server", provider), "middleware"):
-            yield child
-        yield from mounted_servers(child)
+def params_of(mcp_request: object) -> Any:
+    """Return the client's own parameters from the request context of FastMCP 4."""
+    return getattr(getattr(mcp_request, "_srctx", None), "params", None) or {}

@@ -10,7 +10,7 @@ from errcore import adapter
 
 from . import _low_level, _low_level1, _private
 from ._guard import Guard, hold_records_of
-from ._request import Call, call_of
+from ._request import KINDS, Call, call_of
 from ._results import IS_SDK_1
 
 _METHODS = {
@@ -54,13 +54,18 @@ def _around_the_methods(guard: Guard) -> _Method:
     """Listings, completions and the application's middleware do not pass those methods."""
 
     async def answer_failures(context: Any, call_next: Any) -> Any:
+        if context.request_id is None:  # a notification
+            return await call_next(context)
+        call = call_of(context.method, context.params, context, context)
+        send = _low_level.sender_for(context.method)
+        if context.method not in KINDS:
+            return await guard.run_for_client(call_next(context), call, send)
         try:
             return await call_next(context)
         except Exception as error:
-            call = call_of(context.method, context.params, context, context)
-            if context.request_id is None or (answer := guard.answer_outside(error, call)) is None:
+            if (answer := guard.answer_outside(error, call)) is None:
                 raise
-        return _low_level.sender_for(context.method)(answer)
+        return send(answer)
 
     return answer_failures
 

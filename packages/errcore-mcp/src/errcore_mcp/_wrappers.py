@@ -7,11 +7,12 @@ from errcore import adapter
 
 from ._arguments import is_pydantic_error
 
-_LIBRARIES = ("mcp.", "mcp_types.", "fastmcp.")
+_LIBRARIES = ("mcp.", "mcp_types.", "fastmcp.", "fastmcp_tasks.")
 _PROTOCOL_ERRORS = ("MCPError", "McpError")
 # The SDK 1.x refuses a request with a plain ValueError.
-_REFUSALS = ("Unknown ", "Missing required arguments")
+_REFUSALS = ("Unknown ", "Missing required arguments", "Client does not support")
 _OPENAPI = ("fastmcp.server.providers.openapi.", "fastmcp.server.openapi")
+_WRAPPING_IN_PROTOCOL_ERRORS = ("fastmcp.server.middleware.", "mcp.server.mcpserver.server")
 _CLIENTS = ("mcp.client.", "fastmcp.client.")
 _PROXIES = ("fastmcp.server.proxy", "fastmcp.server.providers.proxy")
 _REQUEST_CHECKERS = ("mcp.server.runner", "mcp_types.methods")
@@ -31,7 +32,7 @@ def _wrapped_by(error: BaseException) -> BaseException | None:
     if not calls or not (last := calls[-1]).module.startswith(_LIBRARIES):
         return None
     is_protocol_error = any(cls.__name__ in _PROTOCOL_ERRORS for cls in type(error).__mro__)
-    if is_protocol_error and not last.module.startswith("fastmcp.server.middleware."):
+    if is_protocol_error and not last.module.startswith(_WRAPPING_IN_PROTOCOL_ERRORS):
         return None
     inner = error.__cause__
     if inner is None and not error.__suppress_context__ and error.__context__ is not None:

@@ -218,6 +218,8 @@ def names_of_raiser(error: BaseException) -> set[str]:
     """
     if not (entries := _own_entries(error)) or not _is_raise(entries[-1]):
         return set()
+    if type(error.__cause__).__name__.endswith("RemoteTraceback"):  # another process made it
+        return set()
     frame = entries[-1].tb_frame
     if isinstance(error, AssertionError) and type(error).__name__ not in frame.f_code.co_names:
         return set()

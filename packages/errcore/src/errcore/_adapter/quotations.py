@@ -13,6 +13,7 @@ from typing import Any
 
 from .._model.violations import Violation
 from .._validation import jsonschema_reader
+from .._validation.pydantic import are_pydantic_errors
 
 _JSONSCHEMA = re.compile(r"\n\nFailed validating '(\w+)' in schema.*:\n")
 _INSTANCE = re.compile(r"\n\nOn instance(.*):\n")
@@ -25,7 +26,10 @@ def violations_in(text: str) -> list[Violation]:
     """Read the text of jsonschema's error, which has the schema and the value as literals."""
     if not ((rule := _JSONSCHEMA.search(text)) and (place := _INSTANCE.search(text, rule.end()))):
         return []
-    path = [ast.literal_eval(step) for step in _STEP.findall(place[1])]
+    try:
+        path = [ast.literal_eval(step) for step in _STEP.findall(place[1])]
+    except (SyntaxError, ValueError):  # a client's text that only looks like it
+        return []
     with suppress(Exception):
         schema = ast.literal_eval(text[rule.end() : place.start()].strip())
         error: Any = SimpleNamespace(
@@ -37,7 +41,26 @@ def violations_in(text: str) -> list[Violation]:
             schema_path=[],
         )
         return list(jsonschema_reader.read(error))
-    return [Violation(path, "invalid")]
+    # A schema or a value may have a part that is no literal.
+    return [Violation(path, "invalid")] if text[rule.end() :].lstrip().startswith("{") else []
+
+
+def without_quotations(node: Any, found: list[Violation]) -> Any:
+    """Return a member without the input that a library's faults in it quote.
+
+    A text of jsonschema's becomes None, and its violations are added to `found`.
+    """
+    if isinstance(node, str) and (faults := violations_in(node)):
+        found += faults
+        return None
+    if isinstance(node, list) and are_pydantic_errors(node):
+        return [{k: v for k, v in fault.items() if k not in ("input", "ctx")} for fault in node]
+    if isinstance(node, list):
+        return [without_quotations(item, found) for item in node]
+    if isinstance(node, dict):
+        kept = {name: without_quotations(item, found) for name, item in node.items()}
+        return {name: item for name, item in kept.items() if item is not None or node[name] is None}
+    return node
 
 
 def drop_quoted_values(document: dict[str, Any]) -> None:

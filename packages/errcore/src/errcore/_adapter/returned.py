@@ -26,7 +26,7 @@ from .._safety import limits
 from .headers import drop_body_headers
 from .locating import locate_faults
 from .pages import message_in_page
-from .quotations import drop_quoted_values, violations_in
+from .quotations import drop_quoted_values, violations_in, without_quotations
 from .reshaping import envelope_of
 
 _PAGE = re.compile(
@@ -127,6 +127,9 @@ def envelope_in(
         locate_faults(document, request)
         drop_quoted_values(document)
         found = envelope_of(document, status, headers, policy)
+        quoted: list[Violation] = []
+        found.extensions = without_quotations(found.extensions, quoted)
+        found.violations = found.violations or quoted
         if compiled(policy).is_stock and isinstance(document.get("detail"), dict):
             found.code = None  # it is still in that mapping
         if not found.detail and keeps_words:

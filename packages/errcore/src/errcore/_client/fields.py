@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from .._dialects.members import names_matching, read_violation, steps_of, text_at
@@ -62,6 +63,13 @@ def extract_violations(remaining: dict[str, Any], envelope: ErrorEnvelope) -> No
                 name != "details" and _holds_only_violations(container, found)
             ):
                 del remaining[name]
+            return
+    for name in names_matching(remaining, ("message", "msg")):
+        with suppress(ValueError):  # which is raised for anything but lists of messages
+            if isinstance(remaining[name], dict) and envelope.status in (400, 422):
+                envelope.violations = list(field_errors(remaining[name], (), (name,)))
+        if envelope.violations:
+            del remaining[name]
             return
     if isinstance(error := remaining.get("error"), dict):
         envelope.violations = list(_violations_under_error(error))

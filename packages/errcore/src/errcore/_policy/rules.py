@@ -14,6 +14,9 @@ from .._safety.exceptions import message_of
 from .._tracebacks import names_of_raiser
 from .attributes import fits
 
+_LINKS = 8
+_START = 20  # characters, since a message may cut what it quotes
+
 
 class Match(NamedTuple):
     name: str
@@ -75,12 +78,19 @@ def _applies(match: Match, error: BaseException, depth: int = 0) -> bool:
 
 
 def _quoted_by(error: BaseException) -> BaseException | None:
-    """Return the exception that was being handled, if the error's message has its text."""
-    message = message_of(error)
-    for handled in filter(None, (error.__cause__, error.__context__)):
-        texts = [message_of(handled), *(text for text in handled.args if isinstance(text, str))]
-        if any(text and text in message for text in (*texts, repr(handled))):
+    """Return the nearest exception behind the error whose text begins to appear in its message."""
+    message, link = message_of(error), error
+    for _ in range(_LINKS):
+        is_disowned = link.__cause__ is None and link.__suppress_context__
+        if (handled := link.__cause__ or link.__context__) is None:
+            break
+        texts = [message_of(handled), repr(handled), *handled.args]
+        if isinstance(handled, KeyError):  # its text is a key, which advice may well name
+            texts = [] if is_disowned else texts[:2]
+        starts = (t.strip().partition("\n")[0][:_START] for t in texts if isinstance(t, str))
+        if any(start and start in message for start in starts):
             return handled
+        link = handled
     return None
 
 

@@ -6,7 +6,9 @@ The same goes for a library's error that a rule has given a status.
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 from urllib.parse import parse_qs
 
@@ -20,6 +22,8 @@ from .._tracebacks import passed_through
 from .blame import as_http_error, client_location
 from .pydantic import are_pydantic_errors
 from .validate import read_violations
+
+_DEPTH = 4
 
 
 def with_library_faults(
@@ -51,23 +55,40 @@ def with_library_faults(
         invalid.status = envelope.status
     if None not in repeating:  # or else all of its members came from the library
         invalid.extensions = {k: v for k, v in envelope.extensions.items() if k not in repeating}
-        invalid.detail = None if is_in_detail else envelope.detail
+    invalid.detail = _own_words(envelope.detail, cause) if is_in_detail else envelope.detail
     invalid.title, invalid.expose = own_title(envelope), envelope.expose
     invalid.headers, invalid.code, invalid.type = envelope.headers, envelope.code, envelope.type
     return invalid
 
 
-def _repeats(said: object, cause: Any) -> bool:
+def _repeats(said: object, cause: Any, depth: int = 0) -> bool:
     """marshmallow's own words quote nothing, and only webargs gives them a location."""
     if is_library_instance(cause, "marshmallow"):
         return said is cause or (said == cause.messages and _from_webargs(cause) is not None)
     is_pydantics = is_library_instance(cause, "pydantic_core")
-    if isinstance(said, list):
-        return is_pydantics and are_pydantic_errors([_as_json(item) for item in said])
-    if not isinstance(said, str):
-        return said is cause
-    text = cause.message if is_library_instance(cause, "jsonschema") else message_of(cause)
-    return text in said or (is_pydantics and said.startswith('[{"type":') and said == cause.json())
+    if is_pydantics and isinstance(said, str) and said.lstrip().startswith("["):
+        with suppress(ValueError, RecursionError):
+            said = json.loads(said)
+    if isinstance(said, str):
+        return any(text in said for text in _texts_of(cause))
+    if is_pydantics and isinstance(said, list) and are_pydantic_errors([*map(_as_json, said)]):
+        return True
+    inside = said.values() if isinstance(said, Mapping) else said if isinstance(said, list) else ()
+    return said is cause or (depth < _DEPTH and any(_repeats(i, cause, depth + 1) for i in inside))
+
+
+def _texts_of(cause: Any) -> list[str]:
+    """Return the library's texts, the longest first."""
+    return [
+        message_of(cause),
+        *([cause.message] if is_library_instance(cause, "jsonschema") else []),
+    ]
+
+
+def _own_words(detail: str | None, cause: Any) -> str | None:
+    """Return what the application has written before the library's text."""
+    text = next((text for text in _texts_of(cause) if detail and text in detail), None)
+    return (detail and text and detail.partition(text)[0].strip(" \n:;,-(['\"")) or None
 
 
 def _as_json(fault: object) -> object:

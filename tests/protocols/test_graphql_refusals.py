@@ -1,0 +1,213 @@
+"""The libraries refuse some arguments with a plain exception, which is no crash."""
+
+import base64
+import importlib.util
+import typing
+
+import pytest
+from django.db import connection, models
+
+import errcore
+import errcore_graphql
+from support import django_site
+from support.graphql_schemas import LIBRARIES, PRIVATE, document_of, execute
+
+django_site.build([])
+
+
+class Fruit(models.Model):
+    name = models.CharField(max_length=5)
+    key = models.UUIDField(null=True)
+
+    class Meta:
+        app_label = "refusals"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _table():
+    with connection.schema_editor() as editor:
+        editor.create_model(Fruit)
+    Fruit.objects.bulk_create([Fruit(name="fig"), Fruit(name="lime")])
+    with connection.cursor() as cursor:  # a row that Django cannot read
+        cursor.execute("UPDATE refusals_fruit SET key = %s WHERE name = 'lime'", [PRIVATE])
+    yield
+    with connection.schema_editor() as editor:
+        editor.delete_model(Fruit)
+    connection.close()
+
+
+def encoded(text):
+    return base64.b64encode(text.encode()).decode()
+
+
+def strawberry_relay():
+    import strawberry
+    from strawberry import relay
+
+    @strawberry.type
+    class Nut(relay.Node):
+        id: relay.NodeID[int]
+        owner: strawberry.Private[str] = PRIVATE
+
+        @classmethod
+        def resolve_nodes(cls, *, info, node_ids, required=False):
+            return [Nut(id=1) for _ in node_ids]
+
+    @strawberry.type
+    class Query:
+        node: relay.Node = relay.node()
+
+        @relay.connection(relay.ListConnection[Nut])
+        def nuts(self) -> typing.Iterable[Nut]:
+            return [Nut(id=1)]
+
+        @strawberry.field
+        def shell(self, id: relay.GlobalID, info: strawberry.Info) -> int | None:
+            return id.resolve_node_sync(info, ensure_type=int)
+
+    return strawberry.Schema(Query)
+
+
+def strawberry_with_django():
+    import strawberry
+    import strawberry_django
+    from strawberry_django.relay import DjangoCursorConnection
+
+    @strawberry_django.type(Fruit, pagination=True)
+    class Plain:
+        name: str
+
+    @strawberry_django.type(Fruit)
+    class Linked(strawberry.relay.Node):
+        name: str
+
+    @strawberry.type
+    class Query:
+        fruit: Plain = strawberry_django.field()
+        fruits: list[Plain] = strawberry_django.field()
+        node: strawberry.relay.Node = strawberry_django.node()
+        linked: DjangoCursorConnection[Linked] = strawberry_django.connection()
+
+    @strawberry.input
+    class Given:
+        name: str
+
+    @strawberry.type
+    class Mutation:
+        plant: Plain = strawberry_django.mutations.create(Given)
+
+    return strawberry.Schema(Query, Mutation)
+
+
+def ariadne_relay():
+    import ariadne
+    from ariadne.asgi import GraphQL
+    from ariadne.contrib.relay import RelayQueryType
+
+    sdl = "interface Node { id: ID! } type Query { node(id: ID!): Node }"
+    return GraphQL(ariadne.make_executable_schema(sdl, *RelayQueryType().bindables))
+
+
+def graphene_with_django():
+    import graphene
+    import graphene_django
+    from graphene_django.filter import DjangoFilterConnectionField
+    from graphene_django.registry import Registry
+
+    class Linked(graphene_django.DjangoObjectType):
+        class Meta:
+            model, fields, filter_fields = Fruit, ("name",), ("key", "id")
+            interfaces, registry = (graphene.relay.Node,), Registry()
+
+    class Query(graphene.ObjectType):
+        node = graphene.relay.Node.Field()
+        fruit = graphene.relay.Node.Field(Linked)
+        linked = DjangoFilterConnectionField(Linked)
+
+    return graphene.Schema(Query)
+
+
+def node(text, field="node"):
+    return f'{{ {field}(id: "{text}") {{ id }} }}'
+
+
+def page(field, arguments):
+    return f"{{ {field}({arguments}) {{ edges {{ cursor }} }} }}"
+
+
+BAD_IDS = [
+    node(text) for text in ("?", "a", encoded("plain"), encoded("Nope:1"), encoded("Query:1"))
+]
+BAD_PAGES = ["first: 1000", "first: -1", "last: 1000", "last: -1"]
+BAD_CURSORS = [
+    f'{name}: "{text}"' for name in ("after", "before") for text in ("?", encoded("a:b"))
+]
+REFUSED = {
+    strawberry_relay: [*BAD_IDS, *(page("nuts", each) for each in BAD_PAGES + BAD_CURSORS)],
+    strawberry_with_django: [
+        *BAD_IDS,
+        *(node(encoded(f"Linked:{key}")) for key in ("99", "abc")),
+        *(page("linked", each) for each in BAD_PAGES + BAD_CURSORS),
+        *(f'{{ fruit(pk: "{key}") {{ name }} }}' for key in ("99", "abc")),
+        "{ fruits(pagination: {offset: -1}) { name } }",
+        'mutation { plant(data: {name: "far too long"}) { name } }',
+    ],
+    ariadne_relay: BAD_IDS,
+    graphene_with_django: [
+        *BAD_IDS,
+        node(encoded("Linked:abc")),
+        node(encoded("Query:1"), "fruit"),
+        *(page("linked", each) for each in (*BAD_PAGES, 'offset: 1, before: "a"', 'id: "?"')),
+    ],
+}
+UNREADABLE_ROWS = {
+    strawberry_with_django: ["{ fruits { name } }", '{ fruit(pk: "2") { name } }'],
+    graphene_with_django: [page("linked", "first: 2"), node(encoded("Linked:2"))],
+}
+
+
+def cases(table):
+    return [
+        pytest.param(build, query, id=f"{build.__name__} {query}")
+        for build, queries in table.items()
+        for query in queries
+        if build.__name__.partition("_")[0] in LIBRARIES
+        and importlib.util.find_spec(build.__name__.replace("_with", "").replace("_relay", ""))
+    ]
+
+
+def run(target, query):
+    if hasattr(target, "http_handler"):
+        return execute(target, query)
+    return document_of(getattr(target, "execute_sync", target.execute)(query))
+
+
+def with_errcore(build, query):
+    reports = []
+
+    @errcore.hookimpl
+    def report(envelope):
+        reports.append(envelope.status)
+
+    errcore_graphql.install(target := build(), plugins=[report])
+    return run(target, query), reports
+
+
+@pytest.mark.parametrize(("build", "query"), cases(REFUSED))
+def test_a_refusal_is_left_alone(build, query):
+    stock = run(build(), query)
+    assert stock["errors"] and with_errcore(build, query) == (stock, [])
+
+
+@pytest.mark.parametrize(("build", "query"), cases(UNREADABLE_ROWS))
+def test_the_same_class_about_the_servers_own_data_is_a_crash(build, query):
+    document, reports = with_errcore(build, query)
+    assert (document["errors"][0]["message"], reports) == ("Internal Server Error", [500])
+
+
+@pytest.mark.skipif("strawberry" not in LIBRARIES, reason="needs Strawberry")
+def test_an_id_of_the_wrong_type_is_refused_without_the_node():
+    query = f'{{ shell(id: "{encoded("Nut:1")}") }}'
+    document, reports = with_errcore(strawberry_relay, query)
+    assert "Nut(id=1" in str(run(strawberry_relay(), query)) and "Nut(" not in str(document)
+    assert "GlobalID requires" in document["errors"][0]["message"] and reports == [400]
