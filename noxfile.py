@@ -127,6 +127,15 @@ def types(session: nox.Session) -> None:
     session.run("mypy", "--strict")
 
 
+@nox.session
+def docs(session: nox.Session) -> None:
+    """The manual as a site, in build/site. A broken link fails. --serve shows it on loopback."""
+    session.install(*nox.project.dependency_groups(PROJECT, "docs"))
+    session.run("zensical", "build", "--strict", "--clean")
+    if session.posargs == ["--serve"]:
+        session.run("zensical", "serve", "--dev-addr=127.0.0.1:8000")
+
+
 @nox.session(python=PYTHONS)
 def pythons(session: nox.Session) -> None:
     """The test suite on each supported Python that is present."""
