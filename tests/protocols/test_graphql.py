@@ -323,6 +323,34 @@ def test_a_data_loader_and_the_applications_own_process_errors(installed, report
     assert seen == [RuntimeError] * 2 and len(reports) == len(errors_in(caplog)) == 1
 
 
+@needs_strawberry
+@pytest.mark.parametrize("query", ['{ act(how: "declared") }', "{ wrongInt }"])
+def test_what_the_application_makes_of_an_answered_error_stays(installed, reports, query):
+    from strawberry.extensions import SchemaExtension
+
+    def rebuilt(error):
+        kept = {name: getattr(error, name) for name in ("nodes", "path", "original_error")}
+        return graphql.GraphQLError(error.message, extensions={"own": True}, **kept)
+
+    class Rebuild(SchemaExtension):
+        def on_operation(self):
+            yield
+            result = self.execution_context.result
+            result.errors = [*map(rebuilt, result.errors)]
+
+    [error] = execute(installed(target_of("strawberry", extensions=[Rebuild])), query)["errors"]
+    assert (error["extensions"], len(reports)) == ({"own": True}, 1)
+
+
+@needs_strawberry
+def test_the_applications_process_errors_can_still_replace_an_error(installed):
+    def mask(errors, execution_context):
+        errors[0] = graphql.GraphQLError("Masked")
+
+    (schema := target_of("strawberry")).process_errors = mask
+    assert execute(installed(schema), '{ act(how: "own") }')["errors"] == [{"message": "Masked"}]
+
+
 @pytest.mark.skipif("graphene" not in LIBRARIES, reason="needs Graphene")
 @pytest.mark.parametrize("where", ["start", "source", "event"])
 def test_a_subscription_of_graphenes(installed, reports, caplog, where):

@@ -1,7 +1,6 @@
 """The libraries refuse some arguments with a plain exception, which is no crash."""
 
 import base64
-import importlib.util
 import typing
 
 import pytest
@@ -66,6 +65,20 @@ def strawberry_relay():
             return id.resolve_node_sync(info, ensure_type=int)
 
     return strawberry.Schema(Query)
+
+
+def strawberry_federation():
+    import strawberry
+
+    @strawberry.federation.type(keys=["id"])
+    class Nut:
+        id: int
+
+    @strawberry.type
+    class Query:
+        nut: Nut | None = None
+
+    return strawberry.federation.Schema(Query)
 
 
 def strawberry_with_django():
@@ -152,6 +165,10 @@ REFUSED = {
         "{ fruits(pagination: {offset: -1}) { name } }",
         'mutation { plant(data: {name: "far too long"}) { name } }',
     ],
+    strawberry_federation: [
+        f"{{ _entities(representations: [{{{given}}}]) {{ __typename }} }}"
+        for given in ('__typename: "Nut", key: 1', '__typename: "Nope"', "id: 1")
+    ],
     ariadne_relay: BAD_IDS,
     graphene_with_django: [
         *BAD_IDS,
@@ -172,7 +189,6 @@ def cases(table):
         for build, queries in table.items()
         for query in queries
         if build.__name__.partition("_")[0] in LIBRARIES
-        and importlib.util.find_spec(build.__name__.replace("_with", "").replace("_relay", ""))
     ]
 
 

@@ -33,6 +33,7 @@ _REFUSING = {
     "graphene_django.rest_framework.mutation": ("get_serializer_kwargs",),
     "graphql.execution.execute": ("assert_valid_execution_arguments",),
     "graphql_relay.connection.array_connection": ("connection_from_array_slice",),
+    "strawberry.federation.schema": ("entities_resolver",),
     "strawberry.relay.types": ("from_id", "resolve_type"),
     "strawberry.relay.utils": ("from_base64", "from_arguments", "_parse_cursor_offset"),
 }
@@ -44,6 +45,7 @@ _DJANGO_ROWS = (
     "django.db.models.sql.compiler",
     "django.db.models.fields.related_descriptors",
 )
+_NO_ENTITY = re.compile(r"Unable to resolve reference for \w+")
 _WRONG_NODE = re.compile(r"(?s)(Cannot resolve\. GlobalID requires .*?), received .*(\. Verify .*)")
 
 
@@ -104,6 +106,8 @@ def _is_refusal(error: BaseException) -> bool:
     if calls and calls[-1].function in _REFUSING.get(calls[-1].module, ()):
         return True
     if type(error).__name__ == "GlobalIDValueError":
+        return True
+    if type(error) is TypeError and _NO_ENTITY.fullmatch(str(error)):  # returned, and not raised
         return True
     while calls and calls[-1].module.partition(".")[0] in ("django", "django_filters"):
         if calls.pop().module.startswith(_DJANGO_ROWS):

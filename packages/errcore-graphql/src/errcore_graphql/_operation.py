@@ -27,6 +27,8 @@ class Operation:
     def __init__(self, embedded: adapter.Embedded, context: object, logger: object = None) -> None:
         """`logger` is where the library would log a crash."""
         self._call, self._context, self._logger = embedded.begin(), context, logger
+        self._answered: dict[int, tuple[object, str]] = {}
+        """For the result in the making, each original error with the message that it got."""
 
     @cached_property
     def _request(self) -> Request:
@@ -52,6 +54,9 @@ class Operation:
             if _sentry.is_answered(error):
                 continue
             identity = id(error.original_error or error)
+            if identity in self._answered and self._answered[identity][1] == error.message:
+                _sentry.mark_answered(error)  # an extension has made it of an answered one
+                continue
             if identity not in failures:
                 failures[identity] = _failure_behind(error)
             if (failure := failures[identity]) is not None:
@@ -78,6 +83,7 @@ class Operation:
                 error.message = envelope.detail or envelope.title
                 error.args, error.extensions = (error.message,), dict(written[id(envelope)])
                 _sentry.mark_answered(error)
+                self._answered[id(error.original_error)] = error.original_error, error.message
 
     def answer_result(self, result: Any) -> Any:
         """Take a result of any kind, also one of `@defer` or `@stream`."""
@@ -89,6 +95,7 @@ class Operation:
         if hasattr(result, "incremental"):
             parts = [*(result.incremental or ()), *(result.completed or ())]
             self.answer(error for part in parts for error in part.errors or ())
+        self._answered.clear()
         return result
 
     async def answer_stream(self, results: AsyncIterator[Any]) -> AsyncGenerator[Any, None]:
