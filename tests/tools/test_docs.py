@@ -16,7 +16,7 @@ from errcore._plugins.manager import HOOKS
 from errcore._wording.english import KINDS
 from support.shorthand import ROOT
 
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("packages/*/README.md")])
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("packages/*/README.md")])
 WITH_EXAMPLES = [page for page in PAGES if re.search("```(py|toml|console)", page.read_text())]
 
 
@@ -42,6 +42,22 @@ def test_every_link_leads_somewhere():
                 headings = re.findall("^#+ (.*)", linked.read_text(), re.MULTILINE)
                 slugs = [re.sub(r"[^\w-]", "", each.lower().replace(" ", "-")) for each in headings]
                 assert anchor in slugs, (path, target, anchor)
+
+
+def test_the_sites_navigation_has_every_page():
+    listed = re.findall(r": (\S+\.md)$", (ROOT / "mkdocs.yml").read_text(), re.MULTILINE)
+    assert sorted(ROOT / "docs" / name for name in listed) == sorted(ROOT.glob("docs/**/*.md"))
+
+
+def test_the_api_reference_has_every_public_name():
+    """A module is rendered whole, except for `errcore`, whose names are listed on two pages."""
+    reference = "".join(path.read_text() for path in ROOT.glob("docs/api/*.md"))
+    pinned = (ROOT / "tests/public_api.txt").read_text()
+    modules = set(re.findall("^::: (.+)", reference, re.MULTILINE))
+    owners = {name.rpartition(".")[0] for name in re.findall(r"^[\w.]+", pinned, re.MULTILINE)}
+    assert {owner for owner in owners if owner.islower()} <= modules
+    listed = re.findall(r"\w+", " ".join(re.findall(r"members: \[([^]]*)", reference)))
+    assert sorted(listed) == sorted(errcore.__all__)
 
 
 def test_every_errcore_name_in_the_node_tables_exists():
