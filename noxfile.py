@@ -153,7 +153,8 @@ def free_threaded(session: nox.Session) -> None:
         "opentelemetry-instrumentation-grpc",
     )
     install(session, "tests", adapters=adapters, without=with_grpcio, pinned=True)
-    folders = ["tests/core", "tests/adapters", "-k", "not grpc", *IN_PARALLEL]
+    ignored = [f"--ignore=tests/adapters/{name}" for name in ("grpc", "mcp")]
+    folders = ["tests/core", "tests/adapters", *ignored, "-k", "not grpc", *IN_PARALLEL]
     # A library that does not declare support would turn the GIL on again.
     session.run("pytest", *(session.posargs or folders), env={"PYTHON_GIL": "0"})
 
@@ -244,7 +245,7 @@ def mcp_versions(session: nox.Session, library: str) -> None:
     """The MCP tests on the oldest and the newest of each supported line."""
     also = [*library.split(), "pytest", "fastapi", "uvicorn", "sentry-sdk", "rich"]
     install(session, adapters=["mcp", "starlette"], also=also)
-    files = ["tests/protocols/test_mcp.py", "tests/protocols/test_mcp_ways.py"]
+    files = ["tests/adapters/mcp/test_answers.py", "tests/adapters/mcp/test_guard.py"]
     session.run("pytest", "--noconftest", *files, *session.posargs)
 
 
@@ -256,7 +257,7 @@ def graphene(session: nox.Session) -> None:
     if session.posargs == ["--bench"]:
         session.run("python", "benchmarks/graphql_queries.py")
     else:
-        files = map(str, sorted(ROOT.glob("tests/protocols/test_graphql*.py")))
+        files = map(str, sorted(ROOT.glob("tests/adapters/graphql/test_*.py")))
         session.run("pytest", "--noconftest", *files, *session.posargs)
 
 

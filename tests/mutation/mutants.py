@@ -26,23 +26,32 @@ from errcore import _safety
 
 WHOLE_MODULES = (
     *(f"_safety.{module.name}" for module in pkgutil.iter_modules(_safety.__path__)),
-    *("_seal", "_stages.redact", "_stages.template", "_stages.classify.groups", "_plugins.guards"),
+    *(
+        "_pipeline.seal",
+        "_pipeline.stages.redact",
+        "_pipeline.stages.template",
+        "_pipeline.stages.classify.exception_groups",
+        "_plugins.guards",
+    ),
 )
 OF_THE_ENVELOPE = ("overwrite_fields", "copy_of", "is_untouched", "conform")
 OF_THE_ADAPTER_KIT = (
-    *("answering", "recognising", "coverage", "holding", "keeping", "late", "sender", "returned"),
-    *("headers", "events", "request_ids"),
+    "coverage",
+    *(f"requests.{name}" for name in ("deferred_reports", "earlier_headers", "service_ids")),
+    *(f"returned_errors.{name}" for name in ("decision", "known_responses", "kept_bodies")),
+    "returned_errors.returned_body",
+    *(f"streams.{name}" for name in ("late_failures", "sender", "events")),
 )
 SERVING_MODULES = (
-    *("_outcome", "wsgi", "asgi", *(f"_adapter.{name}" for name in OF_THE_ADAPTER_KIT)),
+    *("_model.outcome", "wsgi", "asgi", *(f"_adapter.{name}" for name in OF_THE_ADAPTER_KIT)),
     *("errcore_aiohttp._middleware", "errcore_django._response", "errcore_starlette._layers"),
 )
 # Faults that no operator makes: the function, a text of it, and what takes that text's place.
 WRITTEN_OUT = (
-    ("_adapter.sender.ASGISender.send", "if self._is_replaced:", "if False:"),
+    ("_adapter.streams.sender.ASGISender.send", "if self._is_replaced:", "if False:"),
     *(
         (
-            f"_adapter.late.{name}",
+            f"_adapter.streams.late_failures.{name}",
             "event = self._last_event(error)",
             "if not (event := self._last_event(error)): raise self._stand_in()",
         )

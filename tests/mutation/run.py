@@ -1,7 +1,7 @@
 """Fails if the quick tests miss a mutant that harmless.txt does not explain.
 
-Arguments choose mutants by the start of their names, such as `_seal`, `_adapter.sender`,
-`errcore_aiohttp` or `_stages.redact._hide`.
+Arguments choose mutants by the start of their names, such as `_pipeline.seal`, `errcore_aiohttp`
+or `_pipeline.stages.redact._hide`.
 
 `mutmut run` starts pytest anew for each mutant, which takes longer than most need to be killed.
 Here pytest collects once, and each mutant lives in a fork, so no file is ever changed.
@@ -29,9 +29,22 @@ from _pytest.runner import runtestprotocol
 HERE = Path(__file__).parent
 # These need no server and no fixture of tests/conftest.py, which imports every framework.
 FILES = (
-    *("errors", "formats", "hiding", "messages", "odd_values", "own_shape", "plugins", "rules"),
-    *("scrubbing", "secrets", "bounds", "sealing", "secret_shapes", "templating", "withholding"),
-    "amending",
+    "model/test_errors.py",
+    "pipeline/stages/test_redact.py",
+    "pipeline/stages/test_redact_debug.py",
+    "pipeline/stages/test_template.py",
+    "pipeline/test_seal.py",
+    "plugins/dialects/test_custom.py",
+    "plugins/dialects/test_formats.py",
+    "plugins/reporters/test_stand_ins.py",
+    "plugins/test_manager.py",
+    "policy/test_rules.py",
+    "safety/test_documents.py",
+    "safety/test_limits.py",
+    "safety/test_secret_text.py",
+    "safety/test_secrets.py",
+    "safety/test_values.py",
+    "wording/test_messages.py",
 )
 # Words in the names of tests that are slow, or that repeat another in a further dialect.
 LEFT_OUT = (
@@ -44,14 +57,30 @@ OF_TEXT = (
     "the_cut_never",
     "ordinary_text",
     "a_secret_key_is",
-    "test_secret_shapes",
+    "test_secret_text",
 )
 SEARCHING_TEXT = ("_safety.secret", "_safety.prose")
-# With tests/adapters, these send requests through the middlewares.
-ALSO_SERVING = ("amending", "kept", "own_shape", "shape_presets")
+# These send requests through the middlewares.
+SERVING = (
+    "adapters/aiohttp",
+    "adapters/all_frameworks",
+    "adapters/django",
+    "adapters/falcon",
+    "adapters/flask",
+    "adapters/starlette",
+    "core/adapter",
+    "core/plugins/dialects/test_custom.py",
+    "core/plugins/dialects/test_custom_presets.py",
+    "core/plugins/dialects/test_stock_words.py",
+    "core/plugins/reporters/test_sentry_and_opentelemetry.py",
+    "core/plugins/validation/test_wrapped_errors.py",
+    "core/safety/test_documents.py",
+    "core/test_wsgi.py",
+    "core/tracebacks",
+)
 # Left out, since they would take most of the time.
 SLOW_TO_SERVE = (
-    *("test_logging.py", "test_invariance.py", "test_threads.py", "test_contract.py"),
+    *("test_invariance.py", "test_threads.py", "test_contract.py"),
     *("whatever_a_policy_renders", "every_text_of_another_body"),
 )
 # Left out too: in a fork they often fail by chance, which would pass for a kill.
@@ -216,7 +245,7 @@ class CoreTrial(Trial):
     find_mutants = staticmethod(mutants.of_the_core)
     clock = staticmethod(time.process_time)
     arguments = (
-        *(str(HERE.parent / "core" / f"test_{name}.py") for name in FILES),
+        *(str(HERE.parent / "core" / name) for name in FILES),
         *("--noconftest", "-s", "-k", f"not ({' or '.join(LEFT_OUT)})"),
     )
 
@@ -235,8 +264,7 @@ class ServingTrial(Trial):
     find_mutants = staticmethod(mutants.of_serving)
     clock = staticmethod(time.monotonic)
     arguments = (
-        str(HERE.parent / "adapters"),
-        *(str(HERE.parent / "core" / f"test_{name}.py") for name in ALSO_SERVING),
+        *(str(HERE.parent / name) for name in SERVING),
         *("-k", f"not ({' or '.join(SLOW_TO_SERVE + RACING)})"),
     )
 

@@ -7,7 +7,7 @@ import types
 
 from errcore._cli.main import main
 from errcore_pytest._har import document_of
-from errcore_pytest._watching import _Watching
+from errcore_pytest._observers import _Watching
 
 
 def record(send):

@@ -1,6 +1,7 @@
 """The public surface is pinned, and imports run one way. Run this file to print the surface."""
 
 import ast
+import graphlib
 import importlib
 import inspect
 import re
@@ -20,13 +21,14 @@ MODULES = (
     "errcore_pytest.contract",
     *("errcore_django.rest_framework", "errcore_django.ninja", "errcore_django.spectacular"),
 )
+# The longest prefix of a module's name gives its layer.
 LAYERS = (
-    *("_logger", "_safety", "_tracebacks", "_ownership", "_negotiation", "_wording", "_model"),
-    *("_outcome", "_version", "_policy", "_hookspecs"),
-    *("_seal", "_formats", "_dialects", "_reporters", "_stages", "_validation", "_plugins"),
-    *("_flow", "_assembly", "_pipeline", "_client", "_catalog", "_adapter", "_recordings"),
+    *("_logger", "_safety", "_tracebacks", "_wording", "_model", "_version", "_policy"),
+    *("_plugins.hookspecs", "_pipeline.seal", "_plugins.dialects", "_plugins.reporters"),
+    *("_pipeline.stages", "_plugins.validation", "_plugins", "_pipeline", "_client", "_adapter"),
     *("adapter", "client", "wsgi", "asgi", "__init__", "_cli", "__main__"),
 )
+SOURCES = sorted(ROOT.glob("packages/*/src/**/*.py"))
 
 
 def signature(function):
@@ -103,14 +105,76 @@ def imports(path):
             yield from ((0, alias.name) for alias in node.names)
 
 
+def name_of(path):
+    return ".".join(path.with_suffix("").parts[path.parts.index("src", len(ROOT.parts)) + 1 :])
+
+
+def imported_modules():
+    """Map each of errcore's modules to those of its own package that it imports."""
+    known = {name_of(path).removesuffix(".__init__"): name_of(path) for path in SOURCES}
+    graph = {}
+    for path in SOURCES:
+        steps = name_of(path).split(".")
+        names = (
+            ".".join([*steps[:-level], name]) if level else name for level, name in imports(path)
+        )
+        found = {known.get(name) or known.get(name.rpartition(".")[0]) for name in names}
+        graph[name_of(path)] = {name for name in found if name and name.startswith(f"{steps[0]}.")}
+    return graph
+
+
+def layer_of(module):
+    fitting = [each for each in LAYERS if f"{module}.".startswith(f"errcore.{each}.")]
+    return LAYERS.index(max(fitting, key=len))
+
+
 def test_imports_in_the_core_run_one_way():
-    core = ROOT / "packages/errcore/src/errcore"
-    upwards = []
-    for path in core.rglob("*.py"):
-        parts = path.relative_to(core).with_suffix("").parts
-        targets = {name.partition(".")[0] for level, name in imports(path) if level == len(parts)}
-        upwards += [(parts, t) for t in targets if LAYERS.index(t) > LAYERS.index(parts[0])]
+    upwards = [
+        (module, target)
+        for module, targets in imported_modules().items()
+        for target in targets
+        if module.startswith("errcore.")
+        and not module.endswith(".__init__")
+        and layer_of(target) > layer_of(module)
+    ]
     assert upwards == []
+
+
+def test_no_package_has_a_circle_of_imports():
+    assert len([*graphlib.TopologicalSorter(imported_modules()).static_order()]) == len(SOURCES)
+
+
+def modules_that_match(pattern):
+    return [name_of(path) for path in SOURCES if re.search(pattern, path.read_text())]
+
+
+def test_frames_and_bytecode_are_read_in_one_place():
+    frames = r"tb_frame|tb_lasti|f_(back|locals|globals|code)|\.co_[a-z]|currentframe|_getframe"
+    assert {name.rpartition(".")[0] for name in modules_that_match(frames)} == {
+        "errcore._tracebacks"
+    }
+    assert modules_that_match(r"co_code\b|\bopmap\b|import dis\b") == [
+        "errcore._tracebacks.bytecode"
+    ]
+
+
+def test_each_test_file_of_a_module_is_named_after_it():
+    """A name may go on after the module's, as test_rules_raised_in.py does."""
+    strays = []
+    for path in (*ROOT.glob("tests/core/**/test_*.py"), *ROOT.glob("tests/adapters/*/test_*.py")):
+        top, *folders, name = path.relative_to(ROOT / "tests").with_suffix("").parts
+        prefix = ".".join(["errcore", *folders]) if top == "core" else f"errcore_{folders[0]}"
+        wanted = f"{prefix}.{name.removeprefix('test_')}_"
+        names = (name_of(source).replace("._", ".").removesuffix(".__init__") for source in SOURCES)
+        if not any(wanted.startswith(f"{each}_") for each in names) and folders != [
+            "all_frameworks"
+        ]:
+            strays.append(path.name)
+    assert sorted(strays) == [
+        "test_handler_styles.py",
+        "test_node_dialects.py",
+        "test_node_recordings.py",
+    ]
 
 
 def test_an_underscore_attribute_stays_in_the_module_that_defines_it():
@@ -131,7 +195,7 @@ def test_a_crash_is_answered_and_logged_without_a_late_import():
         "try: raise OSError('password=hunter2x')\n"
         "except OSError as error: pipeline.handle(error)\n"
         "print([name for name in set(sys.modules) - before if name.startswith('errcore')])\n"
-        "print([name for name in before if name.endswith(('_reader', '_formats.html'))])"
+        "print([name for name in before if name.endswith(('_reader', '.error_page'))])"
     )
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert result.stdout == "[]\n[]\n" and "password=[redacted]" in result.stderr

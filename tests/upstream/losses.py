@@ -3,10 +3,10 @@
 import re
 from collections import defaultdict
 
-from errcore._recordings.bodies import leaves, parse_json
-from errcore._recordings.changes import compare_pairs
-from errcore._recordings.har import read_json, recording_in
-from errcore._recordings.pairing import pair_responses
+from errcore._cli.recordings.changes import compare_pairs
+from errcore._cli.recordings.har import read_json, recording_in
+from errcore._cli.recordings.pairs import pair_responses
+from errcore._cli.recordings.recorded_bodies import leaves, parse_json
 
 ECHO, STATUS, REWORDED = "an echo of the input", "no more than the status", "kept in other words"
 HIDDEN = "the text of a 5xx, which is hidden"

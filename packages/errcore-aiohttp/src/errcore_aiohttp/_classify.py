@@ -13,6 +13,7 @@ from aiohttp.http_exceptions import HttpProcessingError
 import errcore
 from errcore import adapter
 
+from ._private import text_given_to_loads
 from ._stand_in import headers_of
 
 _PHRASES = {status.value: status.phrase for status in HTTPStatus}
@@ -51,9 +52,8 @@ def _came_from_reading_the_body(error: BaseException, request: errcore.RequestIn
         return (
             is_read and adapter.raised_in(error) == "aiohttp.multipart" and _is_multipart(request)
         )
-    calls = adapter.calls_in(error, ["aiohttp.web_request"])
-    if calls and calls[-1].function == "json":  # it has read the text, and given it to `loads`
-        return adapter.is_malformed_json(error, calls[-1].variables.get("body", ""))
+    if (text := text_given_to_loads(error)) is not None:
+        return adapter.is_malformed_json(error, text)
     return adapter.passed_through(error, "aiohttp.web_request", _READERS) or (
         _is_multipart(request) and adapter.passed_through(error, "aiohttp.multipart")
     )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+from contextlib import suppress
 from itertools import takewhile
 
 from django.conf import settings
@@ -58,8 +60,9 @@ def _calls_errcore(handler: object) -> bool:
         if handler == _HANDLER or handler.startswith("rest_framework."):
             return handler == _HANDLER
         handler = import_string(handler)
-    code, global_names = getattr(handler, "__code__", None), getattr(handler, "__globals__", {})
-    used = [handler, *(global_names.get(name) for name in getattr(code, "co_names", ()))]
+    used, source = [handler], ""
+    with suppress(TypeError, OSError):  # it is no function, or has no source
+        used += inspect.getclosurevars(handler).globals.values()  # type: ignore[arg-type]
+        source = inspect.getsource(handler)  # type: ignore[arg-type]
     origins = (getattr(item, "__module__", None) or getattr(item, "__name__", "") for item in used)
-    mentions = (*origins, *getattr(code, "co_names", ()))
-    return any(str(name).startswith("errcore_django") for name in mentions)
+    return "errcore_django" in source or any(str(n).startswith("errcore_django") for n in origins)

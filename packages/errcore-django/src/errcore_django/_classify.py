@@ -20,6 +20,7 @@ import errcore
 from errcore import adapter
 
 from ._language import translation_language
+from ._private import json_call_behind
 from ._reasons import hide_multipart_input
 from ._state import state_of
 from ._violations import django_violations
@@ -129,15 +130,14 @@ def _is_malformed_body(error: BaseException, request: object) -> bool:
         return False
     if isinstance(error, UnicodeDecodeError):
         return bool(error.object) and body.endswith(error.object)  # the codec may have cut a BOM
-    calls = adapter.calls_in(error)
-    json_call = [call.module for call in calls].index("json")
+    parsed, is_named_body = json_call_behind(error)
     text = body.decode(json.detect_encoding(body), "replace")
-    if calls[json_call].variables.get("s") != text or not adapter.is_malformed_json(error, text):
+    if parsed != text or not adapter.is_malformed_json(error, text):
         return False
     # An empty text may have come from anywhere. It counts as the body only if the request should
     # have had one, and the code that called `json.loads` mentions `body`.
     return bool(body) or (
         request.method in ("POST", "PUT", "PATCH")
         and request.content_type not in _FORM_TYPES
-        and calls[json_call - 1].mentions("body")
+        and is_named_body
     )

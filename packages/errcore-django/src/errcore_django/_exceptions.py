@@ -16,7 +16,7 @@ import errcore
 from errcore import adapter
 
 from . import _private
-from ._answering import (
+from ._answers import (
     answer_for,
     envelope_for_framework,
     leaves_to_framework,

@@ -25,7 +25,7 @@ import errcore
 from errcore import adapter
 
 from . import _private
-from ._answering import answer_for, leaves_to_framework, note_response, policy_for
+from ._answers import answer_for, leaves_to_framework, note_response, policy_for
 from ._bypasses import warn_of_bypassing_settings
 from ._exceptions import PendingError, csrf_failure, response_for_exception
 from ._request import Request

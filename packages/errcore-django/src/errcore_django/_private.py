@@ -12,6 +12,8 @@ from functools import cache, partial
 from django.core.handlers import exception as django_handlers
 from django.http import HttpRequest, HttpResponseBase
 
+from errcore import adapter
+
 
 @cache
 def wrap_response_for_exception(wrapper: Callable[..., HttpResponseBase]) -> None:
@@ -32,3 +34,13 @@ def mark_logged(response: HttpResponseBase) -> None:
 def forget_unparsable_form(request: HttpRequest) -> None:
     """Empty request.POST, as Django does after an oversized form. Reading it would raise again."""
     request._mark_post_parse_error()  # type: ignore[attr-defined]
+
+
+def json_call_behind(error: BaseException) -> tuple[object, bool]:
+    """Return the text that `json.loads` was given, and whether its caller mentions `body`.
+
+    Django has no parser of its own, so nothing else says whether that text was the request's.
+    """
+    calls = adapter.calls_in(error)
+    index = [call.module for call in calls].index("json")
+    return calls[index].variables.get("s"), calls[index - 1].mentions("body")

@@ -21,7 +21,7 @@ import errcore
 from errcore import adapter
 
 from ._settings import installation
-from .rest_framework._dialect import STOCK_DIALECT
+from .rest_framework._classify import STOCK_DIALECT
 
 if TYPE_CHECKING:
     from rest_framework.request import Request

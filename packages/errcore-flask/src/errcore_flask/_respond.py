@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import copy
 import logging
+import sys
+from contextlib import suppress
 from typing import Any
 
 import flask
@@ -13,8 +15,6 @@ from werkzeug.wsgi import ClosingIterator
 
 import errcore
 from errcore import adapter
-
-from ._babel import chosen_language
 
 
 class Request(adapter.WSGIRequest):
@@ -161,3 +161,15 @@ def with_watched_stream(
     chunks: Any = streamed.response
     response.response = adapter.watch_stream(chunks, pipeline, Request(app), streamed.headers)
     return response
+
+
+def chosen_language(app: flask.Flask) -> str | None:
+    """Return None where Babel only falls back on its default, since the policy may have more."""
+    if "babel" not in app.extensions or (babel := sys.modules.get("flask_babel")) is None:
+        return None
+    with suppress(Exception):  # the application's selector may need what has just failed
+        locale, settings = babel.get_locale(), babel.get_babel()
+        select = settings.locale_selector
+        if locale != settings.instance.default_locale or (select and select() is not None):
+            return str(locale).replace("_", "-")
+    return None

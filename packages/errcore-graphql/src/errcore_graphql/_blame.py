@@ -14,6 +14,8 @@ from graphql import GraphQLError
 import errcore
 from errcore import adapter
 
+from ._private import REFUSING
+
 _LIBRARIES = {"graphql", "graphql_relay", "graphene", "strawberry", "ariadne"}
 _DJANGO_BRIDGES = {"graphene_django", "strawberry_django"}
 # Where graphql-core catches what a scalar raises for an input.
@@ -22,21 +24,6 @@ _WRONG_RESULT = re.compile(
     r"Expected value of type '\w+' but got: |Expected Iterable|Abstract type '|Runtime Object type"
     r"|Subscription field must return|Support for returning"
 )
-# The functions that refuse a client's arguments with a plain exception, and whatever they call.
-_REFUSING = {
-    "ariadne.contrib.federation.utils": ("resolve_entities",),
-    "ariadne.contrib.relay.objects": ("get_node_resolver",),
-    "ariadne.contrib.relay.utils": ("decode_global_id",),
-    "graphene.relay.id_type": ("resolve_global_id",),
-    "graphene.relay.node": ("get_node_from_global_id",),
-    "graphene_django.fields": ("connection_resolver",),
-    "graphene_django.rest_framework.mutation": ("get_serializer_kwargs",),
-    "graphql.execution.execute": ("assert_valid_execution_arguments",),
-    "graphql_relay.connection.array_connection": ("connection_from_array_slice",),
-    "strawberry.federation.schema": ("entities_resolver",),
-    "strawberry.relay.types": ("from_id", "resolve_type"),
-    "strawberry.relay.utils": ("from_base64", "from_arguments", "_parse_cursor_offset"),
-}
 # What Django raises when a bridge gives it a client's key, filter, page or input.
 _DJANGO_REFUSALS = {"ValueError", "ValidationError", "PermissionDenied", "ObjectDoesNotExist"}
 _DJANGO_REFUSALS |= {"MultipleObjectsReturned"}
@@ -103,7 +90,7 @@ def _is_refusal(error: BaseException) -> bool:
     calls = adapter.calls_in(error)
     while calls and calls[-1].module.partition(".")[0] in sys.stdlib_module_names:
         calls.pop()
-    if calls and calls[-1].function in _REFUSING.get(calls[-1].module, ()):
+    if calls and calls[-1].function in REFUSING.get(calls[-1].module, ()):
         return True
     if type(error).__name__ == "GlobalIDValueError":
         return True

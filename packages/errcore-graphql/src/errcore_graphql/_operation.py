@@ -138,7 +138,7 @@ def _line_of(error: BaseException) -> object:
     entry = error.__traceback__
     while entry is not None and entry.tb_next is not None:
         entry = entry.tb_next
-    return entry and (id(entry.tb_frame.f_code), entry.tb_lasti)
+    return entry and entry.tb_lineno
 
 
 def _extensions(envelope: errcore.ErrorEnvelope, policy: errcore.Policy) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import errcore
 from errcore import adapter
 
-from ._arguments import is_pydantic_error
+from ._private_arguments import is_pydantic_error
 from ._request import Request
 
 

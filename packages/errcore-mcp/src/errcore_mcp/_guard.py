@@ -13,7 +13,7 @@ import errcore
 from errcore import adapter
 
 from ._answers import Answer, answer_of
-from ._arguments import Arguments, BadArguments, faults_in
+from ._private_arguments import Arguments, BadArguments, faults_in
 from ._request import Call, Request
 from ._sentry import answer_in
 from ._wrappers import chain_of, clear_wrappers, count_relays, is_left_to_library

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from errcore import adapter
 
-from ._arguments import Arguments, BadArguments
+from ._private_arguments import Arguments, BadArguments
 
 KINDS = {"tools/call": "tools", "resources/read": "resources", "prompts/get": "prompts"}
 

@@ -34,7 +34,7 @@ def pytest_configure(config: pytest.Config) -> None:
 def _start(config: pytest.Config, options: object) -> None:
     file, policy = (getattr(options, f"errcore_{name}", None) for name in ("record", "try"))
     if file is not None and not config.pluginmanager.has_plugin("errcore-record"):
-        from ._recording import Recording
+        from ._record_option import Recording
 
         config.pluginmanager.register(Recording(config, file), "errcore-record")
     if policy is not None and not config.pluginmanager.has_plugin("errcore-try"):

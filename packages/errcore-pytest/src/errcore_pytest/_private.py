@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from aiohttp import ClientResponse
 
 # The core has the same version as this package. A plugin would have to be put on each pipeline.
-REPORTING = ("errcore._flow", "Flow", "report")
+REPORTING = ("errcore._pipeline.flow", "Flow", "report")
 RETURNED_ERROR = "ReturnedError"
 AIOHTTP_SERVES = ("aiohttp.web_app", "Application", "_handle")
 AIOHTTP_SENDS = ("aiohttp.client", "ClientSession", "_request")

@@ -15,9 +15,9 @@ import errcore
 
 from . import _private
 from ._answers import keys_of
-from ._installing import install_everywhere
+from ._installers import install_everywhere
+from ._observers import recorder_of
 from ._patches import Patches
-from ._watching import recorder_of
 
 _ADAPTERS = {
     "flask": "errcore_flask",

@@ -6,19 +6,22 @@ import math
 import re
 import sys
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
+from http import HTTPMethod
 from http.client import responses as _PHRASES
 from itertools import pairwise
 from typing import Any
 
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import BaseRoute, Host, Match, Mount
+from starlette.types import Scope
 
 import errcore
 from errcore import adapter
 
-from ._allow import allowed_methods
 from ._private import failed_dependency
 
 _FORM_LIMIT_MESSAGE = re.compile("Too many|exceed")  # well formed, but too large
@@ -153,3 +156,23 @@ def _from_request_validation(error: Any, policy: errcore.Policy) -> errcore.Erro
         return adapter.malformed_body()
     body = () if getattr(error, "body", None) is None else (error.body,)
     return adapter.validation_envelope(adapter.read_pydantic_errors(error.errors(), *body), policy)
+
+
+def allowed_methods(scope: Scope) -> set[str]:
+    """Return the methods that a route takes at this path."""
+    root = scope.get("app_root_path", scope.get("root_path", ""))
+    probe = {"type": "http", "path": scope["path"], "root_path": root, "headers": scope["headers"]}
+    routes = getattr(scope.get("router"), "routes", ())
+    own = (method for route in routes for method in getattr(route, "methods", None) or ())
+    candidates = {*map(str, HTTPMethod), *own}
+    return {method for method in candidates if _is_routed(routes, probe | {"method": method})}
+
+
+def _is_routed(routes: Iterable[BaseRoute], scope: Scope) -> bool:
+    for route in routes:
+        match, child = route.matches(scope)
+        if match is Match.FULL:
+            return not isinstance(route, Mount | Host) or _is_routed(
+                route.routes, {**scope, **child}
+            )
+    return False

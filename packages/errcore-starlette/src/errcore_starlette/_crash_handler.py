@@ -6,13 +6,16 @@ So the outer layer calls it, and Starlette's own call is then skipped.
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
 from starlette.requests import HTTPConnection
 from starlette.responses import Response
 
-from ._respond import call_handler
 from ._state import mark_crash_handler_called, was_crash_handler_called
 
 _CRASH_HANDLER_KEYS = (Exception, 500)
@@ -41,3 +44,17 @@ def wrap_crash_handler(app: Starlette) -> CrashHandler | None:
     handler = own if isinstance(own, CrashHandler) else CrashHandler(own)
     app.add_exception_handler(key, handler)  # type: ignore[arg-type]
     return handler
+
+
+async def call_handler(
+    handler: Callable[..., Any], request: HTTPConnection, error: BaseException
+) -> Response | None:
+    function = handler
+    while isinstance(function, partial):
+        function = function.func
+    is_async = any(map(inspect.iscoroutinefunction, (function, type(function).__call__)))
+    response = (
+        handler(request, error) if is_async else await run_in_threadpool(handler, request, error)
+    )
+    found: Response | None = await response if inspect.isawaitable(response) else response
+    return found

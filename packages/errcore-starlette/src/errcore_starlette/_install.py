@@ -21,10 +21,10 @@ import errcore
 from errcore import adapter
 
 from . import _classify, _private
-from ._crash_handler import wrap_crash_handler
+from ._crash_handler import call_handler, wrap_crash_handler
 from ._layers import Inner, Outer
 from ._openapi import describe_errors
-from ._respond import Installation, Request, call_handler
+from ._respond import Installation, Request
 from ._responds import ResponseChecker
 from ._state import exchange_of
 

@@ -15,10 +15,9 @@ from starlette.websockets import WebSocketDisconnect
 
 from errcore import adapter
 
-from ._cors import with_cors
 from ._crash_handler import CrashHandler
 from ._private import is_body_limit_exception, unwrap_late_error
-from ._respond import Answer, Installation, Request, connection, routed_request
+from ._respond import Answer, Installation, Request, connection, routed_request, with_cors
 from ._sender import Sender
 from ._state import EXCHANGE, Exchange, exchange_of
 

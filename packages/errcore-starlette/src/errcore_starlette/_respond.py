@@ -2,30 +2,28 @@
 
 from __future__ import annotations
 
-import inspect
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
-from typing import TYPE_CHECKING, Any
+from functools import lru_cache
 
 from starlette.applications import Starlette
-from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
+from starlette.middleware.cors import CORSMiddleware
 from starlette.requests import HTTPConnection, empty_receive
 from starlette.requests import Request as StarletteRequest
 from starlette.responses import FileResponse, PlainTextResponse, Response
-from starlette.types import Receive, Scope
+from starlette.types import ASGIApp, Receive, Scope
 
 import errcore
 from errcore import adapter
 
 from ._classify import ROUTER_MODULES, framework_error_classes, loaded_class
+from ._crash_handler import CrashHandler, call_handler
 from ._private import injected_response, may_inject_a_response
 from ._state import exchange_of
-
-if TYPE_CHECKING:
-    from ._crash_handler import CrashHandler
 
 
 class Request(adapter.ASGIRequest):
@@ -162,20 +160,6 @@ class Installation:
         return self.respond(described, error, has_escaped=True)
 
 
-async def call_handler(
-    handler: Callable[..., Any], request: HTTPConnection, error: BaseException
-) -> Response | None:
-    function = handler
-    while isinstance(function, partial):
-        function = function.func
-    is_async = any(map(inspect.iscoroutinefunction, (function, type(function).__call__)))
-    response = (
-        handler(request, error) if is_async else await run_in_threadpool(handler, request, error)
-    )
-    found: Response | None = await response if inspect.isawaitable(response) else response
-    return found
-
-
 def _cookies_set_before_error(
     error: BaseException, scope: Scope, answer: errcore.ErrorResponse
 ) -> list[tuple[str, str]]:
@@ -195,3 +179,15 @@ def plain_response(error: HTTPException) -> Response:
     if error.status_code in (204, 304):
         return Response(None, error.status_code, error.headers)
     return PlainTextResponse(str(error.detail), error.status_code, error.headers)
+
+
+def with_cors(response: ASGIApp, middleware: Iterable[Middleware], scope: Scope) -> ASGIApp:
+    """Give an answer the CORS headers that it would have had, had it been sent from inside."""
+    if scope["type"] != "http":
+        return response
+    if scope["method"] == "OPTIONS" and "access-control-request-method" in Headers(scope=scope):
+        return response  # the middleware would answer a preflight itself
+    for cls, arguments, options in middleware:
+        if isinstance(cls, type) and issubclass(cls, CORSMiddleware):
+            response = cls(response, *arguments, **options)
+    return response

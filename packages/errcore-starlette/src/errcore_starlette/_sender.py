@@ -12,9 +12,8 @@ from starlette.types import Message, Scope, Send
 import errcore
 from errcore import adapter
 
-from ._cors import with_cors
 from ._private import is_body_limit_response, is_fastapi_event_stream
-from ._respond import Answer, Installation, Request, routed_request
+from ._respond import Answer, Installation, Request, routed_request, with_cors
 from ._state import Exchange
 
 

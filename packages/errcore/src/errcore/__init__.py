@@ -3,7 +3,6 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ._hookspecs import hookimpl
 from ._model.envelope import ErrorEnvelope, ErrorResponse
 from ._model.errors import HTTPError
 from ._model.field_errors import violations_from
@@ -56,9 +55,10 @@ from ._model.status_errors import (
 from ._model.validation_errors import ValidationFailed
 from ._model.violations import Violation
 from ._model.wrap import wrap
+from ._plugins.hookspecs import hookimpl
+from ._plugins.validation.validate import validate, validating
+from ._policy.mistakes import PolicyError
 from ._policy.policy import Policy
-from ._policy.problems import PolicyError
-from ._validation.validate import validate, validating
 from ._version import __version__
 
 __all__ = [
@@ -123,7 +123,7 @@ __all__ = [
 if _TYPE_CHECKING:
     from . import adapter as adapter
     from . import client as client
-    from ._pipeline import Pipeline
+    from ._pipeline.pipeline import Pipeline
 else:
 
     def __getattr__(name: str) -> object:
@@ -131,7 +131,7 @@ else:
         if name in ("adapter", "client"):
             return _import_module(f"{__name__}.{name}")
         if name == "Pipeline":
-            return _import_module(f"{__name__}._pipeline").Pipeline
+            return _import_module(f"{__name__}._pipeline.pipeline").Pipeline
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:

@@ -4,48 +4,52 @@ from contextvars import ContextVar as _ContextVar
 
 from ._adapter.asgi import ASGIRequest
 from ._adapter.coverage import Coverage
-from ._adapter.embedded import Embedded, EmbeddedCall
-from ._adapter.embedded import current_request as _current_request
-from ._adapter.envelopes import (
+from ._adapter.framework_errors import (
     body_envelope,
     found_by,
     http_envelope,
     malformed_body,
     validation_envelope,
 )
-from ._adapter.events import EventStream, error_event, is_event_stream
-from ._adapter.headers import merge_headers
-from ._adapter.holding import hold_reports, release_reports
-from ._adapter.installing import create_pipeline
-from ._adapter.late import close_code, report_late, watch_async_stream, watch_stream
-from ._adapter.openapi import (
+from ._adapter.openapi.descriptions import (
     describe_errors,
     openapi_components,
     openapi_response,
     raised_by,
     raises,
 )
-from ._adapter.request import NativeRequest
-from ._adapter.request_ids import check_request_id, note_request_id
-from ._adapter.responses import ResponseCheck, Schemas, checking_responses
-from ._adapter.sender import ASGISender
-from ._adapter.unrendered import handle_unrendered, members_of
+from ._adapter.other_protocols import Embedded, EmbeddedCall, handle_unrendered, members_of
+from ._adapter.other_protocols import current_request as _current_request
+from ._adapter.requests.deferred_reports import hold_reports, release_reports
+from ._adapter.requests.earlier_headers import merge_headers
+from ._adapter.requests.native_request import NativeRequest
+from ._adapter.requests.service_ids import check_request_id, note_request_id
+from ._adapter.response_checks import ResponseCheck, Schemas, checking_responses
+from ._adapter.streams.events import EventStream, error_event, is_event_stream
+from ._adapter.streams.late_failures import (
+    close_code,
+    report_late,
+    watch_async_stream,
+    watch_stream,
+)
+from ._adapter.streams.sender import ASGISender
 from ._adapter.wsgi import WSGIRequest
-from ._client.raising import error_from
-from ._ownership import is_library
-from ._pipeline import Pipeline as _Pipeline
-from ._policy.grpc import grpc_identity
+from ._client.upstream_errors import error_from
+from ._pipeline.pipeline import Pipeline as _Pipeline
+from ._pipeline.pipeline import create_pipeline
+from ._pipeline.stages.classify.ruled_errors import unhandled
+from ._plugins.reporters.abort_signals import ResponseAborted
+from ._plugins.reporters.crash_log import CrashLog
+from ._plugins.reporters.records import log_level
+from ._plugins.validation.blame import client_location, is_malformed_json
+from ._plugins.validation.libraries import is_library
+from ._plugins.validation.pydantic import read_pydantic_errors
+from ._plugins.validation.validate import current_pipeline as _current_pipeline
+from ._plugins.validation.validate import read_violations
+from ._policy.grpc_identity import grpc_identity
 from ._policy.policy import PolicyLike
-from ._reporters.aborted import ResponseAborted
-from ._reporters.crash_log import CrashLog
-from ._reporters.levels import log_level
-from ._safety.groups import sole_leaf
-from ._stages.classify.rules import unhandled
-from ._tracebacks import calls_in, passed_through, raised_in
-from ._validation.blame import client_location, is_malformed_json
-from ._validation.pydantic import read_pydantic_errors
-from ._validation.validate import current_pipeline as _current_pipeline
-from ._validation.validate import read_violations
+from ._safety.exceptions import sole_leaf
+from ._tracebacks.calls import calls_in, passed_through, raised_in
 
 current_pipeline: "_ContextVar[_Pipeline | None]" = _current_pipeline
 """The pipeline of the request being served, for `validate`. Each adapter sets it."""

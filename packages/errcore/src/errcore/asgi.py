@@ -6,11 +6,11 @@ from collections.abc import Awaitable, Callable, Iterable
 
 from ._adapter.asgi import ASGIRequest, Message, Receive, Send
 from ._adapter.coverage import Coverage
-from ._adapter.embedded import current_request
-from ._adapter.sender import ASGISender
-from ._pipeline import Pipeline
+from ._adapter.other_protocols import current_request
+from ._adapter.streams.sender import ASGISender
+from ._pipeline.pipeline import Pipeline
+from ._plugins.validation.validate import current_pipeline
 from ._policy.policy import PolicyLike
-from ._validation.validate import current_pipeline
 
 __all__ = ["ErrcoreMiddleware"]
 

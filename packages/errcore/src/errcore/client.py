@@ -3,7 +3,7 @@
 It needs no HTTP library, and works on the responses of requests, httpx and aiohttp.
 """
 
-from ._client.parsing import parse
-from ._client.raising import raise_for_error, raise_for_error_async
+from ._client.parser import parse
+from ._client.upstream_errors import raise_for_error, raise_for_error_async
 
 __all__ = ["parse", "raise_for_error", "raise_for_error_async"]

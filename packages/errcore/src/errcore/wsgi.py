@@ -8,19 +8,19 @@ from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from ._adapter.coverage import Coverage
-from ._adapter.embedded import current_request
-from ._adapter.late import report_late, watch_stream
-from ._adapter.returned import declared_length, lacks_its_body
+from ._adapter.other_protocols import current_request
+from ._adapter.returned_errors.returned_body import declared_length, lacks_its_body
+from ._adapter.streams.late_failures import report_late, watch_stream
 from ._adapter.wsgi import WSGIRequest
 from ._model.envelope import ErrorResponse
 from ._model.headers import Headers, as_text_headers
+from ._model.outcome import outcome_in
 from ._model.statuses import TITLES
-from ._outcome import outcome_in
-from ._pipeline import Pipeline
+from ._pipeline.pipeline import Pipeline
+from ._plugins.reporters.abort_signals import ResponseAborted
+from ._plugins.validation.validate import current_pipeline
 from ._policy.policy import PolicyLike
-from ._reporters.aborted import ResponseAborted
 from ._safety import limits
-from ._validation.validate import current_pipeline
 
 __all__ = ["ErrcoreMiddleware"]
 

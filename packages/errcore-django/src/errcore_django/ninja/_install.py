@@ -13,7 +13,7 @@ from ninja import NinjaAPI, errors
 
 import errcore
 
-from .._answering import (
+from .._answers import (
     answer_inside_view,
     envelope_for_framework,
     leaves_to_framework,

@@ -17,7 +17,6 @@ from .._language import translation_language
 from .._reasons import hide_csrf_origin, hide_multipart_input
 from .._state import state_of
 from .._violations import violation_for
-from ._dialect import uses_stock_dialect
 
 _STOCK_CODES = {exceptions.APIException.default_code} | {
     cls.default_code
@@ -32,6 +31,7 @@ _ERRORS_WITH_REDUNDANT_TEXT = (
 )
 _Path = tuple[Any, ...]
 _FILTER_MODULES = ("django_filters.rest_framework.backends", "rest_framework.filters")
+STOCK_DIALECT = "drf"
 
 
 def classify(
@@ -139,3 +139,8 @@ def _walk_messages(detail: object, path: _Path, place: _Path) -> Iterator[tuple[
             )
     else:
         yield path, place, detail if isinstance(detail, str) else str(detail)
+
+
+def uses_stock_dialect(policy: errcore.Policy) -> bool:
+    """Say whether errors are to have the bodies and the words that REST framework gives them."""
+    return policy.dialect == STOCK_DIALECT

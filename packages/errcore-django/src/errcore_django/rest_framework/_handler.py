@@ -9,12 +9,12 @@ from rest_framework.response import Response
 
 import errcore
 
-from .._answering import answer_inside_view, envelope_for_framework, leaves_to_framework, policy_for
+from .._answers import answer_inside_view, envelope_for_framework, leaves_to_framework, policy_for
 from .._bypasses import warn_without_middleware
 from .._response import add_error_headers
 from .._settings import installation
 from .._state import state_of
-from ._dialect import uses_stock_dialect
+from ._classify import uses_stock_dialect
 from ._private import django_request
 from ._response import AnswerResponse, stock_dialect_response
 

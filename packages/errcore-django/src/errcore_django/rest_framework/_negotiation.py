@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from rest_framework.exceptions import NotAcceptable
 
-from .._answering import leaves_to_framework
+from .._answers import leaves_to_framework
 from .._state import state_of
 from ._private import Negotiate, django_request, wrap_content_negotiation
 

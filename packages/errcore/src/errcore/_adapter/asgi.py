@@ -7,9 +7,10 @@ import sys
 from collections.abc import Awaitable, Callable, MutableMapping
 from typing import Any, TypeAlias
 
-from .._outcome import OUTCOME, STORE, outcome_in
-from .._reporters.crash_log import CrashLog
-from .request import NativeRequest
+from errcore._model.outcome import OUTCOME, STORE, outcome_in
+from errcore._plugins.reporters.crash_log import CrashLog
+
+from .requests.native_request import NativeRequest
 
 Message: TypeAlias = MutableMapping[str, Any]
 Receive: TypeAlias = Callable[[], Awaitable[Message]]

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from .._logger import warn
-from .._model.envelope import ErrorEnvelope, ErrorResponse
-from .._model.errors import HTTPError
-from .._model.headers import HeadersLike, as_text_headers
-from .._model.request import RequestInfo
-from .._model.statuses import TITLES
-from .._model.violations import Violation
-from .._negotiation import bounded, prefers_html
-from .._outcome import outcome_of
-from .._pipeline import Pipeline, flow_of, scope_at, scope_of, scopes_in
-from .._policy.policy import Policy, compiled, with_scopes
-from .._reporters.records import log_failure
-from .._safety.groups import sole_leaf
-from . import returned
+from errcore._logger import warn
+from errcore._model.envelope import ErrorEnvelope, ErrorResponse
+from errcore._model.errors import HTTPError
+from errcore._model.headers import HeadersLike, as_text_headers
+from errcore._model.outcome import outcome_of
+from errcore._model.request import RequestInfo
+from errcore._model.statuses import TITLES
+from errcore._model.violations import Violation
+from errcore._pipeline.pipeline import Pipeline, flow_of, scope_at, scope_of, scopes_in
+from errcore._plugins.reporters.records import log_failure
+from errcore._policy.policy import Policy, compiled, with_scopes
+from errcore._safety.exceptions import sole_leaf
+from errcore._wording.negotiation import bounded, prefers_html
+
+from .returned_errors import returned_body
 
 
 class Coverage:
@@ -40,7 +41,9 @@ class Coverage:
         self.takes_framework_errors = all(policy.handle_framework for policy in policies)
         self._warned: set[str] = set()
         if self.takes_returned:
-            from .answering import ReturnedErrors  # with the readers, which others need not load
+            from .returned_errors.decision import (
+                ReturnedErrors,  # with the readers, which others need not load
+            )
 
             scopes = (pipeline, *scopes_in(pipeline).values())
             self._returned_errors = {scope: ReturnedErrors(scope) for scope in scopes}
@@ -139,8 +142,8 @@ class Coverage:
     ) -> bool:
         """Say whether to read a returned response for `answer_returned`. None: length unknown."""
         policy = self.policy_for(request) if status in TITLES else None
-        is_handled = policy is not None and returned.is_handled(policy, status, length)
-        return is_handled and returned.is_readable(as_text_headers(headers), length)
+        is_handled = policy is not None and returned_body.is_handled(policy, status, length)
+        return is_handled and returned_body.is_readable(as_text_headers(headers), length)
 
     def answer_returned(
         self,
@@ -162,7 +165,7 @@ class Coverage:
                 return None
             errors = self._returned_errors[scope_of(self.pipeline, request)]
             answer = errors.answer(request, status, as_text_headers(headers), body, violations)
-            return None if only_changes and isinstance(answer, returned.Untouched) else answer
+            return None if only_changes and isinstance(answer, returned_body.Untouched) else answer
         except Exception as failure:
             log_failure("Reading a returned error", failure, self.pipeline.policy)
             return None

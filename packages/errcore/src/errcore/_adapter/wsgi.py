@@ -7,9 +7,10 @@ from collections.abc import MutableMapping
 from functools import lru_cache
 from typing import Any
 
-from .._reporters.crash_log import CrashLog
-from .._safety import limits
-from .request import NativeRequest
+from errcore._plugins.reporters.crash_log import CrashLog
+from errcore._safety import limits
+
+from .requests.native_request import NativeRequest
 
 _SERVER_LOGGERS = {"gunicorn": "gunicorn.error", "waitress": "waitress", "werkzeug": "werkzeug"}
 

@@ -1,1 +1,1 @@
-"""The `errcore` command: one module a subcommand."""
+"""What only the `errcore` command uses. A running service never imports this package."""

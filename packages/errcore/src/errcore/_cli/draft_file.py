@@ -9,8 +9,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from .._recordings.draft import Draft
-from .showing import counted, escaped, request_line
+from .excerpts import counted, escaped, request_line
+from .recordings.draft import Draft
 
 _DELIBERATE_SHOWN = 5
 

@@ -8,17 +8,24 @@ import os
 import sys
 from collections.abc import Sequence
 
-from .._catalog.entries import CatalogError
-from .._logger import LOGGER
-from .._policy.problems import PolicyError
-from .._recordings.har import RecordingError
-from .._safety.exceptions import message_of
-from .._version import __version__
-from . import catalog, check, diff, explain, survey
-from .importing import UsageError
+from errcore._adapter.openapi.entries import CatalogError
+from errcore._logger import LOGGER
+from errcore._policy.mistakes import PolicyError
+from errcore._safety.exceptions import message_of
+from errcore._version import __version__
+
+from . import catalog_command, check_command, diff_command, explain_command, survey_command
+from .recordings.har import RecordingError
+from .shared_arguments import UsageError
 
 _SELF_EXPLANATORY = (PolicyError, CatalogError, RecordingError, UsageError, OSError)
-_COMMANDS = {"survey": survey, "check": check, "explain": explain, "catalog": catalog, "diff": diff}
+_COMMANDS = {
+    "survey": survey_command,
+    "check": check_command,
+    "explain": explain_command,
+    "catalog": catalog_command,
+    "diff": diff_command,
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -6,8 +6,8 @@ import sys
 import zlib
 from collections.abc import Callable
 
-from .._model.headers import Headers
-from .._safety import limits
+from errcore._model.headers import Headers
+from errcore._safety import limits
 
 _CHUNK = 32  # bytes of input for each call, since not every library can limit its output
 # These are looked up in sys.modules: the code that compressed the body has imported one.

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Mapping
 from operator import attrgetter, is_
 from typing import Any, NamedTuple
 
-from .._safety.values import detached
+from errcore._safety.values import detached
+
 from .headers import Headers, HeadersLike, as_headers
 from .retry import seconds_until
 from .statuses import TITLES, checked_status

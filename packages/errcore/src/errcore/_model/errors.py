@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
-from .._logger import warn
-from .._safety.exceptions import attributes_of, has_own_text, message_of
-from .._safety.secrets import BUILT_IN, Scrubber
-from .._safety.values import Cleaner
-from .._wording.templates import fill
+from errcore._logger import warn
+from errcore._safety.exceptions import attributes_of, has_own_text, message_of
+from errcore._safety.secrets import BUILT_IN, Scrubber
+from errcore._safety.values import Cleaner
+from errcore._wording.templates import fill
+
 from . import retry
-from .envelope import NO_NOTES, Notes
-from .fields import (
+from .declared_fields import (
     STATUS_ALIASES,
     Converted,
     Declarative,
@@ -23,6 +23,7 @@ from .fields import (
     collect_fields,
     is_stock,
 )
+from .envelope import NO_NOTES, Notes
 from .headers import Headers, HeadersLike, as_headers
 from .statuses import TITLES, checked_status
 from .violations import Violation, checked_violations

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from .._safety.headers import is_token, quoted
-from .._safety.values import Cleaner
+from errcore._safety.headers import is_token, quoted
+from errcore._safety.values import Cleaner
+
+from .declared_fields import Converted, argument
 from .errors import HTTPError, declaration_of
-from .fields import Converted, argument
 from .retry import Delay
 
 

@@ -9,9 +9,9 @@ from itertools import islice
 from operator import attrgetter
 from typing import Any, ClassVar, NamedTuple
 
-from .._safety import limits
-from .._safety.values import detached
-from .._wording.english import KINDS, stock_detail
+from errcore._safety import limits
+from errcore._safety.values import detached
+from errcore._wording.english import KINDS, stock_detail
 
 LOCATIONS = ("body", "query", "path", "header", "cookie", "response")
 LOCATION_ALIASES = {

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 
-from .._safety.exceptions import message_of
+from errcore._safety.exceptions import message_of
+
 from .errors import (
     HTTPError,
     borrow_context,

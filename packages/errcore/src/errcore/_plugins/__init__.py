@@ -1,1 +1,1 @@
-"""The plugin manager: what is registered, in what order, and how a failing plugin is contained."""
+"""The hooks, their manager, and the built-in plugins: dialects, reporters and validation."""

@@ -13,7 +13,7 @@ from typing import Any
 
 import pluggy
 
-from .._model.envelope import (
+from errcore._model.envelope import (
     ErrorEnvelope,
     conform,
     copy_of,
@@ -22,8 +22,9 @@ from .._model.envelope import (
     overwrite_fields,
     set_notes,
 )
-from .._reporters.records import log_failure
-from .._reporters.request_id import checked_id
+
+from .reporters.records import log_failure
+from .reporters.request_id import checked_id
 
 _RESULTS: dict[str, tuple[type, str]] = {
     "pre_handler": (BaseException, "an exception"),

@@ -9,19 +9,20 @@ from importlib.metadata import entry_points
 from types import SimpleNamespace
 from typing import Any
 
-from .._dialects import is_built_in
-from .._policy.policy import Policy, compiled, with_scopes
-from .._policy.problems import Place, suggestion
-from .._validation import LIBRARIES
+from errcore._policy.mistakes import Place, suggestion
+from errcore._policy.policy import Policy, compiled, with_scopes
+
+from .dialects import is_built_in
 from .manager import Manager
+from .validation import LIBRARIES
 
 # The reporters and the validation libraries can be turned off. The stages cannot.
 _OPTIONAL = {
-    **{f"errcore.{name}": f"errcore._validation.{name}" for name in LIBRARIES},
+    **{f"errcore.{name}": f"errcore._plugins.validation.{name}" for name in LIBRARIES},
     # Sentry comes before the log, or its log integration would claim the event without the id.
-    "errcore.sentry": "errcore._reporters.sentry",
-    "errcore.opentelemetry": "errcore._reporters.opentelemetry",
-    "errcore.log": "errcore._reporters.log",
+    "errcore.sentry": "errcore._plugins.reporters.sentry",
+    "errcore.opentelemetry": "errcore._plugins.reporters.opentelemetry",
+    "errcore.log": "errcore._plugins.reporters.log",
 }
 
 
@@ -29,18 +30,20 @@ def built_in_plugins(
     policy: Policy, groups: object, framework: object, protocol: object = None
 ) -> dict[str, object]:
     """Return errcore's own plugins by name, in the order they are asked."""
-    plugins: dict[str, object] = {"errcore.classify": import_module("errcore._stages.classify")}
+    plugins: dict[str, object] = {
+        "errcore.classify": import_module("errcore._pipeline.stages.classify")
+    }
     if protocol is not None:
         plugins["errcore.protocol"] = as_plugin(protocol)
     if framework is not None:
         plugins["errcore.framework"] = as_plugin(framework)
     plugins["errcore.groups"] = groups
     modules = {name: path for name, path in _OPTIONAL.items() if name not in policy.disable_plugins}
-    modules["errcore.unhandled"] = "errcore._stages.classify.rules"
-    modules["errcore.redact"] = "errcore._stages.redact"
-    modules["errcore.template"] = "errcore._stages.template"
+    modules["errcore.unhandled"] = "errcore._pipeline.stages.classify.ruled_errors"
+    modules["errcore.redact"] = "errcore._pipeline.stages.redact"
+    modules["errcore.template"] = "errcore._pipeline.stages.template"
     for dialect in (each.dialect for each in with_scopes(policy) if is_built_in(each)):
-        modules[f"errcore.{dialect}"] = f"errcore._dialects.{dialect}"
+        modules[f"errcore.{dialect}"] = f"errcore._plugins.dialects.{dialect}"
     return plugins | {name: import_module(path) for name, path in modules.items()}
 
 

@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 
 import pluggy
 
-from .. import _hookspecs
-from .._logger import warn
-from .._policy.problems import suggestion
-from .._seal import seal
-from .._stages import Hooks
-from .._validation.checkers import Checkers
+from errcore._logger import warn
+from errcore._pipeline.seal import seal
+from errcore._pipeline.stages import Hooks
+from errcore._policy.mistakes import suggestion
+
+from . import hookspecs
 from .guards import GUARDED, guard
+from .validation.checkers import Checkers
 
 HOOKS = (*GUARDED, "media_types", "compile_schema")
 _ADAPTERS = ("errcore.framework", "errcore.protocol")
@@ -39,7 +40,7 @@ class Calls(NamedTuple):
 class Manager(pluggy.PluginManager):
     def __init__(self) -> None:
         super().__init__("errcore")
-        self.add_hookspecs(_hookspecs)
+        self.add_hookspecs(hookspecs)
         self.on_change: Callable[[], None] = lambda: None
         self.checkers = Checkers(self.hook.compile_schema)
         self._built_in: dict[str, object] = {}

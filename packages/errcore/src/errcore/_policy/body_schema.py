@@ -7,11 +7,12 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from .._model.violations import LOCATIONS
-from .._safety import limits
-from .._wording.templates import paths_in
+from errcore._model.violations import LOCATIONS
+from errcore._safety import limits
+from errcore._wording.templates import paths_in
+
 from . import readers as read
-from .problems import Place, suggestion
+from .mistakes import Place, suggestion
 
 EACH, VALUE, SPREAD = "$each", "$value", "..."
 BY_STATUS, BY_LOCATION = "$by_status", "$by_location"

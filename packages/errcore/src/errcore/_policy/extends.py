@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from .files import read_document
-from .merging import merged
-from .problems import Place, suggestion
+from .inheritance import merged
+from .mistakes import Place, suggestion
 from .schema import WHOLE_SERVICE, read_settings
 from .traits import TRAITS, Traits
 

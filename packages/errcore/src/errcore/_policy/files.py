@@ -6,8 +6,9 @@ import codecs
 import json
 from typing import Any
 
-from .._safety import limits
-from .problems import Place
+from errcore._safety import limits
+
+from .mistakes import Place
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (

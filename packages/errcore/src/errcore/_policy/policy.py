@@ -8,12 +8,13 @@ from operator import attrgetter
 from types import MappingProxyType
 from typing import Any, NoReturn, Self, TypeAlias
 
-from .._model.statuses import TITLES
-from .._safety.secrets import Scrubber
-from .._wording.messages import Messages
-from .merging import SECRET_LISTS, merged
+from errcore._model.statuses import TITLES
+from errcore._safety.secrets import Scrubber
+from errcore._wording.messages import Messages
+
+from .inheritance import SECRET_LISTS, merged
+from .mistakes import Place
 from .prefixes import closeness, why_it_may_never_fit
-from .problems import Place
 from .rules import RuleIndex, each_rule
 from .traits import TRAITS, Traits
 

@@ -6,10 +6,11 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeAlias
 
-from .._model.statuses import TITLES
-from .._safety.secrets import printable
-from .._wording.templates import placeholders
-from .problems import Place, nearest, suggestion
+from errcore._model.statuses import TITLES
+from errcore._safety.secrets import printable
+from errcore._wording.templates import placeholders
+
+from .mistakes import Place, nearest, suggestion
 
 Reader: TypeAlias = Callable[[Any, Place], Any]
 

@@ -6,10 +6,11 @@ import builtins
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from .._safety.headers import FRAMING, is_token
+from errcore._safety.headers import FRAMING, is_token
+
 from . import readers as read
-from .merging import is_conditional
-from .problems import Place, suggestion
+from .inheritance import is_conditional
+from .mistakes import Place, suggestion
 
 _READABLE = (
     *("status", "detail", "code", "title", "type", "instance"),

@@ -8,11 +8,12 @@ from functools import lru_cache
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from .._model.errors import HTTPError
-from .._safety import limits
-from .._safety.exceptions import message_of
-from .._tracebacks import names_of_raiser
-from .attributes import fits
+from errcore._model.errors import HTTPError
+from errcore._safety import limits
+from errcore._safety.exceptions import message_of
+from errcore._tracebacks.calls import names_of_raiser
+
+from .attribute_paths import fits
 
 _LINKS = 8
 _START = 20  # characters, since a message may cut what it quotes

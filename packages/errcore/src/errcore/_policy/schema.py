@@ -7,11 +7,12 @@ import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from .._model.grpc_codes import CODES, as_reason
-from .._wording.english import KINDS
+from errcore._model.grpc_codes import CODES, as_reason
+from errcore._wording.english import KINDS
+
 from . import readers as read
 from .body_schema import read_body
-from .problems import Place, nearest
+from .mistakes import Place, nearest
 from .rule_schema import exception_name, rules
 
 FORMAT_VERSION = 1

@@ -62,7 +62,7 @@ def _percent_encoded(match: re.Match[str]) -> str:
 
 
 def _warn(message: str, argument: object) -> None:
-    from .._logger import warn  # `import errcore` need not load `logging`
+    from errcore._logger import warn  # `import errcore` need not load `logging`
 
     warn(message, argument)
 

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
-from .._safety import limits
-from .._safety.values import clean_params
+from errcore._safety import limits
+from errcore._safety.values import clean_params
+
 from .templates import fill
 
 # For each kind: the params that errcore supplies, and the wording to use without them.

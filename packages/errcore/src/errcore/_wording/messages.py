@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any, TypeAlias
 
-from .._negotiation import bounded, choose_locales
-from .._safety import limits
+from errcore._safety import limits
+
+from .negotiation import bounded, choose_locales
 from .templates import fill
 
 Key: TypeAlias = tuple[Any, ...]

@@ -11,8 +11,8 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
-from .._safety import limits
-from .._safety.values import as_text
+from errcore._safety import limits
+from errcore._safety.values import as_text
 
 _PIECE = re.compile(r"\{\{|\}\}|\{([^\W\d]\w*(?:\.[\w-]+)*)\}|[{}]")
 

@@ -1,0 +1,16 @@
+"""Everything that errcore uses of aiohttp beyond its public seams."""
+
+from __future__ import annotations
+
+from errcore import adapter
+
+
+def text_given_to_loads(error: BaseException) -> str | None:
+    """If the error came from the `loads` of `request.json`, return the text that it was parsing.
+
+    The request gives its body only to a coroutine, and a hook cannot await one.
+    """
+    calls = adapter.calls_in(error, ["aiohttp.web_request"])
+    return (
+        str(calls[-1].variables.get("body", "")) if calls and calls[-1].function == "json" else None
+    )

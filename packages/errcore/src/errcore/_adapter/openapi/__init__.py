@@ -1,0 +1,1 @@
+"""OpenAPI descriptions of errors, derived from what the pipeline writes."""

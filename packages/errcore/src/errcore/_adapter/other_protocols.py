@@ -1,0 +1,169 @@
+"""For a protocol that has no HTTP body: one on its own, or one inside another's request."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from contextvars import ContextVar
+from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from errcore._model.envelope import ErrorEnvelope, notes_of
+from errcore._model.errors import HTTPError
+from errcore._model.outcome import Outcome, outcome_of
+from errcore._model.request import RequestInfo
+from errcore._pipeline.assembly import assemble
+from errcore._pipeline.pipeline import Pipeline, flow_of, pipeline_of, scope_of
+from errcore._plugins.dialects import problem
+from errcore._plugins.reporters.records import log_failure
+from errcore._plugins.reporters.request_id import service_id
+from errcore._plugins.validation.validate import current_pipeline
+from errcore._policy.policy import Policy, PolicyLike
+from errcore._safety.exceptions import sole_leaf
+from errcore._tracebacks.reuse import note_catcher
+
+current_request: ContextVar[Callable[[], RequestInfo] | None]
+current_request = ContextVar("errcore.request", default=None)
+
+_FRAMEWORK = "errcore.framework"
+
+
+class Embedded:
+    """The pipelines of an embedded protocol. Make one at start-up.
+
+    Without a `policy`, a failure meets the policy and the plugins of the adapter that serves the
+    request. With one, it meets only that adapter's knowledge of its framework's exceptions.
+    `pipeline` serves where there is no such adapter, and its plugins run in either case.
+    `protocol` is a plugin that knows the protocol's exceptions. It is asked before the framework's.
+    """
+
+    pipeline: Pipeline
+
+    def __init__(
+        self, protocol: object, policy: PolicyLike = None, *, plugins: Iterable[object] = ()
+    ) -> None:
+        self.pipeline = pipeline_of(*assemble(policy, plugins, protocol=protocol))
+        self._protocol, self._has_policy = protocol, policy is not None
+        self._joined: WeakKeyDictionary[Pipeline, tuple[object, Pipeline]] = WeakKeyDictionary()
+
+    def begin(self) -> EmbeddedCall:
+        """Note who serves the current request. Its failures may come after that has returned."""
+        return EmbeddedCall(self._inside, current_pipeline.get(), current_request.get())
+
+    def _inside(self, host: Pipeline | None) -> Pipeline:
+        """Join the two at the first failure, and again if either's plugins have changed."""
+        if host is None:
+            return self.pipeline
+        own = _plugins_of(self.pipeline)
+        plugins = own if self._has_policy else _plugins_of(host) | own
+        identities = [*map(id, plugins.values())]
+        if self._joined.get(host, (None,))[0] != identities:
+            policy = (self.pipeline if self._has_policy else host).policy
+            framework = host.plugin_manager.get_plugin(_FRAMEWORK)
+            joined = pipeline_of(*assemble(policy, (), framework, protocol=self._protocol))
+            for name, plugin in plugins.items():
+                manager = joined.plugin_manager
+                if not (manager.has_plugin(name) or manager.is_registered(plugin)):
+                    manager.register(plugin, name)
+            self._joined[host] = identities, joined
+        return self._joined[host][1]
+
+
+class EmbeddedCall:
+    """One operation of an embedded protocol, from `Embedded.begin`."""
+
+    def __init__(
+        self,
+        find_pipeline: Callable[[Pipeline | None], Pipeline],
+        host: Pipeline | None,
+        find_request: Callable[[], RequestInfo] | None,
+    ) -> None:
+        self._find_pipeline, self._host, self._find_request = find_pipeline, host, find_request
+
+    @cached_property
+    def request(self) -> RequestInfo | None:
+        """The serving adapter's request, or None if there is none."""
+        with suppress(Exception):  # as when Flask's request has ended
+            return self._find_request() if self._find_request else None
+        return None
+
+    @cached_property
+    def _pipeline(self) -> Pipeline:
+        try:
+            return self._find_pipeline(self._host)
+        except Exception as failure:
+            alone = self._find_pipeline(None)
+            log_failure("Joining the adapter's plugins", failure, alone.policy)
+            return self._host or alone
+
+    def pipeline_for(self, request: RequestInfo) -> Pipeline:
+        """Return the pipeline that answers, with the policy of the request's scope."""
+        return scope_of(self._pipeline, request)
+
+    def handle(
+        self, errors: Sequence[BaseException], request: RequestInfo, context: Mapping[str, Any]
+    ) -> list[ErrorEnvelope | None]:
+        """Return an envelope for each of the errors, which have one class and failed in one place.
+
+        Those that come out alike get one report, with `context` and their `count`. Under
+        `handle = false`, any error but errcore's own gives None.
+        """
+        flow = flow_of(self.pipeline_for(request))
+        if self._host is not None and (hooks := flow_of(self._host).id_hooks):
+            service_id(hooks, outcome_of(request), request, self._host.policy)  # which notes it
+        envelopes: dict[int, ErrorEnvelope | None] = {}
+        reports: dict[object, tuple[BaseException, ErrorEnvelope, dict[str, Any]]] = {}
+        counts: dict[object, int] = {}
+        plain_crash: ErrorEnvelope | None = None
+        for error in errors:
+            if id(error) in envelopes:
+                envelope = envelopes[id(error)]
+            elif plain_crash is not None and not vars(error):
+                envelope = plain_crash  # it differs only in its text, which is hidden
+            elif flow.policy.handle or isinstance(sole_leaf(error), HTTPError):
+                envelope, private = flow.describe(error, request)
+                reports.setdefault(_kind_of(envelope), (sole_leaf(error), envelope, private))
+                if envelope.unhandled and not (vars(error) or flow.policy.debug):
+                    plain_crash = envelope
+            else:
+                envelope = None
+            envelopes[id(error)] = envelope
+            kind = _kind_of(envelope)
+            counts[kind] = counts.get(kind, 0) + 1
+        for kind, (error, envelope, private) in reports.items():
+            count = {"count": counts[kind]} if counts[kind] > 1 else {}
+            flow.report(Outcome(), error, envelope, {**private, **context, **count}, request)
+        return [envelopes[id(error)] for error in errors]
+
+
+def _kind_of(envelope: ErrorEnvelope | None) -> object:
+    return None if envelope is None else (envelope.status, envelope.code, envelope.unhandled)
+
+
+def _plugins_of(pipeline: Pipeline) -> dict[str, object]:
+    """Return the plugins that are not built in, by name, the first to be registered first."""
+    named = pipeline.plugin_manager.list_name_plugin()
+    return {name: plugin for name, plugin in named if plugin and not name.startswith("errcore.")}
+
+
+def handle_unrendered(
+    pipeline: Pipeline, error: BaseException, request: RequestInfo
+) -> ErrorEnvelope:
+    """Like `Pipeline.handle`, without render. Each call reports the error."""
+    flow, error = flow_of(scope_of(pipeline, request)), sole_leaf(error)
+    note_catcher(error)
+    envelope, context = flow.describe(error, request)
+    flow.report(Outcome(), error, envelope, context, request)
+    return envelope
+
+
+def members_of(envelope: ErrorEnvelope, policy: Policy, *, summary: bool = True) -> dict[str, Any]:
+    """Return a finished envelope's members as RFC 9457 has them, whatever the dialect.
+
+    Without `summary`, a `detail` that only sums up the violations is left out.
+    """
+    members = problem.shape(envelope, policy.validation.send_params)
+    if not summary and envelope.detail == notes_of(envelope).summed_up:
+        members.pop("detail", None)
+    return members

@@ -1,0 +1,60 @@
+"""A request that reads from the framework's own only what is asked for."""
+
+from __future__ import annotations
+
+from collections.abc import MutableMapping
+from typing import Any
+
+from errcore._model.request import RequestInfo
+from errcore._plugins.reporters.crash_log import CrashLog
+
+
+class NativeRequest(RequestInfo):
+    """For a request with `method`, `path` and `headers.get`. Override whichever it lacks."""
+
+    def __init__(self, native: Any) -> None:
+        self.native = native
+
+    @property
+    def method(self) -> str:
+        return str(self.native.method)
+
+    @property
+    def path(self) -> str:
+        return str(self.native.path)
+
+    @property
+    def app_path(self) -> str:
+        """The path without the prefix that the application is deployed under, for scopes."""
+        return self.path
+
+    @property
+    def query(self) -> str:
+        """The query string, still percent-encoded."""
+        return ""
+
+    @property
+    def is_unrouted(self) -> bool:
+        """Whether no route has the path, for `handle_404`."""
+        return False
+
+    @property
+    def language(self) -> str | None:
+        """The language that the application has chosen, if that overrides Accept-Language."""
+        return None
+
+    @property
+    def store(self) -> MutableMapping[str, Any] | None:
+        """A mapping that lasts as long as the request, such as WSGI's environ."""
+        return None
+
+    def header(self, name: str) -> str | None:
+        value: str | None = self.native.headers.get(name)
+        return value
+
+    def crash_log(self, error: BaseException) -> CrashLog | None:
+        """Say where the framework would log this error, or return None if it would not.
+
+        For a failure after the response has started, `error` is a `ResponseAborted`.
+        """
+        return None

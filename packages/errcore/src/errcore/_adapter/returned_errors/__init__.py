@@ -1,0 +1,1 @@
+"""Error responses that the application returned, without raising anything."""

@@ -1,0 +1,1 @@
+"""Responses that are sent in parts, and failures that come after the first part."""

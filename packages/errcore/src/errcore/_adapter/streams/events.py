@@ -1,0 +1,50 @@
+"""Server-sent events: whether a stream that has failed can be given one more."""
+
+from __future__ import annotations
+
+from errcore._model.headers import HeadersLike, as_text_headers
+
+
+def is_event_stream(headers: HeadersLike) -> bool:
+    """Say whether a response is a stream of server-sent events that one more can be added to."""
+    pairs = as_text_headers(headers)
+    media_type = (pairs.get("Content-Type") or "").lower()
+    return media_type.startswith("text/event-stream") and not pairs.get("Content-Encoding")
+
+
+class EventStream:
+    """Follows the chunks of a stream, to know whether it stands in the middle of an event."""
+
+    _has_fields = False
+    _line_start = b""
+    """The first byte of a line that has not ended."""
+    _after_cr = False
+
+    def add(self, chunk: bytes | str) -> None:
+        data = chunk.encode() if isinstance(chunk, str) else bytes(chunk)
+        if data.endswith((b"\n\n", b"\n\r\n")):
+            self._has_fields, self._line_start, self._after_cr = False, b"", False
+            return
+        for line in (data.removeprefix(b"\n") if self._after_cr else data).splitlines(True):
+            first = self._line_start = self._line_start or line[:1]
+            if line.endswith((b"\r", b"\n")):
+                self._has_fields = first not in b"\r\n" and (self._has_fields or first != b":")
+                self._line_start = b""
+        self._after_cr = data.endswith(b"\r") if data else self._after_cr
+
+    def error_event(self, body: bytes) -> bytes:
+        """Return the last event, or nothing in the middle of another.
+
+        The blank line that ends it would deliver that half event too, which a client drops
+        when the connection breaks.
+        """
+        if self._has_fields or self._line_start:
+            return b""
+        return b"event: error\n%s\n" % b"".join(b"data: %s\n" % line for line in body.splitlines())
+
+
+def error_event(body: bytes, previous: bytes | str = b"") -> bytes:
+    """Like `EventStream.error_event`, for a stream of which `previous` is all that is known."""
+    stream = EventStream()
+    stream.add(previous)
+    return stream.error_event(body)

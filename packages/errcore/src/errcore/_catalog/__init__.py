@@ -1,1 +1,0 @@
-"""The catalogue of a policy's errors: as a site, as Markdown and as OpenAPI."""

@@ -1,0 +1,117 @@
+"""What has become of one request's failures, so that each is answered and reported once.
+
+An error may pass several of errcore's layers: a handler, middleware, a mounted application. Each
+asks the pipeline, and all but the first get the answer that is noted here.
+
+Middleware may copy a request's store, and so may a view that makes sub-requests. errcore cannot
+tell the two apart, so a copy gets an outcome of its own. The original learns of the copy's answers,
+since an error or a response may travel outwards. A copy learns nothing of its siblings' errors.
+"""
+
+from __future__ import annotations
+
+from collections.abc import MutableMapping
+from typing import Any, NamedTuple
+
+from .envelope import ErrorEnvelope, ErrorResponse, notes_of
+from .request import RequestInfo, store_of
+
+OUTCOME = "errcore.outcome"
+"""Its key in an adapter's `request.store`."""
+STORE = "errcore"
+"""The store's key in an ASGI scope."""
+
+
+class Known(NamedTuple):
+    """A response that has been dealt with. It is recognised by its status and its body."""
+
+    status: int
+    body: bytes | int | None
+    """Its length, if the adapter could not read it."""
+    answer: ErrorResponse | None
+    """None for the framework's response to an error that errcore has left to it."""
+    store_id: int
+
+
+class Outcome:
+    """All of the core's state for one request.
+
+    It recognises an error by the identity of its `__dict__`. A reference to the error itself would
+    form a cycle through the traceback, and keep the request alive.
+    """
+
+    request_id: str | None = None
+    """The id that errcore has made up, if it needed one."""
+    service_id: str | None = None
+    """The id that the service has made, from its `request_id` hook or its response's header."""
+    has_asked_for_id: bool = False
+    awaits_framework: bool = False
+    """An error is left to the framework, whose response errcore has not seen yet."""
+    framework_exception: BaseException | None = None
+    """The HTTP exception that the application's own handler got, for its text and headers."""
+    held_reports: list[Any] | None = None
+    """While an adapter holds the reports back, those that are due."""
+    crash_for_handler: ErrorResponse | None = None
+    """errcore's answer to a crash that the application's own handler gets to answer."""
+    _answers: tuple[tuple[object, ErrorResponse], ...] = ()
+
+    def __init__(self, store_id: int = 0, original: Outcome | None = None) -> None:
+        self.store_id, self._original = store_id, original
+        self.responses: list[Known] = [] if original is None else original.responses
+        """Those of all copies, since each is judged by its own content."""
+
+    def answer_to(self, error: BaseException) -> ErrorResponse | None:
+        for identity, answer in self._answers:
+            if identity is error.__dict__:
+                return answer
+        return None
+
+    def note(self, error: BaseException, answer: ErrorResponse) -> None:
+        self.note_response(answer.status, answer.body, answer)
+        if answer.envelope.unhandled and (holder := self.holder()) is not None:
+            self.crash_for_handler = holder.crash_for_handler = answer
+        outcome: Outcome | None = self
+        while outcome is not None:
+            outcome._answers = ((error.__dict__, answer), *outcome._answers)
+            outcome = outcome._original
+        self.framework_exception = None
+
+    def holder(self) -> Outcome | None:
+        """Return the outcome that holds reports back: this one, or one that it is a copy of."""
+        outcome: Outcome | None = self
+        while outcome is not None and outcome.held_reports is None:
+            outcome = outcome._original
+        return outcome
+
+    def note_response(
+        self, status: int, body: bytes | int | None, answer: ErrorResponse | None
+    ) -> None:
+        self.responses.append(Known(status, body, answer, self.store_id))
+
+    def late_failure(self) -> ErrorEnvelope | None:
+        """Return the envelope of the latest failure that was reported in place of an answer."""
+        envelopes = (answer.envelope for _, answer in self._answers)
+        return next((each for each in envelopes if notes_of(each).late), None)
+
+    def own_responses(self, status: int) -> list[Known]:
+        """Return those of this very request that have the status, the latest first."""
+        latest_first = reversed(self.responses)
+        return [r for r in latest_first if r.status == status and r.store_id == self.store_id]
+
+
+def outcome_in(store: MutableMapping[str, Any]) -> Outcome:
+    outcome: Outcome | None = store.get(OUTCOME)
+    if outcome is None and (outer := store.get("asgi.scope", {}).get(STORE)) is not None:
+        outcome = outcome_in(outer)  # a2wsgi has made this environ of a scope
+    if outcome is None or outcome.store_id != id(store):
+        outcome = store[OUTCOME] = Outcome(id(store), outcome)
+    return outcome
+
+
+def outcome_of(request: RequestInfo) -> Outcome:
+    """Return the request's outcome. Without a store to keep it in, each call gives a new one."""
+    try:
+        store = store_of(request)
+        return Outcome() if store is None else outcome_in(store)
+    except Exception:
+        return Outcome()
