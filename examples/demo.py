@@ -3,11 +3,13 @@
 import argparse
 import contextlib
 import http.client
+import json
 import os
 import signal
 import subprocess
 import sys
 import tempfile
+import textwrap
 import time
 from pathlib import Path
 from typing import NamedTuple
@@ -30,6 +32,7 @@ THROUGH_ANOTHER_SERVICE = {
     "its declared error, forwarded on purpose": (TOO_DEAR, 403),
     "any other of its errors, hidden": ("{}", 502),
 }
+WIDTH = 74  # of a body, which is indented
 
 
 class Answer(NamedTuple):
@@ -37,11 +40,16 @@ class Answer(NamedTuple):
     media_type: str
     body: bytes
 
-    def line(self, width: int | None = None) -> str:
+    def lines(self, *, is_cut: bool = False) -> str:
+        """Return the status and the media type, and below them the body, within 80 columns."""
         text = " ".join(self.body.decode().split())
-        if width and len(text) > width:
-            text = text[: width - 3] + "..."
-        return f"{self.status} {self.media_type:<24} {text}"
+        rows = [text[start : start + WIDTH] for start in range(0, len(text), WIDTH)]
+        if is_cut and len(rows) > 1:
+            rows = [rows[0][:-3] + "..."]
+        elif not is_cut and self.media_type.endswith("json"):
+            members = json.dumps(json.loads(self.body), separators=(", ", ":"))
+            rows = textwrap.wrap(members, WIDTH, break_on_hyphens=False)
+        return "\n".join([f"{self.status} {self.media_type}", *(f"      {row}" for row in rows)])
 
 
 class Service:
@@ -83,10 +91,10 @@ def compare(stock: dict[str, Service], shared: dict[str, Service]) -> list[str]:
     for name, request in FAILURES.items():
         print(f"\n{name}: {' '.join(filter(None, request))}")
         for framework, service in stock.items():
-            print(f"  stock {framework:<8} {service.ask(*request).line(58)}")
+            print(f"  stock {framework:<8} {service.ask(*request).lines(is_cut=True)}")
         answers = {service.ask(*request) for service in shared.values()}
         for answer in answers:
-            print(f"  with errcore   {answer.line()}")
+            print(f"  with errcore   {answer.lines()}")
         if len(answers) > 1:
             problems.append(f"the services disagree on {name}")
         if any(CRASH_TEXT.encode() in answer.body for answer in answers):
@@ -117,7 +125,7 @@ def main() -> int:
         print("\nthe aiohttp service calls the Flask service:")
         for name, (body, status) in THROUGH_ANOTHER_SERVICE.items():
             answer = shared["aiohttp"].ask("POST", "/checkout", body)
-            print(f"  {name}\n                 {answer.line()}")
+            print(f"  {name}: {answer.lines()}")
             if answer.status != status:
                 problems.append(f"{name}: expected {status}")
         if options.all:

@@ -28,7 +28,7 @@ def compare(stock_port: int, port: int) -> list[str]:
         stock, ours = fail(stock_port, method, request), fail(port, method, request)
         errors[name] = errcore_grpc.to_error(ours)
         print(f"\n{name} over gRPC: shop.Shop/{method}")
-        print(f"  stock grpcio   {stock.code().name:<18} {stock.details()}")
+        print(f"  stock grpcio   {stock.code().name}\n      {stock.details()}")
         print(f"  with errcore   {ours.code().name:<18} {ours.details()}")
         print(f"  to_error gives {errors[name]!r}")
         if CRASH_TEXT in f"{ours.details()} {ours.trailing_metadata()}":

@@ -52,6 +52,7 @@ def test_an_installed_policy_package_can_be_extended(installed_examples, tmp_pat
 def test_the_demo_finds_that_its_services_agree(installed_examples, tmp_path, options, said):
     output = run(installed_examples, ROOT / "examples/demo.py", *options, cwd=tmp_path)
     assert all(text in output for text in said), output
+    assert [line for line in output.splitlines() if len(line) > 80] == []
 
 
 def test_the_example_adapter_passes_the_contract(installed_examples, tmp_path):

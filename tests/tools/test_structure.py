@@ -84,6 +84,20 @@ def test_the_public_surface_is_the_pinned_one():
     assert list(surface()) == (ROOT / "tests/public_api.txt").read_text().splitlines()
 
 
+def test_each_public_class_function_and_member_has_a_docstring():
+    def undocumented(name, value):
+        value = getattr(value, "fget", None) or getattr(value, "__func__", value)
+        if inspect.isfunction(value) or inspect.isclass(value):
+            yield from [name] * (value.__module__.startswith("errcore") and not value.__doc__)
+        for member, inner in vars(value).items() if inspect.isclass(value) else ():
+            if not member.startswith(("_", "test_")):
+                yield from undocumented(f"{name}.{member}", inner)
+
+    modules = map(importlib.import_module, MODULES)
+    public = ((name, getattr(module, name)) for module in modules for name in module.__all__)
+    assert [name for pair in public for name in undocumented(*pair)] == []
+
+
 def test_nothing_else_in_a_package_looks_public():
     for module in (importlib.import_module(name) for name in MODULES if "." not in name):
         extra = {
@@ -165,13 +179,12 @@ def test_each_test_file_of_a_module_is_named_after_it():
         top, *folders, name = path.relative_to(ROOT / "tests").with_suffix("").parts
         prefix = ".".join(["errcore", *folders]) if top == "core" else f"errcore_{folders[0]}"
         wanted = f"{prefix}.{name.removeprefix('test_')}_"
-        names = (name_of(source).replace("._", ".").removesuffix(".__init__") for source in SOURCES)
+        names = (name_of(source).removesuffix(".__init__").replace("._", ".") for source in SOURCES)
         if not any(wanted.startswith(f"{each}_") for each in names) and folders != [
             "all_frameworks"
         ]:
             strays.append(path.name)
     assert sorted(strays) == [
-        "test_handler_styles.py",
         "test_node_dialects.py",
         "test_node_recordings.py",
     ]

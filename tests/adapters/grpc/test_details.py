@@ -433,6 +433,7 @@ def test_the_tools_know_the_code(tmp_path, monkeypatch, capsys):
     Path("bad.toml").write_text('grpc.codes.is_busy = "ABORTD"')
     assert "ABORTED, with the reason IS_BUSY" in run("explain new.toml KeyError")
     assert "gRPC: `ABORTED`, with the reason `IS_BUSY`" in run("catalog new.toml")
+    assert "gRPC" not in run("catalog old.toml")
     for name in ("old", "new"):
         run(f"catalog {name}.toml --format openapi --output {name}.json")
     said = "breaking  is_busy: the gRPC code changed from FAILED_PRECONDITION to ABORTED"

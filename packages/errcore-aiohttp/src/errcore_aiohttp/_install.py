@@ -26,7 +26,12 @@ _PIPELINE = web.AppKey("errcore", errcore.Pipeline)
 def install(
     app: web.Application, policy: adapter.PolicyLike = None, *, plugins: Iterable[object] = ()
 ) -> errcore.Pipeline:
-    """Answer every failure of `app` and its sub-applications through a pipeline, and return it."""
+    """Answer every failure of `app` and its sub-applications through a pipeline, and return it.
+
+    `policy` is a `Policy`, a path, a preset's name or a mapping. None stands for the file that
+    ERRCORE_POLICY names, or else the defaults. `plugins` are objects with hooks. A bad policy
+    raises `PolicyError`, and a bad plugin `pluggy.PluginValidationError`.
+    """
     if not isinstance(app, web_app.Application):  # instrumentation rebinds web.Application
         raise TypeError(f"install() takes an aiohttp.web.Application, not {type(app).__name__}")
     installed = app.get(_PIPELINE)

@@ -19,7 +19,12 @@ from ._middleware import PipelineBinder, ResponseFinisher, needs_binder
 def install(
     app: falcon.App[Any, Any], policy: adapter.PolicyLike = None, *, plugins: Iterable[object] = ()
 ) -> errcore.Pipeline:
-    """Answer every failure of a WSGI or ASGI `app` through a pipeline, and return that pipeline."""
+    """Answer every failure of a WSGI or ASGI `app` through a pipeline, and return that pipeline.
+
+    `policy` is a `Policy`, a path, a preset's name or a mapping. None stands for the file that
+    ERRCORE_POLICY names, or else the defaults. `plugins` are objects with hooks. A bad policy
+    raises `PolicyError`, and a bad plugin `pluggy.PluginValidationError`.
+    """
     if not isinstance(app, falcon.app.App):  # instrumentation rebinds falcon.App
         raise TypeError(
             f"install() takes a falcon.App or falcon.asgi.App, not {type(app).__name__}"

@@ -17,7 +17,12 @@ from ._jwt import JWTErrors
 def install(
     app: flask.Flask, policy: adapter.PolicyLike = None, *, plugins: Iterable[object] = ()
 ) -> errcore.Pipeline:
-    """Answer every failure of `app` through a pipeline, and return that pipeline."""
+    """Answer every failure of `app` through a pipeline, and return that pipeline.
+
+    `policy` is a `Policy`, a path, a preset's name or a mapping. None stands for the file that
+    ERRCORE_POLICY names, or else the defaults. `plugins` are objects with hooks. A bad policy
+    raises `PolicyError`, and a bad plugin `pluggy.PluginValidationError`.
+    """
     if not isinstance(app, flask.app.Flask):  # instrumentation rebinds flask.Flask
         raise TypeError(f"install() takes the Flask application, not {type(app).__name__}")
     installed = app.extensions.get("errcore")
@@ -44,6 +49,7 @@ class Errcore:
             self.init_app(app)
 
     def init_app(self, app: flask.Flask, policy: adapter.PolicyLike = None) -> errcore.Pipeline:
+        """Install errcore on `app`. A `policy` given here wins over the extension's own."""
         return install(app, self._policy if policy is None else policy, plugins=self._plugins)
 
 

@@ -13,7 +13,11 @@ _View = TypeVar("_View", bound=Callable[..., Any])
 
 
 def responds(schemas: adapter.Schemas) -> Callable[[_View], _View]:
-    """Declare a view's responses, as in `responds({200: Order, "4xx": None})`."""
+    """Declare a view's responses, as in `responds({200: Order, "4xx": None})`.
+
+    Returns a decorator. `schemas` maps a status or a class to a schema, or to None for any body.
+    Under the policy's `responses.validate`, a response that does not fit becomes a 500.
+    """
     return adapter.checking_responses(schemas, _check_result)
 
 

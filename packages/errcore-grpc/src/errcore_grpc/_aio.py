@@ -32,7 +32,12 @@ _abort_tasks: set[asyncio.Future[None]] = set()  # the loop keeps only weak refe
 
 
 class AsyncInterceptor(grpc.aio.ServerInterceptor):
-    """Answers every failure of a server's handlers, and of the interceptors after this one."""
+    """Answers every failure of a server's handlers, and of the interceptors after this one.
+
+    `policy` is a `Policy`, a path, a preset's name or a mapping. None stands for the file that
+    ERRCORE_POLICY names, or else the defaults. `plugins` are objects with hooks. A bad policy
+    raises `PolicyError`, and a bad plugin `pluggy.PluginValidationError`.
+    """
 
     pipeline: errcore.Pipeline
 
@@ -47,6 +52,7 @@ class AsyncInterceptor(grpc.aio.ServerInterceptor):
         continuation: Callable[[grpc.HandlerCallDetails], Awaitable[Handler | None]],
         handler_call_details: grpc.HandlerCallDetails,
     ) -> Handler | None:
+        """Return the method's handler, wrapped. grpcio calls this for each call."""
         scope = self._coverage.pipeline_for(handler_call_details.method)
         call = _AsyncCall(scope, self._coverage, handler_call_details)
         try:

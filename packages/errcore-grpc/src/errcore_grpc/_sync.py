@@ -31,7 +31,12 @@ _OPTIONS = (_NON_BLOCKING, "experimental_thread_pool")
 
 
 class Interceptor(grpc.ServerInterceptor):
-    """Answers every failure of a server's handlers, and of the interceptors after this one."""
+    """Answers every failure of a server's handlers, and of the interceptors after this one.
+
+    `policy` is a `Policy`, a path, a preset's name or a mapping. None stands for the file that
+    ERRCORE_POLICY names, or else the defaults. `plugins` are objects with hooks. A bad policy
+    raises `PolicyError`, and a bad plugin `pluggy.PluginValidationError`.
+    """
 
     pipeline: errcore.Pipeline
 
@@ -46,6 +51,7 @@ class Interceptor(grpc.ServerInterceptor):
         continuation: Callable[[grpc.HandlerCallDetails], Handler | None],
         handler_call_details: grpc.HandlerCallDetails,
     ) -> Handler | None:
+        """Return the method's handler, wrapped. grpcio calls this for each call."""
         try:
             handler = continuation(handler_call_details)
         except Exception as error:

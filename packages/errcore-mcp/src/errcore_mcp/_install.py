@@ -39,6 +39,11 @@ def install(
 
     `server` is FastMCP's, or the official SDK's, high-level or low-level. Its components and
     handlers may be added before or after.
+
+    `policy` is a `Policy`, a path, a preset's name or a mapping. None stands for the file that
+    ERRCORE_POLICY names, or else the defaults. `plugins` are objects with hooks. A bad policy
+    raises `PolicyError`, and a bad plugin `pluggy.PluginValidationError`. Any other `server` raises
+    `TypeError`, and a version that is not supported `RuntimeError`.
     """
     library = _library_of(server)
     installed = vars(server).get(_INSTALLED)

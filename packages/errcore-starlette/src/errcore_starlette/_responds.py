@@ -24,7 +24,11 @@ _Endpoint = TypeVar("_Endpoint", bound=Callable[..., Any])
 
 
 def responds(schemas: adapter.Schemas) -> Callable[[_Endpoint], _Endpoint]:
-    """Declare an endpoint's responses, as in `responds({200: Order, "4xx": None})`."""
+    """Declare an endpoint's responses, as in `responds({200: Order, "4xx": None})`.
+
+    Returns a decorator. `schemas` maps a status or a class to a schema, or to None for any body.
+    Under the policy's `responses.validate`, a response that does not fit becomes a 500.
+    """
     decorate = adapter.checking_responses(schemas, _queue_check)
 
     def decorate_with_signature(endpoint: _Endpoint) -> _Endpoint:

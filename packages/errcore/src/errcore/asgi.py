@@ -16,7 +16,12 @@ __all__ = ["ErrcoreMiddleware"]
 
 
 class ErrcoreMiddleware:
-    """Answers what `app` raises and, under `handle_returned`, the errors that it returns."""
+    """Answers what `app` raises and, under `handle_returned`, the errors that it returns.
+
+    `policy` is a `Policy`, a path, a preset's name or a mapping. None stands for the file that
+    ERRCORE_POLICY names, or else the defaults. `plugins` are objects with hooks. A bad policy
+    raises `PolicyError`, and a bad plugin `pluggy.PluginValidationError`.
+    """
 
     pipeline: Pipeline
 

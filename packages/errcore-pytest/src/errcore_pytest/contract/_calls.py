@@ -27,6 +27,7 @@ class Reply(NamedTuple):
 
     @property
     def json(self) -> Any:
+        """The body, parsed as JSON."""
         return json.loads(self.body)
 
 

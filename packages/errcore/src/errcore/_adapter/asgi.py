@@ -45,26 +45,32 @@ class ASGIRequest(NativeRequest):
 
     @property
     def method(self) -> str:
+        """The HTTP method, such as "GET"."""
         return str(self.scope.get("method", "GET"))
 
     @property
     def path(self) -> str:
+        """The decoded path, without the query."""
         return str(self.scope["path"])
 
     @property
     def app_path(self) -> str:
+        """The path without the `root_path`. Scopes are matched against it."""
         root = self.scope.get("app_root_path", self.scope.get("root_path", "")).rstrip("/")
         return self.path.removeprefix(root) if self.path.startswith(f"{root}/") else self.path
 
     @property
     def query(self) -> str:
+        """The query string, still percent-encoded."""
         return str(self.scope.get("query_string", b""), "latin-1")
 
     @property
     def store(self) -> MutableMapping[str, Any]:
+        """The mapping that errcore keeps in the scope for this request."""
         return store_in(self.scope)
 
     def header(self, name: str) -> str | None:
+        """Return a header by its name in any case, or None if the request lacks it."""
         wanted, found = name.lower().encode(), None
         for key, value in self.scope["headers"]:
             if key == wanted:
@@ -83,6 +89,7 @@ class ASGIRequest(NativeRequest):
         return [*filter(_is_set_up, loggers)] or loggers
 
     def crash_log(self, error: BaseException) -> CrashLog | None:
+        """Name the loggers of the server, which gets a crash that leaves the application."""
         return CrashLog(self.server_loggers)
 
 

@@ -16,7 +16,7 @@ _SERVER_LOGGERS = {"gunicorn": "gunicorn.error", "waitress": "waitress", "werkze
 
 
 class WSGIRequest(NativeRequest):
-    """`native` is the environ."""
+    """A request as a WSGI environ describes it. `native` is the environ."""
 
     environ: MutableMapping[str, Any]
 
@@ -25,25 +25,31 @@ class WSGIRequest(NativeRequest):
 
     @property
     def method(self) -> str:
+        """The HTTP method, such as "GET"."""
         return str(self.environ.get("REQUEST_METHOD", "GET"))
 
     @property
     def path(self) -> str:
+        """The decoded path, without the query."""
         return _text(self.environ.get("SCRIPT_NAME", "")) + self.app_path
 
     @property
     def app_path(self) -> str:
+        """The path without the `SCRIPT_NAME`. Scopes are matched against it."""
         return _text(self.environ.get("PATH_INFO") or "/")
 
     @property
     def query(self) -> str:
+        """The query string, still percent-encoded."""
         return str(self.environ.get("QUERY_STRING", ""))
 
     @property
     def store(self) -> MutableMapping[str, Any]:
+        """The environ, in which errcore keeps what it knows of this request."""
         return self.environ
 
     def header(self, name: str) -> str | None:
+        """Return a header by its name in any case, or None if the request lacks it."""
         value: str | None = self.environ.get(_key_of(name))
         return value
 

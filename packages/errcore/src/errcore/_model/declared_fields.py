@@ -50,7 +50,7 @@ class Declarative(Exception):
     """Makes type checkers derive each subclass's constructor from its annotations."""
 
 
-def is_stock(cls: type) -> bool:
+def is_builtin_error(cls: type) -> bool:
     return cls.__module__.partition(".")[0] == "errcore"
 
 
@@ -58,7 +58,7 @@ def collect_fields(cls: type, inherited: Mapping[str, Any]) -> dict[str, Any]:
     """Map the class's fields, inherited ones first, to their defaults."""
     fields = {}
     for base in reversed(cls.__mro__):
-        if is_stock(base) or not issubclass(base, Declarative):
+        if is_builtin_error(base) or not issubclass(base, Declarative):
             continue
         for name, annotation in inspect.get_annotations(base).items():
             if name.startswith("_") or _CLASS_VAR.match(str(annotation)):

@@ -150,7 +150,7 @@ class ErrorEnvelope:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> ErrorEnvelope:
-        """Rebuild an envelope from the result of `to_dict`."""
+        """Rebuild an envelope from the result of `to_dict`. Other data raises `ValueError`."""
         fields = dict(data)
         if (version := fields.pop("version", _FORMAT_VERSION)) != _FORMAT_VERSION:
             raise ValueError(

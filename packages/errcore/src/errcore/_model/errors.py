@@ -21,7 +21,7 @@ from .declared_fields import (
     bind_fields,
     check_template,
     collect_fields,
-    is_stock,
+    is_builtin_error,
 )
 from .envelope import NO_NOTES, Notes
 from .headers import Headers, HeadersLike, as_headers
@@ -103,7 +103,7 @@ class HTTPError(Declarative):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        if is_stock(cls):
+        if is_builtin_error(cls):
             return
         fields = collect_fields(cls, cls._declaration.fields)
         cls._declaration = Declaration(cls.__name__, fields, Notes(declared=tuple(fields)))
@@ -165,10 +165,12 @@ class HTTPError(Declarative):
 
     @property
     def is_server(self) -> bool:
+        """Whether the status is a 5xx."""
         return self.status >= 500
 
     @property
     def is_client(self) -> bool:
+        """Whether the status is a 4xx."""
         return self.status < 500
 
     @property

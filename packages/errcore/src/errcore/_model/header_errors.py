@@ -60,7 +60,7 @@ class Unauthorized(HTTPError):
 
     @property
     def is_missing(self) -> bool:
-        """Whether credentials were absent rather than wrong, which no detail stands for."""
+        """Whether the client sent no credentials. An error without a detail means that."""
         return not self.detail
 
 

@@ -32,10 +32,12 @@ class RequestInfo:
 
     @property
     def method(self) -> str:
+        """The HTTP method, such as "GET"."""
         return self._method
 
     @property
     def path(self) -> str:
+        """The decoded path, without the query."""
         return self._path
 
     def header(self, name: str) -> str | None:

@@ -33,10 +33,12 @@ class Pipeline:
 
     @property
     def policy(self) -> Policy:
+        """The policy in force, with all that it extends."""
         return self._flow.policy
 
     @property
     def plugin_manager(self) -> pluggy.PluginManager:
+        """This pipeline's own pluggy manager, to list, trace or unregister plugins."""
         return self._flow.manager
 
     def register(self, plugin: object) -> None:

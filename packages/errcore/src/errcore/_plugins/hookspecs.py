@@ -16,6 +16,7 @@ from errcore._model.request import RequestInfo
 from errcore._policy.policy import Policy
 
 hookimpl = pluggy.HookimplMarker("errcore")
+"""Marks a function or a method as a hook. It takes pluggy's options, such as `trylast`."""
 _hookspec = pluggy.HookspecMarker("errcore")
 
 

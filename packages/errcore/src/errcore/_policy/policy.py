@@ -287,6 +287,7 @@ def _dropped_secrets(policy: Policy) -> list[str]:
 
 
 PolicyLike: TypeAlias = Policy | Mapping[str, Any] | str | os.PathLike[str] | None
+"""A policy, a mapping, a path or a preset's name. None leaves it to ERRCORE_POLICY."""
 
 
 def as_policy(given: PolicyLike) -> Policy:

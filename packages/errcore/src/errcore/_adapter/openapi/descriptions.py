@@ -89,7 +89,11 @@ def _is_stock(scope: Pipeline, dialect: str | None) -> bool:
 
 
 def raises(*errors: type[HTTPError]) -> Callable[[_View], _View]:
-    """List the declared errors of a view, a method or a view's class, for the OpenAPI document."""
+    """List the declared errors of a view, a method or a view's class, for the OpenAPI document.
+
+    Returns a decorator, which changes nothing at run time. Anything but a subclass of `HTTPError`
+    raises `TypeError`.
+    """
     for error in errors:
         if not (isinstance(error, type) and issubclass(error, HTTPError)):
             raise TypeError(f"raises() takes subclasses of errcore.HTTPError, not {error!r}")

@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from errcore._model.annotations import field_types
-from errcore._model.declared_fields import is_stock
+from errcore._model.declared_fields import is_builtin_error
 from errcore._model.envelope import BLANK
 from errcore._model.errors import HTTPError, declaration_of, subclasses_of
 from errcore._model.statuses import TITLES
@@ -51,6 +51,8 @@ class Entry:
     identifiers: dict[str, Any]  # the values that identify this error, by their JSON Pointer
     translations: dict[str, Mapping[str, str]]
     grpc: GRPCIdentity
+    is_on_grpc: bool
+    """Whether the policy sets a key under `grpc`. Only then do the pages show gRPC's codes."""
     whole_schema: dict[str, Any] | None
     """The common schema merged with `schema`, if the error's own members are nested.
 
@@ -97,7 +99,7 @@ def declared_in(module: ModuleType) -> Iterator[type[HTTPError]]:
         if (
             isinstance(cls, type)
             and issubclass(cls, HTTPError)
-            and not is_stock(cls)
+            and not is_builtin_error(cls)
             and _is_distinct_error(cls)
         ):
             yield cls
@@ -137,7 +139,9 @@ def class_entry(pipeline: Pipeline, cls: type[HTTPError]) -> Entry:
         name=cls.__name__,
         source=f"{cls.__module__}.{cls.__qualname__}",
         settings={"code": cls.code, "type": cls.type, "title": cls.title},
-        description="" if is_stock(cls) else inspect.cleandoc(vars(cls).get("__doc__") or ""),
+        description=""
+        if is_builtin_error(cls)
+        else inspect.cleandoc(vars(cls).get("__doc__") or ""),
     )
     entry.fields = {
         name: Field(type_name(hints.get(name)), marker.schema, marker.found)
@@ -197,6 +201,7 @@ def _entry(
         example=body_of(response),
         schema=schema,
         grpc=grpc_identity(response.envelope, policy),
+        is_on_grpc=bool(policy.grpc.domain or policy.grpc.codes),
         whole_schema=common and merge_schemas(common, schema),
         identifiers=pointers_to_constants(marked_body, constants),
         translations={

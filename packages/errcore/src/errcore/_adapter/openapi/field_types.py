@@ -33,6 +33,40 @@ _SCALARS: tuple[tuple[type, dict[str, Any], Any], ...] = (
     (datetime.timedelta, {"type": "number"}, 60.0),
     (uuid.UUID, {"type": "string", "format": "uuid"}, "00000000-0000-4000-8000-000000000000"),
 )
+# Examples for a declared error's fields, so that its sentence reads as a real one would.
+_NUMBERS = {
+    "balance": 30,
+    "available": 3,
+    "remaining": 3,
+    "cost": 50,
+    "price": 50,
+    "requested": 5,
+    "quantity": 5,
+    "count": 5,
+    "attempts": 5,
+    "limit": 100,
+    "max": 100,
+    "min": 1,
+    "id": 4711,
+    "number": 4711,
+    "seconds": 60,
+    "days": 14,
+    "version": 2,
+}
+_TEXTS = {
+    "id": "a-4711",
+    "sku": "TEA-250",
+    "item": "tea",
+    "product": "tea",
+    "name": "green tea",
+    "email": "user@example.com",
+    "url": "https://example.com/",
+    "currency": "EUR",
+    "country": "CH",
+    "plan": "starter",
+    "role": "editor",
+    "field": "quantity",
+}
 
 
 def type_name(hint: Any) -> str:
@@ -43,11 +77,24 @@ def type_name(hint: Any) -> str:
 def example_fields(cls: type[HTTPError]) -> dict[str, Any]:
     hints = field_types(cls)
     return {
-        name: schema_and_example(hints.get(name))[1]
+        name: _believable(name, *schema_and_example(hints.get(name)), position)
         if default is REQUIRED or default is None
         else default
-        for name, default in declaration_of(cls).fields.items()
+        for position, (name, default) in enumerate(declaration_of(cls).fields.items())
     }
+
+
+def _believable(name: str, schema: dict[str, Any], plain: Any, position: int) -> Any:
+    """Choose by the last known word of the field's name. Other numbers at least differ."""
+    if "enum" in str(schema):  # only its own values are valid
+        return plain
+    if type(plain) is list and len(plain) == 1:
+        return [_believable(name.removesuffix("s"), schema, plain[0], position)]
+    if plain == "example" or type(plain) is int:
+        table: dict[str, Any] = _TEXTS if plain == "example" else _NUMBERS
+        known = [table[word] for word in name.lower().split("_") if word in table]
+        return known[-1] if known else plain if plain == "example" else (50 * position or 1)
+    return plain
 
 
 def schema_and_example(hint: Any, depth: int = 0) -> tuple[dict[str, Any], Any]:

@@ -17,10 +17,12 @@ class NativeRequest(RequestInfo):
 
     @property
     def method(self) -> str:
+        """The HTTP method, such as "GET"."""
         return str(self.native.method)
 
     @property
     def path(self) -> str:
+        """The decoded path, without the query."""
         return str(self.native.path)
 
     @property
@@ -49,6 +51,7 @@ class NativeRequest(RequestInfo):
         return None
 
     def header(self, name: str) -> str | None:
+        """Return a header by its name in any case, or None if the request lacks it."""
         value: str | None = self.native.headers.get(name)
         return value
 

@@ -21,6 +21,7 @@ class EventStream:
     _after_cr = False
 
     def add(self, chunk: bytes | str) -> None:
+        """Note a chunk that has been sent."""
         data = chunk.encode() if isinstance(chunk, str) else bytes(chunk)
         if data.endswith((b"\n\n", b"\n\r\n")):
             self._has_fields, self._line_start, self._after_cr = False, b"", False

@@ -83,6 +83,7 @@ class ASGISender:
         return can_refuse and not (self.has_started or self.has_ended)
 
     async def send(self, message: Message) -> None:
+        """Give this to the application as its `send`. It may hold an error response back."""
         if self._is_replaced:
             return
         if self._held is not None:

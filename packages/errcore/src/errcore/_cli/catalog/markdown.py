@@ -21,7 +21,8 @@ def markdown(entries: list[Entry]) -> str:
     for entry in entries:
         facts = [f"- Status: {entry.status}", f"- Title: {_escape(entry.title)}"]
         facts += [f"- Type: `{entry.type}`"] if entry.type else []
-        facts.append(f"- gRPC: `{entry.grpc.code}`, with the reason `{entry.grpc.reason}`")
+        if entry.is_on_grpc:
+            facts.append(f"- gRPC: `{entry.grpc.code}`, with the reason `{entry.grpc.reason}`")
         facts.append("- Raised as: " + ", ".join(f"`{source}`" for source in entry.sources))
         fields = [
             (f"`{name}`", f"`{field.type_name}`" + ("" if field.is_sent else ", not sent"))

@@ -41,7 +41,10 @@ def _folder(entry: Entry, root: str) -> str:
 def _error_page(entry: Entry, to_root: str) -> str:
     facts = [("code", code(entry.code))] if entry.code else []
     facts += [("type", link(entry.type))] if entry.type else []
-    facts.append(("gRPC", f"{code(entry.grpc.code)}, with the reason {code(entry.grpc.reason)}"))
+    if entry.is_on_grpc:
+        facts.append(
+            ("gRPC", f"{code(entry.grpc.code)}, with the reason {code(entry.grpc.reason)}")
+        )
     fields = [
         (code(name), code(field.type_name) + ("" if field.is_sent else ", not sent"))
         for name, field in entry.fields.items()

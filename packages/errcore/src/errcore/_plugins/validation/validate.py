@@ -109,7 +109,11 @@ def _run_checker(checker: Callable[[Any], Any], data: object, location: str) -> 
 
 
 def validating(location: str = "body") -> _Validating:
-    """Mark a block: a validation library's error inside it is the client's, at `location`."""
+    """Mark a block, so that a validation library's error inside it is the client's fault.
+
+    `location` says where the input came from: body, query, path, header or cookie. Any other is a
+    `ValueError`. Use it in a `with` statement, or as a decorator.
+    """
     return _Validating(location)
 
 
