@@ -15,8 +15,6 @@ from google.rpc import status_pb2
 import errcore
 from errcore import adapter
 
-from ._fields import field_of
-
 EXACT = "errcore"
 """The member of a Struct that holds, as JSON, what the standard details cannot say exactly."""
 TRUNCATED = "truncated"
@@ -167,7 +165,7 @@ class Details:
         translations = self._translated.violations if self._translated and self._locale else []
         for index, item in enumerate(self._violations):
             entry = request.field_violations.add(
-                field=field_of(item.path),
+                field=adapter.field_name(item.path),
                 description=self._shorten(item.detail),
                 reason=reason_for(item.code or item.kind, self._policy),
             )

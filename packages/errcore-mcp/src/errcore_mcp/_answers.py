@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import re
 from typing import Any, NamedTuple
 
 import errcore
@@ -11,7 +10,6 @@ from errcore import adapter
 
 INVALID_PARAMS, INTERNAL_ERROR = -32602, -32603
 _DATA, _CHALLENGES = "errcore/error", "mcp/www_authenticate"
-_NAME = re.compile(r"[^\s.\[\]\"]+")
 _IN_THE_TEXT = ("type", "title", "status", "detail", "code", "request_id")
 
 
@@ -45,7 +43,9 @@ def _text(envelope: errcore.ErrorEnvelope, members: dict[str, Any]) -> str:
     lines = [envelope.title] if has_own_title or not detail else []
     if detail and detail not in lines:
         lines.append(detail)
-    lines += [f"- {_field(each)}{each.detail}" for each in envelope.violations]
+    for each in envelope.violations:
+        field = f"{adapter.field_name(each.path)}: " if each.path else ""
+        lines.append(f"- {field}{each.detail}")
     if envelope.code:
         lines.append(f"Code: {envelope.code}")
     says_nothing = envelope.members and not any(m.detail or m.code for m in envelope.members)
@@ -61,14 +61,3 @@ def _text(envelope: errcore.ErrorEnvelope, members: dict[str, Any]) -> str:
     if envelope.request_id:
         lines.append(f"Request id: {envelope.request_id}")
     return "\n".join(lines)
-
-
-def _field(violation: errcore.Violation) -> str:
-    """A key that is no plain name is quoted, as in labels["a.b"]."""
-    steps = (
-        f".{step}"
-        if isinstance(step, str) and _NAME.fullmatch(step)
-        else f"[{json.dumps(step, ensure_ascii=False)}]"
-        for step in violation.path
-    )
-    return f"{''.join(steps).removeprefix('.')}: " if violation.path else ""

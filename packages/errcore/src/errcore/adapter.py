@@ -18,7 +18,13 @@ from ._adapter.openapi.descriptions import (
     raised_by,
     raises,
 )
-from ._adapter.other_protocols import Embedded, EmbeddedCall, handle_unrendered, members_of
+from ._adapter.other_protocols import (
+    Embedded,
+    EmbeddedCall,
+    field_name,
+    handle_unrendered,
+    members_of,
+)
 from ._adapter.other_protocols import current_request as _current_request
 from ._adapter.requests.deferred_reports import hold_reports, release_reports
 from ._adapter.requests.earlier_headers import merge_headers
@@ -83,6 +89,7 @@ __all__ = [
     "describe_errors",
     "error_event",
     "error_from",
+    "field_name",
     "found_by",
     "grpc_identity",
     "handle_unrendered",

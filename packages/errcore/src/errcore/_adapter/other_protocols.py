@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from contextvars import ContextVar
@@ -27,6 +29,7 @@ current_request: ContextVar[Callable[[], RequestInfo] | None]
 current_request = ContextVar("errcore.request", default=None)
 
 _FRAMEWORK = "errcore.framework"
+_PLAIN_NAME = re.compile(r"[^\s.\[\]\"]+")
 
 
 class Embedded:
@@ -167,3 +170,14 @@ def members_of(envelope: ErrorEnvelope, policy: Policy, *, summary: bool = True)
     if not summary and envelope.detail == notes_of(envelope).summed_up:
         members.pop("detail", None)
     return members
+
+
+def field_name(path: Iterable[str | int]) -> str:
+    """Write a violation's path as code would: items[0].quantity, or labels["a.b"]."""
+    steps = (
+        f".{step}"
+        if isinstance(step, str) and _PLAIN_NAME.fullmatch(step)
+        else f"[{json.dumps(step, ensure_ascii=False)}]"
+        for step in path
+    )
+    return "".join(steps).removeprefix(".")

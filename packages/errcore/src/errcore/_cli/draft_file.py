@@ -33,6 +33,8 @@ def _lines(draft: Draft, settings: dict[str, Any], recording: str) -> Iterator[s
     yield from _comment(
         f"cautious leaves pages to browsers, and unmarked validation errors 500s. {shape}"
     )
+    if draft.preset in ("fastapi", "ninja"):
+        yield from _comment("That preset leaves out each fault's `input` and `ctx`.")
     yield _assignment("extends", settings["extends"])
     yield from _comment(
         "Give the shape to the framework's own errors too, such as an unknown route. If clients "
