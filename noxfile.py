@@ -333,6 +333,6 @@ def mutation(session: nox.Session) -> None:
 
 @nox.session
 def bench(session: nox.Session) -> None:
-    """Whole requests with and without errcore, as ratios."""
+    """Times and instructions with and without errcore, as ratios. Takes a table's name."""
     install(session, "bench")
     session.run("python", "benchmarks/run.py", *session.posargs)

@@ -13,6 +13,13 @@ from aiohttp import web
 
 LOOP = asyncio.new_event_loop()
 NOWHERE = open(os.devnull, "w")  # noqa: SIM115 (it serves every log until the process ends)
+REQUESTS = {
+    "raised 404": ("GET", "/missing", b"", (404,)),
+    "declared error": ("GET", "/declared", b"", (403,)),
+    "validation": ("POST", "/orders", b'{"quantity": 0}', (400, 422)),
+    "crash, logged": ("GET", "/crash", b"", (500,)),
+    "success": ("GET", "/ok", b"", (200,)),
+}
 
 
 def wsgi(app):

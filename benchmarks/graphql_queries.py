@@ -8,8 +8,6 @@ import os
 import shared
 from timing import compare, compare_slow
 
-import errcore_graphql
-
 ITEMS = 10_000
 POST = {"REQUEST_METHOD": "POST"}
 
@@ -77,6 +75,9 @@ def batch(execute, query, failures):
 
 
 def install(target):
+    # Not at the top: once `graphql` is imported, Falcon's adapter adds work to every request.
+    import errcore_graphql
+
     errcore_graphql.install(target, **shared.options(True))
 
 

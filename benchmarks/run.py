@@ -3,6 +3,7 @@
 import argparse
 import logging
 import platform
+import sys
 from functools import partial
 
 import apps
@@ -10,18 +11,11 @@ import by_hand
 import core
 import graphql_queries
 import grpc_calls
+import instructions
 import mcp_calls
 import throughput
-from drivers import NOWHERE, asgi, loopback, wsgi
+from drivers import NOWHERE, REQUESTS, asgi, loopback, wsgi
 from timing import compare
-
-CASES = {
-    "raised 404": ("GET", "/missing", b"", (404,)),
-    "declared error": ("GET", "/declared", b"", (403,)),
-    "validation": ("POST", "/orders", b'{"quantity": 0}', (400, 422)),
-    "crash, logged": ("GET", "/crash", b"", (500,)),
-    "success": ("GET", "/ok", b"", (200,)),
-}
 
 
 def sides():
@@ -52,12 +46,12 @@ def print_table(headings, rows):
 def whole_requests(rounds, only=""):
     for name, ours, theirs in sides():
         if only.lower() in name.lower():
-            yield name, *(compare(ours(*case), theirs(*case), rounds) for case in CASES.values())
+            yield name, *(compare(ours(*case), theirs(*case), rounds) for case in REQUESTS.values())
 
 
 TABLES = {
     "servers": (["requests a second / stock", *throughput.LOADS], throughput.rows),
-    "requests": (["time / baseline", *CASES], whole_requests),
+    "requests": (["time / baseline", *REQUESTS], whole_requests),
     "hand": (["time / hand-written", "shared policy", "default policy"], by_hand.rows),
     "grpc": (["gRPC", "success / empty interceptor", "failure / by hand"], grpc_calls.rows),
     "mcp": (["MCP", "success / stock"], mcp_calls.rows),
@@ -68,18 +62,28 @@ TABLES = {
 
 def main():
     parser = argparse.ArgumentParser(prog="dev.py bench", description=__doc__)
-    parser.add_argument("only", nargs="?", help=f"{', '.join(TABLES)}, or a framework's name")
+    names = [*TABLES, "instructions"]
+    parser.add_argument("only", nargs="?", help=f"{', '.join(names)}, or a framework's name")
+    parser.add_argument("commits", nargs="*", help="for instructions: commits to count as well")
     parser.add_argument("--rounds", type=int, default=61)
     options = parser.parse_args()
+    if options.commits and options.only != "instructions":
+        parser.error("only the table of instructions takes commits")
     logging.basicConfig(stream=NOWHERE)
     print(f"Python {platform.python_version()}; ratio (with errcore / baseline)")
-    if options.only and options.only not in TABLES:
+    if options.only and options.only not in names:
         return print_table(TABLES["requests"][0], whole_requests(options.rounds, options.only))
     for name, (headings, rows) in TABLES.items():
         if options.only in (None, name):
             print_table(headings, rows(options.rounds))
-    return None
+    if options.only not in (None, "instructions"):
+        return None
+    if not instructions.is_available():
+        print(f"\n{instructions.NO_VALGRIND}")
+        return 1 if options.only else None
+    headings = ["instructions / baseline, and thousands of each", *options.commits, "the checkout"]
+    return print_table(headings, instructions.rows(options.commits))
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())
