@@ -12,7 +12,8 @@ LOGGER = logging.getLogger("errcore")
 def is_enabled(level: int) -> bool:
     """Like `isEnabledFor`, but `dictConfig` does not turn the logger off.
 
-    By default that disables every logger that it does not name, which is nobody's decision.
+    By default `dictConfig` disables every logger that it does not name, which a service seldom
+    intends.
     """
     LOGGER.disabled = False
     return LOGGER.isEnabledFor(level)
@@ -21,7 +22,8 @@ def is_enabled(level: int) -> bool:
 def may_use_last_resort(level: int) -> bool:
     """Say whether a record that no handler has taken may go to standard error.
 
-    It may not if the service has given errcore's logger a level or a handler, or disabled logging.
+    The answer is no if the service has given errcore's logger a handler or a higher level, or has
+    disabled logging.
     """
     return not LOGGER.handlers and level >= LOGGER.level and level > LOGGER.manager.disable
 
@@ -65,7 +67,7 @@ def lets_a_blank_through(filterer: logging.Filterer, name: str, level: int) -> b
 def filtered(filterer: logging.Filterer, record: logging.LogRecord) -> logging.LogRecord | None:
     """Return the record as the filters leave it, or None if they drop it.
 
-    A filter that fails, because it expects the framework's own record, has not dropped it.
+    A filter may raise because it expects the framework's own record. The record is then kept.
     """
     try:
         result = filterer.filter(record)

@@ -72,9 +72,9 @@ class _Exchange:
         self._head: tuple[str, list[tuple[str, str]]] | None = None
         self._write: Callable[[bytes], object] | None = None
         self._written = bytearray()
-        """What `write` was given of an error that may yet be answered."""
+        """The bytes of a returned error that `write` was given, held until errcore decides."""
         self._early_answer: ErrorResponse | None = None
-        """The answer to an error that `write` was given, and that could not be read."""
+        """The answer to a returned error that came through `write` and could not be read."""
         self._result: Any = ()
         self._is_length_known = True
         self._has_called_start_response = self._has_lost_client = False
@@ -96,7 +96,7 @@ class _Exchange:
             if (answer := self._coverage.answer_raised(error, self.request)) is None:
                 self.close()
                 raise
-            if self._has_called_start_response:  # and the server has refused it
+            if self._has_called_start_response:  # the server has refused that call
                 return self._send(answer, (type(error), error, error.__traceback__))
         return self._send(answer)
 
@@ -110,7 +110,7 @@ class _Exchange:
         return self.request.header("upgrade") is not None
 
     def _start_response(self, status: str, headers: Any, exc_info: Any = None) -> Any:
-        if self._write is not None:  # only the server knows whether they can still be replaced
+        if self._write is not None:  # only the server knows if the headers can be replaced
             self._write = self._start(status, headers, exc_info)
         self._head, self._written, self._early_answer = (status, headers), bytearray(), None
         return self._write_or_hold
@@ -172,7 +172,7 @@ class _Exchange:
         body = None
         if isinstance(chunks, list | tuple) or self._wants_body():
             body, chunks = _read_if_short(chunks)
-        if self._returned_error() != head:  # it has called start_response again, with an error
+        if self._returned_error() != head:  # the application called start_response again
             return self._answer_if_returned(chunks)
         body = None if body is None else bytes(self._written) + body
         self._is_length_known = not lacks_its_body(self.request, head[1], body)
@@ -222,12 +222,12 @@ class _Body:
 
 
 def _is_end_of_socket(error: Exception) -> bool:
-    """These tell gunicorn and Werkzeug's server to close the connection, as Flask-Sock does."""
+    """Flask-Sock raises these to make gunicorn or Werkzeug's server close the connection."""
     return type(error) in (StopIteration, ConnectionError) and not error.args
 
 
 def _read_if_short(chunks: Iterable[bytes]) -> tuple[bytes | None, Iterable[bytes]]:
-    """Return the whole body or None, and chunks that give all of it either way."""
+    """Return the whole body, or None if it is too long, and chunks that still give every byte."""
     rest, read, size = iter(chunks), [], 0
     for chunk in rest:
         read.append(chunk)

@@ -26,7 +26,7 @@ _SERVER_LOGGERS = {
 
 
 def store_in(scope: Message) -> MutableMapping[str, Any]:
-    """Return the scope's store. A copy of the scope gets a copy, as that of an environ is one."""
+    """Return the ASGI scope's store. A copied scope gets its own, as a copied environ does."""
     store: dict[str, Any] | None = scope.get(STORE)
     if store is None:
         store = scope[STORE] = {_SCOPE_ID: id(scope)}
@@ -55,7 +55,7 @@ class ASGIRequest(NativeRequest):
 
     @property
     def app_path(self) -> str:
-        """The path without the `root_path`. Scopes are matched against it."""
+        """The path without the `root_path`. Scopes are matched against this path."""
         root = self.scope.get("app_root_path", self.scope.get("root_path", "")).rstrip("/")
         return self.path.removeprefix(root) if self.path.startswith(f"{root}/") else self.path
 
@@ -81,8 +81,9 @@ class ASGIRequest(NativeRequest):
     def server_loggers(self) -> list[logging.Logger]:
         """Where the server logs a crash.
 
-        A scope does not name its server, and libraries import servers that do not run. The one
-        that runs has set its logger up, unless the service has left all to the root.
+        An ASGI scope does not name its server, and libraries import servers that do not run. So the
+        loggers that have handlers are taken for the running server's. If only the root has
+        handlers, the loggers of all imported servers are returned.
         """
         names = [name for server, name in _SERVER_LOGGERS.items() if server in sys.modules]
         loggers = [*map(logging.getLogger, names)]

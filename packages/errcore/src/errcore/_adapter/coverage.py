@@ -24,8 +24,9 @@ from .returned_errors import returned_body
 class Coverage:
     """Applies scopes, `handle_html` and `handle_returned`. An adapter makes one at start-up.
 
-    `takes_returned` and `checks_responses` say whether any scope does, so that a success need not
-    pay for either. `takes_framework_errors` says whether every scope does.
+    `takes_returned` says whether any scope handles returned errors, and `checks_responses` whether
+    any scope validates responses. An adapter reads them to skip that work for a success.
+    `takes_framework_errors` says whether every scope has `handle_framework` on.
     """
 
     pipeline: Pipeline
@@ -42,7 +43,7 @@ class Coverage:
         self._warned: set[str] = set()
         if self.takes_returned:
             from .returned_errors.decision import (
-                ReturnedErrors,  # with the readers, which others need not load
+                ReturnedErrors,  # imported late, since it loads the body readers
             )
 
             scopes = (pipeline, *scopes_in(pipeline).values())
@@ -65,11 +66,13 @@ class Coverage:
     def leaves_to_framework(self, request: RequestInfo, error: BaseException | None = None) -> bool:
         """Say whether the framework should answer its own error, as `handle_framework` decides.
 
-        A rule for the error's class still wins. If the answer is yes, pass the framework's response
-        to `note_framework_response`, so that it is not taken for a returned error.
+        A rule for the error's class still wins. If the result is true, pass the framework's
+        response to `note_framework_response`, so that the response is not taken for a returned
+        error.
 
-        It also notes the error. So call it too when the application's handler takes one: if
-        `handle_returned` replaces that handler's page, the answer still has the error's text.
+        This method also notes the error, so call it too when the application's handler takes an
+        error. If `handle_returned` then replaces the handler's page, the answer still has the
+        error's text.
         """
         is_left = False
         if not self.takes_framework_errors:
@@ -92,10 +95,10 @@ class Coverage:
     ) -> None:
         """Note the response that the framework or a handler has just made, before any middleware.
 
-        If it is for an error that was left to the framework, `answer_returned` leaves it alone too.
-        For a body that cannot be read here, pass its length. Without this call, or without either,
-        that holds only for a 4xx. If the framework has rendered an `answer` of errcore's in its own
-        way, pass that.
+        If the response is for an error that was left to the framework, `answer_returned` leaves the
+        response alone too. For a body that cannot be read here, pass its length. Without this call,
+        or with None for `body`, only a 4xx is left alone. If the framework has rendered an answer
+        of errcore's in its own way, pass that answer as `answer`.
         """
         outcome = outcome_of(request)
         error, is_left = outcome.framework_exception, outcome.awaits_framework
@@ -112,8 +115,10 @@ class Coverage:
     def for_the_framework(self, error: BaseException, request: RequestInfo) -> ErrorEnvelope | None:
         """On a request that is left alone, describe an error that the framework cannot know.
 
-        The adapter raises it as the framework's own HTTP exception, or it would be a crash. Under
-        `handle = false` that is errcore's own errors; for a browser, all that a rule maps too.
+        The adapter raises the envelope as the framework's own HTTP exception, since the framework
+        would treat the error as a crash. Under `handle = false` only errcore's own errors get an
+        envelope. For a browser, so does any exception that a rule maps. The result is None for
+        every other error. An error that gets an envelope is reported.
         """
         flow, error = flow_of(scope_of(self.pipeline, request)), sole_leaf(error)
         if not (isinstance(error, HTTPError) or flow.policy.handle):
@@ -127,7 +132,8 @@ class Coverage:
     def answer_raised(self, error: BaseException, request: RequestInfo) -> ErrorResponse | None:
         """For an adapter with no framework to ask: return the answer, or None to raise again.
 
-        On a request that is left alone, what `for_the_framework` describes is plain text.
+        On a request that is left alone, an error that `for_the_framework` describes is answered in
+        plain text.
         """
         if self.policy_for(request) is not None:
             return self.pipeline.handle(error, request)
@@ -140,7 +146,10 @@ class Coverage:
     def wants_body(
         self, request: RequestInfo, status: int, headers: HeadersLike, length: int | None
     ) -> bool:
-        """Say whether to read a returned response for `answer_returned`. None: length unknown."""
+        """Say whether to read a returned response for `answer_returned`.
+
+        `length` is the body's size in bytes, or None if the size is unknown.
+        """
         policy = self.policy_for(request) if status in TITLES else None
         is_handled = policy is not None and returned_body.is_handled(policy, status, length)
         return is_handled and returned_body.is_readable(as_text_headers(headers), length)
@@ -157,8 +166,9 @@ class Coverage:
     ) -> ErrorResponse | None:
         """Return what to send in place of a returned response, with all its headers, or None.
 
-        `body` is None if it was not read. `violations` stand in for it, if the adapter knows them.
-        A 4xx in the policy's shape comes back as it was, or with `only_changes` as None.
+        `body` is None if it was not read. If the adapter knows the response's `violations`, they
+        are used in place of the body. A 4xx in the policy's shape comes back as it was, or with
+        `only_changes` as None.
         """
         try:
             if self.policy_for(request) is None or status not in TITLES or not self.takes_returned:
@@ -189,8 +199,9 @@ class Coverage:
     ) -> None:
         """Warn of a catch-all handler, unless its responses go through the pipeline anyway.
 
-        That is not enough for one that `hides_crashes`, by taking them before errcore sees them.
-        One that is `for_http_errors` alone is welcome under `handle_framework = false`.
+        A handler that `hides_crashes` takes crashes before errcore sees them, so it always gets the
+        warning. Under `handle_framework = false`, a handler that is only `for_http_errors` gets
+        none.
         """
         problem = f"is the application's handler for {handles}"
         policies = [policy for policy in with_scopes(self.pipeline.policy) if policy.handle]

@@ -77,7 +77,7 @@ def _lift(description: Mapping[object, object], envelope: ErrorEnvelope) -> None
     envelope.detail = _text(description.get("detail")) or _text(description.get("message"))
     code = description.get("code")
     code = code.value if isinstance(code, Enum) else code
-    # With a space in it, it is a message about a field of that name.
+    # A `code` with a space is not a code. It is a message about a field named `code`.
     if isinstance(code, str | int) and not isinstance(code, bool) and len(str(code).split()) == 1:
         envelope.code = str.__str__(str(code))
 
@@ -104,7 +104,7 @@ def validation_envelope(
 ) -> ErrorEnvelope:
     """Describe invalid input, with the policy's status and cap.
 
-    `location` replaces that of violations which came from `read_violations`.
+    `location` replaces the location of violations that came from `read_violations`.
     """
     return from_error(as_http_error(violations, location), policy)
 
@@ -121,9 +121,10 @@ def found_by(
 ) -> Violation:
     """Note on a new violation what its library said, for a dialect in that library's shape.
 
-    `message` must not quote the input. Give its `language` if it is a translation and also the
-    violation's detail: the policy's messages in other languages then leave it alone. `place` leads
-    to the message in the library's own body, by keys and by pairs of an index and a length.
-    `name` and `loc` are the library's own, for `{stock_type}` and `{loc}` to send.
+    `message` must not quote the input. If the message is a translation and also the violation's
+    detail, give its `language`. The policy's messages in other languages then do not replace the
+    detail. `place` leads to the message in the library's own body, by keys and by pairs of an index
+    and a length. `name` and `loc` are the library's own, for `{stock_type}` and `{loc}` to send.
+    Returns the same violation.
     """
     return with_origin(violation, Origin(library, name, message, place, language, loc))

@@ -35,10 +35,11 @@ _PLAIN_NAME = re.compile(r"[^\s.\[\]\"]+")
 class Embedded:
     """The pipelines of an embedded protocol. Make one at start-up.
 
-    Without a `policy`, a failure meets the policy and the plugins of the adapter that serves the
-    request. With one, it meets only that adapter's knowledge of its framework's exceptions.
-    `pipeline` serves where there is no such adapter, and its plugins run in either case.
-    `protocol` is a plugin that knows the protocol's exceptions. It is asked before the framework's.
+    Without a `policy`, a failure is handled with the policy and the plugins of the adapter that
+    serves the request. With a `policy`, that adapter only classifies its framework's exceptions.
+    The attribute `pipeline` answers where no adapter serves the request. `plugins` run in every
+    case. `protocol` is a plugin that knows the protocol's exceptions. It is asked before the
+    framework's plugin.
     """
 
     pipeline: Pipeline
@@ -51,11 +52,17 @@ class Embedded:
         self._joined: WeakKeyDictionary[Pipeline, tuple[object, Pipeline]] = WeakKeyDictionary()
 
     def begin(self) -> EmbeddedCall:
-        """Note who serves the current request. Its failures may come after that has returned."""
+        """Note which adapter serves the current request, and return the call.
+
+        The call's failures may come after that adapter has returned.
+        """
         return EmbeddedCall(self._inside, current_pipeline.get(), current_request.get())
 
     def _inside(self, host: Pipeline | None) -> Pipeline:
-        """Join the two at the first failure, and again if either's plugins have changed."""
+        """Join the host's pipeline to this protocol's.
+
+        This is done at the first failure, and again if the plugins of either pipeline have changed.
+        """
         if host is None:
             return self.pipeline
         own = _plugins_of(self.pipeline)
@@ -109,12 +116,12 @@ class EmbeddedCall:
     ) -> list[ErrorEnvelope | None]:
         """Return an envelope for each of the errors, which have one class and failed in one place.
 
-        Those that come out alike get one report, with `context` and their `count`. Under
+        Errors with the same status and code get one report, with `context` and their `count`. Under
         `handle = false`, any error but errcore's own gives None.
         """
         flow = flow_of(self.pipeline_for(request))
         if self._host is not None and (hooks := flow_of(self._host).id_hooks):
-            service_id(hooks, outcome_of(request), request, self._host.policy)  # which notes it
+            service_id(hooks, outcome_of(request), request, self._host.policy)  # this notes the id
         envelopes: dict[int, ErrorEnvelope | None] = {}
         reports: dict[object, tuple[BaseException, ErrorEnvelope, dict[str, Any]]] = {}
         counts: dict[object, int] = {}
@@ -123,7 +130,7 @@ class EmbeddedCall:
             if id(error) in envelopes:
                 envelope = envelopes[id(error)]
             elif plain_crash is not None and not vars(error):
-                envelope = plain_crash  # it differs only in its text, which is hidden
+                envelope = plain_crash  # this crash differs only in its text, which is hidden
             elif flow.policy.handle or isinstance(sole_leaf(error), HTTPError):
                 envelope, private = flow.describe(error, request)
                 reports.setdefault(_kind_of(envelope), (sole_leaf(error), envelope, private))

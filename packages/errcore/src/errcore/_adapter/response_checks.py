@@ -36,7 +36,8 @@ def checking_responses(
     """Return the decorator for an adapter's `responds`.
 
     When the policy's `responses.validate` is on, `examine` is called with the view's result, the
-    view's positional arguments and the check. It may return an awaitable for an `async` view.
+    view's positional arguments and the check. `examine` may return an awaitable for an `async`
+    view. A key of `schemas` that is neither a status nor a class such as "4xx" raises `ValueError`.
     """
     declared = {_status_key(key): schema for key, schema in schemas.items()}
 

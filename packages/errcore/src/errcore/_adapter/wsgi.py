@@ -35,7 +35,7 @@ class WSGIRequest(NativeRequest):
 
     @property
     def app_path(self) -> str:
-        """The path without the `SCRIPT_NAME`. Scopes are matched against it."""
+        """The path without the `SCRIPT_NAME`. Scopes are matched against this path."""
         return _text(self.environ.get("PATH_INFO") or "/")
 
     @property

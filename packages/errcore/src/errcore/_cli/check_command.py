@@ -140,7 +140,7 @@ def _rule_warnings(policy: Policy) -> Iterator[str]:
 
 
 def _can_be_found(module: str) -> bool:
-    """Look for its package alone, since finding more would import the application."""
+    """Look only for the top-level package, since finding a submodule would import the package."""
     package = module.partition(".")[0]
     return package in sys.modules or importlib.util.find_spec(package) is not None
 

@@ -62,6 +62,6 @@ async def read_body_async(response: Any) -> bytes:
 
 
 def _store_body(response: Any, attribute: str, body: bytearray) -> bytes:
-    """Put the body back so that the caller can still read it. No library has a public way to."""
+    """Put the body back so that the caller can still read it. No library has a public setter."""
     setattr(response, attribute, data := bytes(body))
     return data

@@ -49,8 +49,8 @@ def extract_message_and_code(
         is_only_item = isinstance(inner, list) and len(inner) == 1
         first = inner[0] if isinstance(inner, list) and inner and word == "errors" else inner
         if isinstance(first, dict) and (word != "errors" or first is not inner):
-            # Read from a copy of FastAPI's mapping, or of one error among several, so that it stays
-            # whole.
+            # Read from a copy of FastAPI's mapping, or of one error among several, so that the
+            # original stays whole.
             is_moved = word == "error" or is_only_item
             codes = _CODE_KEYS if word == "extra" else _INNER_CODE_KEYS
             _extract(first if is_moved else dict(first), envelope, codes, (*_MESSAGE_KEYS, "title"))
@@ -93,7 +93,8 @@ def _is_a_code(text: str) -> bool:
 def _is_oauth_code(text: str, envelope: ErrorEnvelope) -> bool:
     """Say whether `error` holds a code, as it does in OAuth.
 
-    A single word is a code if there is also a message. Without one, it needs an underscore.
+    A single word is a code if the body also has a message. Without a message, the word needs an
+    underscore.
     """
     could_be_code = _is_a_code(text) and (
         text.islower() or not is_status_phrase(text, envelope.status)

@@ -32,8 +32,9 @@ _LENIENT_READERS = (boom.read, *stock_bodies.READERS, problem.read)
 def parse(status: int, headers: HeadersLike | None, body: bytes | str | None) -> ErrorEnvelope:
     """Return the envelope of a 4xx or 5xx response.
 
-    A body that cannot be read gives an envelope with only the status and the headers. The
-    status is always the response's own, whatever the body claims.
+    A body that cannot be read gives an envelope with only the status and the headers. The status is
+    always the response's own, whatever the body claims. A status outside 400 to 599 raises
+    `ValueError`.
     """
     bare = ErrorEnvelope(status)
     with suppress(Exception):

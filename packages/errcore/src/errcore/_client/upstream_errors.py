@@ -21,8 +21,9 @@ from .parser import parse
 def raise_for_error(response: Any) -> None:
     """Raise an `HTTPError` if a response of requests, httpx or a test client has a 4xx or 5xx.
 
-    The class is the declared one with the response's code and status, if this process has
-    imported it, and else that of the status. Left uncaught in a view, the error is a hidden 502.
+    The error's class is the declared class with the response's code and status, if this process has
+    imported one, and otherwise the status's class. Left uncaught in a view, the error is a hidden
+    502. A response that must be read with `await` raises `TypeError`.
     """
     stream = getattr(response, "stream", None)
     is_unread_async = (

@@ -38,23 +38,26 @@ class Notes(NamedTuple):
     with_messages: tuple[str, ...] = ()
     """The extensions that hold messages by field name, where "password" is no secret."""
     is_framework_error: bool = False
-    """It is a framework's own HTTP exception."""
+    """The error is a framework's own HTTP exception."""
     stock_text: str | None = None
     """The framework's default text for the status, which a custom `{detail}` may show."""
     description: object = None
-    """What a framework's error was given, or the error that a rule took. Only for classifying."""
+    """The exception or data behind a framework's error, or the exception that a rule matched.
+
+    Only classification reads this, to find a validation library's faults.
+    """
     returned: bool = False
-    """It stands for a response that the application returned."""
+    """The envelope stands for a response that the application returned."""
     redacted_by_plugin: bool = False
-    """A plugin's redact hook has changed it, so a returned body cannot be sent as it is."""
+    """A plugin's redact hook has changed the envelope, so a returned body must be rewritten."""
     code: str | None = None
-    """The code for `log_levels` and `grpc.codes`, which outlasts hiding."""
+    """The error's code, kept for `log_levels` and `grpc.codes` even if the error is hidden."""
     late: bool = False
-    """It came after the response had started, and is reported as a crash."""
+    """The error came after the response had started, and is reported as a crash."""
     sent_to_trackers: bool = False
     """Sentry and OpenTelemetry have been told, ahead of the other `report` hooks."""
     before_plugins: ErrorEnvelope | None = None
-    """The envelope as it was last sealed, if a plugin has had it since."""
+    """The envelope as last sealed. None unless a plugin's hook has had the envelope since."""
 
 
 NO_NOTES = Notes()
@@ -120,7 +123,7 @@ class ErrorEnvelope:
 
     @property
     def title(self) -> str:
-        """The error's own title, or else the stock one, which follows the status."""
+        """The error's own title, or else the standard title of the current status."""
         return self._title or TITLES[self.status]
 
     @title.setter
@@ -177,7 +180,7 @@ class ErrorEnvelope:
 
 notes_of: Callable[[ErrorEnvelope], Notes] = attrgetter("_notes")
 own_title: Callable[[ErrorEnvelope], str | None] = attrgetter("_title")
-"""The title, unless it is the status's stock one."""
+"""The error's own title, or None if the envelope has its status's standard title."""
 
 
 def set_notes(envelope: ErrorEnvelope, notes: Notes) -> ErrorEnvelope:
@@ -213,7 +216,7 @@ def copy_of(envelope: ErrorEnvelope) -> ErrorEnvelope:
 def is_untouched(envelope: ErrorEnvelope, copy: ErrorEnvelope) -> bool:
     """Say for certain that an envelope has not been edited since it was copied.
 
-    Equal is not enough, since True equals 1 and a lazy string its text.
+    Fields are compared by identity, since True equals 1 and a lazy string equals its text.
     """
     return (
         envelope.status is copy.status

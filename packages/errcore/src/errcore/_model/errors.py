@@ -30,7 +30,10 @@ from .violations import Violation, checked_violations
 
 
 class _Container:
-    """For a dataclass, or any other subclass whose constructor does not call HTTPError's."""
+    """Makes an attribute's empty container on first use.
+
+    A dataclass needs this, as does any other subclass whose constructor does not call HTTPError's.
+    """
 
     def __init__(self, name: str, kind: Callable[[], object]) -> None:
         self._name, self._kind = name, kind
@@ -49,7 +52,7 @@ class _StockTitle:
 
 
 class _TemplateDetail:
-    """A template on the class. On an error without a detail of its own, that template filled."""
+    """`detail`: on the class, the template. On an error with no detail, the filled template."""
 
     def __init__(self, template: str | None) -> None:
         self._template = template
@@ -59,7 +62,7 @@ class _TemplateDetail:
 
 
 class Declaration(NamedTuple):
-    """What a subclass declares, read once when it is defined. A stock class declares nothing."""
+    """What a subclass declares, read once when it is defined. errcore's classes declare nothing."""
 
     name: str | None
     fields: Mapping[str, Any]
@@ -220,7 +223,8 @@ def has_template_detail(error: HTTPError) -> bool:
 def detail_under(error: HTTPError, scrubber: Scrubber, for_a_log: bool = False) -> str | None:
     """Return the error's detail. A policy's scrubber knows more secrets than the error did.
 
-    A declared field is meant for the client whatever its name, but not for a log.
+    A declared field is sent to the client even if it is named like a secret. With `for_a_log`, such
+    a field is redacted.
     """
     if "detail" in error.__dict__:
         return error.detail
@@ -249,7 +253,7 @@ def quote_template(error: HTTPError, prefix: str | None, source: HTTPError) -> N
 
 
 def borrow_context(error: HTTPError, source: BaseException) -> None:
-    """Give the error another one's context, or a foreign exception's attributes in its place."""
+    """Copy the source's context to the error. A foreign source gives its attributes instead."""
     error.context.update(source.context if isinstance(source, HTTPError) else attributes_of(source))
     error._borrowed = source._borrowed if isinstance(source, HTTPError) else tuple(error.context)
 
@@ -264,7 +268,7 @@ def set_upstream(error: HTTPError, is_upstream: bool) -> None:
 
 
 def _is_a_lost_status(cls: type[HTTPError], value: object) -> bool:
-    """Say whether a value looks like another status, in a class that has the default one."""
+    """Say whether a value looks like an error's status, while the class still has the default."""
     return isinstance(value, int) and value in TITLES and value != cls.status == HTTPError.status
 
 

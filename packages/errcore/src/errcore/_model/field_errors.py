@@ -7,7 +7,7 @@ from typing import Any
 
 from .violations import Violation, checked_location
 
-# What Django, REST framework and marshmallow file an error under that is about no one field.
+# Django, REST framework and marshmallow use these keys for an error that is about no one field.
 NON_FIELD_KEYS = ("non_field_errors", "__all__", "_schema")
 
 
@@ -34,7 +34,8 @@ def _messages(node: Any, path: tuple[Any, ...]) -> Iterator[tuple[tuple[Any, ...
         for key, below in node.items():
             yield from _messages(below, path if key in NON_FIELD_KEYS else (*path, key))
     elif _is_list(node):
-        for index, item in enumerate(node):  # an entry that is no message stands for an item sent
+        # A nested list or mapping is about the input's item at that index.
+        for index, item in enumerate(node):
             is_item = _is_list(item) or (isinstance(item, Mapping) and not _is_coded(item))
             yield from _messages(item, (*path, index) if is_item else path)
     elif isinstance(node, int | float):

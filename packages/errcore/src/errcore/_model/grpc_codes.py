@@ -1,4 +1,4 @@
-"""gRPC's codes, and which of them an HTTP status is. docs/grpc.md gives the reasons."""
+"""gRPC's codes, and the code for each HTTP status. docs/grpc.md gives the reasons."""
 
 from __future__ import annotations
 

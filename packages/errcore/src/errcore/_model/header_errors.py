@@ -60,7 +60,7 @@ class Unauthorized(HTTPError):
 
     @property
     def is_missing(self) -> bool:
-        """Whether the client sent no credentials. An error without a detail means that."""
+        """Whether the client sent no credentials. This is true of an error without a detail."""
         return not self.detail
 
 

@@ -1,7 +1,7 @@
 """What has become of one request's failures, so that each is answered and reported once.
 
 An error may pass several of errcore's layers: a handler, middleware, a mounted application. Each
-asks the pipeline, and all but the first get the answer that is noted here.
+layer asks the pipeline, and all but the first get the answer that is noted here.
 
 Middleware may copy a request's store, and so may a view that makes sub-requests. errcore cannot
 tell the two apart, so a copy gets an outcome of its own. The original learns of the copy's answers,
@@ -17,7 +17,7 @@ from .envelope import ErrorEnvelope, ErrorResponse, notes_of
 from .request import RequestInfo, store_of
 
 OUTCOME = "errcore.outcome"
-"""Its key in an adapter's `request.store`."""
+"""The outcome's key in an adapter's `request.store`."""
 STORE = "errcore"
 """The store's key in an ASGI scope."""
 
@@ -27,9 +27,9 @@ class Known(NamedTuple):
 
     status: int
     body: bytes | int | None
-    """Its length, if the adapter could not read it."""
+    """The body, or its length if the adapter could not read the body."""
     answer: ErrorResponse | None
-    """None for the framework's response to an error that errcore has left to it."""
+    """None if errcore left the error to the framework, and this is the framework's response."""
     store_id: int
 
 
@@ -50,7 +50,7 @@ class Outcome:
     framework_exception: BaseException | None = None
     """The HTTP exception that the application's own handler got, for its text and headers."""
     held_reports: list[Any] | None = None
-    """While an adapter holds the reports back, those that are due."""
+    """The reports that are due, while an adapter holds them back. Otherwise None."""
     crash_for_handler: ErrorResponse | None = None
     """errcore's answer to a crash that the application's own handler gets to answer."""
     _answers: tuple[tuple[object, ErrorResponse], ...] = ()
@@ -58,7 +58,7 @@ class Outcome:
     def __init__(self, store_id: int = 0, original: Outcome | None = None) -> None:
         self.store_id, self._original = store_id, original
         self.responses: list[Known] = [] if original is None else original.responses
-        """Those of all copies, since each is judged by its own content."""
+        """Shared with all copies of the request, since a response is known by its content."""
 
     def answer_to(self, error: BaseException) -> ErrorResponse | None:
         for identity, answer in self._answers:
@@ -77,7 +77,7 @@ class Outcome:
         self.framework_exception = None
 
     def holder(self) -> Outcome | None:
-        """Return the outcome that holds reports back: this one, or one that it is a copy of."""
+        """Return the outcome that holds reports back: `self`, or an original that it copies."""
         outcome: Outcome | None = self
         while outcome is not None and outcome.held_reports is None:
             outcome = outcome._original
@@ -94,7 +94,7 @@ class Outcome:
         return next((each for each in envelopes if notes_of(each).late), None)
 
     def own_responses(self, status: int) -> list[Known]:
-        """Return those of this very request that have the status, the latest first."""
+        """Return the responses with this status, the latest first, without those of copies."""
         latest_first = reversed(self.responses)
         return [r for r in latest_first if r.status == status and r.store_id == self.store_id]
 

@@ -48,7 +48,7 @@ class RequestInfo:
         return f"<RequestInfo {self.method} {self.path!r}>"
 
 
-# What an adapter's request may know beyond that. `adapter.NativeRequest` describes each.
+# The optional attributes of an adapter's request. `adapter.NativeRequest` describes each.
 
 
 def store_of(request: RequestInfo) -> MutableMapping[str, Any] | None:

@@ -40,16 +40,19 @@ class Origin(NamedTuple):
 
     library: str
     name: str | None
-    """Its own name for the fault, such as "int_parsing"."""
+    """The library's name for the fault, such as "int_parsing"."""
     message: str | None
-    """Its own message, with nothing of the input in it."""
+    """The library's message, with nothing of the input in it."""
     place: tuple[Any, ...] | None = None
-    """pydantic's `loc`, after the location. For REST framework, the way to the message: keys, and
-    for each list the index and the length."""
+    """The fault's place in the library's own body.
+
+    For pydantic, the location and then `loc`. For REST framework, the keys that lead to the
+    message, with an index and a length for each list.
+    """
     language: str | None = None
     """The language of the violation's detail, if that is the library's translation."""
     loc: tuple[Any, ...] | None = None
-    """Its own way to the field, if it has one that names no part of the request."""
+    """The library's path to the field, if that path does not name a part of the request."""
     context: dict[str, Any] | None = None
     """pydantic's `ctx`, with nothing of the input in it."""
 
@@ -162,7 +165,8 @@ def revised(violation: Violation, **changes: Any) -> Violation:
     """Like `dataclasses.replace`, for changes that need no checking."""
     twin = object.__new__(Violation)
     twin.__dict__.update(violation.__dict__, **changes)
-    if (origin := violation._origin) is not None:  # it must not bring back what was replaced
+    # The origin must not bring back a replaced text or path.
+    if (origin := violation._origin) is not None:
         if twin.detail != violation.detail:
             origin = origin._replace(message=None)
         if twin.path != violation.path:
@@ -186,7 +190,7 @@ def copies_of(violations: Iterable[Violation]) -> list[Violation]:
 def first_violations(
     violations: Iterable[Violation], count: int, verbatim: bool = False
 ) -> tuple[list[Violation], int]:
-    """Return up to `count` violations, and the number left over, without converting those."""
+    """Return up to `count` violations, and the number left over. The rest are not converted."""
     if first := getattr(violations, "first", None):
         found: tuple[list[Violation], int] = first(count, verbatim)
         return found

@@ -29,7 +29,10 @@ def wrap(
     """Return an `HTTPError` caused by `error`, which itself stays as it is.
 
     The error's text becomes the detail, after `detail` as a prefix. An `HTTPError` is returned
-    unchanged if there is nothing to change, or with `override=False`.
+    unchanged if there is nothing to change, or with `override=False`. Any other exception is a 500
+    unless `status` is given.
+
+    Raises `TypeError` if `error` is no exception, and `ValueError` for a status outside 400 to 599.
     """
     if not isinstance(error, BaseException):
         raise TypeError(f"wrap() takes an exception, not {type(error).__name__}")
@@ -69,7 +72,7 @@ def _with_status(error: HTTPError, status: int | None) -> HTTPError:
             expose=error.expose,
         )
     if error.is_upstream:
-        # The other service's cookies and challenges were meant for this one, not for its client.
+        # The other service's cookies and challenges were meant for this service, not its client.
         set_upstream(wrapped, False)
         wrapped.headers[:] = [pair for pair in error.headers if pair[0].lower() == "retry-after"]
     return wrapped

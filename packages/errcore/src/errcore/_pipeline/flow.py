@@ -25,7 +25,7 @@ Context = dict[str, Any]
 
 
 class Flow:
-    """Runs the stages under one scope's policy. `_assembly` builds it."""
+    """Runs the stages under one scope's policy. `assemble` builds each flow."""
 
     def __init__(self, policy: Policy, manager: Manager) -> None:
         self.policy = policy

@@ -48,7 +48,7 @@ class Pipeline:
     def handle(self, error: BaseException, request: RequestInfo | None = None) -> ErrorResponse:
         """Return the response for an error, and report the error. Never raises.
 
-        Asked again about the same error of an adapter's request, it returns the same response.
+        A second call with the same error and the same adapter's request returns the same response.
         """
         request = RequestInfo() if request is None else request
         scope = scope_of(self, request) if self._scopes else self
@@ -105,8 +105,9 @@ def create_pipeline(
 
     `framework` is a plugin like any other. Mark its hooks `trylast`, so that they run after the
     application's plugins and the policy's rules, and before the validation libraries. If the
-    application already has a pipeline, pass it as `installed` to get it back. `on_change` is
-    called whenever a plugin is registered or removed later.
+    application already has a pipeline, pass it as `installed` to get it back. `on_change` is called
+    whenever a plugin is registered or removed later. A bad policy or plugin raises as it does for
+    `Pipeline`.
     """
     if installed is None:
         return pipeline_of(*assemble(policy, plugins, framework, on_change))

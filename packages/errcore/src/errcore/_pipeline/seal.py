@@ -34,7 +34,10 @@ def seal(
     sealed: ErrorEnvelope = _NOTHING,
     cleaner: Cleaner | None = None,
 ) -> None:
-    """Seal every field that is not `sealed`'s. What matters most comes first, within the budget."""
+    """Seal each field that differs from `sealed`, the copy that is safe already.
+
+    The fields share one size budget, so the most important come first.
+    """
     clean = cleaner or Cleaner(compiled(policy).scrubber, policy.debug)
     notes = notes_of(envelope)
     if notes.before_plugins is not None:

@@ -73,7 +73,7 @@ class _Guard:
                     f"not {type(result).__name__}"
                 )
             if self._hook == "template" and envelope.violations == before.violations:
-                envelope.violations = before.violations  # the sealed ones, not just equal ones
+                envelope.violations = before.violations  # the sealed objects, not just equal ones
             if not is_untouched(envelope, before):
                 self._note_edits(envelope, before)
         except Exception as failure:
@@ -119,7 +119,7 @@ class _Guard:
         return self._function(*taken)
 
     def _checkpoint(self, envelope: ErrorEnvelope) -> ErrorEnvelope:
-        if self._hook == "redact":  # its nested values are still the exception's own
+        if self._hook == "redact":  # the envelope's nested values are still the exception's own
             overwrite_fields(envelope, copy_of(envelope))
         before = copy_of(envelope)
         # A violation that needed no sealing is the exception's own, so the plugin gets the copy.

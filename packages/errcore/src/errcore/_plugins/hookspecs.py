@@ -22,9 +22,9 @@ _hookspec = pluggy.HookspecMarker("errcore")
 
 @_hookspec(firstresult=True)
 def pre_handler(error: BaseException, request: RequestInfo, policy: Policy) -> BaseException | None:
-    """Runs first. Return an exception to answer in place of `error`, or None to keep it.
+    """Runs first. Return an exception to answer in place of `error`, or None to keep `error`.
 
-    If it fails, the next plugin is asked. `report` gets the original error either way.
+    If the hook fails, the next plugin is asked. `report` gets the original error either way.
     """
 
 
@@ -32,7 +32,7 @@ def pre_handler(error: BaseException, request: RequestInfo, policy: Policy) -> B
 def classify(error: BaseException, request: RequestInfo, policy: Policy) -> ErrorEnvelope | None:
     """Runs after `pre_handler`. Say what the failure is, or return None to ask the next plugin.
 
-    If it fails, the next plugin is asked. What nobody recognises is a hidden 500.
+    If the hook fails, the next plugin is asked. An error that no plugin recognises is a hidden 500.
     """
 
 
@@ -42,7 +42,7 @@ def redact(
 ) -> None:
     """Runs after `classify`. Remove from the envelope what the client may not see; return None.
 
-    If it fails, the client gets the status alone.
+    If the hook fails, the client gets the status alone.
     """
 
 
@@ -50,7 +50,8 @@ def redact(
 def request_id(request: RequestInfo, policy: Policy) -> str | None:
     """Runs at most once for a request. Return the service's own id, or None to ask the next plugin.
 
-    An id that a request's header could not have counts as None. If it fails, the next is asked.
+    An id that would be refused in a request's header counts as None. If the hook fails, the next
+    plugin is asked.
     """
 
 
@@ -58,7 +59,7 @@ def request_id(request: RequestInfo, policy: Policy) -> str | None:
 def template(envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> None:
     """Runs after `redact`, without private data. Word the envelope in place; return None.
 
-    If it fails, its edits are undone and the other plugins still run.
+    If the hook fails, its edits are undone and the other plugins still run.
     """
 
 
@@ -68,7 +69,8 @@ def render(
 ) -> bytes | None:
     """Runs after `template`. Write the body as `media_type`, or return None to ask the next.
 
-    If it fails, the next plugin is asked, and at last the default format is used.
+    If the hook fails, the next plugin is asked. If no plugin writes a body, the default format is
+    used.
     """
 
 
@@ -78,7 +80,7 @@ def report(
 ) -> None:
     """Runs once per failure, after `render`, with `envelope.context` restored; return None.
 
-    If it fails, the response stays as it is and the other plugins still run.
+    If the hook fails, the response stays as it is and the other plugins still run.
     """
 
 
@@ -86,7 +88,7 @@ def report(
 def media_types(policy: Policy) -> list[str] | None:
     """Runs at start-up. List the media types that this plugin renders, or return None.
 
-    If it fails, so does the start-up.
+    If the hook fails, so does the start-up.
     """
 
 

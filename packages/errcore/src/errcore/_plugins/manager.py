@@ -50,7 +50,7 @@ class Manager(pluggy.PluginManager):
     def register_built_in(self, plugins: dict[str, object]) -> None:
         """Register errcore's own plugins, which are all `trylast`, in the order they run."""
         self._built_in = plugins
-        # Not an adapter's plugin: a third party may write it, so it is checked and guarded.
+        # An adapter's plugin is left out. A third party may write it, so it is checked and guarded.
         self._built_in_ids = {id(plugins[name]) for name in plugins if name not in _ADAPTERS}
         for name, plugin in plugins.items():
             if id(plugin) not in self._built_in_ids:

@@ -73,7 +73,7 @@ def _toml(text: str, place: Place) -> Any:
 
 
 def _culprit(text: str, message: str, repeated: bool) -> str:
-    """Quote the key of the line that the parser complains about, which the parser does not."""
+    """Quote the key on the line that the parser complains about. The parser does not quote it."""
     number = message.partition("(at line ")[2].partition(",")[0]
     lines = text.split("\n")
     line = lines[int(number) - 1] if number.isdigit() else text.rstrip().rpartition("\n")[2]

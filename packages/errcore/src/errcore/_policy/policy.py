@@ -233,10 +233,10 @@ class Compiled:
         self.rules = RuleIndex(policy.exceptions)
         self.messages = Messages(policy.messages, policy.default_locale)
         self.warned_of: set[str] = set()
-        """The redacted names that have had their one warning."""
+        """The redacted names, and the messages of `warn_once`, that have had their one warning."""
         self.body_placeholders: set[str] = set()
         self.lists_stock_faults = self.is_stock
-        """Whether the faults are sent one for one as their library lists them."""
+        """Whether each fault is sent as its library lists it, without joining or dropping any."""
         if policy.body is not None:
             # Not at the top, since `import errcore` need not load the policy's parsers.
             from .body_schema import STOCK_FAULT, placeholders_in
@@ -287,7 +287,10 @@ def _dropped_secrets(policy: Policy) -> list[str]:
 
 
 PolicyLike: TypeAlias = Policy | Mapping[str, Any] | str | os.PathLike[str] | None
-"""A policy, a mapping, a path or a preset's name. None leaves it to ERRCORE_POLICY."""
+"""A policy, a mapping, a path or a preset's name.
+
+None stands for the file that ERRCORE_POLICY names, or else the defaults.
+"""
 
 
 def as_policy(given: PolicyLike) -> Policy:

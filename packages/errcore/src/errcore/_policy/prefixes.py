@@ -20,7 +20,7 @@ def closeness(prefix: str) -> tuple[object, ...]:
 
 
 def why_it_may_never_fit(prefix: str, others: list[str]) -> str | None:
-    """Return why a prefix may match no path. It is no error: a stored policy must keep loading."""
+    """Return why a prefix may match no path. This only warns, since old policies must load."""
     for step in prefix.split("/"):
         if re.search("[{}<>]|^:", step) and not _VARIABLE.fullmatch(step):
             return f"{step!r} is compared as plain text; write one whole segment as {{name}}"

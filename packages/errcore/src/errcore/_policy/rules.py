@@ -47,7 +47,7 @@ class RuleIndex:
         return None
 
     def candidates(self, cls: type) -> list[Match]:
-        # A later import can give a class a new name, so it starts the search afresh.
+        # A later import can give a class a new name, so each import starts the search afresh.
         return self._cached(cls, len(sys.modules))
 
     def _search(self, cls: type, loaded_modules: int) -> list[Match]:
@@ -79,14 +79,14 @@ def _applies(match: Match, error: BaseException, depth: int = 0) -> bool:
 
 
 def _quoted_by(error: BaseException) -> BaseException | None:
-    """Return the nearest exception behind the error whose text begins to appear in its message."""
+    """Return the nearest cause or context that the error's message quotes, at least in part."""
     message, link = message_of(error), error
     for _ in range(_LINKS):
         is_disowned = link.__cause__ is None and link.__suppress_context__
         if (handled := link.__cause__ or link.__context__) is None:
             break
         texts = [message_of(handled), repr(handled), *handled.args]
-        if isinstance(handled, KeyError):  # its text is a key, which advice may well name
+        if isinstance(handled, KeyError):  # a KeyError's text is a key, which advice may well name
             texts = [] if is_disowned else texts[:2]
         starts = (t.strip().partition("\n")[0][:_START] for t in texts if isinstance(t, str))
         if any(start and start in message for start in starts):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 class Traits(NamedTuple):
     stock_validation_status: int | None = None
-    """Set if it sends a Python framework's stock bodies: that framework's status for bad input."""
+    """For a stock dialect, the framework's status for bad input. For any other, None."""
     explains_malformed_bodies: bool = True
     """Whether errcore says why a body cannot be parsed. A library's dialect has its own words."""
     json_has_a_charset: bool = False

@@ -1,1 +1,1 @@
-"""What makes any text, value or header safe to send. Imports nothing else of errcore."""
+"""What makes any text, value or header safe to send. Of errcore it imports only `_logger`."""

@@ -12,7 +12,7 @@ from .secrets import Scrubber
 from .values import Cleaner
 
 IN_TEXT = ""
-"""Stands among the names for a secret that was found by its look."""
+"""Stands in `found` for a secret that was recognised by its look, and so has no name."""
 
 _BETWEEN_VALUES = re.compile(r"[\s,:]*")
 _DECODER = json.JSONDecoder()
@@ -66,7 +66,7 @@ def _quotes_a_secret_field(fault: dict[str, Any], scrubber: Scrubber) -> bool:
 
 
 def with_values_of(text: str, document: Any) -> str:
-    """Return JSON text that has the document's values where its own differ, and its own layout."""
+    """Put the document's values into the JSON text where they differ. The text's layout stays."""
     pieces, position = [], 0
     for start, end, value in _differences(text, len(text) - len(text.lstrip()), document):
         pieces += [text[position:start], json.dumps(value)]

@@ -17,5 +17,5 @@ class _LazyPattern:
 
 
 def lazy_pattern(source: str, flags: int = 0) -> re.Pattern[str]:
-    """Like `re.compile`, at the first use. Unlike a late import, that needs no file."""
+    """Like `re.compile`, but compiles at the first use. Unlike a late import, it opens no file."""
     return cast("re.Pattern[str]", _LazyPattern(source, flags))

@@ -21,9 +21,9 @@ _STATE = lazy_pattern(
     r"|failed|bad|insufficient|unauthorized|weak|mismatch|inactive|blank|null|none|true|false"
 )
 _PARTICIPLE = lazy_pattern(r"(?i)[a-z]{3,}ed")
-# After "password: swordfish" these carry on the sentence that the pair stands in.
+# In "password: swordfish for ada", these words continue the sentence around the secret.
 _LEADS_ON = lazy_pattern(r"for|to|on|at|in|from|with")
-# Unless the word is a verb or an adjective that takes them, as in "needs to" and "unable to".
+# After a verb or an adjective, as in "needs to" and "unable to", those words are plain prose.
 _INFLECTED = lazy_pattern(r"(?i)\w+(?:ed|ing|able|[^s]s)|not|only")
 
 

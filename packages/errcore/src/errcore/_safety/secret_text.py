@@ -212,7 +212,7 @@ def _is_prose(text: str, start: int, name: str, level: Secrecy) -> bool:
     if name in ("pass", "auth"):
         return True
     if _SCHEME.match(text, start) or name.endswith(("authorization", "cookie")):
-        # A header's value opens with a scheme, which looks like a word, so the next one decides.
+        # A header's value opens with a scheme, which looks like a word, so the next word decides.
         opening = _OPENING.match(text, start)
         if opening and (opening[0][0].isupper() or _SCHEME.match(text, start)):
             return all(

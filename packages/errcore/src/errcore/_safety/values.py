@@ -103,7 +103,7 @@ class Cleaner:
     ) -> dict[str, Any]:
         """Clean a mapping. Its `allowed` keys are public even if they look secret.
 
-        Under the keys `with_messages`, a secret's name may have a message about it for a value.
+        Under the keys in `with_messages`, a message such as {"password": "is too short"} is kept.
         """
         cleaned: dict[str, Any] = {}
         for key, value in mapping.items():

@@ -18,5 +18,8 @@ def is_reraise(entry: TracebackType) -> bool:
 
 
 def has_from(entry: TracebackType) -> bool:
-    """For a frame that stopped at a `raise`, whose argument counts the exception and its cause."""
+    """Say whether the frame stopped at `raise ... from ...`. Call this only for a `raise`.
+
+    The instruction's argument is then 2, for the exception and its cause.
+    """
     return entry.tb_frame.f_code.co_code[entry.tb_lasti + 1] == 2

@@ -2,12 +2,12 @@
 
 - A framework raises the same class as a view does. The raising module shows whether the
   framework wrote the message.
-- A parser raises a ValueError for any document. The calls above it show whether that was the
+- A parser raises a ValueError for any document. The calls above the parser show whether it read the
   request's body.
 - A validation library's bare error names neither its schema nor its document. Its frames hold both.
 - A ValueError that was raised on purpose looks like one from `int(value)`, which quotes the value.
 
-A reused exception also holds other requests' calls. Everything here stops before those.
+A reused exception also holds other requests' calls. Every function here leaves those calls out.
 """
 
 from __future__ import annotations
@@ -44,9 +44,9 @@ class Call:
 def calls_in(error: BaseException, modules: Collection[str] = ()) -> list[Call]:
     """Return the latest raise's calls, or those in these modules, the outermost first.
 
-    Each call has `module`, `function`, `variables` and `mentions(attribute)`. While requests raise
-    one exception object at the same time, a call may still be another's. So before you send
-    anything from `variables`, check there that the call serves your request.
+    Each call has `module`, `function`, `variables` and `mentions(attribute)`. If several requests
+    raise one exception object at the same time, a call may still be another request's. So before
+    you send anything from `variables`, check in those variables that the call serves your request.
     """
     return [
         Call(entry)
@@ -62,7 +62,7 @@ def raised_in(error: BaseException) -> str:
 
 
 def passed_through(error: BaseException, module: str, functions: Collection[str] = ()) -> bool:
-    """Say whether the traceback has a call in the module, or in one of these functions of it.
+    """Say whether the traceback has a call in the module, or in one of its `functions`.
 
     A runaway recursion ends in whatever code happens to run, so it has passed through nothing.
     """
@@ -91,7 +91,7 @@ def literals_at_raise(error: BaseException) -> list[str] | None:
 def names_of_raiser(error: BaseException) -> set[str]:
     """Return the names of the module whose `raise` statement made the error.
 
-    There are none if an operation or an `assert` failed. A module that is run as a program, or
+    The set is empty if an operation or an `assert` failed. A module that is run as a program, or
     loaded from a path, also goes by the name under which it would be imported.
     """
     if not (entries := own_entries(error)) or not is_raise(entries[-1]):

@@ -77,7 +77,7 @@ def _blank(entry: TracebackType, filename: str) -> TracebackType:
 
 @lru_cache(8 * limits.CACHE)
 def _frame(filename: str, function: str, module: str, line: int) -> FrameType:
-    """Make a frame without variables. That of a generator which never starts has no caller."""
+    """Make a frame with no variables and no caller, from a generator that never starts."""
 
     def nothing() -> Iterator[None]:
         yield None

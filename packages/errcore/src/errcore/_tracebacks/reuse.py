@@ -14,8 +14,8 @@ After Ada's request and then Bob's, the traceback reads, outermost first:
     dispatch    Ada's request, which caught it before
     view        Ada's, where `user` is still Ada
 
-Bob's answer and log may use only the first two. The sign of the border is a frame that stopped at a
-`raise` and has more frames below it, the next of which has caught errors for errcore before.
+Bob's answer and log may use only the first two frames. The border lies below a frame that stopped
+at a `raise`, if the next frame's function has caught errors for errcore before.
 """
 
 from __future__ import annotations
@@ -45,10 +45,11 @@ def own_entries(error: BaseException) -> list[TracebackType]:
 def _entries_since_reuse(error: BaseException) -> list[TracebackType]:
     """Find where the latest raise ends, for an error that was raised more than once.
 
-    Below the `raise` of a stored exception stands the call that caught it before. If that is a
-    function that hands errors to errcore, or if the function that has caught it now comes again
-    further down, the rest was an earlier request's. Without such a sign it stays, since threads
-    and tasks pass exceptions on in the same way.
+    Below the `raise` of a stored exception stands the call that caught the exception before. The
+    frames from there on are an earlier request's if that call hands errors to errcore. They are
+    also an earlier request's if the function that has caught the error now appears again further
+    down. Without either sign the frames are kept, since threads and tasks pass exceptions on in the
+    same way.
     """
     entries: list[TracebackType] = []
     catch, frames = _catch_of(error), set[FrameType]()
@@ -91,7 +92,7 @@ def _catch_of(error: BaseException) -> Any:
 
 
 def note_catcher(error: BaseException) -> None:
-    """Remember the function that is handing this error to errcore, if that is on the stack."""
+    """Remember the function that has caught this error, if it is now calling errcore."""
     head = error.__traceback__
     if head is None or id(code := head.tb_frame.f_code) in _CATCHERS or is_raise(head):
         return
@@ -110,7 +111,7 @@ def _is_calling_us(wanted: FrameType) -> bool:
 def _served_an_earlier_request(frame: FrameType, catcher: FrameType) -> bool:
     code = frame.f_code
     is_errcore_frame = frame.f_globals.get("__name__", "").startswith(("errcore.", "errcore_"))
-    # By name, since Django has a synchronous and an asynchronous one.
+    # Compared by name, since Django has a synchronous and an asynchronous version.
     is_same = (
         frame.f_globals is catcher.f_globals and code.co_qualname == catcher.f_code.co_qualname
     )
@@ -118,7 +119,7 @@ def _served_an_earlier_request(frame: FrameType, catcher: FrameType) -> bool:
 
 
 def own_traceback(error: BaseException) -> TracebackType | None:
-    """Return the error's very traceback, or a shorter one if that holds other requests."""
+    """Return the error's traceback itself, or a shorter copy without other requests' frames."""
     entries = own_entries(error)
     if not entries or entries[-1].tb_next is None:
         return error.__traceback__
@@ -126,7 +127,7 @@ def own_traceback(error: BaseException) -> TracebackType | None:
 
 
 def own_link(error: BaseException, link: BaseException | None) -> BaseException | None:
-    """Return the error's cause or context, unless an earlier raise of the error has left it."""
+    """Return `link`, the error's cause or context, or None if it is from an earlier raise."""
     if link is None or (head := link.__traceback__) is None:
         return link
     entries = own_entries(error)

@@ -72,7 +72,8 @@ _WITH_PARAMS = {
 }
 
 
-# Rules that their kind's own wording does not tell. A violation names one in the param `rule`.
+# Wording for the rules that a kind's own wording does not cover. A violation names its rule in the
+# param `rule`.
 RULES = {
     "either": "{either}",
     "not_null": "must not be null",

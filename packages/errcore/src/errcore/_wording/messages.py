@@ -67,7 +67,7 @@ class Translator:
         self.section: str | None = None  # of the last message that it filled
 
     def translate(self, values: Mapping[str, Any], *keys: Key) -> str | None:
-        """Fill the first template that exists and has its values. The language comes first."""
+        """Fill the first template that exists and has its values. Language outranks key order."""
         for rank, (locale, catalog) in enumerate(self._catalogs):
             for key in keys:
                 if key in catalog and (text := fill(catalog[key], values)) is not None:

@@ -26,7 +26,7 @@ JSON_TYPES |= {bool: "boolean", type(None): "null"}
 
 
 class Marker:
-    """Stands in for a field's value, to find out where in the body that goes."""
+    """Stands in for a field's value, to find out where in the body the value goes."""
 
     def __init__(self, index: int, schema: dict[str, Any]) -> None:
         self.value = 7_319_460_000 + index

@@ -21,7 +21,10 @@ def openapi_components(pipeline: Pipeline) -> dict[str, Any]:
 
 
 def openapi_response(pipeline: Pipeline, error: type[HTTPError]) -> tuple[int, dict[str, Any]]:
-    """Return an error class's status and response object, which refers to those components."""
+    """Return an error class's status and response object.
+
+    The response object refers to the schema from `openapi_components`.
+    """
     from .components import response_object
     from .entries import class_entry
 
@@ -40,10 +43,10 @@ def describe_errors(
 ) -> None:
     """Make an OpenAPI 3 document describe the errors that are really sent, in place.
 
-    `locate(path, method, operation)` returns the path as requests have it, or None if errcore does
-    not cover it, and the operation's declared errors. `stock_schemas` names the framework's own
-    error bodies. Under its `stock_dialect` those are still true, and only the declared errors are
-    added, as they are under `only_declared`.
+    `locate(path, method, operation)` returns a pair: the path as requests have it (None if errcore
+    does not cover the path), and the operation's declared errors. `stock_schemas` names the
+    framework's own error bodies. Under the framework's `stock_dialect` those bodies are still sent,
+    so only the declared errors are added. `only_declared` has that effect under any dialect.
     """
     from .operations import Document, operations_in
 
@@ -73,7 +76,7 @@ def describe_errors(
 
 
 def _scopes_for(pipeline: Pipeline, template: str) -> list[Pipeline]:
-    """A variable in the path, as in /{version}/orders, can put it into more than one scope."""
+    """A variable, as in /{version}/orders, can put a path into more than one scope."""
     paths = [template]
     for prefix in pipeline.policy.paths:
         steps, wanted = template.split("/"), prefix.split("/")
@@ -106,5 +109,5 @@ def raises(*errors: type[HTTPError]) -> Callable[[_View], _View]:
 
 
 def raised_by(*views: object) -> list[type[HTTPError]]:
-    """Return the errors that `raises` has noted on any of these."""
+    """Return the errors that `raises` has noted on any of these views."""
     return [error for view in views for error in getattr(view, _RAISES, ())]

@@ -33,7 +33,7 @@ class CatalogError(ValueError):
 class Field:
     type_name: str
     schema: dict[str, Any]
-    is_sent: bool  # a dialect may have no place for it, and a hidden error sends none
+    is_sent: bool  # a dialect may have no place for the field, and a hidden error sends none
 
 
 @dataclass
@@ -180,7 +180,8 @@ def _entry(
     uri = settings.get("type")
     if uri in (None, BLANK):
         uri = type_uri(code, policy.type_base_uri) if code and policy.type_base_uri else None
-    # A class's name identifies it in some dialects, but a title or a message may equal it too.
+    # In some dialects the class's name identifies the error. A value that equals the title or the
+    # detail is left out, since the body may have it only as that text.
     constants = {response.status, code, uri, response.envelope.name} - {
         response.envelope.title,
         response.envelope.detail,

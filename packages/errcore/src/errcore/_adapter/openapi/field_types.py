@@ -86,7 +86,7 @@ def example_fields(cls: type[HTTPError]) -> dict[str, Any]:
 
 def _believable(name: str, schema: dict[str, Any], plain: Any, position: int) -> Any:
     """Choose by the last known word of the field's name. Other numbers at least differ."""
-    if "enum" in str(schema):  # only its own values are valid
+    if "enum" in str(schema):  # only the enum's own values are valid
         return plain
     if type(plain) is list and len(plain) == 1:
         return [_believable(name.removesuffix("s"), schema, plain[0], position)]
@@ -121,7 +121,7 @@ def schema_and_example(hint: Any, depth: int = 0) -> tuple[dict[str, Any], Any]:
             return dict(schema), example
     if names := member_names(cls):
         hints = field_types(cls)
-        for name in filter(BUILT_IN.secrecy, names):  # it is redacted, unless a flag or a count
+        for name in filter(BUILT_IN.secrecy, names):  # redacted, unless a flag or a count
             hint = hints.get(name)
             hints[name] = hint if hint is bool else (hint | str) if hint in (int, float) else str
         members = {name: schema_and_example(hints.get(name), depth + 1) for name in names}

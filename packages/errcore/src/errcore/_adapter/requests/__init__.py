@@ -1,1 +1,1 @@
-"""A framework's request as the pipeline sees it, and what is kept while it is served."""
+"""A framework's request as the pipeline sees it, and the state kept during the request."""

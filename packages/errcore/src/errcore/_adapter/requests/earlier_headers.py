@@ -59,7 +59,7 @@ def _value_to_keep(name: str, value: str, status: int) -> str | None:
     if name.endswith(_CACHE_CONTROLS):
         directives = map(str.strip, value.split(","))
         return ", ".join(filter(_FORBIDS_CACHING.fullmatch, directives)) or None
-    if name == "expires":  # one that is no date has passed: RFC 9111, section 5.3
+    if name == "expires":  # a value that is no date means "already expired": RFC 9111, 5.3
         return value if value.isdecimal() or not seconds_until(value) else None
     if name == "content-range" and status == 416:
         return value

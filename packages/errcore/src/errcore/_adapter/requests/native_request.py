@@ -1,4 +1,4 @@
-"""A request that reads from the framework's own only what is asked for."""
+"""Wraps a framework's request, and reads from it only what is asked for."""
 
 from __future__ import annotations
 
@@ -10,7 +10,10 @@ from errcore._plugins.reporters.crash_log import CrashLog
 
 
 class NativeRequest(RequestInfo):
-    """For a request with `method`, `path` and `headers.get`. Override whichever it lacks."""
+    """Wraps a framework's request that has `method`, `path` and `headers.get`.
+
+    If the framework's request lacks one of the three, override the member that reads it.
+    """
 
     def __init__(self, native: Any) -> None:
         self.native = native

@@ -15,8 +15,8 @@ from errcore._plugins.reporters.request_id import service_id
 def note_request_id(pipeline: Pipeline, request: RequestInfo, headers: HeadersLike = ()) -> None:
     """Find the service's id now, for a failure that is answered or reported later.
 
-    Call it inside the application's middleware, which may unbind its id on the way out. `headers`
-    are those that the service has put on its response so far.
+    Call this inside the application's middleware, which may unbind its id on the way out. `headers`
+    are the headers that the service has put on its response so far.
     """
     with suppress(Exception):
         flow = flow_of(scope_of(pipeline, request))
@@ -28,10 +28,11 @@ def note_request_id(pipeline: Pipeline, request: RequestInfo, headers: HeadersLi
 def check_request_id(
     pipeline: Pipeline, request: RequestInfo, status: int, headers: HeadersLike
 ) -> tuple[str, str] | None:
-    """Warn, once, if an answer leaves with another id than errcore gave it.
+    """Warn, once, if an answer leaves with a different id from the one that errcore gave it.
 
-    Call it with an error's final headers. If the service has repeated errcore's header, it returns
-    that header, which is then to be set once.
+    Call this with an error's final headers. If the service has repeated errcore's id header, the
+    result is that header's name and value, which the adapter must set once. Otherwise the result is
+    None.
     """
     known = (each for each in outcome_of(request).responses if each.status == status)
     ids = [own for each in known if each.answer and (own := each.answer.envelope.request_id)]

@@ -135,7 +135,7 @@ class ReturnedErrors:
     def _answer_to_raised(
         self, request: RequestInfo, status: int, headers: Headers
     ) -> ErrorResponse | None:
-        """Answer the framework's exception, if the response is a handler's page for that one."""
+        """Answer the framework's exception, if the response is a handler's page for it."""
         outcome = outcome_of(request)
         error, outcome.framework_exception = outcome.framework_exception, None
         if error is None or status >= 500 or self._scope.normalize(error, request).status != status:

@@ -1,6 +1,7 @@
 """Works out which part of a request pydantic's faults are about, where a body does not say.
 
-spectree returns them bare, whether it checked the query, the headers, the cookies or the body.
+spectree returns the faults without a location, whether it checked the query, the headers, the
+cookies or the body.
 """
 
 from __future__ import annotations

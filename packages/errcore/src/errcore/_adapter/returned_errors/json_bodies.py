@@ -32,7 +32,7 @@ def envelope_of(
         found.detail = _only_sentence(rest, status, policy)
     for name, value in _unread_members(document, found, rest):
         rest[_free_name("details" if isinstance(document, ListBody) else name, rest)] = value
-    # Under RFC 9457 a body cannot have these as its own, so they go under `details`.
+    # RFC 9457 reserves these names, so the body's own members of these names go under `details`.
     taken = [*STANDARD, *["errors"] * bool(found.violations), *["code"] * bool(found.code)]
     taken += ["request_id"] * (policy.request_id == "all")
     if clashing := {name: rest.pop(name) for name in taken if name in rest}:
@@ -62,7 +62,7 @@ def _only_sentence(members: dict[str, Any], status: int, policy: Policy) -> str 
 def _unread_members(
     document: dict[str, Any], found: ErrorEnvelope, rest: dict[str, Any]
 ) -> list[tuple[str, Any]]:
-    """Return the members with a text that reading has not put anywhere. They are kept whole."""
+    """Return the members with a text that is missing from the envelope. They are kept whole."""
     said = {*texts_in([rest, found.title, found.detail, found.code, found.type, found.instance])}
     places = {*LOCATION_ALIASES, *NON_FIELD_KEY.split("_")}
     for violation in found.violations:

@@ -1,4 +1,4 @@
-"""Sends a returned 4xx as it is where it has the policy's shape already."""
+"""Keeps a returned 4xx that already has the policy's shape."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def may_be_kept(body: ReturnedBody, status: int, answer: ErrorResponse, policy: 
     """The policy and its plugins may still hide the error, change its status or redact it."""
     envelope = answer.envelope
     is_unchanged = answer.status == status and not notes_of(envelope).redacted_by_plugin
-    if not body.is_json:  # in XML or text, a secret cannot be replaced by itself
+    if not body.is_json:  # in XML or text, a secret cannot be replaced without rewriting the body
         secrets: list[str] = []
         public = (*public_members(body), *policy.safe_fields)
         lines = [line for line in body.text.splitlines() if line.partition(":")[0] not in public]
@@ -52,7 +52,7 @@ def amend_response(
     *,
     sets_media_type: bool,
 ) -> ErrorResponse | None:
-    """Return the response with its secrets, media type and id put right, or None if all are."""
+    """Return the response with its secrets, media type and id corrected, or None if unchanged."""
     text, changed = _without_its_secrets(body, policy) if body.is_json else body.text, Headers()
     wanted = media_type_of(answer)
     if (

@@ -22,7 +22,8 @@ def is_known_unread(
 ) -> bool:
     """Decide the common cases without parsing the body.
 
-    The framework's 4xx is known by its status alone: it has nothing to hide, whoever has edited it.
+    The framework's 4xx is known by its status alone. Even if middleware has edited the body, a 4xx
+    has nothing to hide.
     """
     if status < 500 and (
         outcome.awaits_framework or any(not each.answer for each in outcome.own_responses(status))
@@ -36,7 +37,7 @@ def is_known_unread(
 
 
 def is_known(outcome: Outcome, status: int, body: ReturnedBody) -> bool:
-    """Say whether it is a known body that has been compressed, or written again as JSON."""
+    """Say whether the body is a known body, compressed or written again as JSON."""
     known = (each.body for each in outcome.responses if each.status == status)
     return body.is_read and any(isinstance(each, bytes) and _is_same(each, body) for each in known)
 

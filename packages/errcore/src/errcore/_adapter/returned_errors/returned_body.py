@@ -60,7 +60,7 @@ def is_textual(headers: Headers) -> bool:
 
 
 def is_readable(headers: Headers, length: int | None) -> bool:
-    """A stream of unknown length is not, unless compression may have hidden its length."""
+    """A stream of unknown length is not readable, unless compression may have hidden its length."""
     is_short = bool(encodings_of(headers)) if length is None else length <= limits.RETURNED
     return length == 0 or (is_short and is_textual(headers))
 
@@ -106,7 +106,7 @@ class ReturnedBody:
 
     @property
     def json(self) -> Any:
-        """The parsed body as it was, where `document` makes a mapping of a list."""
+        """The parsed body. A list stays a list here, while `document` wraps it in a mapping."""
         return (
             self.document[NON_FIELD_KEY] if isinstance(self.document, ListBody) else self.document
         )
@@ -132,7 +132,7 @@ def envelope_in(
         found.extensions = without_quotations(found.extensions, quoted)
         found.violations = found.violations or quoted
         if compiled(policy).is_stock and isinstance(document.get("detail"), dict):
-            found.code = None  # it is still in that mapping
+            found.code = None  # the code is still in the `detail` mapping
         if not found.detail and keeps_words:
             # Clients of these shapes may compare even a text that only spells out the status.
             texts = (document.get(name) for name in ("detail", "message", "error"))
@@ -182,12 +182,12 @@ def error_for(
     if is_request_id(given := headers.get(policy.request_id_header)) and (
         status >= 500 or policy.request_id == "all"
     ):
-        error.request_id = given  # the application's middleware has put it there
+        error.request_id = given  # the application's middleware has set the header
     return error
 
 
 def is_hidden_already(body: ReturnedBody, headers: Headers, policy: Policy) -> bool:
-    """Say whether it is another errcore's hidden error, whose id leads to that service's log."""
+    """Say whether the body is another service's hidden error, whose id leads to that log."""
     is_bare = body.document is not None and body.document.keys() == _HIDDEN
     return is_bare and bool(headers.get(policy.request_id_header))
 

@@ -1,4 +1,4 @@
-"""Server-sent events: whether a stream that has failed can be given one more."""
+"""Server-sent events: whether a stream that has failed can be given an error event."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from errcore._model.headers import HeadersLike, as_text_headers
 
 
 def is_event_stream(headers: HeadersLike) -> bool:
-    """Say whether a response is a stream of server-sent events that one more can be added to."""
+    """Say whether a response is an uncompressed stream of server-sent events."""
     pairs = as_text_headers(headers)
     media_type = (pairs.get("Content-Type") or "").lower()
     return media_type.startswith("text/event-stream") and not pairs.get("Content-Encoding")
@@ -34,10 +34,10 @@ class EventStream:
         self._after_cr = data.endswith(b"\r") if data else self._after_cr
 
     def error_event(self, body: bytes) -> bytes:
-        """Return the last event, or nothing in the middle of another.
+        """Return an error event with this body, or b"" if the stream has stopped inside an event.
 
-        The blank line that ends it would deliver that half event too, which a client drops
-        when the connection breaks.
+        The error event's blank line would make the client accept the unfinished event. Without that
+        line, the client drops the unfinished event when the connection breaks.
         """
         if self._has_fields or self._line_start:
             return b""

@@ -1,7 +1,7 @@
 """Errors that come after the response has started: they are reported, and cannot be answered.
 
-The connection then breaks, so that no client takes the body for whole. Before that, a stream of
-server-sent events gets an error event.
+The connection then breaks, so that no client takes the partial body for complete. A stream of
+server-sent events gets an error event first.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ _Chunk = TypeVar("_Chunk")
 def report_late(pipeline: Pipeline, error: BaseException, request: RequestInfo) -> bytes | None:
     """Report as a crash an error that can no longer be answered. The caller then disconnects.
 
-    It returns the JSON body for an error event, or None if an inner layer has ended the stream.
+    Returns the JSON body for an error event, or None if an inner layer has ended the stream.
     """
     if isinstance(error, ResponseFailed):
         return None
@@ -37,7 +37,10 @@ def close_code(answer: ErrorResponse) -> int:
 
 
 class _Watched:
-    """A class, since a generator that never started would not pass `close` on."""
+    """Watches a stream.
+
+    A generator would not do, since an unstarted one does not pass `close` on.
+    """
 
     def __init__(
         self, chunks: Any, pipeline: Pipeline, request: RequestInfo, headers: HeadersLike

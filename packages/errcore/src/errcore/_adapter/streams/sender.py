@@ -31,10 +31,14 @@ _OTHER_BODIES = ("http.response.zerocopysend", "http.response.pathsend", "websoc
 
 
 class ASGISender:
-    """Pass `send` to the application. It answers returned errors, and knows what has been sent.
+    """Wraps ASGI's `send`, to answer returned errors and to track what has been sent.
 
-    `describe` makes the request from the scope, and is called only for a failure. A framework may
-    send its 500 and then raise the crash, which tells more. `awaits_crash` waits for that.
+    Pass the sender's `send` method to the application. `describe` makes the request from the ASGI
+    scope, and is called only for a failure.
+
+    A framework may send its own 500 and then raise the crash, which says more than that response.
+    With `awaits_crash`, the sender holds a 500 back briefly to wait for the crash.
+
     To make the sender only after a failure, pass the `start` and the `last` message that were sent.
     """
 
@@ -91,7 +95,7 @@ class ASGISender:
             return
         if message["type"] in _STARTS:
             if type(message.get("headers")) is not list and "headers" in message:
-                # It may be any iterable, which reading would use up.
+                # The headers may be any iterable, which reading would use up.
                 message = {**message, "headers": list(message["headers"])}
             if message["status"] >= 400 and self._is_outermost:
                 message = self._with_one_request_id(message)
@@ -150,7 +154,8 @@ class ASGISender:
         """After `hold_reports`, call this at the end too, since no response may have started."""
         if self._timer is not None:
             self._timer.cancel()
-            if (held := self._held) is not None:  # it was cancelled before its 500 had been sent
+            # The request was cancelled before its 500 had been sent.
+            if (held := self._held) is not None:
                 self._held = None
                 self._answer_to(held)
         if self._holds_reports or self._awaits_report:
@@ -166,7 +171,7 @@ class ASGISender:
         Then, outside your `except` block, call `abort_if_unfinished`.
         """
         if self.has_lost_client and isinstance(sole_leaf(error), OSError):
-            return  # the server raised it because the client has gone
+            return  # the server raised this error because the client has gone
         await self._send_what_is_held()
         pipeline, request = self._coverage.pipeline, self._describe(self._scope)
         note_request_id(pipeline, request, (self._start or {}).get("headers", ()))
@@ -175,26 +180,29 @@ class ASGISender:
             if await self._send_if_connected({"type": "websocket.close", "code": code}):
                 return
         if self._awaits_crash and self.has_ended and (self._start or {}).get("status", 0) >= 400:
-            self.hold_reports()  # the framework has answered it, and then raised it
+            self.hold_reports()  # the framework has answered the error, and then raised it
         body = report_late(pipeline, error, request)
         self.release_reports()
         await self.end_events(body)
 
     def abort_if_unfinished(self) -> None:
-        """Raise the stand-in exception, since some hosts wait for that or for the body's end."""
+        """Raise `ResponseAborted` if an HTTP response has started and not ended.
+
+        Some hosts wait until they get either an exception or the body's end.
+        """
         is_unfinished = self._start is not None and not (self.has_ended or self.has_lost_client)
         if is_unfinished and self._scope["type"] == "http":
             raise ResponseAborted
 
     async def end_events(self, body: bytes | None) -> None:
-        """If a stream of server-sent events is open, add what `report_late` returned to it."""
+        """If an event stream is open, send an error event. `body` is `report_late`'s result."""
         if body is None or self.has_ended or (events := self._event_stream()) is None:
             return
         if event := events.error_event(body):
             await self._send_if_connected({"type": _BODIES[0], "body": event, "more_body": True})
 
     def _with_one_request_id(self, start: Message) -> Message:
-        """Middleware may add its header to a response that has errcore's already."""
+        """Middleware may add its own id header to a response that already has errcore's."""
         pipeline, headers = self._coverage.pipeline, start.get("headers", ())
         once = check_request_id(pipeline, self._describe(self._scope), start["status"], headers)
         if once is None:
@@ -217,7 +225,7 @@ class ASGISender:
             self.has_started = True
 
     def _event_stream(self) -> EventStream | None:
-        """Asked only of a stream, so that a plain response is spared a look at its headers."""
+        """Called only for a streamed body, so that a plain response's headers are never read."""
         if not self._is_streaming and self._start is not None:
             self._is_streaming = True
             self._events = (
@@ -246,14 +254,14 @@ class ASGISender:
 
     def _is_worth_waiting_for(self, held: _Held) -> bool:
         if len(held.messages) > 2:
-            return True  # that was decided at the first chunk
+            return True  # the decision to wait was made at the first chunk
         request, length = self._describe(self._scope), declared_length(held.headers)
         return self._coverage.wants_body(request, held.status, held.headers, length)
 
     def _release_soon(self) -> bool:
         """Send a held 500 in a moment, unless the application has returned or raised by then.
 
-        It cannot wait for that, since the application may itself be waiting for the client.
+        The sender cannot wait without a limit, since the application may be waiting for the client.
         """
         import asyncio
 
@@ -265,7 +273,7 @@ class ASGISender:
         def release() -> None:
             if self._held is None:
                 return
-            if not self._waits_for_client:  # who could put the report off for good
+            if not self._waits_for_client:  # a client could put the report off for good
                 # The crash may still follow, and is then the one failure to report.
                 hold_reports(self._describe(self._scope))
                 self._awaits_report = True
@@ -305,7 +313,7 @@ class ASGISender:
 
 
 class _Held:
-    """A returned error's messages. They are copies, since `send` lets the sender reuse its own."""
+    """Copies of a returned error's messages, since the application may reuse the originals."""
 
     def __init__(self, start: Message) -> None:
         self.status: int = start["status"]

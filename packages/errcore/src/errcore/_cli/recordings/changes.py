@@ -49,7 +49,7 @@ class Group:
     items: Counter[str] = field(default_factory=Counter)
     """The members or the sentences, each with its number of responses."""
     remedies: Counter[str] = field(default_factory=Counter)
-    """These differ by who answered."""
+    """The remedies, with their counts. A remedy depends on who answered the request."""
 
 
 @dataclass
@@ -64,7 +64,7 @@ class Comparison:
     only_before: int = 0
     only_after: int = 0
     not_compared: int = 0
-    """Those only in the first file that the second run should have made too."""
+    """Responses only in the first file, whose requests the second run should have made too."""
 
     @property
     def has_passed(self) -> bool:

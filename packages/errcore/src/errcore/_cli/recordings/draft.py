@@ -144,7 +144,7 @@ def pipeline_for(settings: dict[str, Any]) -> Pipeline:
 
 
 def share_kept(draft: Draft, errors: list[Response]) -> float:
-    """Return the share that stays the same, as long as the service's own code writes them."""
+    """Return the share of errors that stay the same, while the service's own code writes them."""
     coverage, pairs = Coverage(pipeline_for(draft.settings())), []
     for before in errors:
         data = (before.body or "").encode()
@@ -158,7 +158,7 @@ def share_kept(draft: Draft, errors: list[Response]) -> float:
 
 
 def share_rewritten(draft: Draft, errors: list[Response]) -> float:
-    """Return the share that errcore would write with no breaking change, from what each says."""
+    """Return the share of errors that errcore could write itself with no breaking change."""
     flow, pairs = flow_of(pipeline_for(draft.settings())), []
     for before in errors:
         read = parse(before.status, before.headers, before.body)

@@ -30,7 +30,7 @@ class Facts(NamedTuple):
     """What errcore answered, if it did: crash, error, framework, returned, rule or violations."""
     exception: str
     code: str | None
-    """That of a declared error."""
+    """The code of a declared error."""
     is_hidden: bool
     policy: dict[str, Any]
     """The keys that decide who answers."""
@@ -49,7 +49,7 @@ class Response(NamedTuple):
     body: str | None
     """None if it was not recorded, or if the response is not an error."""
     host: str = ""
-    """Set only if the file has several, and no tests."""
+    """Set only if the file has several hosts, and no tests."""
     raised: str | None = None
     """The exception that the test's client raised in place of a response."""
     facts: Facts | None = None
@@ -163,7 +163,7 @@ def _text(value: object) -> str | None:
 
 
 def _facts(own: dict[str, Any]) -> Facts | None:
-    """A response from another process has none."""
+    """Return None for a response from another process, which has no facts."""
     if not (own.get("framework") or own.get("answered")):
         return None
     framework, answered, exception, code = (

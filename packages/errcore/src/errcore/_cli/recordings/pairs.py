@@ -1,4 +1,4 @@
-"""Pairs each response of one recording with that of the same request in another."""
+"""Pairs each response in one recording with the same request's response in another."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ _TOKEN = re.compile(r"[A-Za-z0-9_+/=-]{6,}|\d{4,}")
 def renamed_tests(old: Recording, new: Recording) -> dict[str, str]:
     """Return the new id of each test whose parameters hold a value that is drawn for each run.
 
-    Tests are alike if they differ only in such values, and as many have gone as have come.
+    Tests are matched if they differ only in such values, and the two runs have equally many of
+    them.
     """
     gone, come = defaultdict[str, list[str]](list), defaultdict[str, list[str]](list)
     old_ids, new_ids = old.test_ids(), new.test_ids()

@@ -32,7 +32,7 @@ def remedy_for(cause: Cause, items: list[str], before: Response, after: Response
 
 
 def _to_restore(old: dict[str, Any], new: dict[str, Any]) -> str:
-    """errcore has answered both, so to leave the request alone would not bring the old one back."""
+    """errcore answered in both runs, so leaving the request alone would restore nothing."""
     changed = [
         f"{key} = {json.dumps(value)}" for key, value in old.items() if new.get(key) != value
     ]
@@ -79,7 +79,7 @@ def _about_the_cause(
 
 
 def _names_redacted(after: Response, items: list[str]) -> list[str]:
-    """Return the members that are redacted whole, which their name alone has caused."""
+    """Return the members that are redacted whole, because of their name alone."""
     body = (after.body or "").replace('": "', '":"')
     return [f'"{name}"' for name in items if f'"{name.rpartition(".")[2]}":"[redacted]"' in body]
 

@@ -29,7 +29,7 @@ class Outline(NamedTuple):
 @dataclass
 class Shape:
     outline: Outline
-    """That of most of its errors. The others have further members, or fewer."""
+    """The outline of most of the shape's errors. The others have more members, or fewer."""
     responses: list[Response] = field(default_factory=list)
 
     @property
@@ -118,7 +118,7 @@ def _kind_of(value: Any) -> str:
 
 
 def is_field_messages(value: dict[str, Any], depth: int = 0) -> bool:
-    """Say whether it maps a request's fields to their messages, as REST framework's errors do."""
+    """Say whether `value` maps a request's fields to messages, as REST framework's errors do."""
 
     def holds_messages(item: Any) -> bool:
         if isinstance(item, list):
@@ -132,7 +132,7 @@ def is_field_messages(value: dict[str, Any], depth: int = 0) -> bool:
 
 
 def _is_alike(common: Outline, other: Outline) -> bool:
-    """A client that reads one can read the other, if most of the common one's members are there."""
+    """Two outlines are alike if `other` has most of `common`'s members, or one holds the other."""
     if common.media_type != other.media_type or common.word or other.word:
         return False
     shared = common.members & other.members

@@ -35,7 +35,7 @@ class Listing(NamedTuple):
     declared: int
     """The responses that are declared errors."""
     undescribed: int
-    """Those of them whose operation is not in the document."""
+    """The number of those responses whose operation is not in the document."""
 
     @property
     def has_passed(self) -> bool:

@@ -1,6 +1,7 @@
 """The five stages and the report, by name.
 
-Each has a function that asks the stage's hooks, and errcore's own hooks, which come last in line.
+Each stage's module has a function that asks the stage's hooks. The module also has errcore's own
+hooks for the stage, which come last in line.
 """
 
 from collections.abc import Callable, Sequence

@@ -1,6 +1,7 @@
 """Asks the `pre_handler` hooks for an exception to answer in place of the one raised.
 
-A group of one is unwrapped before and after the hooks, so that each sees the inner exception.
+A group of one is unwrapped before and after the hooks. So the hooks and the later stages all see
+the inner exception.
 """
 
 from __future__ import annotations

@@ -23,7 +23,7 @@ from errcore._safety.values import Cleaner
 
 from . import Hooks
 
-# They follow from the status, and can hold nothing that a redact hook was meant to remove.
+# These headers follow from the status, and hold nothing that a redact hook was meant to remove.
 _HARMLESS_HEADERS = ("allow", "retry-after", "content-range")
 
 

@@ -146,7 +146,7 @@ class Renderer:
 
 
 def _offers(manager: pluggy.PluginManager, policy: Policy) -> list[str]:
-    """Collect the media types, the dialect's first: it is the last plugin in line."""
+    """Collect the media types. The dialect is the last plugin in line, but its types go first."""
     offers: dict[str, None] = {}
     for listed in reversed(manager.hook.media_types(policy=policy)):
         if not isinstance(listed, list | tuple) or not all(

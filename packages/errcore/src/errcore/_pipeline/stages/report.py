@@ -1,4 +1,4 @@
-"""Tells the `report` hooks of a failure. errcore's own are in `_reporters`."""
+"""Tells the `report` hooks of a failure. errcore's own hooks are in `_plugins/reporters`."""
 
 from __future__ import annotations
 
@@ -73,7 +73,7 @@ def as_a_crash(
 
 
 def as_sent(report: Report, status: int, headers: Headers) -> Report:
-    """Make a crash's report agree with the response that the application made of it."""
+    """Make a crash's report agree with the response that the application's handler has sent."""
     envelope, context, policy = copy_of(report.envelope), report.context, report.policy
     envelope.request_id = checked_id(headers.get(policy.request_id_header)) or given_request_id(
         (), outcome_of(report.request), report.request, policy

@@ -1,6 +1,6 @@
 """Writes the envelope's texts: translations, the summary of its violations, and its type URI.
 
-It reads a sealed envelope and the policy, so what it writes needs no scrubbing.
+This stage reads only a sealed envelope and the policy, so its texts need no scrubbing.
 """
 
 from __future__ import annotations
@@ -42,7 +42,7 @@ def _ensure_request_id(
     hooks: Hooks, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
 ) -> None:
     if not envelope.request_id:
-        # The error may have the header itself, as aiohttp's middleware gives it.
+        # The error's own headers may have the id already, as under aiohttp's middleware.
         own = checked_id(envelope.headers.get(policy.request_id_header))
         envelope.request_id = own or request_id(hooks, request, policy)
 
@@ -60,7 +60,7 @@ def template(envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> N
         if language is None and envelope.violations:
             language = _language_of_violations(envelope)
         if language is None and has_own_words and messages.is_negotiated:
-            language = chosen_language_of(request)  # which the application's own words follow
+            language = chosen_language_of(request)  # the application's own text is in this language
         _add_language_headers(envelope, messages, language or messages.own_language)
     if (summary := notes_of(envelope).summary) and not envelope.detail:
         is_explained = compiled(policy).traits.explains_malformed_bodies
@@ -151,7 +151,7 @@ def _reworded(
     """Add the result to `for_their_field` if its message is under `fields`."""
     kind, params = violation.kind, violation.params
     keys = messages.field_keys(violation.path, kind)
-    # Only a message for its field replaces the application's own.
+    # The application's own wording is replaced only by a message under `fields`.
     if kind != "invalid" or violation.detail == stock_detail(kind, params):
         keys += [("violations", kind, "cases", case) for case in cases_of(params)]
         keys.append(("violations", kind, "detail"))

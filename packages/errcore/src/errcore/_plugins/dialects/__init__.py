@@ -3,7 +3,8 @@
 `read(body, envelope)` fills in the envelope from parsed JSON and returns True, or returns False
 if the body has another shape.
 
-Scopes can bring several dialects into one pipeline, so each hook answers for its own alone.
+Scopes can bring several dialects into one pipeline, so each hook first checks that the policy names
+its dialect.
 """
 
 from __future__ import annotations

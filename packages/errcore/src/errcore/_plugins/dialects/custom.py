@@ -48,7 +48,11 @@ def render(
 def redact(
     envelope: ErrorEnvelope, error: BaseException, request: RequestInfo, policy: Policy
 ) -> None:
-    """A body with the library's own faults replaces a handler, which got this one as a fault."""
+    """List malformed JSON as a fault, if the custom body shows the library's own faults.
+
+    Such a body replaces a FastAPI handler, and FastAPI gave malformed JSON to that handler as a
+    fault.
+    """
     if (
         policy.dialect == "custom"
         and compiled(policy).lists_stock_faults
@@ -75,7 +79,7 @@ class _Filler:
         self.values = self._values()
 
     def body(self) -> Any:
-        """A body that would say nothing gets the error's message, wherever that has a place."""
+        """Fill the template. If the body would be empty, fill it again with the error's message."""
         envelope, template = self._envelope, self._policy.body
         if (body := self._filled(template, self.values)) is not _NOTHING:
             return body
@@ -172,7 +176,10 @@ def _violation(item: Violation, policy: Policy) -> dict[str, Any]:
 
 
 def _stock_fault(item: Violation, policy: Policy) -> dict[str, Any]:
-    """What the library does not say, or says only with the input, is worded as pydantic would."""
+    """Return the library's own words for a fault.
+
+    Where the library has none, or its words quote the input, pydantic's wording is used.
+    """
     fault, origin = fault_of(item, policy), origin_of(item) or Origin("", None, None)
     clean = Cleaner(compiled(policy).scrubber).value
     return {

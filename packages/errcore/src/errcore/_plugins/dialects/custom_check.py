@@ -20,7 +20,7 @@ _TYPES: dict[str, tuple[type, ...]] = {
 
 
 def problems(node: Any, value: Any, status: int, name: str = "the body") -> Iterator[str]:
-    """Yield what keeps a body from fitting the template. Members beyond it are allowed."""
+    """Yield what keeps a body from fitting the template. Extra members are allowed."""
     if len(options := _options(node, status)) > 1:
         if all(found := [next(problems(each, value, status, name), "") for each in options]):
             yield found[0]

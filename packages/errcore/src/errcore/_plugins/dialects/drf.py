@@ -76,7 +76,7 @@ def shape_mismatch(body: Any, status: int, policy: Policy) -> str | None:
 
 
 def _has_lone_messages(body: dict[str, Any]) -> bool:
-    """A view may raise `ValidationError({"name": "..."})`. `{"error": "..."}` is not that."""
+    """Tell a view's `ValidationError({"name": "..."})` from a body such as `{"error": "..."}`."""
     is_of_texts = bool(body) and all(isinstance(value, str) for value in body.values())
     return is_of_texts and not names_matching(body, ("error", "message", "msg"))
 

@@ -102,7 +102,7 @@ def read_violation(
 
 
 def names_matching(body: Mapping[str, Any], wanted: Iterable[str]) -> list[str]:
-    """Return the body's names for the wanted ones, in their order, in any case or spelling."""
+    """Return the body's spellings of the wanted names, in the order of `wanted`."""
     spellings: dict[str, list[str]] = {}
     for name in body:
         spellings.setdefault(normalized_name(name), []).append(name)

@@ -42,7 +42,7 @@ def json_error_behind(error: BaseException | None) -> json.JSONDecodeError | Non
 
 
 def library_message(library: str, violation: Violation, policy: Policy) -> str | None:
-    """Return the library's own message, if it found the fault and nobody has reworded it."""
+    """Return the library's message, if that library found the fault and nobody reworded it."""
     origin = origin_of(violation)
     has_library_message = origin is not None and origin.library == library and origin.message
     return (
@@ -56,7 +56,7 @@ def framework_wording(violation: Violation, wording: Mapping[str, str]) -> str |
     """Word another library's fault by its kind and case. The application's own words stay."""
     if violation.detail != stock_detail(violation.kind, violation.params):
         return None
-    if "rule" in violation.params:  # its kind's wording would say less
+    if "rule" in violation.params:  # the wording for the kind would say less than the rule's
         return None
     keys = [*(f"{violation.kind}.{case}" for case in cases_of(violation.params)), violation.kind]
     return next((fill(wording[key], violation.params) for key in keys if key in wording), None)

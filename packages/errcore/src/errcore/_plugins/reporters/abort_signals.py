@@ -10,7 +10,7 @@ class ResponseFailed(Exception):
 
 
 class ResponseAborted(ConnectionResetError, ResponseFailed):
-    """The same, once some of the body has been sent.
+    """Raised in the same way as `ResponseFailed`, once some of the body has been sent.
 
     WSGI has no other way to cut a response short. Servers take a reset for a lost connection,
     and so close it without logging the error a second time.

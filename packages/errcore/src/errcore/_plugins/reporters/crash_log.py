@@ -10,8 +10,8 @@ from typing import NamedTuple
 class CrashLog:
     """Where a framework logs a crash.
 
-    - `loggers`: one that is no `logging.Logger` may mask in ways that errcore cannot follow. It is
-      called like one, and errcore's own record then has no exception.
+    - `loggers`: a logger that is no `logging.Logger` may mask in ways that errcore cannot follow.
+      errcore calls its `error` method, and errcore's own record then has no exception.
     - `attributes`: what the handlers expect on a record.
     - `terminal`: a stream that stands for the terminal besides the standard ones.
     - `alerts`: classes of handlers that may keep nothing of a record, such as one that sends mail.
@@ -56,9 +56,12 @@ class Route(NamedTuple):
     terminal: object
     alerts: tuple[type[logging.Handler], ...]
     takes_record: bool
-    """Whether its handlers are to get the record. Its filters apply either way."""
+    """Whether the logger's handlers are to get the record.
+
+    The logger's filters apply either way.
+    """
     has_variables: bool
-    """Whether its handlers would get the frames' variables without errcore."""
+    """Whether the logger's handlers would get the frames' variables without errcore."""
     path_in_args: bool
 
 

@@ -1,4 +1,4 @@
-"""What a log may say of a database's error. Its text quotes the row, so that is never used."""
+"""What a log may say of a database's error. The error's text quotes the row, and is never used."""
 
 from __future__ import annotations
 

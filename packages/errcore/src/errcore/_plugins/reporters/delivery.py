@@ -6,8 +6,8 @@ as `logging` does, and keeps these rules:
 - The filters of the framework's logger run first, and what they mask stays masked for everyone.
 - A handler that the framework's logger reaches gets the record after its own filters, with the
   framework's attributes. If errcore's logger reaches it too, the record has errcore's name.
-- Any other handler would have seen nothing without errcore. Its copy has neither those attributes
-  nor the frames' variables, which loguru, Rich and Django's mail print.
+- Any other handler would have seen nothing without errcore. Its copy lacks the framework's
+  attributes, and the frames' variables, which loguru, Rich and Django's mail print.
 - A server's failure that no handler has taken goes to standard error, unless it was kept out on
   purpose.
 """
@@ -38,7 +38,10 @@ _OBSERVED.addHandler(logging.NullHandler())
 
 
 def deliver(record: LogRecord, routes: Sequence[Route] = (), summary: str = "A failure") -> None:
-    """`summary` says nothing private. It is shown if a filter keeps the record out of every log."""
+    """Hand the record to the handlers.
+
+    `summary` must say nothing private. It is shown if a filter keeps the record out of every log.
+    """
     foreign = [route for route in routes if not isinstance(route.logger, logging.Logger)]
     if not foreign:
         return _Delivery(record, routes).run(summary)
@@ -141,9 +144,11 @@ class _Delivery:
         self, handler: Handler, record: LogRecord, name: str, route: Route | None
     ) -> LogRecord:
         """Run the handler's filters, have the record written under `name`, and return it."""
-        was_formatted = bool(record.exc_text)  # by an earlier formatter, which is no mask
+        # Text from an earlier formatter is not a filter's masking.
+        was_formatted = bool(record.exc_text)
         write: Callable[[LogRecord], object] = handler.handle
-        if type(handler).handle is Handler.handle:  # any other may not split into these two steps
+        # An overridden `handle` cannot be split like this.
+        if type(handler).handle is Handler.handle:
             if (passed := filtered(handler, record)) is None:
                 if lets_a_blank_through(handler, record.name, self._level):
                     self._served.append(handler)
@@ -156,7 +161,7 @@ class _Delivery:
         record.name = name
         try:
             write(record)
-        except Exception as failure:  # the other handlers are still to get it
+        except Exception as failure:  # the other handlers must still get the record
             self._failure = self._failure or failure
         else:
             alerts = (cls for each in self._routes for cls in each.alerts)
@@ -172,7 +177,10 @@ class _Delivery:
         return record
 
     def _would_repeat(self, handler: Handler) -> bool:
-        """A terminal shows a crash once. A formatter of its own makes a handler another log."""
+        """A terminal shows a crash once.
+
+        A handler with a custom formatter counts as another log.
+        """
         is_plain = handler.formatter is None or type(handler.formatter) is logging.Formatter
         return is_plain and self._is_terminal(handler)
 

@@ -49,7 +49,7 @@ def report(
         parts.append(f"exception={public_name(type(cause))}")
         if constraint := constraint_of(cause):
             parts.append(f"constraint={write_json(cleaner.identifier(constraint)).decode()}")
-    elif is_server and not is_alarm:  # its text is hidden, and no traceback follows
+    elif is_server and not is_alarm:  # the error's text is hidden, and no traceback follows
         detail = cleaner.text(safe_message(error, compiled(policy).scrubber))
     if detail and not (is_server and is_alarm):
         parts.append(f"detail={write_json(detail).decode()}")
@@ -76,7 +76,7 @@ def _routes(
 ) -> list[Route]:
     """An error with a status of its own is no crash to the framework, unless it comes too late.
 
-    Its record still passes the filters that the service has put on the framework's logger.
+    Such an error's record still passes the service's filters on the framework's logger.
     """
     if notes_of(envelope).late:
         routes = _plain(routes_of(crash_log_of(request, ResponseAborted()), is_late=True))
@@ -92,7 +92,7 @@ def _routes(
 
 
 def _is_no_stand_in(record: logging.LogRecord) -> bool:
-    """The server gets a stand-in for a late failure, and would log that as a second crash."""
+    """The server gets a stand-in for a late failure, and would log it as a second crash."""
     return not (
         isinstance(record.exc_info, tuple) and isinstance(record.exc_info[1], ResponseFailed)
     )

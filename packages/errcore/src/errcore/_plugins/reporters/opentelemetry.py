@@ -38,7 +38,7 @@ def report(
         span.set_attributes({"error.type": name, "errcore.request_id": envelope.request_id})
         span.set_status(trace.StatusCode.ERROR)
         if notes_of(envelope).is_framework_error:
-            return  # whether its text is exported is for the framework's instrumentation to say
+            return  # the framework's instrumentation decides whether the text is exported
         _add_event(span, error, name, policy)
     _ignore_later_mentions(span, error)
 
@@ -58,7 +58,7 @@ def _add_event(span: Any, error: BaseException, name: str, policy: Policy) -> No
 def _ignore_later_mentions(span: Any, error: BaseException) -> None:
     """An instrumentation that meets the error too would add its raw text, or fail a 4xx's span.
 
-    None of them has a setting against that, so this span's two methods are shadowed.
+    No instrumentation has a setting to prevent this, so the span's two methods are shadowed.
     """
     record_exception, set_status = span.record_exception, span.set_status
     quotation = (f"{type(error).__name__}: ", "ExceptionGroup: ")

@@ -1,4 +1,4 @@
-"""Makes log records, also about the pipeline's own failures, which it contains."""
+"""Makes log records, for a request's error and for failures inside the pipeline."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def new_record(
 def log_failure(culprit: str, failure: Exception, policy: Policy) -> None:
     with suppress(Exception):  # a broken log handler has nowhere to be reported
         message = f"{culprit} failed with {type(failure).__name__}"
-        # Without the chain, which holds the request's error: that has its own record.
+        # The chain is left out. It holds the request's error, which has a record of its own.
         deliver(new_record(logging.ERROR, message, failure, policy, chain=False), (), message)
 
 
@@ -49,7 +49,7 @@ def warn_once(policy: Policy, message: str) -> None:
 def reporter(name: str, library: str | None = None) -> Callable[[_Report], _Report]:
     """Make a function a built-in `report` hook whose failure is logged, as a plugin's would be.
 
-    With a `library`, it runs only where the application has imported that module.
+    With a `library`, the hook runs only where the application has imported that module.
     """
 
     def decorate(function: _Report) -> _Report:
@@ -75,7 +75,7 @@ def loggable(context: Mapping[str, Any], envelope: ErrorEnvelope, policy: Policy
 
 
 def code_of(error: BaseException, envelope: ErrorEnvelope) -> str | None:
-    """The envelope of a hidden error has lost its code, and a report should not."""
+    """Return the error's code for a report, even if the envelope is hidden and has lost it."""
     own = error.code if isinstance(error, HTTPError) else notes_of(envelope).code
     return envelope.code or own
 
@@ -83,7 +83,7 @@ def code_of(error: BaseException, envelope: ErrorEnvelope) -> str | None:
 def log_level(envelope: ErrorEnvelope, policy: Policy) -> int | None:
     """Return the level of `logging` that `log_levels` gives a failure, or None if it gives none.
 
-    A crash is never below an error, or its traceback would be lost.
+    A crash is never logged below ERROR, or its traceback would be lost.
     """
     if levels := policy.log_levels:
         status = envelope.status

@@ -1,6 +1,6 @@
 """Sends each 5xx to Sentry as one event, tagged with its request_id and its code.
 
-The SDK's own integrations may see the same exception later. Its deduplication drops those.
+The SDK's own integrations may see the same exception later. Their events are dropped as duplicates.
 """
 
 from __future__ import annotations

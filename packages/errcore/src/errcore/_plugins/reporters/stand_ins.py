@@ -42,7 +42,7 @@ def scrubbed(error: BaseException, scrubber: Scrubber, *, chain: bool = True) ->
 
 
 def without_other_requests(error: BaseException) -> BaseException:
-    """Return the error without what earlier raises of it have left in it."""
+    """Return the error without the frames and causes left by its earlier raises."""
     return _Copier(message_of, None, lambda frames: frames).copy(error)
 
 
@@ -58,16 +58,16 @@ def original_of(error: BaseException) -> BaseException:
 
 
 class _StandIn(BaseException):
-    """For a log filter it passes for the original: in `isinstance`, `==` and its attributes."""
+    """Passes for the original error in a log filter: in `isinstance`, `==` and its attributes."""
 
     _original: BaseException
     _clean: Callable[[str], str] | None
     _text: tuple[object, str]
-    """The message, and the `args` that it is for. A filter may mask something in those."""
+    """The `args`, and the message to show for them. A filter may replace `args` to mask text."""
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
-        # Formatters would take the text of these from attributes that a stand-in lacks.
+        # Formatters read these classes' text from attributes that a stand-in lacks.
         is_group = issubclass(type(self), BaseExceptionGroup)
         unfit = SyntaxError if is_group else (SyntaxError, BaseExceptionGroup)
         return type(self) if isinstance(self._original, unfit) else self._original.__class__
@@ -118,7 +118,7 @@ class _Copier:
         if own is not error.__traceback__:
             links[:2] = [own_link(error, link) for link in links[:2]]
         if isinstance(links[1], BaseExceptionGroup) and links[1].subgroup(lambda e: e is error):
-            links[1] = None  # the group that it was taken out of would repeat it
+            links[1] = None  # the group that the error came from would repeat the error
         cause, context, *members = links = [self._below(link, depth) for link in links]
         message, frames = self._word(error), self._change_frames(own)
         notes = self._notes(given_notes := getattr(error, "__notes__", None))
@@ -149,7 +149,8 @@ class _Copier:
         cls = _stand_in_class(own, bool(members))
         shown = cls(message.rpartition(" (")[0], members) if members else cls(message)
         shown._original, shown._clean, shown._text = error, self._clean, (None, "")
-        if not members and error.args and isinstance(error.args[0], int):  # filters match on it
+        # Filters match on the number.
+        if not members and error.args and isinstance(error.args[0], int):
             shown.args = (error.args[0], message)
             shown._text = (shown.args, message)
         return shown

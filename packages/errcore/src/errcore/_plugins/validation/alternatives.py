@@ -24,7 +24,7 @@ def join_mismatches(violations: list[Violation]) -> list[Violation]:
 
 
 def combine_branches(branches: Sequence[Violation]) -> Violation:
-    """Return one violation for those of several branches, all about the same value."""
+    """Combine the violations that several branches report for one value."""
     if len(branches) == 1:
         return branches[0]
     merged = _merge_types_and_enums(branches)

@@ -22,8 +22,8 @@ NOT_JSON = Findings([None], lambda _: Violation((), "format", params={"format": 
 def reraise_with_location(error: BaseException, location: str) -> NoReturn:
     """Raise the error again, so that its traceback records this call and its `location`.
 
-    `client_location` reads it from there. An attribute would outlast the request if the application
-    reuses the exception.
+    `client_location` reads the location from the traceback. An attribute on the error would outlast
+    the request if the application reuses the exception.
     """
     raise error
 
@@ -67,7 +67,8 @@ def classify_with(
 def is_malformed_json(error: BaseException, document: str | bytes) -> bool:
     """Say whether an error from parsing this document means that it is not valid JSON.
 
-    A parser may call the application's own functions, and an error in those does not mean that.
+    A parser may call the application's own functions. An error in those functions says nothing
+    about the JSON.
     """
     if not isinstance(error, ValueError | RecursionError):
         return False

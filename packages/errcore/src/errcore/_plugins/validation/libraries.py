@@ -1,7 +1,7 @@
 """The libraries whose messages may quote the input.
 
-Any other message is the application's, and is sent as it is written. Where or how a package is
-installed says nothing about whose it is, so only its name counts.
+Any other message is the application's, and is sent as it is written. Only a package's name counts.
+Where or how a package is installed does not show whether it is the application's own.
 """
 
 from __future__ import annotations
@@ -40,7 +40,7 @@ _PACKAGES = frozenset(
 def is_library(module: str, application: Iterable[str] = ()) -> bool:
     """Say whether a module belongs to Python, or to a library whose messages may quote the input.
 
-    The packages of the modules that `application` names count as the application's in any case.
+    `application` names modules whose packages count as the application's, even if they are listed.
     """
     package = module.partition(".")[0]
     if package in sys.stdlib_module_names:

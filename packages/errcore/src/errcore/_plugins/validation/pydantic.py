@@ -57,7 +57,8 @@ def read(error: BaseException) -> Findings | None:
 def read_pydantic_errors(errors: Sequence[Any], body: object = ABSENT) -> Iterable[Violation]:
     """Read error dicts whose `loc` starts with a location. `body` makes the paths more exact.
 
-    If the framework itself would send another `loc`, give that as `stock_loc`, for its dialect.
+    If the framework itself would send another `loc`, add it to the dict as `stock_loc`, for the
+    framework's dialect.
     """
     from . import pydantic_reader
 

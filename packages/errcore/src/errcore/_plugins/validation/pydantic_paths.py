@@ -41,8 +41,8 @@ def wire_path(loc: _Path, document: object, value: object, *, missing: bool) -> 
 def _rest_of_an_alias_path(loc: _Path, found: _Path, parent: object) -> _Path:
     """Return the steps of an alias path that lie between the input and the missing key.
 
-    With AliasPath("a", "b"), the input is the object above "a". That looks the same as a union's
-    branch named "a".
+    With AliasPath("a", "b"), the input is the object above "a". The step "a" then looks the same as
+    a union's branch named "a".
     """
     start = len(loc) - loc[::-1].index(found[-1], 1) if found else 0
     for index in range(start, len(loc) - 1):

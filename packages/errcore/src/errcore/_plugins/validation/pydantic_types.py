@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 class Meaning(NamedTuple):
     kind: str
     fixed: dict[str, Any]
-    """The params that it always has."""
+    """The params that every fault of this type has."""
     from_context: dict[str, str]
     """The params that come from `ctx`, with their names there."""
 

@@ -111,8 +111,10 @@ def _run_checker(checker: Callable[[Any], Any], data: object, location: str) -> 
 def validating(location: str = "body") -> _Validating:
     """Mark a block, so that a validation library's error inside it is the client's fault.
 
-    `location` says where the input came from: body, query, path, header or cookie. Any other is a
-    `ValueError`. Use it in a `with` statement, or as a decorator.
+    `location` says where the input came from: body, query, path, header or cookie. An unknown
+    location is a `ValueError`. Use `validating` in a `with` statement, or as a decorator. The block
+    then raises `ValidationFailed` in place of the library's error, or a 400 for a body that cannot
+    be parsed.
     """
     return _Validating(location)
 

@@ -1,7 +1,8 @@
 """Finds a validation library's error behind a framework's, as in `abort(400, str(error))`.
 
-The framework's error must say what the library's said. A text of the application's own stays.
-The same goes for a library's error that a rule has given a status.
+The library's faults are used only if the framework's error repeats the library's text. A text that
+the application wrote itself stays. A library's error that a rule has given a status is treated in
+the same way.
 """
 
 from __future__ import annotations
@@ -37,7 +38,8 @@ def with_library_faults(
     set_notes(envelope, notes._replace(description=None))
     is_itself = isinstance(notes.description, BaseException)
     cause: Any = notes.description if is_itself else error.__cause__ or error.__context__
-    # A stock dialect sends what the framework would have, and none can send an exception.
+    # A stock dialect keeps the framework's words, unless the description is the exception itself,
+    # which no dialect can send.
     is_wanted = policy.validation.convert and (is_itself or not compiled(policy).is_stock)
     if not is_wanted or envelope.status >= 500 or (found := read_violations(cause)) is None:
         return envelope
@@ -54,7 +56,7 @@ def with_library_faults(
     is_set = "status" in compiled(policy).settings.get("validation", {})
     if not (is_set and notes.is_framework_error and envelope.status in (400, 422)):
         invalid.status = envelope.status
-    if None not in repeating:  # or else all of its members came from the library
+    if None not in repeating:  # otherwise all the envelope's members came from the library
         invalid.extensions = {k: v for k, v in envelope.extensions.items() if k not in repeating}
     invalid.detail = _own_words(envelope.detail, cause) if is_in_detail else envelope.detail
     invalid.title, invalid.expose = own_title(envelope), envelope.expose

@@ -35,8 +35,9 @@ def classify(error: BaseException, request: RequestInfo, policy: Policy) -> Erro
         return from_upstream(own)
     if match := compiled(policy).rules.match(error):
         _, cls, rule = match
-        # A rule for a built-in base waits: pydantic's errors are ValueErrors, and Werkzeug has
-        # a 400 that is a KeyError. The classes that other classifiers know are nearer.
+        # A rule for a built-in base class waits until the other classifiers have declined. They
+        # know nearer classes: pydantic's errors are ValueErrors, and Werkzeug has a 400 that is a
+        # KeyError.
         if own is not None or cls is type(error) or cls.__module__ != "builtins":
             return from_rule(error, rule, request, policy)
     return None if own is None else from_error(own, policy)

@@ -33,7 +33,7 @@ class Groups:
         found = leaves(error)
         listed = list(islice(found, limits.GROUP_MEMBERS))
         rest = list(found)
-        # The members left out still decide the status. One of each class and status is enough.
+        # Unlisted members still count for the status. One of each class and status is enough.
         sorts = {(type(e), e.status if isinstance(e, HTTPError) else None): e for e in rest}
         judged = [*listed, *islice(sorts.values(), limits.GROUP_MEMBERS)]
         members, contexts = zip(

@@ -68,7 +68,8 @@ def _add_specifics(envelope: ErrorEnvelope, error: HTTPError, policy: Policy) ->
         set_notes(envelope, notes_of(envelope)._replace(summary=UNEXPLAINED))
     elif isinstance(error, ReturnedError):
         envelope.request_id = error.request_id
-        names = tuple(envelope.extensions)  # any of them may be a field's, with a message about it
+        # Any of these may be a field's name, with a message about that field.
+        names = tuple(envelope.extensions)
         notes = notes_of(envelope)._replace(returned=True, with_messages=names)
         set_notes(envelope, notes._replace(declared=error.public))
     elif "status" not in vars(error) and error.status == ValidationFailed.status:

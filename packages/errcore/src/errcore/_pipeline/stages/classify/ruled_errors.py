@@ -1,4 +1,4 @@
-"""The envelopes of exceptions that a rule names. As a plugin, it is the last classifier."""
+"""The envelopes of exceptions that a rule names. This module is also the last classifier."""
 
 from __future__ import annotations
 
@@ -78,7 +78,7 @@ def from_rule(
     if envelope.extensions:
         set_notes(envelope, notes_of(envelope)._replace(with_messages=("details", "errors")))
     if status < 500 and "detail" not in rule and not read:
-        # If it is a validation library's error, the rule has said that its faults are the client's.
+        # For a validation library's error, a 4xx rule means that the faults are the client's.
         set_notes(envelope, notes_of(envelope)._replace(description=error))
     return envelope
 
