@@ -44,10 +44,11 @@ def classify(
 
 
 def _came_from_reading_the_body(error: BaseException, request: errcore.RequestInfo) -> bool:
-    if isinstance(error, KeyError):  # a LookupError, but never the one for an unknown charset
+    if isinstance(error, KeyError):  # a LookupError too, but never about an unknown charset
         return False
     if isinstance(error, RuntimeError) and not isinstance(error, RecursionError):
-        # A part names an unknown encoding or charset. The writer raises the same for the server's.
+        # A part names an unknown encoding or charset. The multipart writer raises the same error
+        # for the server's own parts.
         is_read = adapter.passed_through(error, "aiohttp.multipart", _PART_READERS)
         return (
             is_read and adapter.raised_in(error) == "aiohttp.multipart" and _is_multipart(request)
@@ -64,7 +65,7 @@ def _is_multipart(request: errcore.RequestInfo) -> bool:
 
 
 def _from_reader(error: BaseException) -> errcore.ErrorEnvelope:
-    """The request's own methods have fixed texts. Those of the parsers below quote the body."""
+    """The request's own methods raise fixed texts. The parsers that they call quote the body."""
     if adapter.passed_through(error, "aiohttp.web_request", ["http_range"]):
         return adapter.http_envelope(400, "The Range header is not valid")
     if isinstance(error, LookupError):

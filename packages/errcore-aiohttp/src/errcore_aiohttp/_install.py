@@ -26,11 +26,12 @@ _PIPELINE = web.AppKey("errcore", errcore.Pipeline)
 def install(
     app: web.Application, policy: adapter.PolicyLike = None, *, plugins: Iterable[object] = ()
 ) -> errcore.Pipeline:
-    """Answer every failure of `app` and its sub-applications through a pipeline, and return it.
+    """Answer every failure of `app` and its sub-applications, and return the pipeline.
 
     `policy` is a `Policy`, a path, a preset's name or a mapping. None stands for the file that
     ERRCORE_POLICY names, or else the defaults. `plugins` are objects with hooks. A bad policy
-    raises `PolicyError`, and a bad plugin `pluggy.PluginValidationError`.
+    raises `PolicyError`, and a bad plugin `pluggy.PluginValidationError`. Raises `RuntimeError` if
+    `app` has started, or is already a sub-application.
     """
     if not isinstance(app, web_app.Application):  # instrumentation rebinds web.Application
         raise TypeError(f"install() takes an aiohttp.web.Application, not {type(app).__name__}")
@@ -67,7 +68,7 @@ async def _on_startup(own: Middleware, coverage: adapter.Coverage, app: web.Appl
         if not _is_tracing(outer):
             remedy = "Append it to app.middlewares, or add it before install()"
             coverage.warn(outer, "is middleware outside errcore's", remedy)
-    if not app.on_response_prepare.frozen:  # last, to see what the application's own have set
+    if not app.on_response_prepare.frozen:  # last, to see what the application's hooks have set
         app.on_response_prepare.append(partial(check_request_id, coverage.pipeline))
     if not chain.frozen and own in chain:
         for index in range(len(chain), list(chain).index(own) + 1, -1):

@@ -49,7 +49,7 @@ class Request(adapter.NativeRequest):
 
 
 class _Answer(web.Response):
-    """It keeps its request's store, since the exchange has ended when a response is prepared."""
+    """A response that keeps its request's store, since the exchange ends before it is prepared."""
 
     def __init__(self, answer: errcore.ErrorResponse, request: Request) -> None:
         super().__init__(body=answer.body, status=answer.status, headers=answer.headers)
@@ -74,7 +74,7 @@ async def note_response_start(request: web.Request, response: web.StreamResponse
     if (exchange := current_exchange.get()) is not None:
         exchange.started_response = response
         if not isinstance(response, web.Response) and adapter.is_event_stream(response.headers):
-            with suppress(AttributeError):  # in some releases it has slots
+            with suppress(AttributeError):  # in some releases the response has slots
                 events = adapter.EventStream()
                 setattr(response, "write", partial(_write_and_track_events, events, response.write))  # noqa: B010
                 exchange.events = events
@@ -133,9 +133,9 @@ def answering_middleware(coverage: adapter.Coverage) -> Middleware:
 
 
 def translating_middleware(coverage: adapter.Coverage, *, ends_a_span: bool) -> Middleware:
-    """Return middleware that shows errcore's errors to the one above it as aiohttp's own.
+    """Return middleware that shows errcore's errors to the layer above as aiohttp's own.
 
-    If the one above ends a span, a crash is reported here, while that span is open.
+    If the layer above ends a span, a crash is reported here, while that span is open.
     """
 
     @web.middleware
@@ -188,7 +188,7 @@ def _as_aiohttp_error(
 def _answer_returned(
     coverage: adapter.Coverage, request: web.Request, response: web.StreamResponse
 ) -> web.Response | None:
-    """Return a new response, since the application may return or raise its own again."""
+    """Return a new response, since the application may return or raise its own response again."""
     if not isinstance(response, web.Response) or response.prepared:
         return None
     given = response.body or b""
@@ -203,7 +203,7 @@ def _answer_returned(
         return None
     answered = _Answer(answer, Request(request))
     answered.cookies.update(response.cookies)
-    answered.update(response)  # what middleware has noted on it
+    answered.update(response)  # what middleware has noted on the response
     if response.keep_alive is False:
         answered.force_close()
     return answered
@@ -224,11 +224,12 @@ async def _end_started_response(
     else:
         body = adapter.report_late(pipeline, error, Request(request))
         if body and started is not None and exchange.events is not None:
-            with suppress(ConnectionError, RuntimeError):  # the client has gone, or it has ended
+            # The client has gone, or the response ended.
+            with suppress(ConnectionError, RuntimeError):
                 await started.write(exchange.events.error_event(body))
     if request.transport is not None:
         request.transport.close()
-    return web.Response(status=500)  # only for the access log, since it cannot be sent
+    return web.Response(status=500)  # only for the access log; this response cannot be sent
 
 
 def _answer(
@@ -247,7 +248,7 @@ def _is_left_alone(error: web.HTTPException, request: web.Request, policy: errco
     if not 400 <= error.status < 600:
         return True
     if not error.headers.get(hdrs.CONTENT_TYPE, "text/plain").startswith("text/plain"):
-        return not is_from_webargs(error)  # any other carries a finished response
+        return not is_from_webargs(error)  # any other exception carries a finished response
     return (
         not policy.handle_404 and error.status == 404 and error is request.match_info.http_exception
     )

@@ -1,7 +1,8 @@
 """An errcore error as aiohttp's middleware expects one: an exception that is also a response.
 
-Middleware catches `web.HTTPException` to add a header or to let it pass, and takes anything else
-for a crash. The stand-in is an instance of both that class and the error's own.
+Middleware catches `web.HTTPException` to add a header or to let the exception pass, and takes
+anything else for a crash. The stand-in is an instance of both `web.HTTPException` and the error's
+own class.
 """
 
 from __future__ import annotations
@@ -49,7 +50,7 @@ def stand_in_for(error: errcore.HTTPError) -> Exception:
         status = 502 if error.is_upstream else error.status
         own: type = type(error)
         stand_in: _StandIn = _stand_in_class(own, status)(headers=headers)
-    except Exception:  # its class cannot be combined, so middleware sees it as it is
+    except Exception:  # the classes cannot be combined, so middleware sees the error itself
         return error
     vars(stand_in).update(vars(error) | vars(stand_in), original=error)
     return stand_in

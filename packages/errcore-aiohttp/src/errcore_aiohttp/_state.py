@@ -1,6 +1,6 @@
 """All that the adapter keeps for one request.
 
-It is in a context variable and not on the request, which middleware may clone.
+The state is in a context variable and not on the request, which middleware may clone.
 """
 
 from __future__ import annotations
