@@ -81,7 +81,8 @@ def answer_inside_view(
 
     This answers their `framework_errors`, errcore's errors, and Django's 403 and 404. Any other
     exception leaves the view as it would without errcore, through atomic blocks and
-    `process_exception`. Only without the middleware, as under a test client, is it answered here.
+    `process_exception`. Such an exception is answered here only if errcore's middleware has not
+    run, as under a test client.
     """
     if isinstance(error, exceptions.SuspiciousOperation):
         return None
@@ -111,11 +112,12 @@ def _is_framework_error(error: BaseException) -> bool:
 def _hold_reports_in_event_loop(request: HttpRequest) -> None:
     """An async view's error is answered in the event loop, where the ORM refuses to work.
 
-    A `report` hook may use the ORM, so the middleware runs those later, in the request's thread.
+    A `report` hook may use the ORM, so the middleware runs the hooks later, in the request's
+    thread.
     """
     try:
         asyncio.get_running_loop()
-    except RuntimeError:  # this thread runs none
+    except RuntimeError:  # this thread runs no event loop
         return
     if (state := state_of(request)).is_covered:
         state.holds_reports = True

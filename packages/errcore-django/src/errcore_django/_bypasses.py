@@ -61,7 +61,7 @@ def _calls_errcore(handler: object) -> bool:
             return handler == _HANDLER
         handler = import_string(handler)
     used, source = [handler], ""
-    with suppress(TypeError, OSError):  # it is no function, or has no source
+    with suppress(TypeError, OSError):  # the handler is no function, or has no source
         used += inspect.getclosurevars(handler).globals.values()  # type: ignore[arg-type]
         source = inspect.getsource(handler)  # type: ignore[arg-type]
     origins = (getattr(item, "__module__", None) or getattr(item, "__name__", "") for item in used)

@@ -1,6 +1,6 @@
 """The plugin that classifies Django's exceptions.
 
-REST framework and Ninja each have a `_classify` in their folder, which this one asks first.
+REST framework and Ninja each have a `_classify` in their folder. This plugin asks those first.
 """
 
 from __future__ import annotations
@@ -91,8 +91,8 @@ def _load_classifier(module: str) -> Callable[..., errcore.ErrorEnvelope | None]
 def _text_to_send(error: BaseException, request: object) -> object:
     """Return the error's text, or None if it is to stay private.
 
-    A 404 that Django or Ninja raised names a model or lists URL patterns. It is sent only from a
-    REST framework view, since REST framework sends it too.
+    A 404 that Django or Ninja raised names a model or lists URL patterns. That text is sent only
+    from a REST framework view, since REST framework sends the text too.
     """
     if not error.args or isinstance(error, Resolver404):
         return None
@@ -126,7 +126,7 @@ def _is_malformed_body(error: BaseException, request: object) -> bool:
         return False
     try:
         body = request.body
-    except Exception:  # it was read as a stream, or cannot be
+    except Exception:  # the body was read as a stream, or cannot be read
         return False
     if isinstance(error, UnicodeDecodeError):
         return bool(error.object) and body.endswith(error.object)  # the codec may have cut a BOM

@@ -36,8 +36,8 @@ _ERRORS_WITH_A_PAGE = {400: exceptions.BadRequest, 403: exceptions.PermissionDen
 class PendingError(HttpResponse):
     """An empty response that carries an error out to errcore's middleware, which answers it.
 
-    Other middleware may replace it on the way, as APPEND_SLASH, locale prefixes and flat pages do
-    with a 404. Then there was no error, and none is reported.
+    Other middleware may replace this response on the way, as APPEND_SLASH, locale prefixes and flat
+    pages do with a 404. The request has then not failed, and nothing is reported.
     """
 
     def __init__(self, error: Exception, status: int) -> None:
@@ -75,8 +75,9 @@ def response_for_exception(
 def _send_signal(request: HttpRequest, errors: list[BaseException]) -> None:
     """The signal's receivers find the error in sys.exc_info().
 
-    Raising it adds this frame to its traceback. It is taken from a list and the frame is removed
-    again, or each would keep the other alive, and with them the view's variables.
+    Raising the error adds this frame to its traceback. The error and the frame would then keep each
+    other alive, and with them the view's variables. So the error is popped from a list, and its
+    earlier traceback is restored.
     """
     before = errors[0].__traceback__, errors[0].__context__
     try:

@@ -104,7 +104,7 @@ def library_messages() -> LibraryMessages:
 
 @lru_cache(64)
 def _cached_messages(language: str | None, loaded_modules: int) -> LibraryMessages:
-    """The arguments are only the cache's key. An import may bring new fields, so it counts too."""
+    """The arguments are only the cache's key. `loaded_modules` changes if an import adds fields."""
     return LibraryMessages()
 
 

@@ -58,7 +58,7 @@ def write_answer(
 def copy_response(response: _Response) -> _Response:
     """Return a copy to edit, since a view may return the same response again.
 
-    `copy.copy` goes through `__getstate__`, where a template response drops attributes. So does
+    `copy.copy` goes through `__getstate__`, where a template response drops attributes, as does
     REST framework's response.
     """
     duplicate = object.__new__(type(response))

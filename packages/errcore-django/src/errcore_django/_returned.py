@@ -18,7 +18,7 @@ from ._response import copy_response, write_answer
 def answer_returned(
     coverage: adapter.Coverage, native: HttpRequest, response: HttpResponseBase
 ) -> HttpResponseBase:
-    """Return the response to send, which is the given one if that is to be left alone."""
+    """Return the response to send: errcore's answer, or `response` if it is left alone."""
     request, status, headers = Request(native), response.status_code, response.headers
     body = None if response.streaming else cast(HttpResponse, response).content
     length = headers.get("Content-Length", "")

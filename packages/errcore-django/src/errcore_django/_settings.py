@@ -67,7 +67,11 @@ def installation() -> Installation:
 
 
 def get_pipeline() -> errcore.Pipeline:
-    """Return the pipeline that the ERRCORE setting describes."""
+    """Return the pipeline that the ERRCORE setting describes.
+
+    The first call builds the pipeline. A bad setting raises `ImproperlyConfigured`, and a bad
+    policy `PolicyError`.
+    """
     return installation().pipeline
 
 

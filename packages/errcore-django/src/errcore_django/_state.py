@@ -1,6 +1,6 @@
 """All the state that the adapter keeps on a request, a response or an exception.
 
-The core keeps its own, the `Outcome`, in `request.META` or the ASGI scope.
+The core keeps its own state, the `Outcome`, in `request.META` or the ASGI scope.
 """
 
 from __future__ import annotations
@@ -35,8 +35,8 @@ class RequestState:
 def state_of(request: object) -> RequestState:
     """Return the request's state, which is made on first use.
 
-    REST framework's request gives that of the request it wraps. Anything else gives a blank state,
-    since a hook may be called with any `request.native`.
+    REST framework's request gives the state of the Django request that it wraps. Any other object
+    gives a blank state, since a hook may be called with any `request.native`.
     """
     state = getattr(request, _REQUEST_STATE, None)
     if not isinstance(state, RequestState):
@@ -56,10 +56,10 @@ def note_answer(response: HttpResponseBase, answer: errcore.ErrorResponse) -> No
 
 
 class ValidationContext(NamedTuple):
-    """What Ninja knows when it makes a `ValidationError`, but leaves out of it."""
+    """What Ninja knows when it makes a `ValidationError`, but leaves out of that error."""
 
     pydantic_errors: Sequence[Mapping[str, Any]]
-    """Pydantic's entry for each of Ninja's, or empty if the two do not pair up."""
+    """pydantic's entry for each of Ninja's entries, or empty if the two lists do not pair up."""
     body_arguments: Sequence[str]
     """The names of the view's arguments that hold a whole body."""
 

@@ -147,7 +147,7 @@ def django_violations(
 
 
 def _text_and_template(error: ValidationError) -> tuple[str, Recognised | None]:
-    """Return the error's text, and its template where the text alone would not find that.
+    """Return the error's text, and its template if the text alone would not lead to one.
 
     Unlike REST framework's error, Django's still has its template and its params.
     """

@@ -37,7 +37,11 @@ def describe_errors(
     request: Request | None = None,
     public: bool = False,
 ) -> dict[str, Any]:
-    """Describe each operation's errors as errcore sends them."""
+    """Describe each operation's errors as errcore sends them.
+
+    drf-spectacular calls this as a postprocessing hook. `result`, the OpenAPI document, is edited
+    in place and returned.
+    """
     installed = installation()
     inserted_prefix = getattr(settings, "SPECTACULAR_SETTINGS", {}).get(
         "SCHEMA_PATH_PREFIX_INSERT", ""

@@ -28,7 +28,7 @@ def classify(
 ) -> errcore.ErrorEnvelope | None:
     keeps_stock_wording = _uses_stock_dialect(policy)
     if keeps_stock_wording and isinstance(error, Http404):
-        return adapter.http_envelope(404)  # Ninja does not send its text
+        return adapter.http_envelope(404)  # Ninja does not send the error's text
     if isinstance(error, errors.ValidationError):
         return _from_validation_error(error, request, policy)
     if _is_invalid_response(error):
@@ -50,7 +50,7 @@ def _uses_stock_dialect(policy: errcore.Policy) -> bool:
 
 
 def _is_invalid_response(error: BaseException) -> bool:
-    """Ninja converts pydantic's error about a request, so a bare one is about the response."""
+    """Ninja converts pydantic's errors about a request, so a bare error is about the response."""
     is_from_pydantic = isinstance(error, pydantic.ValidationError)
     return is_from_pydantic and adapter.passed_through(error, "ninja.operation")
 
@@ -60,7 +60,8 @@ def _from_validation_error(
 ) -> errcore.ErrorEnvelope:
     context = validation_context_of(error)
     if context is None and _uses_stock_dialect(policy):
-        # The application raised it, so its entries may have any shape. They are sent as they are.
+        # The application raised this error, so its entries may have any shape and are sent
+        # unchanged.
         return adapter.http_envelope(422, error.errors)
     originals, body_arguments = context or ((), ())
     entries = [
@@ -76,7 +77,8 @@ def _locate_in_request(
 ) -> object:
     """Give one of Ninja's entries the path that the client sent, without the view's argument.
 
-    Ninja turns a validator's exception into text, so that is restored from pydantic's `original`.
+    Ninja turns a validator's exception into text, so the exception is restored from pydantic's
+    `original`.
     """
     if not isinstance(entry, dict):
         return entry

@@ -83,7 +83,7 @@ def _on_error(
 def _stock_response_for(
     api: NinjaAPI, request: HttpRequest, envelope: errcore.ErrorEnvelope
 ) -> HttpResponse:
-    """Have Ninja answer one of errcore's errors as if it were its own."""
+    """Have Ninja answer one of errcore's errors as if the error were Ninja's own."""
     roll_back_atomic_requests()
     native = errors.HttpError(envelope.status, envelope.detail or envelope.title)
     return add_error_headers(api.on_exception(request, native), envelope)
@@ -110,7 +110,7 @@ def _add_handler_and_warn(
 def _note_framework_error(
     on_exception: _Handler, request: HttpRequest, error: Exception
 ) -> HttpResponse:
-    """Tell the core of an error before any handler runs, since the application's may take it.
+    """Tell the core of an error before any handler runs, since the application's may answer it.
 
     Otherwise that handler's response to one of Ninja's errors would pass for a returned error.
     """

@@ -89,7 +89,7 @@ def _is_body_nested_too_deeply(error: BaseException) -> bool:
 
 
 def _has_redundant_text(error: exceptions.APIException) -> bool:
-    """Say whether the error has its class's default text, and that is not worth sending."""
+    """Say whether the error has its class's default text, and that text is not worth sending."""
     if type(error) not in _ERRORS_WITH_REDUNDANT_TEXT:
         return False
     if isinstance(error, exceptions.NotAuthenticated) and error.status_code == 403:

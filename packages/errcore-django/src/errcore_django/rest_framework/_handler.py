@@ -24,7 +24,7 @@ _JSON_CONTENT_TYPE = ("Content-Type", "application/json")
 def exception_handler(exc: Exception, context: dict[str, Any]) -> Response | None:
     """Answer a view's error through the pipeline, and roll back ATOMIC_REQUESTS.
 
-    It returns REST framework's `Response`, or None for an exception that is to leave the view.
+    Returns REST framework's `Response`, or None for an exception that is to leave the view.
     """
     request = django_request(context.get("request"))
     if request is None:
@@ -56,7 +56,7 @@ def _stock_handler(exc: Exception, context: dict[str, Any]) -> Response | None:
 
 
 def _stock_response_for(envelope: errcore.ErrorEnvelope, context: dict[str, Any]) -> Response:
-    """Have REST framework answer one of errcore's errors as if it were its own."""
+    """Have REST framework answer one of errcore's errors as if it were an `APIException`."""
     native = APIException(envelope.detail or envelope.title, envelope.code)
     native.status_code = envelope.status
     response = cast(Response, _stock_handler(native, context))  # never None for an APIException
