@@ -38,7 +38,7 @@ def classify(
         if isinstance(error, _MALFORMED) or _own_members(error) == _WEBARGS_MALFORMED:
             return _from_parser(error)
         if isinstance(error, falcon.MediaValidationError) and error.__cause__ is not None:
-            # Its description is jsonschema's message, which quotes the document.
+            # The error's description is jsonschema's message, which quotes the document.
             return adapter.validation_envelope(
                 adapter.read_violations(error.__cause__) or (), policy
             )
@@ -79,7 +79,7 @@ def _as_falcon_sends_it(
     members = _document_of(error)
     title = members.pop("title", None)
     description = members.pop("description") if members.get("description") else None
-    is_phrase = title == errcore.ErrorEnvelope(status).title  # which an envelope takes for none
+    is_phrase = title == errcore.ErrorEnvelope(status).title  # an envelope would drop this title
     faults = isinstance(error, falcon.MediaValidationError) and error.__cause__ is not None
     envelope = adapter.http_envelope(
         status,

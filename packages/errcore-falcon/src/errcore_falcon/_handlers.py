@@ -145,7 +145,7 @@ class Handlers:
         self._leaves_to_falcon(req, error)
 
     def _note_response(self, req: falcon.Request, resp: falcon.Response | None) -> None:
-        """Tell `handle_returned` what a handler has made of that error."""
+        """Tell `handle_returned` what a handler has made of the error from `_note_error`."""
         if resp is not None and self._coverage.takes_returned:
             status = falcon.http_status_to_code(resp.status)
             self._coverage.note_framework_response(Request(req), status, body_so_far(resp))
@@ -169,7 +169,8 @@ class Handlers:
 def _falcon_error(envelope: errcore.ErrorEnvelope) -> falcon.HTTPError:
     """Build Falcon's own class for the status, since the application's handlers match on it.
 
-    Its `__init__` is skipped, because some classes require arguments that an envelope lacks.
+    The class's `__init__` is skipped, because some classes require arguments that an envelope
+    lacks.
     """
     line = falcon.code_to_http_status(envelope.status)
     cls: Any = getattr(falcon, "HTTP" + line[4:].replace(" ", ""), falcon.HTTPError)

@@ -78,7 +78,7 @@ class ResponseFinisher:
             resp.set_header(*once)
 
     def _raise_unless_left_alone(self, req: falcon.Request, error: falcon.HTTPError) -> None:
-        """If it is not raised here, Falcon renders again and fails as it does without errcore."""
+        """If the error is not raised here, Falcon renders again and fails as without errcore."""
         coverage, request = self.coverage, Request(req)
         if coverage.policy_for(request) and not coverage.leaves_to_framework(request, error):
             raise error
@@ -148,7 +148,7 @@ class PipelineBinder:
 def needs_binder(coverage: adapter.Coverage) -> bool:
     """Say whether `validate`, `responds` or a GraphQL schema needs to know the pipeline.
 
-    The binder adds about 5% to every request, so it is installed only then.
+    The binder adds about 5% to every request, so it is installed only when needed.
     """
     pipeline = coverage.pipeline
     compilers = pipeline.plugin_manager.hook.compile_schema.get_hookimpls()

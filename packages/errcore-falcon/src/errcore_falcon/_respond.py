@@ -52,7 +52,8 @@ class Request(adapter.NativeRequest):
         if isinstance(self.native, falcon.asgi.Request):
             server = adapter.ASGIRequest(self.native.scope).crash_log(error)
             return adapter.CrashLog([logger], server=server)
-        # Under WSGI, Falcon writes to the server's error stream. gunicorn's wraps a list of them.
+        # Under WSGI, Falcon writes to the server's error stream. gunicorn's stream wraps a list of
+        # streams.
         stream, writer = self.native.env["wsgi.errors"], logging.Logger("falcon")
         writer.addHandler(logging.StreamHandler(stream))
         is_terminal = getattr(stream, "streams", None) == [sys.stderr]
