@@ -67,7 +67,7 @@ def _with_own_body(
         return described
     envelope = adapter.body_envelope(described.status, data, error.get_headers(), request, policy)
     if not envelope.detail and str(escape(described.detail)).encode(errors="replace") in data:
-        envelope.detail = described.detail  # only if the body does not withhold it
+        envelope.detail = described.detail  # only if the error's own body shows the text too
     return envelope
 
 

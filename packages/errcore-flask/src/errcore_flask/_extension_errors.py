@@ -24,7 +24,7 @@ _LOCATIONS = {
 
 
 def is_extension_error(error: BaseException) -> bool:
-    """Say whether it is an extension's HTTP error, which does not derive from Werkzeug's."""
+    """Say whether the error is an extension's HTTP error, which is no subclass of Werkzeug's."""
     return any(
         isinstance(error, getattr(sys.modules.get(m), name, ())) for m, name in _ERROR_CLASSES
     )

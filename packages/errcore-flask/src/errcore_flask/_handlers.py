@@ -52,7 +52,7 @@ class Handlers:
                     )
 
     def leaves_to_flask(self, error: BaseException, request: Request) -> bool:
-        """Say whether it is an error of Flask or an extension that errcore is not to answer."""
+        """Say whether errcore must leave this error to Flask or to the extension that raised it."""
         if self._coverage.takes_framework_errors and not self._coverage.takes_returned:
             return False
         error = getattr(error, "original_exception", None) or error
@@ -78,7 +78,7 @@ class Handlers:
     def answer_without_errcore(
         self, error: BaseException, request: Request
     ) -> flask.Response | HTTPException | None:
-        """Return what the application would without errcore, or None if it has no handler."""
+        """Return the response that Flask would give without errcore, or None for a crash."""
         for cls, handler in self._registered_for(error, request):
             found = self.displaced.get(cls) if handler == self._errcore_handler else handler
             if found:

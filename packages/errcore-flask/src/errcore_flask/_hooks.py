@@ -1,8 +1,8 @@
 """What errcore does at each of Flask's hooks.
 
-An HTTP exception, errcore's or Werkzeug's, is answered by an error handler. Any other exception
-goes through the pipeline once and is then raised again, so that teardown functions see it. Flask's
-signal, its debugger and its propagation to a test then run only if it is a crash.
+An HTTP exception, errcore's or Werkzeug's, is answered by an error handler. Any other exception is
+raised again, so that teardown functions see it, and then goes through the pipeline once. Flask's
+signal, its debugger and its propagation to a test run only if that exception is a crash.
 """
 
 from __future__ import annotations
@@ -81,7 +81,7 @@ class Hooks:
         if self._coverage.takes_returned:
             wrap_method(app, "handle_user_exception", self._handle_user_exception)
             wrap_method(app, "process_response", self._process_response)
-            # Flask calls these from the last to the first, so this one sees the finished response.
+            # Flask calls these functions from last to first, so errcore's sees the final response.
             app.after_request_funcs.setdefault(None, []).insert(0, self._answer_if_error)
         answer_escaped_errors(app, self._on_escaped)
         if self._coverage.takes_returned:
@@ -100,7 +100,7 @@ class Hooks:
         return stock(*arguments)
 
     def _process_response(self, stock: Callable[..., object], *arguments: Any) -> object:
-        """Note the response before any after_request function has had it."""
+        """Note the response before any after_request function has changed it."""
         response: flask.Response = arguments[-1]
         if response.status_code >= 300:
             note_response(self._app, self._coverage, response)
@@ -184,7 +184,8 @@ class Hooks:
         set_escaped_error(request.native.environ, error)
         logger, drop = self._app.logger, self._drop_duplicate_crash_log
         if not logs_in_its_own_way(self._app) and drop not in logger.filters:
-            logger.filters = [drop, *logger.filters]  # first, so that the service's see one record
+            # First, so the service's filters see one record.
+            logger.filters = [drop, *logger.filters]
         if self._handlers.application_handles_crashes(request) or propagates_all_errors(self._app):
             return self._let_application_answer_crash(error, request, handle_as_crash)
         answer = self._pipeline.handle(error, request)
@@ -217,12 +218,12 @@ class Hooks:
             adapter.release_reports(request, *sent)
 
     def _is_for_an_outer_layer(self, error: BaseException, request: Request) -> bool:
-        """Say whether it is the HTTP exception of a framework that runs Flask inside it."""
+        """Say whether the error is an HTTP exception of a framework that runs Flask inside it."""
         has_status = propagates_all_errors(self._app) and hasattr(error, "status_code")
         return has_status and self._pipeline.normalize(error, request).unhandled
 
     def _drop_duplicate_crash_log(self, record: logging.LogRecord) -> bool:
-        """Filter Flask's logger. Its handlers get errcore's record of a crash, so drop Flask's."""
+        """Drop Flask's own record of a crash, since the logger's handlers get errcore's record."""
         escaped = escaped_error(flask.request.environ) if flask.has_request_context() else None
         error = record.exc_info and record.exc_info[1]
         if escaped is None or not error or logs_in_its_own_way(self._app):

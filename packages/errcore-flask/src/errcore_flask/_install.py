@@ -21,7 +21,8 @@ def install(
 
     `policy` is a `Policy`, a path, a preset's name or a mapping. None stands for the file that
     ERRCORE_POLICY names, or else the defaults. `plugins` are objects with hooks. A bad policy
-    raises `PolicyError`, and a bad plugin `pluggy.PluginValidationError`.
+    raises `PolicyError`, and a bad plugin `pluggy.PluginValidationError`. Raises `RuntimeError` if
+    `app` has already handled a request.
     """
     if not isinstance(app, flask.app.Flask):  # instrumentation rebinds flask.Flask
         raise TypeError(f"install() takes the Flask application, not {type(app).__name__}")
@@ -54,7 +55,10 @@ class Errcore:
 
 
 def adopt_jwt_errors(app: flask.Flask) -> None:
-    """Answer Flask-JWT-Extended's errors too, as 401s, in place of its own handlers."""
+    """Answer Flask-JWT-Extended's errors too, as 401s, in place of that extension's handlers.
+
+    Raises `RuntimeError` unless `install` has been called on `app`.
+    """
     if "errcore" not in app.extensions:
         raise RuntimeError("call errcore_flask.install(app) before adopt_jwt_errors(app)")
     if not app.extensions["errcore"].plugin_manager.has_plugin(JWTErrors.__name__):

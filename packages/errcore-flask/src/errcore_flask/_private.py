@@ -71,7 +71,7 @@ def answer_escaped_errors(app: flask.Flask, respond: Callable[..., object]) -> N
     """Let `respond(error, handle_as_crash)` answer what no error handler has, or return None.
 
     Teardown functions, which roll back, get an exception only if it escapes the handlers. Flask
-    then signals, logs and propagates it as a crash, with no seam in between.
+    then signals, logs and propagates the exception as a crash, with no seam in between.
     """
 
     def handle_exception(
@@ -89,7 +89,7 @@ def answer_escaped_errors(app: flask.Flask, respond: Callable[..., object]) -> N
 
 
 def restx_has_handler(api: Any, error: Exception, *, by_default: bool) -> bool:
-    """Say whether the application gave RESTX a handler for the error. No public list has them."""
+    """Say whether the application gave RESTX a handler for the error. RESTX's list is private."""
     has_default = by_default and getattr(api, "_default_error_handler", None) is not None
     handled = getattr(api, "_own_and_child_error_handlers", ())
     return has_default or isinstance(error, tuple(handled))
@@ -120,7 +120,7 @@ def on_apiflask_spec(app: flask.Flask, then: Callable[[Any], None]) -> None:
 
 
 def apifairy_callback(handler: Callable[..., object]) -> object:
-    """APIFairy keeps no reference to itself on the application, except in its handler."""
+    """The application has no reference to the APIFairy object, except in APIFairy's handler."""
     return inspect.getclosurevars(handler).nonlocals["self"].error_handler_callback
 
 

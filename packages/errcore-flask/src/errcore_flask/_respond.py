@@ -62,7 +62,7 @@ class Request(adapter.WSGIRequest):
 def logs_in_its_own_way(app: flask.Flask) -> bool:
     """Say whether the application has replaced Flask's logger, or the method that logs a crash.
 
-    Either may mask something. So Flask logs the crash then, as it does without errcore.
+    Either replacement may mask something. So Flask then logs the crash, as it does without errcore.
     """
     is_stock = getattr(app.log_exception, "__module__", None) == "flask.app"
     return not (is_stock and isinstance(app.logger, logging.Logger))
@@ -79,7 +79,7 @@ def propagates_all_errors(app: flask.Flask) -> bool:
 
 
 def is_finished_response(error: HTTPException) -> bool:
-    """Say whether it carries its own response, or is no error at all."""
+    """Say whether the exception carries its own response, or is no error at all."""
     has_own_response = type(error).get_response is not HTTPException.get_response
     return error.response is not None or has_own_response or not 400 <= (error.code or 0) < 600
 
@@ -108,7 +108,7 @@ def response_for(
 
 
 def note_response(app: flask.Flask, coverage: adapter.Coverage, response: flask.Response) -> None:
-    """Flask makes a stream of an HTTP exception's page, which is read only if it may be hidden."""
+    """Flask streams an HTTP exception's page. The page is read only if it may have to be hidden."""
     request, status = Request(app), response.status_code
     length = (
         response.content_length if response.is_streamed else response.calculate_content_length()
@@ -156,7 +156,10 @@ def _with_body(streamed: flask.Response, body: bytes) -> flask.Response:
 def with_watched_stream(
     app: flask.Flask, pipeline: errcore.Pipeline, streamed: flask.Response
 ) -> flask.Response:
-    """Watch the stream for late errors, in a copy, since the application may reuse its own."""
+    """Return a copy of the response whose stream is watched for late errors.
+
+    The original is not edited, since the application may reuse it.
+    """
     response = copy.copy(streamed)
     chunks: Any = streamed.response
     response.response = adapter.watch_stream(chunks, pipeline, Request(app), streamed.headers)
@@ -164,7 +167,11 @@ def with_watched_stream(
 
 
 def chosen_language(app: flask.Flask) -> str | None:
-    """Return None where Babel only falls back on its default, since the policy may have more."""
+    """Return the language that Flask-Babel has selected for the request.
+
+    The result is None if Babel only falls back on its default, since the policy may have more
+    languages than Babel.
+    """
     if "babel" not in app.extensions or (babel := sys.modules.get("flask_babel")) is None:
         return None
     with suppress(Exception):  # the application's selector may need what has just failed

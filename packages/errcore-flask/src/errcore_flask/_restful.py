@@ -1,6 +1,7 @@
 """Reads the validation failures of Flask-RESTX and Flask-RESTful.
 
-Their messages quote the submitted values, so the model or the arguments behind them are read.
+Their messages quote the submitted values, so errcore reads the model or the parser's arguments
+instead.
 """
 
 from __future__ import annotations

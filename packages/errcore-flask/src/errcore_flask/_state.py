@@ -29,6 +29,6 @@ def set_converted_headers(error: HTTPException, headers: list[tuple[str, str]]) 
 def converted_headers(error: BaseException) -> list[tuple[str, str]] | None:
     """If errcore converted one of its errors to this exception, return that error's headers.
 
-    They are added to the response of the application's handler, which does not know of them.
+    The headers are added to the response of the application's handler, which does not know of them.
     """
     return vars(error).get(_CONVERTED_HEADERS)
