@@ -35,7 +35,7 @@ class _Errors(threading.local):
         self._embedded, self._formatter = embedded, formatter
         self._waiting: list[Exception] = []
         self.extensions: dict[str, Any] = {}
-        """Those of the last error that was answered, by its message."""
+        """The extensions of the last error that was answered, keyed by its message."""
 
     def begin(self) -> Operation:
         return Operation(self._embedded, _request.get(), self._logger)
@@ -49,7 +49,7 @@ class _Errors(threading.local):
         self._answer_waiting()
         if is_answered(error):
             self.extensions = {error.message: error.extensions}
-        return self._formatter(error, debug and not is_answered(error))  # which adds its traceback
+        return self._formatter(error, debug and not is_answered(error))  # debug adds a traceback
 
     def _answer_waiting(self) -> None:
         if errors := self._waiting:
@@ -111,7 +111,7 @@ def _answering_events(generate: Callable[..., Any], errors: _Errors) -> Callable
             async for event in events:
                 for error in getattr(operation.answer_result(event.result), "errors", None) or ():
                     if not (error.extensions or error.nodes):
-                        # Ariadne has made it anew, from nothing but the formatted message.
+                        # Ariadne has rebuilt this error from nothing but the formatted message.
                         error.extensions = errors.extensions.get(error.message, {})
                 errors.extensions = {}
                 yield event

@@ -45,7 +45,7 @@ def failure_behind(error: GraphQLError) -> BaseException | None:
     if original is None or not _is_wrapped(original, error) or _is_refusal(original):
         return None
     if type(original) is TypeError and adapter.raised_in(original) == "strawberry.relay.types":
-        match = _WRONG_NODE.fullmatch(str(original))  # its text has the node, field by field
+        match = _WRONG_NODE.fullmatch(str(original))  # the error's text quotes the whole node
         return errcore.BadRequest(match[1] + match[2]) if match else original
     return original
 
@@ -71,14 +71,14 @@ def _outside_a_field(error: GraphQLError) -> BaseException | None:
 
 
 def _is_wrapped(original: BaseException, error: GraphQLError) -> bool:
-    """The application's own error may have a cause too, but says something else."""
+    """Say whether `error` only wraps `original`, and has no message of the application's own."""
     if error.original_error is not original:
         return False
     return error.message in (str(original), str(getattr(original, "message", original)))
 
 
 def _is_wrong_result(error: GraphQLError) -> bool:
-    """graphql-core and the built-in scalars say so with a GraphQLError that quotes the value."""
+    """Say whether a resolver returned a bad value. The libraries' error for it quotes the value."""
     calls = adapter.calls_in(error)
     if not calls or not _is_library(calls[-1].module):
         return False
@@ -98,7 +98,7 @@ def _is_refusal(error: BaseException) -> bool:
         return True
     while calls and calls[-1].module.partition(".")[0] in ("django", "django_filters"):
         if calls.pop().module.startswith(_DJANGO_ROWS):
-            return False  # it is about the server's own data
+            return False  # the error is about the server's own data
     is_from_a_bridge = bool(calls) and calls[-1].module.partition(".")[0] in _DJANGO_BRIDGES
     return is_from_a_bridge and any(cls.__name__ in _DJANGO_REFUSALS for cls in type(error).__mro__)
 

@@ -28,8 +28,8 @@ class Formatter:
     ) -> list[dict[str, Any]]:
         """Report the errors of one result, and return the list to send as its `errors`.
 
-        `request` is needed only where no adapter of errcore's serves it. It is the framework's
-        own, a WSGI environ, or an `errcore.RequestInfo`.
+        `request` is needed only where no adapter of errcore's serves the request. Pass the
+        framework's own request, a WSGI environ, or an `errcore.RequestInfo`.
         """
         listed = as_graphql_errors(errors or ())
         Operation(self._embedded, request).answer(listed)

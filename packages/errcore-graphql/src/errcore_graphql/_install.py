@@ -28,10 +28,10 @@ def install(
     """Answer the failures of a schema's resolvers, and return the pipeline.
 
     `target` is a schema of Strawberry or Graphene, Ariadne's application, or graphene-django's
-    view. Anything else is a `TypeError`. Without a `policy`, a failure meets the policy and the
-    plugins of the HTTP adapter that serves the request, besides the `plugins` given here.
+    view. Anything else is a `TypeError`. Without a `policy`, a failure is handled with the policy
+    and the plugins of the HTTP adapter that serves the request, besides the `plugins` given here.
     """
-    owner: Any = getattr(target, "view_class", target)  # which `as_view()` has made a function of
+    owner: Any = getattr(target, "view_class", target)  # `as_view()` wraps the class in a function
     classes = (owner if isinstance(owner, type) else type(owner)).__mro__
     names = [f"{cls.__module__}.{cls.__qualname__}" for cls in classes]
     module, function = next(filter(None, map(_LIBRARIES.get, names)), ("", ""))

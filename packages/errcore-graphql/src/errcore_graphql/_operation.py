@@ -44,8 +44,9 @@ class Operation:
     def answer(self, errors: Iterable[GraphQLError] | None) -> None:
         """Report the failures, and give each of their errors errcore's message and extensions.
 
-        An error is changed in place, since the libraries pass it on to their logs and extensions.
-        It is the wrapper that the library has made for this operation.
+        Each `GraphQLError` is changed in place, since the libraries pass it on to their logs and
+        extensions. That is safe, because it is only a wrapper that the library has made for this
+        operation.
         """
         places: dict[object, list[tuple[GraphQLError, BaseException]]] = {}
         place_of: dict[int, object] = {}  # a loader gives one exception to many fields
@@ -55,7 +56,7 @@ class Operation:
                 continue
             identity = id(error.original_error or error)
             if identity in self._answered and self._answered[identity][1] == error.message:
-                _sentry.mark_answered(error)  # an extension has made it of an answered one
+                _sentry.mark_answered(error)  # an extension rebuilt this from an answered error
                 continue
             if identity not in failures:
                 failures[identity] = _failure_behind(error)
@@ -129,7 +130,7 @@ def _failure_behind(error: GraphQLError) -> BaseException | None:
 
 
 def _field_of(error: GraphQLError) -> str | None:
-    """Its name in the schema, since a client can give one field any number of aliases."""
+    """Return the field's name in the schema, since a client can give a field many aliases."""
     name = getattr(error.nodes[0], "name", None) if error.path and error.nodes else None
     return None if name is None else str(name.value)
 

@@ -52,7 +52,7 @@ def attach(schema: Any, embedded: adapter.Embedded) -> None:
     def process_errors(errors: list[GraphQLError], execution_context: Any = None) -> None:
         """Answer here already, so that the schema's extensions see no crash's text."""
         (running.get() or Operation(embedded, None, _LOGGER)).answer(errors)
-        # The application's own method gets the very list, which it may edit.
+        # The application's own method gets the original list, which it may edit.
         process(
             [e for e in errors if not is_answered(e)] if only_logs else errors, execution_context
         )
