@@ -185,7 +185,7 @@ class _AsyncCall(Call):
         return status
 
     async def _end(self, status: Status) -> None:
-        """Abort a unary call, or grpcio sends an empty message, after which no client retries.
+        """Abort a unary call. Otherwise grpcio sends an empty message, and then no client retries.
 
         A stream needs only to end, and aborting a generator may hang.
         """
@@ -195,7 +195,7 @@ class _AsyncCall(Call):
     async def _abort(self, status: Status) -> None:
         if self.context.done():
             return
-        with suppress(grpc.aio.BaseError):  # a tracer would record it as a second exception
+        with suppress(grpc.aio.BaseError):  # a tracer would record this as a second exception
             if isinstance(self.context, PlainContext):
                 await asyncio.to_thread(self.context.abort, *status)
             else:

@@ -123,7 +123,7 @@ def _crash_as(
 ) -> errcore.ErrorEnvelope:
     """Return a crash's envelope, made to agree with the code and the message that were set."""
     data, status = crash.to_dict(), status_of(code)
-    if status != crash.status:  # what the policy says of a 500 is not true of it
+    if status != crash.status:  # the policy's wording for a 500 does not fit this status
         data |= dict.fromkeys(("title", "type", "code", "name"))
         data |= {"status": status, "detail": crash.detail if policy.debug else None}
     return errcore.ErrorEnvelope.from_dict(data | {"detail": message} if message else data)
@@ -138,7 +138,7 @@ def _is_caused_by_call_ending(error: BaseException, *, is_expired: bool) -> bool
     seen = set()
     while isinstance(error, errcore.HTTPError) and error.__cause__ and id(error) not in seen:
         seen.add(id(error))
-        error = error.__cause__  # as `to_error` and `wrap` leave it
+        error = error.__cause__  # `to_error` and `wrap` keep the original here
     if isinstance(error, grpc.RpcError):
         code = getattr(error, "code", None)
         return callable(code) and code() in _CALL_ENDED
@@ -150,7 +150,7 @@ def _is_caused_by_call_ending(error: BaseException, *, is_expired: bool) -> bool
 
 
 def code_set_by_handler(context: Any) -> grpc.StatusCode | None:
-    """Return the error's code that the application has set, if it has."""
+    """Return the error code that the application has set on the context, or None."""
     code = context.code()
     code = next((each for each in grpc.StatusCode if code in (each, each.value[0])), None)
     return None if code is grpc.StatusCode.OK else code

@@ -28,11 +28,13 @@ def to_error(
 ) -> errcore.HTTPError:
     """Return the error that another service sent, with `is_upstream` set.
 
-    Its class is the declared one with that code, if this process has imported it, and else that
-    of the status. Details that cannot be read are ignored.
+    The error's class is the declared class with that code, if this process has imported one, and
+    otherwise the status's class. Details that cannot be read are ignored. Anything but a
+    `grpc.RpcError` raises `TypeError`.
 
-    `domain` names the domain, or the domains, whose reasons your classes stand for. Without it,
-    those are any that errcore sent, and that of the policy whose request is being served.
+    `domain` names the domain, or the domains, whose reasons your classes stand for. Without
+    `domain`, your classes stand for any error that errcore sent or that has no domain, and for
+    errors in the domain of the policy whose request is being served.
     """
     if not isinstance(rpc_error, grpc.RpcError):
         raise TypeError(f"to_error() takes a grpc.RpcError, not {type(rpc_error).__name__}")
@@ -66,7 +68,7 @@ def to_error(
 
 
 def _details_of(call: Any) -> dict[str, bytes]:
-    """Map the name of each type to the first detail of it."""
+    """Map each detail type's name to the first detail of that type."""
     data = next(value for key, value in call.trailing_metadata() if key == DETAILS_KEY)
     details = reversed(status_pb2.Status.FromString(data).details)
     return {detail.type_url.rpartition("/")[2]: detail.value for detail in details}

@@ -80,7 +80,7 @@ class Details:
             yield self._note_cut("text")
 
     def _cut_members(self, largest: int) -> Iterator[bool]:
-        """The largest go first. Among equals the last do, since declared fields come first."""
+        """Drop the largest members first, and among equals the last, to keep declared fields."""
         sizes = {name: len(name) + len(_as_json(value)) for name, value in self._members.items()}
         names = [name for name in sorted(sizes, key=sizes.__getitem__) if sizes[name] > largest]
         while names:

@@ -54,7 +54,8 @@ class PlainContext:
 class NoResponse:
     """The result of a plain function that has failed, for the interceptor that called it.
 
-    Nothing shows whether that expects an awaitable or a stream of either kind, so this is each.
+    Nothing shows whether that interceptor expects an awaitable, a stream or an async stream, so
+    this object is all three.
     """
 
     def __init__(self, end_call: Callable[[], Awaitable[None]]) -> None:

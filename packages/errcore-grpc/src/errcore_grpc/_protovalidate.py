@@ -1,4 +1,4 @@
-"""The plugin that knows protovalidate's error, if the application has imported that."""
+"""The plugin that knows protovalidate's error, if the application has imported protovalidate."""
 
 from __future__ import annotations
 

@@ -99,7 +99,7 @@ class _SyncCall(Call):
         adapter.current_pipeline.set(self.pipeline)  # each call has a context of its own
         try:
             if hasattr(responses, "__next__") and not isinstance(responses, Iterable):
-                responses = iter(responses.__next__, None)  # grpcio asks for no more than that
+                responses = iter(responses.__next__, None)  # grpcio itself needs only `__next__`
             yield from responses
             return
         except GeneratorExit:
@@ -131,7 +131,7 @@ class _SyncCall(Call):
         is_bare = type(leaf) in (Exception, grpc.RpcError) and not leaf.args
         if is_bare and adapter.raised_in(leaf) == SYNC_SERVER:
             return None  # an abort, or the client has gone
-        # grpcio may notice a passed deadline later than a call that it was passed on to.
+        # A downstream call that inherited the deadline may fail before grpcio notices it here.
         is_active = self.context.is_active() and self.context.time_remaining() != 0
         return self.status_after(error, is_active=is_active)
 
