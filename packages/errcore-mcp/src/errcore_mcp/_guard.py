@@ -29,9 +29,9 @@ class _OpenCall:
     nested_failures: tuple[tuple[BaseException, Arguments], ...] = ()
     """The error and the arguments of each failed call that the server has made on itself."""
     mounted_failures: tuple[tuple[BaseException, _OpenCall], ...] = ()
-    """Each error that has left a mounted server with errcore, whose policy is to answer it."""
+    """Each error that has left a mounted server with errcore. That server's policy answers it."""
     held_records: tuple[tuple[logging.LogRecord, BaseException], ...] = ()
-    """The library logs an exception before errcore sees it. Each record waits with its original."""
+    """Each record that the library logged before errcore saw the error, with the original error."""
 
     def __init__(self, guard: Guard, call: Call, pipeline: errcore.Pipeline) -> None:
         self.guard, self.call, self.pipeline = guard, call, pipeline
@@ -63,7 +63,10 @@ _current: ContextVar[_OpenCall | None] = ContextVar("errcore_mcp.open_call", def
 
 
 def hold_records_of(name: str) -> logging.Logger:
-    """Filter a logger of the library. First, so that the service's filters see one record."""
+    """Hold back a library logger's records.
+
+    The filter goes first, so that the service's filters see only one record of a failure.
+    """
     logger = logging.getLogger(name)
     if _hold_record not in logger.filters:
         logger.filters = [_hold_record, *logger.filters]
@@ -71,7 +74,7 @@ def hold_records_of(name: str) -> logging.Logger:
 
 
 def _hold_record(record: logging.LogRecord) -> bool:
-    """What errcore does not answer is logged after the call."""
+    """Hold a record back. If errcore does not answer its error, it is logged after the call."""
     call, error = _current.get(), sys.exception()
     if answer_in(error):  # a mounted server has reported its failure
         return False
@@ -83,14 +86,14 @@ def _hold_record(record: logging.LogRecord) -> bool:
 
 class Guard:
     crash_log: adapter.CrashLog
-    """Where the library logs a crash. Its `attach` sets this."""
+    """Where the library logs a crash. The `attach` function for that library sets this."""
 
     def __init__(self, pipeline: errcore.Pipeline) -> None:
         self.coverage = adapter.Coverage(pipeline)
         self._has_scopes = bool(pipeline.policy.paths)
 
     def run(self, result: Awaitable[Any], call: Call, send: Send) -> Awaitable[Any]:
-        """Answer a client's call. The server's own code gets its exception, to catch."""
+        """Answer a client's call. A call from the server's own code raises as usual."""
         outer = _current.get()
         if outer is None or not outer.has_inside(call):
             return result if call.mcp_request is None else self.run_for_client(result, call, send)
@@ -161,7 +164,7 @@ def _is_own_cancellation(error: BaseException) -> bool:
 def _handle(raised: BaseException, opened: _OpenCall) -> Answer | None:
     """Report the original error and describe it. None leaves it to the library."""
     *wrappers, error = chain = chain_of(raised)
-    if (answer := answer_in(error)) is not None:  # an inner layer has answered it
+    if (answer := answer_in(error)) is not None:  # an inner layer has answered the error
         return answer
     owner = opened.owner_of(error)
     request, policy = Request(owner.call, owner.guard.crash_log), owner.pipeline.policy

@@ -29,6 +29,9 @@ def sender_for(method: str) -> Send:
 
 
 def add_middleware(server: Any, middleware: object) -> None:
-    """Outside the application's own, and inside the SDK's span, which would get the raw text."""
+    """Add the middleware outside the application's own, and inside the SDK's span.
+
+    The span would otherwise get the exception's raw text.
+    """
     names = [type(each).__name__ for each in server.middleware]
     server.middleware.insert(int(names[:1] == ["OpenTelemetryMiddleware"]), middleware)

@@ -21,7 +21,7 @@ class Call(NamedTuple):
     """The name of a tool or a prompt, the URI of a resource, or None for another method."""
     arguments: Arguments
     context: Any
-    """The library's, for `request.native`."""
+    """The library's context object, for `request.native`."""
     mcp_request: Any
     """The SDK's object for the client's request. None when the application calls its own server."""
 
@@ -62,7 +62,7 @@ class Request(adapter.NativeRequest):
 
     def header(self, name: str) -> str | None:
         request = getattr(self._call.mcp_request, "request", None)  # Starlette's, over HTTP
-        if request is None or name.lower() == "accept":  # that is the transport's
+        if request is None or name.lower() == "accept":  # Accept belongs to the transport
             return None
         value: str | None = request.headers.get(name)
         return value

@@ -22,7 +22,7 @@ _Method = Callable[..., Awaitable[Any]]
 
 
 def attach(server: Any, guard: Guard) -> None:
-    """Its handlers call three methods, and so does a tool that uses its own server."""
+    """Guard three methods. The server's handlers call them, as do tools that use the server."""
     for name, method in _METHODS.items():
         setattr(server, name, _guarded(server, getattr(server, name), method, guard))
     if IS_SDK_1:
@@ -51,7 +51,7 @@ def _guarded(server: Any, function: _Method, method: str, guard: Guard) -> _Meth
 
 
 def _around_the_methods(guard: Guard) -> _Method:
-    """Listings, completions and the application's middleware do not pass those methods."""
+    """Guard what bypasses `_METHODS`: listings, completions and the application's middleware."""
 
     async def answer_failures(context: Any, call_next: Any) -> Any:
         if context.request_id is None:  # a notification

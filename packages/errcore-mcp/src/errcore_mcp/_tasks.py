@@ -125,7 +125,7 @@ def _unpack_failures(handlers: dict[type, Any]) -> None:
 
 
 def _has_returned(result: Any) -> bool:
-    """A tool may return an error result of its own. The library makes its own of few members."""
+    """Tell a tool's own error result from the library's, which lacks `structuredContent`."""
     return "structuredContent" in result.model_fields_set
 
 

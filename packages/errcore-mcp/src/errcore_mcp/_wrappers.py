@@ -36,14 +36,15 @@ def _wrapped_by(error: BaseException) -> BaseException | None:
         return None
     inner = error.__cause__
     if inner is None and not error.__suppress_context__ and error.__context__ is not None:
-        # The SDK 1.x raises without `from`. Another function's context is no cause.
+        # The SDK 1.x raises without `from`. A context counts as the cause only if the raising
+        # function caught it.
         catchers = [(call.module, call.function) for call in adapter.calls_in(error.__context__)]
         inner = error.__context__ if catchers[:1] == [(last.module, last.function)] else None
     return None if inner is None else adapter.sole_leaf(inner)
 
 
 def is_left_to_library(error: BaseException) -> bool:
-    """Say whether an original error is one that the library has its own answer to."""
+    """Say whether the library has its own answer to this unwrapped error."""
     if any(cls.__module__.startswith(_LIBRARIES) for cls in type(error).__mro__):
         return not (isinstance(error, errcore.HTTPError) or _is_another_servers(error))
     if type(error).__module__.startswith("docket."):  # it steers a background task
@@ -59,7 +60,7 @@ def is_left_to_library(error: BaseException) -> bool:
 
 
 def _is_another_servers(error: BaseException) -> bool:
-    """Say whether a tool got the error from a client of its own. A proxy only passes it on."""
+    """Say whether a tool got the error from its own client. A proxy's errors do not count."""
     modules = [call.module for call in adapter.calls_in(error)]
     is_from_a_client = any(module.startswith(_CLIENTS) for module in modules)
     return is_from_a_client and not any(module in _PROXIES for module in modules)
@@ -72,6 +73,6 @@ def count_relays(chain: list[BaseException]) -> int:
 
 
 def clear_wrappers(wrappers: list[BaseException]) -> None:
-    """FastMCP keeps its wrapper for the span, which would get the original's raw text from it."""
+    """Empty the wrappers, since FastMCP's span would read the original's raw text from them."""
     for wrapper in wrappers:
         wrapper.args, wrapper.__cause__, wrapper.__context__ = (), None, None
