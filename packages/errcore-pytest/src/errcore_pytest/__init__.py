@@ -27,7 +27,7 @@ def pytest_load_initial_conftests(early_config: pytest.Config) -> None:
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_configure(config: pytest.Config) -> None:
-    """For a project that names this plugin in a conftest.py, which is too late for the above."""
+    """Start here if a conftest.py names this plugin, since the hook above has then passed."""
     _start(config, config.option)
 
 

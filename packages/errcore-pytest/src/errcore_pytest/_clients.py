@@ -156,7 +156,8 @@ def record_wsgi(
 class Tee:
     """Keeps a copy of the chunks that the test reads.
 
-    It takes the first at once. That is usually the whole body, which a test need not read.
+    The first chunk is read at once. That chunk is usually the whole body, which the test may never
+    read.
     """
 
     def __init__(self, chunks: Iterable[bytes], length: int | None) -> None:

@@ -89,7 +89,7 @@ def add_body(entry: dict[str, Any], body: bytes, *, is_decoded: bool) -> None:
 
 
 def document_of(entries: list[dict[str, Any]], facts: dict[str, Any]) -> dict[str, Any]:
-    """HAR has no entry without a response, so a request that raised is kept beside them."""
+    """HAR has no entry without a response, so a request that raised is kept in `_errcore`."""
     answered, raised = list[dict[str, Any]](), []
     for entry in entries:
         if "raised" in entry["_errcore"]:

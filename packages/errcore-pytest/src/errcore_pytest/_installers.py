@@ -1,7 +1,7 @@
 """Installs errcore on each application, just before it first serves.
 
-By then the project has installed errcore itself, if it does. The outcome is that of an `install`
-right after the application was created, so its own handlers win.
+By then the project has made any `install` call of its own. The outcome is that of an `install`
+right after the application was created, so the application's own handlers win.
 """
 
 from __future__ import annotations

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     import pytest
     from aiohttp import ClientResponse
 
-# The core has the same version as this package. A plugin would have to be put on each pipeline.
+# These names are safe to use, since the core has the same version as this package. A `report`
+# plugin would have to be registered on each pipeline.
 REPORTING = ("errcore._pipeline.flow", "Flow", "report")
 RETURNED_ERROR = "ReturnedError"
 AIOHTTP_SERVES = ("aiohttp.web_app", "Application", "_handle")

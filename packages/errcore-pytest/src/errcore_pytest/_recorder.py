@@ -35,9 +35,9 @@ class Recorder:
     ) -> Iterator[bool]:
         """Yield whether the test makes this request, and not the application or another client.
 
-        If the client raises in place of a response, that is recorded for what `describe` returns.
-        While it runs, an application in any thread takes its calls for this client's, unless it
-        `is_open_to_others`.
+        If the client raises in place of a response, the exception is recorded for the request that
+        `describe` returns. While the block runs, a call of an application in any thread counts as
+        part of this request, unless `is_open_to_others` is set.
         """
         token = _is_inside_a_request.set(True)
         is_from_test = token.old_value is not True

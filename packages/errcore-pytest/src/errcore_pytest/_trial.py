@@ -49,7 +49,7 @@ class Trial:
         self._recorder = recorder_of(config)
         self._recorder.policy = {"name": os.path.basename(policy), **keys_of(self.policy)}
         self._served = [0, 0]
-        """The workers' responses that passed through errcore, and all of theirs."""
+        """Two counts from the workers: responses that passed through errcore, and all responses."""
         self._loaded: set[str] = set()
         patches = Patches(config)
         _private.cache_entry_points(patches.monkeypatch)
@@ -57,7 +57,7 @@ class Trial:
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_setup(self) -> None:
-        """Read now what `install` and a first error would, since a test may forbid that."""
+        """Read the files that `install` and a first error need. A test may forbid reading them."""
         for name in _ADAPTERS.keys() & sys.modules.keys() - self._loaded:
             self._loaded.add(name)
             with suppress(Exception):  # `adapter` says so if it is needed and missing

@@ -33,7 +33,7 @@ class _Witness(logging.Handler):
         self.reports: list[tuple[int, str, str, str | None]] = []
         self.records: list[logging.LogRecord] = []
         self.failures: list[logging.LogRecord] = []
-        """Those of hooks, which the pipeline has contained."""
+        """The records of hooks that failed. The pipeline has contained those failures."""
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.exc_info:
@@ -100,7 +100,8 @@ class Harness:
     def own_error(self, status: int, text: str | None, headers: dict[str, str]) -> Exception | None:
         """Return the framework's HTTP exception for 302, 403, 429 or 503, with these headers.
 
-        `text` is None for its default. Return None for any but 403 that the framework lacks.
+        `text` is None for the exception's default text. The 403 is required. For the other
+        statuses, return None if the framework has no such exception.
         """
         raise NotImplementedError(f"give {type(self).__name__} the method own_error")
 

@@ -86,10 +86,10 @@ def check_plugin(
 ) -> None:
     """Run a plugin over each kind of error and over your `errors`, in each format and scope.
 
-    It raises `AssertionError`, with the hook and the input, if a hook fails or returns the wrong
-    type, or if a hidden text or a secret reaches a response. A pipeline would only log the first,
-    and would not notice the second. What fails at start-up is raised as it is. `native` stands
-    for the framework's request, if your hooks read that.
+    Raises `AssertionError`, with the hook and the input, if a hook fails or returns the wrong type,
+    or if a hidden text or a secret reaches a response. A pipeline would only log a hook's failure,
+    and would not notice a leak. An exception at start-up is raised as it is. `native` stands for
+    the framework's request, if your hooks read that request.
     """
     own = list(errors)
     if strays := [each for each in own if not isinstance(each, BaseException)]:

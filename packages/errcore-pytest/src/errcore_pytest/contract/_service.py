@@ -10,7 +10,7 @@ from typing import Any
 import errcore
 from errcore import adapter
 
-# Joined, so that no source line of a traceback has it.
+# Joined from two parts, so that no source line in a traceback has the whole text.
 PRIVATE = "the disk " + "is on fire"
 ORDER = "the contract's order"
 """A schema that only the contract's plugin can compile."""
@@ -54,7 +54,7 @@ _ODD_HEADERS = [
 
 
 class ContractRefusal(errcore.Forbidden):
-    """errcore.client finds a class by its name or its code, so no service may have these."""
+    """`errcore.client` finds a class by name or code, so both must be unlike any service's."""
 
     code = "contract_no_credit"
     title = "You do not have enough credit."
