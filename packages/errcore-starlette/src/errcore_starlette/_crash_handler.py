@@ -1,7 +1,8 @@
 """The application's handler for Exception or 500.
 
-Starlette calls it outside every layer, where errcore would see neither its answer nor its failure.
-So the outer layer calls it, and Starlette's own call is then skipped.
+Starlette calls this handler outside every layer, where errcore would see neither the handler's
+answer nor its failure. So errcore's outer layer calls the handler, and Starlette's own call is then
+skipped.
 """
 
 from __future__ import annotations

@@ -46,8 +46,13 @@ def install(
 ) -> errcore.Pipeline:
     """Answer every failure of `app` through a pipeline, and return that pipeline.
 
-    With `reraise`, a crash is raised again once it is answered, for the test client or the server.
-    With `catch_inside`, the application's middleware sees a view's crash as a 500 response.
+    `policy` is a `Policy`, a path, a preset's name or a mapping. None stands for the file that
+    ERRCORE_POLICY names, or else the defaults. `plugins` are objects with hooks. With `reraise`, a
+    crash is raised again once it is answered, for the test client or the server. With
+    `catch_inside`, the application's middleware sees a view's crash as a 500 response.
+
+    A bad policy raises `PolicyError`, and a bad plugin `pluggy.PluginValidationError`. Raises
+    `RuntimeError` if `app` has already started.
     """
     if not isinstance(app, Starlette):
         raise TypeError(f"install() takes a Starlette or FastAPI app, not {type(app).__name__}")
@@ -140,7 +145,7 @@ def _build(installation: Installation, stock: Callable[[], ASGIApp]) -> ASGIApp:
 
 
 def _wrap_application_handlers(installation: Installation) -> None:
-    """Note each framework error that they get, to tell their response from a returned error."""
+    """Note each error that a handler gets, to tell the handler's response from a returned error."""
 
     async def note_and_call(
         handler: Callable[..., object], request: HTTPConnection, error: Exception

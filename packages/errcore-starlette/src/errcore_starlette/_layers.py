@@ -1,7 +1,7 @@
 """The two layers around the application's middleware.
 
 An exception that no handler takes passes through that middleware as it would without errcore, so
-that a transaction there rolls back. The outer layer then answers it.
+that a transaction there rolls back. The outer layer then answers the exception.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from ._state import EXCHANGE, Exchange, exchange_of
 
 
 class Outer:
-    """Outside the application's middleware: answers what escapes it, or reports it if too late."""
+    """Outside the application's middleware: answers an escaped error, or reports a late one."""
 
     def __init__(self, app: ASGIApp, installation: Installation) -> None:
         self.app = app
@@ -99,7 +99,7 @@ class Outer:
         is_reshaped = policy is not None and policy.handle_returned in ("all", "server")
         try:
             response = await handler(connection(sender.scope, receive), error) or fallback
-            # Without errcore the server gets the crash after the handler, and so it does here.
+            # Without errcore, the server gets the crash after the handler has run. Keep that.
             exchange.crash_reaches_server |= exchange.outermost_layer is self and not is_reshaped
             await self._send(response, receive, sender, adds_cors=is_reshaped)
         except Exception as failure:
@@ -135,7 +135,7 @@ class Outer:
         return self._stops_crash(sender.exchange)
 
     def _stops_crash(self, exchange: Exchange) -> bool:
-        """Say whether a crash stops here. A mounted application raises it to its parent."""
+        """Say whether a crash stops here. A mounted application raises crashes to its parent."""
         installation = self._installation
         if exchange.crash_reaches_server or installation.reraise:
             return False
@@ -177,7 +177,7 @@ class Inner:
             if self._in_a_span and installation.covers(scope):
                 if installation.crash_handler is not None and exchange.sender is not None:
                     exchange.sender.hold_reports()
-                # This reports it while the span is open.
+                # This call reports the error while the span is open.
                 installation.respond(Request(scope, request), error, has_escaped=True)
             return False
         if (response := await installation.respond_to_escaped(request, error)) is None:

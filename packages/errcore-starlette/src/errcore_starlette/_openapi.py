@@ -28,7 +28,7 @@ def describe_errors(app: Starlette, pipeline: errcore.Pipeline, mounted_at: str)
         vars(app)[_DESCRIBER] = _Describer(app, pipeline, mounted_at)
         cls: type = app.__class__
         app.__class__ = _with_openapi_hook(cls)
-        app.openapi = app.openapi  # the new `__setattr__` wraps it
+        app.openapi = app.openapi  # the new `__setattr__` wraps the method
 
 
 @cache

@@ -39,7 +39,7 @@ def wrap_stack_builder(app: Starlette, build: Callable[[Callable[[], ASGIApp]], 
 
 
 def insert_at_the_top(stack: object, layer: Callable[[ASGIApp], ASGIApp]) -> bool:
-    """Insert a layer just inside ServerErrorMiddleware and tracing, and say whether it could.
+    """Insert a layer just inside ServerErrorMiddleware and tracing. Return False if impossible.
 
     There, errors are still unanswered and the request's span is still open.
     """
@@ -69,7 +69,7 @@ def _referenced_by(wrapper: object) -> Iterator[object]:
     if isinstance(wrapper, partial):
         yield from (*wrapper.args, *wrapper.keywords.values())
     for cell in getattr(wrapper, "__closure__", None) or ():
-        with suppress(ValueError):  # it is empty
+        with suppress(ValueError):  # the cell is empty
             yield cell.cell_contents
 
 
@@ -103,8 +103,8 @@ def unwrap_late_error(error: BaseException) -> BaseException:
 def injected_response(error: BaseException, scope: Scope) -> Response | None:
     """Return the `response` that FastAPI gave this request's view and dependencies.
 
-    FastAPI keeps it in a local variable. A dependency could fetch it, but only for the routes
-    that are added after `install`.
+    FastAPI keeps the response in a local variable. A dependency could fetch the response, but only
+    for the routes that are added after `install`.
     """
     for call in adapter.calls_in(error, (_SOLVER[0], "fastapi.routing")):
         if (call.module, call.function) == _SOLVER:
@@ -159,7 +159,7 @@ def failed_dependency(error: BaseException, scope: Scope) -> Dependant | None:
 def _frame_serves_request(variables: Mapping[str, Any], scope: Scope) -> bool:
     """Prove that a frame is this request's: a reused exception holds other requests' frames too.
 
-    It compares the stores, which stay the same when middleware copies the scope.
+    The frame's request must have this very scope. A copy of the scope has a store of its own.
     """
     theirs = getattr(variables.get("request", variables.get("websocket")), "scope", None)
     if theirs is None:

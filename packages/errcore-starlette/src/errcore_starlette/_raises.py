@@ -20,8 +20,8 @@ _classes: list[type[errcore.HTTPError]] = []
 class _UniqueStatus(int):
     """A status that, as a dictionary key, never overwrites an equal one.
 
-    FastAPI lays a route's `responses` over its router's key by key, and only later merges those
-    that spell the same status.
+    FastAPI lays a route's `responses` over its router's key by key, and only later merges the
+    entries whose keys spell the same status.
     """
 
     def __hash__(self) -> int:
@@ -52,7 +52,8 @@ class _Responses(dict[int | str, dict[str, Any]]):
 def raises(*errors: type[errcore.HTTPError]) -> _Responses:
     """List the errors of a route or router: `@app.get(..., responses=raises(OutOfCredit))`.
 
-    As a decorator on a dependency, it lists them for every route that uses it.
+    As a decorator on a dependency, `raises` lists the errors for every route that uses the
+    dependency. Anything but a subclass of `HTTPError` raises `TypeError`.
     """
     adapter.raises(*errors)  # raises if one is not an error class
     responses = _Responses()

@@ -84,7 +84,7 @@ class Installation:
         return self.coverage.policy_for(adapter.ASGIRequest(scope)) is not None
 
     def leaves_to_starlette(self, scope: Scope, error: BaseException) -> bool:
-        """Say whether it is the framework's own error, and one that errcore is not to answer."""
+        """Say whether the error is the framework's own, and errcore must not answer it."""
         always_answers = self.coverage.takes_framework_errors and not self.coverage.takes_returned
         if always_answers or not isinstance(error, framework_error_classes()):
             return False
@@ -114,7 +114,10 @@ class Installation:
         return not 400 <= error.status_code < 600
 
     def respond(self, request: Request, error: BaseException, *, has_escaped: bool) -> Answer:
-        """An error that `has_escaped` has passed middleware, which may have changed the route."""
+        """Answer an error. `has_escaped` means that the error has passed out through middleware.
+
+        That middleware may have changed the route.
+        """
         answer, scope = self.coverage.pipeline.handle(error, request), request.scope
         exchange_of(scope).last_answer, headers = answer, answer.headers
         if has_escaped or may_inject_a_response(self.app, scope):
@@ -149,10 +152,10 @@ class Installation:
     ) -> Response | None:
         """Answer an error that no handler took. None leaves it to Starlette's crash handling."""
         if self.leaves_to_starlette(request.scope, error):
-            return None  # middleware raised it, which Starlette treats as a crash
+            return None  # middleware raised the error, which Starlette treats as a crash
         if not self.covers(request.scope):
             if isinstance(error, tuple(self.displaced)):
-                return None  # it has a handler, so middleware raised this one too
+                return None  # the class has a handler, so only middleware can have raised this
             return await self.respond_as_without_errcore(request, error)
         described = Request(request.scope, request)
         if isinstance(error, HTTPException) and self.is_left_alone(described, error):
@@ -182,7 +185,7 @@ def plain_response(error: HTTPException) -> Response:
 
 
 def with_cors(response: ASGIApp, middleware: Iterable[Middleware], scope: Scope) -> ASGIApp:
-    """Give an answer the CORS headers that it would have had, had it been sent from inside."""
+    """Give an answer the CORS headers that the application's CORS middleware would have added."""
     if scope["type"] != "http":
         return response
     if scope["method"] == "OPTIONS" and "access-control-request-method" in Headers(scope=scope):

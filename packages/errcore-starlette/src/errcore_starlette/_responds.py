@@ -50,7 +50,7 @@ class _CheckFailed(Exception):
 
 
 class ResponseChecker:
-    """Holds a response's start back until its body has passed."""
+    """Holds a response's start back until its body has passed the check."""
 
     def __init__(self, app: ASGIApp) -> None:
         self.app = app

@@ -18,7 +18,7 @@ from ._state import Exchange
 
 
 class Sender(adapter.ASGISender):
-    """Both layers have one. Only the outer layer's replaces a response."""
+    """Each of the two layers has a sender. Only the outer layer's sender replaces a response."""
 
     _has_refused_body = False
 
@@ -38,7 +38,7 @@ class Sender(adapter.ASGISender):
         self._is_outer = is_outer
 
     def send(self, message: Message) -> Coroutine[Any, Any, None]:
-        """Return the coroutine that sends it. An `async def` here would slow every response."""
+        """Return the coroutine that sends the message. An `async def` would slow every response."""
         kind = message["type"]
         if kind == "http.response.start":
             is_too_large = message["status"] == 413 and self._is_outer
@@ -54,7 +54,7 @@ class Sender(adapter.ASGISender):
     async def _end_event_stream(self, message: Message) -> None:
         """FastAPI ends the stream just before its generator's error cancels the request.
 
-        Yielding lets that happen first, so that a failed stream does not look complete.
+        Yielding lets the cancellation come first, so that a failed stream does not look complete.
         """
         for _ in range(3):
             await anyio.lowlevel.checkpoint()

@@ -1,6 +1,6 @@
 """All that the adapter keeps for one request, in its scope or in its context.
 
-errcore's layers share it, including those of mounted applications.
+errcore's layers share this state, including the layers of mounted applications.
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ class Exchange:
     is_broken_off: bool = False
     """The response has failed half way. BaseHTTPMiddleware would end it as if it were whole."""
     last_answer: errcore.ErrorResponse | None = None
-    """Starlette's body limiter replaces errcore's 413 with its own, so this one is sent again."""
+    """errcore's latest answer. It is sent again if Starlette's body limiter replaces its 413."""
 
 
 def exchange_of(scope: Scope) -> Exchange:
@@ -47,7 +47,7 @@ def exchange_of(scope: Scope) -> Exchange:
 
 
 def mark_crash_handler_called(scope: Scope, handler: object) -> None:
-    """This is not part of the `Exchange`, which is gone when Starlette calls the handler."""
+    """The mark is not in the `Exchange`, which is gone by the time Starlette calls the handler."""
     scope[_CALLED_CRASH_HANDLER] = handler
 
 
