@@ -19,6 +19,8 @@ from starlette.types import ASGIApp, Message, Scope
 
 from errcore import adapter
 
+from ._state import exchange_of
+
 if TYPE_CHECKING:
     from fastapi.dependencies.models import Dependant
 
@@ -159,9 +161,7 @@ def failed_dependency(error: BaseException, scope: Scope) -> Dependant | None:
 def _frame_serves_request(variables: Mapping[str, Any], scope: Scope) -> bool:
     """Prove that a frame is this request's: a reused exception holds other requests' frames too.
 
-    The frame's request must have this very scope. A copy of the scope has a store of its own.
+    Middleware may have copied the scope, and the copy then holds the same `Exchange`.
     """
     theirs = getattr(variables.get("request", variables.get("websocket")), "scope", None)
-    if theirs is None:
-        return False
-    return theirs is scope or adapter.ASGIRequest(theirs).store is adapter.ASGIRequest(scope).store
+    return theirs is not None and (theirs is scope or exchange_of(theirs) is exchange_of(scope))
