@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from enum import Enum
 
-from errcore._model.envelope import MALFORMED, ErrorEnvelope, Notes, set_notes
+from errcore._model.envelope import MALFORMED, ErrorEnvelope, Notes, bare_envelope, set_notes
 from errcore._model.headers import Headers, HeadersLike, as_headers, as_text_headers
 from errcore._model.request import RequestInfo
 from errcore._model.violations import Origin, Violation, with_origin
@@ -37,7 +37,7 @@ def http_envelope(
     `ValueError`. `stock_text` is the framework's sentence for the status. It is sent only as a
     custom body's `{detail}`, and must not quote the request.
     """
-    envelope = ErrorEnvelope(status)
+    envelope = bare_envelope(status)
     if headers:
         envelope.headers = as_headers(headers)
     if description is None or isinstance(description, str):

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from operator import attrgetter, is_
-from typing import Any, NamedTuple
+from typing import Any, Final
 
 from errcore._safety.values import detached
 
@@ -20,46 +21,59 @@ _OPTIONAL = (
     *("request_id", "unhandled", "name", "members", "omitted", "challenge", "exception", "stack"),
 )
 _FIELDS = ("status", "title", "type", *_OPTIONAL)
+_new = object.__new__
 
 
-class Notes(NamedTuple):
-    """What one stage tells a later one about an envelope, beyond its public fields."""
+@dataclass(slots=True)
+class Notes:
+    """What one stage tells a later one about an envelope, beyond its public fields.
 
-    declared: tuple[str, ...] = ()
+    Envelopes share their notes, so never edit them: `_replace` makes new ones. A named tuple or a
+    frozen dataclass would enforce that at run time, but is much slower to read or to make.
+    """
+
+    declared: Final[tuple[str, ...]] = ()
     """The extensions that are declared fields, and so public whatever their name."""
-    summary: tuple[str, dict[str, Any]] | None = None
+    summary: Final[tuple[str, dict[str, Any]] | None] = None
     """The key under messages.<locale>.summaries that words this failure, with its values."""
-    summed_up: str | None = None
+    summed_up: Final[str | None] = None
     """The detail that errcore has made of the violations."""
-    unredacted: bool = False
+    unredacted: Final[bool] = False
     """A redact hook has failed, and nothing in the envelope can be trusted."""
-    attributes: tuple[str, ...] = ()
+    attributes: Final[tuple[str, ...]] = ()
     """The names in the context that are an exception's attributes, and not for the log."""
-    with_messages: tuple[str, ...] = ()
+    with_messages: Final[tuple[str, ...]] = ()
     """The extensions that hold messages by field name, where "password" is no secret."""
-    is_framework_error: bool = False
+    is_framework_error: Final[bool] = False
     """The error is a framework's own HTTP exception."""
-    stock_text: str | None = None
+    stock_text: Final[str | None] = None
     """The framework's default text for the status, which a custom `{detail}` may show."""
-    description: object = None
+    description: Final[object] = None
     """The exception or data behind a framework's error, or the exception that a rule matched.
 
     Only classification reads this, to find a validation library's faults.
     """
-    returned: bool = False
+    returned: Final[bool] = False
     """The envelope stands for a response that the application returned."""
-    redacted_by_plugin: bool = False
+    redacted_by_plugin: Final[bool] = False
     """A plugin's redact hook has changed the envelope, so a returned body must be rewritten."""
-    code: str | None = None
+    code: Final[str | None] = None
     """The error's code, kept for `log_levels` and `grpc.codes` even if the error is hidden."""
-    late: bool = False
+    late: Final[bool] = False
     """The error came after the response had started, and is reported as a crash."""
-    sent_to_trackers: bool = False
+    sent_to_trackers: Final[bool] = False
     """Sentry and OpenTelemetry have been told, ahead of the other `report` hooks."""
-    before_plugins: ErrorEnvelope | None = None
+    before_plugins: Final[ErrorEnvelope | None] = None
     """The envelope as last sealed. None unless a plugin's hook has had the envelope since."""
 
+    def _replace(self, **changes: Any) -> Notes:
+        twin = Notes(*_values_of_notes(self))
+        for name, value in changes.items():
+            setattr(twin, name, value)
+        return twin
 
+
+_values_of_notes = attrgetter(*Notes.__match_args__)
 NO_NOTES = Notes()
 MALFORMED = "malformed_body"
 UNEXPLAINED: tuple[str, dict[str, Any]] = (MALFORMED, {})
@@ -188,6 +202,20 @@ def set_notes(envelope: ErrorEnvelope, notes: Notes) -> ErrorEnvelope:
     return envelope
 
 
+def bare_envelope(status: int) -> ErrorEnvelope:
+    """Return `ErrorEnvelope(status)`, in half the time: Python looks up each keyword's default."""
+    if status.__class__ is not int or status not in TITLES:
+        status = checked_status(status)
+    bare = _new(ErrorEnvelope)
+    bare.status, bare.type, bare._notes = status, BLANK, NO_NOTES
+    bare._title = bare.detail = bare.code = bare.instance = bare.expose = bare.name = None
+    bare.request_id = bare.challenge = bare.exception = bare.stack = None
+    bare.unhandled, bare.omitted = False, 0
+    bare.extensions, bare.context = {}, {}
+    bare.violations, bare.members, bare.headers = [], [], Headers()
+    return bare
+
+
 def overwrite_fields(envelope: ErrorEnvelope, other: ErrorEnvelope) -> ErrorEnvelope:
     """Give the envelope the other's fields. The containers are shared, not copied."""
     for slot in ErrorEnvelope.__slots__:
@@ -197,13 +225,13 @@ def overwrite_fields(envelope: ErrorEnvelope, other: ErrorEnvelope) -> ErrorEnve
 
 def copy_of(envelope: ErrorEnvelope) -> ErrorEnvelope:
     """Copy an envelope at every depth. Spelt out, since a loop takes four times as long."""
-    twin = object.__new__(ErrorEnvelope)
+    twin = _new(ErrorEnvelope)
     twin.status, twin._title, twin.type = envelope.status, envelope._title, envelope.type
     twin.detail, twin.code, twin.instance = envelope.detail, envelope.code, envelope.instance
     twin.expose, twin.name, twin.omitted = envelope.expose, envelope.name, envelope.omitted
     twin.request_id, twin.unhandled = envelope.request_id, envelope.unhandled
     twin.exception, twin._notes = envelope.exception, envelope._notes
-    twin.headers = Headers(envelope.headers)
+    twin.headers = Headers(envelope.headers) if envelope.headers else Headers()
     twin.extensions = detached(envelope.extensions) if envelope.extensions else {}
     twin.context = detached(envelope.context) if envelope.context else {}
     twin.violations = copies_of(envelope.violations) if envelope.violations else []
@@ -228,7 +256,9 @@ def is_untouched(envelope: ErrorEnvelope, copy: ErrorEnvelope) -> bool:
         and envelope.name is copy.name
         and envelope.request_id is copy.request_id
         and envelope.omitted is copy.omitted
-        and (envelope.challenge, envelope.exception, envelope.stack) == (None, None, None)
+        and envelope.challenge is None
+        and envelope.exception is None
+        and envelope.stack is None
         and envelope.context == {}
         and envelope.members == []
         and (envelope.violations is copy.violations or envelope.violations == [] == copy.violations)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from errcore._logger import warn
 from errcore._safety.exceptions import attributes_of, has_own_text, message_of
@@ -61,7 +62,8 @@ class _TemplateDetail:
         return self._template if error is None else detail_under(error, BUILT_IN)
 
 
-class Declaration(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Declaration:
     """What a subclass declares, read once when it is defined. errcore's classes declare nothing."""
 
     name: str | None

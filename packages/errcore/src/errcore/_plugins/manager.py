@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import pluggy
 
@@ -25,7 +26,8 @@ HOOKS = (*GUARDED, "media_types", "compile_schema")
 _ADAPTERS = ("errcore.framework", "errcore.protocol")
 
 
-class Calls(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Calls:
     """For each hook, the functions to call in order."""
 
     pre_handler: Hooks
@@ -106,10 +108,10 @@ class Manager(pluggy.PluginManager):
         return name
 
     def calls(self) -> Calls:
-        calls = Calls(*map(self._functions, Calls._fields))
+        calls = Calls(*map(self._functions, Calls.__match_args__))
         if self.has_plugin("errcore.redact"):
             return calls
-        return calls._replace(redact=(*calls.redact, _seal_without_redaction))
+        return replace(calls, redact=(*calls.redact, _seal_without_redaction))
 
     def _functions(self, hook: str) -> Hooks:
         impls = self._impls(hook)

@@ -2,7 +2,14 @@
 
 from __future__ import annotations
 
-from errcore._model.envelope import BLANK, UNEXPLAINED, ErrorEnvelope, notes_of, set_notes
+from errcore._model.envelope import (
+    BLANK,
+    UNEXPLAINED,
+    ErrorEnvelope,
+    bare_envelope,
+    notes_of,
+    set_notes,
+)
 from errcore._model.errors import (
     HTTPError,
     borrowed_context,
@@ -24,12 +31,12 @@ from errcore._model.violations import first_violations
 from errcore._policy.policy import Policy, compiled
 from errcore._safety.exceptions import message_of
 
-_SPECIAL = (Unauthorized, ValidationFailed, InvalidResponse, MalformedBody, ReturnedError)
+_SPECIAL = {Unauthorized, ValidationFailed, InvalidResponse, MalformedBody, ReturnedError}
 
 
 def from_error(error: HTTPError, policy: Policy) -> ErrorEnvelope:
     declaration = declaration_of(error)
-    envelope = ErrorEnvelope(error.status)  # keyword arguments would double the cost
+    envelope = bare_envelope(error.status)
     envelope.detail = detail_under(error, compiled(policy).scrubber)
     envelope.code, envelope.instance, envelope.expose = error.code, error.instance, error.expose
     envelope.type, envelope.name = error.type or BLANK, declaration.name
@@ -46,7 +53,7 @@ def from_error(error: HTTPError, policy: Policy) -> ErrorEnvelope:
     if error.context:
         envelope.context = dict(error.context)
         set_notes(envelope, notes_of(envelope)._replace(attributes=borrowed_context(error)))
-    is_special = isinstance(error, _SPECIAL)
+    is_special = not _SPECIAL.isdisjoint(type(error).__mro__)  # faster than five `isinstance`
     if violations := unread_violations(error) if is_special else error.violations:
         limit = policy.validation.max_violations
         envelope.violations, envelope.omitted = first_violations(
