@@ -59,7 +59,7 @@ def as_headers(given: HeadersLike | None) -> Headers:
         if not isinstance(pair, _SEQUENCES) or len(pair) != 2:
             raise TypeError("headers must be a mapping, or a list of (name, value) pairs")
         name, value = pair
-        if isinstance(value, _SEQUENCES):
+        if type(value) is not str and isinstance(value, _SEQUENCES):
             headers.extend((name, item) for item in value)
         else:
             headers.append((name, value))

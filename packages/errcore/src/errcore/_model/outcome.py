@@ -11,7 +11,8 @@ since an error or a response may travel outwards. A copy learns nothing of its s
 from __future__ import annotations
 
 from collections.abc import MutableMapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from .envelope import ErrorEnvelope, ErrorResponse, notes_of
 from .request import RequestInfo, store_of
@@ -22,7 +23,8 @@ STORE = "errcore"
 """The store's key in an ASGI scope."""
 
 
-class Known(NamedTuple):
+@dataclass(slots=True)
+class Known:
     """A response that has been dealt with. It is recognised by its status and its body."""
 
     status: int
@@ -49,16 +51,16 @@ class Outcome:
     """An error is left to the framework, whose response errcore has not seen yet."""
     framework_exception: BaseException | None = None
     """The HTTP exception that the application's own handler got, for its text and headers."""
-    held_reports: list[Any] | None = None
-    """The reports that are due, while an adapter holds them back. Otherwise None."""
     crash_for_handler: ErrorResponse | None = None
     """errcore's answer to a crash that the application's own handler gets to answer."""
-    _answers: tuple[tuple[object, ErrorResponse], ...] = ()
 
     def __init__(self, store_id: int = 0, original: Outcome | None = None) -> None:
         self.store_id, self._original = store_id, original
         self.responses: list[Known] = [] if original is None else original.responses
         """Shared with all copies of the request, since a response is known by its content."""
+        self.held_reports: list[Any] | None = None
+        """The reports that are due, while an adapter holds them back. Otherwise None."""
+        self._answers: tuple[tuple[object, ErrorResponse], ...] = ()
 
     def answer_to(self, error: BaseException) -> ErrorResponse | None:
         for identity, answer in self._answers:
@@ -67,7 +69,7 @@ class Outcome:
         return None
 
     def note(self, error: BaseException, answer: ErrorResponse) -> None:
-        self.note_response(answer.status, answer.body, answer)
+        self.responses.append(Known(answer.status, answer.body, answer, self.store_id))
         if answer.envelope.unhandled and (holder := self.holder()) is not None:
             self.crash_for_handler = holder.crash_for_handler = answer
         outcome: Outcome | None = self
@@ -101,8 +103,9 @@ class Outcome:
 
 def outcome_in(store: MutableMapping[str, Any]) -> Outcome:
     outcome: Outcome | None = store.get(OUTCOME)
-    if outcome is None and (outer := store.get("asgi.scope", {}).get(STORE)) is not None:
-        outcome = outcome_in(outer)  # a2wsgi has made this environ of a scope
+    if outcome is None and "asgi.scope" in store:  # a2wsgi has made this environ of a scope
+        outer = store["asgi.scope"].get(STORE)
+        outcome = None if outer is None else outcome_in(outer)
     if outcome is None or outcome.store_id != id(store):
         outcome = store[OUTCOME] = Outcome(id(store), outcome)
     return outcome

@@ -67,11 +67,6 @@ def chosen_language_of(request: RequestInfo) -> str | None:
     return getattr(request, "language", None)
 
 
-def languages_of(request: RequestInfo) -> str:
-    """Return the language that the application has chosen, or else Accept-Language."""
-    return chosen_language_of(request) or request.header("accept-language") or ""
-
-
 def is_unrouted(request: RequestInfo) -> bool:
     return getattr(request, "is_unrouted", False)
 

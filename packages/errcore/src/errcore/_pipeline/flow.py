@@ -40,9 +40,12 @@ class Flow:
     def prepare(
         self, error: BaseException, request: RequestInfo, policy: Policy, is_preview: bool = False
     ) -> tuple[ErrorEnvelope, Context]:
-        """Run the stages before render. A preview has a policy of its own, and no real request."""
+        """Run the stages before render. A preview has a policy of its own, and no real request.
+
+        The caller has unwrapped a group of one, with `sole_leaf`.
+        """
         hooks = self._hooks
-        error = pre_handler.run(hooks.pre_handler, sole_leaf(error), request, policy)
+        error = pre_handler.run(hooks.pre_handler, error, request, policy)
         envelope = classify.run(hooks.classify, error, request, policy)
         if (notes := notes_of(envelope)).is_framework_error or notes.description is not None:
             envelope = with_library_faults(envelope, error, request, policy)
@@ -63,15 +66,15 @@ class Flow:
             return self.renderer.run_without_failing(envelope, self.policy), context
 
     def describe(self, error: BaseException, request: RequestInfo) -> tuple[ErrorEnvelope, Context]:
-        """Like `answer`, without render."""
+        """Like `answer`, without render. It also unwraps a group of one."""
         try:
-            return self.prepare(error, request, self.policy)
+            return self.prepare(sole_leaf(error), request, self.policy)
         except Exception as failure:
             return self._bare_500(failure, request), {}
 
     def preview(self, error: BaseException, request: RequestInfo, policy: Policy) -> ErrorResponse:
         """Return the response for documentation. Nothing is reported, and a failure is raised."""
-        envelope, _ = self.prepare(error, request, policy, is_preview=True)
+        envelope, _ = self.prepare(sole_leaf(error), request, policy, is_preview=True)
         return self.renderer.run(envelope, request, policy)
 
     def handle(self, error: BaseException, request: RequestInfo) -> ErrorResponse:

@@ -50,7 +50,7 @@ def seal(
         envelope.name = clean.identifier(envelope.name)
     if envelope.request_id is not sealed.request_id and envelope.request_id is not None:
         envelope.request_id = clean.identifier(envelope.request_id)
-    if (title := own_title(envelope)) is not own_title(sealed) and title is not None:
+    if (title := own_title(envelope)) is not None and title is not own_title(sealed):
         envelope.title = clean.text(title)
     if envelope.detail is not sealed.detail and envelope.detail is not None:
         envelope.detail = clean.text(envelope.detail)

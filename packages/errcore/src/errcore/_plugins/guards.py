@@ -113,9 +113,10 @@ class _Guard:
         return result
 
     def _call_plugin(self, arguments: tuple[Any, ...]) -> Any:
+        if (index := self._copy_index) is None:
+            return self._function(*self._pick_arguments(arguments))
         taken = [*self._pick_arguments(arguments)]
-        if self._copy_index is not None:
-            taken[self._copy_index] = copy_of(taken[self._copy_index])
+        taken[index] = copy_of(taken[index])
         return self._function(*taken)
 
     def _checkpoint(self, envelope: ErrorEnvelope) -> ErrorEnvelope:

@@ -34,8 +34,10 @@ def check_request_id(
     result is that header's name and value, which the adapter must set once. Otherwise the result is
     None.
     """
-    known = (each for each in outcome_of(request).responses if each.status == status)
-    ids = [own for each in known if each.answer and (own := each.answer.envelope.request_id)]
+    ids = []
+    for known in outcome_of(request).responses:  # a loop, since a comprehension is a call
+        if known.status == status and known.answer and known.answer.envelope.request_id:
+            ids.append(known.answer.envelope.request_id)
     if not ids:
         return None
     name = scope_of(pipeline, request).policy.request_id_header

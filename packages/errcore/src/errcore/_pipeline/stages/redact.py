@@ -11,7 +11,7 @@ from errcore._model.envelope import ErrorEnvelope, notes_of, overwrite_fields, s
 from errcore._model.errors import HTTPError
 from errcore._model.header_errors import repeated_detail
 from errcore._model.request import RequestInfo
-from errcore._pipeline.seal import reseal, seal
+from errcore._pipeline.seal import seal
 from errcore._plugins.hookspecs import hookimpl
 from errcore._plugins.reporters.safe_messages import safe_message
 from errcore._plugins.reporters.stacks import frames_of, stack_of
@@ -38,9 +38,10 @@ def run(
     for hook in hooks:
         hook(envelope, error, request, policy)
     context, envelope.context = envelope.context, {}
-    if notes_of(envelope).unredacted:
+    if (notes := notes_of(envelope)).unredacted:
         seal(overwrite_fields(envelope, status_only(envelope, policy)), policy)
-    reseal(envelope, policy)
+    elif notes.before_plugins is not None:
+        seal(envelope, policy, notes.before_plugins)
     return context
 
 
@@ -48,6 +49,7 @@ def run(
 def redact(
     envelope: ErrorEnvelope, error: BaseException, request: RequestInfo, policy: Policy
 ) -> None:
+    parts = compiled(policy)
     safe = _safe_fields(envelope, error, policy) if policy.safe_fields else None
     if envelope.code is not None and (policy.log_levels or not policy.include_code):
         set_notes(envelope, notes_of(envelope)._replace(code=envelope.code))
@@ -56,14 +58,14 @@ def redact(
     elif (
         envelope.unhandled
         or envelope.expose is False
-        or (envelope.status in compiled(policy).hidden and not _is_exposed(envelope, policy))
+        or (envelope.status in parts.hidden and not _is_exposed(envelope, policy))
     ):
         _hide(envelope, policy)
     if safe:
         envelope.extensions.update(safe)
     if envelope.headers and (detail := repeated_detail(error)):
         _redact_challenge(envelope, detail, policy)
-    cleaner = Cleaner(compiled(policy).scrubber, policy.debug)
+    cleaner = Cleaner(parts.scrubber, policy.debug)
     seal(envelope, policy, cleaner=cleaner)
     if cleaner.redacted_names and notes_of(envelope).with_messages and not policy.debug:
         warn_of_redacted(cleaner.redacted_names, policy)

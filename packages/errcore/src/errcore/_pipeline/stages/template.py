@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import quote
 
 from errcore._model.envelope import BLANK, ErrorEnvelope, notes_of, own_title, set_notes
-from errcore._model.request import RequestInfo, chosen_language_of, languages_of
+from errcore._model.request import RequestInfo, chosen_language_of
 from errcore._model.violations import Violation, dotted, origin_of, revised, sentence
 from errcore._pipeline.seal import reseal
 from errcore._plugins.hookspecs import hookimpl
@@ -52,17 +52,21 @@ def template(envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> N
     reseal(envelope, policy)
     if policy.messages or envelope.violations:
         messages = compiled(policy).messages
-        translator = messages.translator(languages_of(request) if messages.is_negotiated else "")
+        chosen, wanted = None, ""
+        if messages.is_negotiated:
+            chosen = chosen_language_of(request)
+            wanted = chosen or request.header("accept-language") or ""
+        translator = messages.translator(wanted)
         has_own_words = bool(envelope.detail or own_title(envelope))
         if translator.has_messages or envelope.violations:
             _apply_messages(envelope, messages, translator, policy)
         language = translator.language
         if language is None and envelope.violations:
             language = _language_of_violations(envelope)
-        if language is None and has_own_words and messages.is_negotiated:
-            language = chosen_language_of(request)  # the application's own text is in this language
+        if language is None and has_own_words:
+            language = chosen  # the application's own text is in this language
         _add_language_headers(envelope, messages, language or messages.own_language)
-    if (summary := notes_of(envelope).summary) and not envelope.detail:
+    if not envelope.detail and (summary := notes_of(envelope).summary):
         is_explained = compiled(policy).traits.explains_malformed_bodies
         envelope.detail = summary[1].get("reason") if is_explained else None
     if envelope.code is not None:

@@ -47,7 +47,7 @@ def render(
     if policy.dialect != "problem":
         return None
     if media_type in (JSON, _PLAIN_JSON):
-        return as_json(envelope, policy.validation.send_params)
+        return _written(envelope, policy.validation.send_params).encode()
     if media_type == _XML:
         members = shape(envelope, policy.validation.send_params)
         return write_xml("problem", members, namespace="urn:ietf:rfc:7807", item="i")

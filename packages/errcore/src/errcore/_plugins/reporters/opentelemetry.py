@@ -29,9 +29,9 @@ def report(
     error: BaseException, envelope: ErrorEnvelope, request: RequestInfo, policy: Policy
 ) -> None:
     trace = sys.modules.get(_API)
-    if trace is None or notes_of(envelope).sent_to_trackers:
+    if trace is None or not (span := trace.get_current_span()).is_recording():
         return
-    if not (span := trace.get_current_span()).is_recording():
+    if notes_of(envelope).sent_to_trackers:
         return
     if envelope.status >= 500 and needs_traceback(envelope, policy):
         name = public_name(type(error))
