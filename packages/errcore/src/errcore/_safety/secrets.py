@@ -11,9 +11,10 @@ from .secret_keys import REDACTED, Secrecy, secrecy_of, words_of
 from .secret_text import scrub
 
 # Nearly all messages lack either the punctuation or the words that a secret needs.
+# Each branch starts with one plain character, which lets `re` skip all others quickly.
 _PUNCTUATION = re.compile(
-    r"[=:_\-('/JAGbBtTkK](?:(?<=[=:_('/-])|(?<=eyJ)|(?<=A)[KSI]|(?<=SG)\."
-    r"|(?<=[bB])(?i:earer|asic|y )|(?<=[tT])(?i:oken)|(?<=[kK])(?i:ey ))"
+    r"=|:|_|-|\(|'|/|J(?<=eyJ)|A[KSI]|G(?<=SG)\.|b(?i:earer|asic|y )|B(?i:earer|asic|y )"
+    r"|t(?i:oken)|T(?i:oken)|k(?i:ey )|K(?i:ey )"
 )
 _WORDS = re.compile(
     r"p(?:ass|wd|ypi-|at[_-])|s(?:ecret|ession|g\.|k[_-]|ig|ervices/)|token|key|auth|jwt|@|hook"
@@ -49,14 +50,10 @@ class Scrubber:
     def secrecy(self, key: str) -> Secrecy:
         return self._secrecy(key[-limits.NAME :])
 
-    def text(self, text: str, limit: int = limits.TEXT) -> str:
+    def text(self, text: str, limit: int = limits.TEXT, keeps_sql: bool = False) -> str:
         """Return the text without secrets, within the limit, and encodable as UTF-8 and XML."""
-        if "[SQL: " in text:
+        if "[SQL: " in text and not keeps_sql:
             text = _STATEMENT.sub(REDACTED, text[: limit + _LOOKAHEAD + 1])
-        return self.log_text(text, limit)
-
-    def log_text(self, text: str, limit: int = limits.TEXT) -> str:
-        """Like `text`, but a statement of SQL stays, without its parameters."""
         if len(text) > limit:
             head = text[: limit + _LOOKAHEAD]
             seen = self.log_text(head, 2 * len(head))
@@ -66,6 +63,10 @@ class Scrubber:
         if self._patterns or (_PUNCTUATION.search(text) and self._may_hold_a_secret(text)):
             text = limits.cut(self._scrub(text), limit)
         return text if text.isprintable() else printable(text)
+
+    def log_text(self, text: str, limit: int = limits.TEXT) -> str:
+        """Like `text`, but a statement of SQL stays, without its parameters."""
+        return self.text(text, limit, keeps_sql=True)
 
     def _may_hold_a_secret(self, text: str) -> bool:
         return self._has_own_keys or _WORDS.search(text.lower()) is not None
