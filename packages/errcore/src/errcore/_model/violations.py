@@ -86,13 +86,17 @@ class Violation:
     ) -> None:
         if kind not in KINDS:
             raise ValueError(f"kind must be one of {', '.join(KINDS)}; not {kind!r}")
-        fields = self.__dict__  # it is frozen
-        fields["path"] = (path,) if isinstance(path, str) else tuple(path)
-        fields["kind"] = kind
-        fields["detail"] = stock_detail(kind, params or {}) if detail is None else detail
-        fields["location"] = location if location in LOCATIONS else checked_location(location)
-        fields["params"] = dict(params) if params else {}
-        fields["code"] = code
+        fields = {
+            **self.__dict__,
+            "path": (path,) if isinstance(path, str) else tuple(path),
+            "kind": kind,
+            "detail": stock_detail(kind, params or {}) if detail is None else detail,
+            "location": location if location in LOCATIONS else checked_location(location),
+            "params": dict(params) if params else {},
+            "code": code,
+        }
+        # It is frozen. A dict of its own is faster to read than the one that Python gave it.
+        object.__setattr__(self, "__dict__", fields)
 
     def __hash__(self) -> int:
         return hash((self.path, self.kind, self.location))
@@ -163,8 +167,7 @@ def as_data(violation: Violation) -> dict[str, Any]:
 
 def revised(violation: Violation, **changes: Any) -> Violation:
     """Like `dataclasses.replace`, for changes that need no checking."""
-    twin = object.__new__(Violation)
-    twin.__dict__.update(violation.__dict__, **changes)
+    twin = _with_fields(violation.__dict__ | changes)
     # The origin must not bring back a replaced text or path.
     if (origin := violation._origin) is not None:
         if twin.detail != violation.detail:
@@ -181,10 +184,16 @@ def copies_of(violations: Iterable[Violation]) -> list[Violation]:
     """Copy violations together with their params, which a plugin can edit in place."""
     copies = []
     for violation in violations:
-        copies.append(copy := object.__new__(Violation))
-        params = detached(violation.params) if violation.params else {}
-        copy.__dict__.update(violation.__dict__, params=params)
+        fields = violation.__dict__.copy()
+        fields["params"] = detached(violation.params) if violation.params else {}
+        copies.append(_with_fields(fields))
     return copies
+
+
+def _with_fields(fields: dict[str, Any]) -> Violation:
+    violation = object.__new__(Violation)
+    object.__setattr__(violation, "__dict__", fields)  # it is frozen
+    return violation
 
 
 def first_violations(

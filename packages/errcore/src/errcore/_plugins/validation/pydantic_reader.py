@@ -29,6 +29,7 @@ from .validator_messages import is_validators_own_message
 
 _BAD_EMAIL = "value is not a valid email address"
 _TEMPORAL = ("date", "time", "date-time", "duration")  # each may be given as a number
+_NUMBER = (int, float)
 _ENUM_MEMBER = re.compile(r"<[\w.]+: ((?:'[^']*'|[^>])*)>")
 
 
@@ -116,12 +117,14 @@ def _violation(
 
 def _facts(context: Mapping[str, Any], stock_message: str) -> dict[str, Any]:
     """Keep what the message says anyway, and numbers that do not come from the input."""
-    return {
-        key: value if isinstance(value, int | float) else message_of(value)
-        for key, value in context.items()
-        if (isinstance(value, int | float) and key not in FROM_THE_INPUT)
-        or (key != "tag" and message_of(value) in stock_message)
-    }
+    facts = {}
+    for key, value in context.items():
+        is_number = isinstance(value, _NUMBER)
+        if (is_number and key not in FROM_THE_INPUT) or (
+            key != "tag" and message_of(value) in stock_message
+        ):
+            facts[key] = value if is_number else message_of(value)
+    return facts
 
 
 def _mask_input(name: str, message: str, context: Mapping[str, Any]) -> str:
@@ -154,7 +157,7 @@ def _meaning(name: str, context: Mapping[str, Any], value: object) -> tuple[str,
     if params.get("unit") == "items" and isinstance(value, str | Mapping):
         params["unit"] = length_unit(value)
     if kind == "format" and "rule" not in params:
-        is_a_number = isinstance(value, int | float)
+        is_a_number = isinstance(value, _NUMBER)
         if params["format"] in _TEMPORAL:
             if is_a_number or "timestamp" in str(context.get("error")):
                 return "invalid", {"rule": "out_of_range"}
