@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import re
-from contextlib import suppress
 from http.client import responses as _PHRASES
 from typing import Any
 
@@ -46,7 +45,8 @@ def classify(
         return adapter.http_envelope(status, None, error.headers)
     sent = _document_of(error)  # a subclass may withhold or replace any of its attributes
     envelope = adapter.http_envelope(status, sent.pop("description", None), error.headers)
-    envelope.title = _custom_title(sent.pop("title", None), status)
+    if (title := sent.pop("title", None)) != falcon.code_to_http_status(status):
+        envelope.title = _custom_title(title, status)
     if sent.get("code") is not None:
         envelope.code = str(sent.pop("code"))
     if error.link is not None and sent.get("link") == error.link:
@@ -59,10 +59,11 @@ def classify(
 
 def _document_of(error: falcon.HTTPError) -> dict[str, Any]:
     """Return the members that Falcon would send, to which a subclass may add."""
-    with suppress(Exception):  # the error is still the answer
+    try:
         is_own_json = type(error).to_json is not falcon.HTTPError.to_json
         return dict(json.loads(error.to_json()) if is_own_json else error.to_dict())
-    return dict(falcon.HTTPError.to_dict(error))
+    except Exception:  # the error is still the answer
+        return dict(falcon.HTTPError.to_dict(error))
 
 
 def _own_members(error: falcon.HTTPError) -> dict[str, Any]:

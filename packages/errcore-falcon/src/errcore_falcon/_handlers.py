@@ -33,7 +33,8 @@ class Handlers:
     def _on_error(
         self, req: falcon.Request, resp: falcon.Response, error: BaseException, params: object
     ) -> Any:
-        if self._leaves_to_falcon(req, error):
+        request = Request(req)
+        if self._leaves_to_falcon(request, error):
             handler, error = self._handler_without_errcore(req, error)
             pending = handler(req, resp, error, params)
             return self._note_response(req, resp) if pending is None else pending
@@ -41,9 +42,11 @@ class Handlers:
             error = adapter.sole_leaf(error)
             if isinstance(error, falcon.HTTPStatus):
                 raise error
-        if isinstance(error, falcon.HTTPError) and self._is_left_alone(req, error):
+            if isinstance(error, falcon.HTTPError) and self._leaves_to_falcon(request, error):
+                raise error
+        if isinstance(error, falcon.HTTPError) and self._is_no_failure(request, error):
             raise error  # Falcon composes the response, and calls `serialize`
-        return respond(self._pipeline, req, resp, error)
+        return respond(self._pipeline, request, resp, error)
 
     async def _on_error_async(
         self,
@@ -57,10 +60,10 @@ class Handlers:
             if (pending := self._on_error(req, resp, error, params)) is not None:
                 await pending
                 self._note_response(req, resp)
-        elif self._leaves_to_falcon(req, error):
+        elif self._leaves_to_falcon(Request(req), error):
             handler, error = self._handler_without_errcore(req, error)
             await handler(req, resp, error, params, **_websocket_argument(handler, ws))
-        elif isinstance(error, falcon.HTTPError) and self._is_left_alone(req, error):
+        elif isinstance(error, falcon.HTTPError) and self._is_no_failure(Request(req), error):
             raise error
         elif ws is None or ws.closed:
             adapter.report_late(self._pipeline, error, Request(req))
@@ -93,11 +96,12 @@ class Handlers:
         self, req: falcon.Request, resp: falcon.Response, error: falcon.HTTPError
     ) -> None:
         """Falcon comes straight here with an HTTPError that another error handler raised."""
-        if self._is_left_alone(req, error):
+        request = Request(req)
+        if self._leaves_to_falcon(request, error) or self._is_no_failure(request, error):
             self._stock_serializer(req, resp, error)
             self._note_response(req, resp)
         else:
-            respond(self._pipeline, req, resp, error)
+            respond(self._pipeline, request, resp, error)
 
     def guarded(self, handler: Callable[..., Any]) -> Callable[..., Any]:
         """Answer what the application's own handler raises, which Falcon passes to the server."""
@@ -142,7 +146,7 @@ class Handlers:
 
     def _note_error(self, req: falcon.Request, error: BaseException) -> None:
         """Tell `handle_returned` which error the application's handler is about to answer."""
-        self._leaves_to_falcon(req, error)
+        self._leaves_to_falcon(Request(req), error)
 
     def _note_response(self, req: falcon.Request, resp: falcon.Response | None) -> None:
         """Tell `handle_returned` what a handler has made of the error from `_note_error`."""
@@ -150,18 +154,17 @@ class Handlers:
             status = falcon.http_status_to_code(resp.status)
             self._coverage.note_framework_response(Request(req), status, body_so_far(resp))
 
-    def _leaves_to_falcon(self, req: falcon.Request, error: BaseException) -> bool:
-        coverage, request = self._coverage, Request(req)
+    def _leaves_to_falcon(self, request: Request, error: BaseException) -> bool:
+        coverage = self._coverage
         if coverage.policy_for(request) is None:
             return True
         return isinstance(error, falcon.HTTPError) and coverage.leaves_to_framework(request, error)
 
-    def _is_left_alone(self, req: falcon.Request, error: falcon.HTTPError) -> bool:
-        policy = self._coverage.policy_for(Request(req))
-        if policy is None or self._leaves_to_falcon(req, error):
-            return True
-        if isinstance(error, falcon.HTTPRouteNotFound) and not policy.handle_404:
-            mark_unrouted(Request(req).store)
+    def _is_no_failure(self, request: Request, error: falcon.HTTPError) -> bool:
+        """Say whether it has no error's status, or is an unknown route that the policy ignores."""
+        policy = self._coverage.policy_for(request)
+        if policy and not policy.handle_404 and isinstance(error, falcon.HTTPRouteNotFound):
+            mark_unrouted(request.store)
             return True
         return not 400 <= falcon.http_status_to_code(error.status) < 600
 

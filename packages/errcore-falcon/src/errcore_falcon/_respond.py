@@ -66,10 +66,9 @@ class Request(adapter.NativeRequest):
 
 
 def respond(
-    pipeline: errcore.Pipeline, req: falcon.Request, resp: falcon.Response, error: BaseException
+    pipeline: errcore.Pipeline, request: Request, resp: falcon.Response, error: BaseException
 ) -> None:
-    request, earlier = Request(req), resp.headers
-    if earlier:
+    if earlier := resp.headers:
         adapter.note_request_id(pipeline, request, earlier)
     answer = pipeline.handle(error, request)
     headers = answer.headers
@@ -81,7 +80,7 @@ def respond(
     write(resp, answer, headers)
     set_answer_headers(resp, answer.headers)
     resp.status = _status_line(error, answer.status)
-    set_traced_status(req, answer.status)
+    set_traced_status(request.native, answer.status)
 
 
 def write(
@@ -108,9 +107,11 @@ def body_so_far(resp: falcon.Response) -> bytes | None:
 
 def _status_line(error: BaseException, status: int) -> str | int:
     """Keep the status of Falcon's own error as it was given, with any custom reason."""
-    line: str | int = falcon.code_to_http_status(status)
+    line: str | int
     if isinstance(error, falcon.HTTPError) and falcon.http_status_to_code(error.status) == status:
         line = error.status
+    else:
+        line = falcon.code_to_http_status(status)
     return line
 
 

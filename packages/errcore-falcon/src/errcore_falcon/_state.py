@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import MutableMapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 import falcon
@@ -25,8 +24,10 @@ def is_marked_unrouted(store: MutableMapping[str, Any]) -> bool:
 
 
 def set_answer_headers(resp: falcon.Response, headers: Sequence[tuple[str, str]]) -> None:
-    with suppress(AttributeError):  # an application may choose a dict as its context
+    try:
         setattr(resp.context, _ANSWER_HEADERS, headers)
+    except AttributeError:  # an application may choose a dict as its context
+        return
 
 
 def answer_headers(resp: falcon.Response) -> Sequence[tuple[str, str]]:

@@ -41,10 +41,9 @@ def classify(
     envelope = adapter.http_envelope(status, _custom_description(error), headers)
     if _writes_its_own_body(error):
         envelope = _with_own_body(envelope, error, request, policy)
-    data = getattr(error, "data", None)
-    return (
-        _with_abort_data(envelope, error, data, policy) if isinstance(data, Mapping) else envelope
-    )
+    if (data := getattr(error, "data", None)) is not None and isinstance(data, Mapping):
+        return _with_abort_data(envelope, error, data, policy)
+    return envelope
 
 
 def _writes_its_own_body(error: HTTPException) -> bool:

@@ -39,7 +39,7 @@ class Outer:
         if exchange is None or exchange.outermost_layer is self or not _is_mounted(scope, exchange):
             exchange = scope[EXCHANGE] = Exchange()
             exchange.outermost_layer, exchange.crash_reaches_server = self, installation.reraise
-        sender = Sender(installation, exchange, scope, send, is_outer=True)
+        sender = Sender(installation, exchange, scope, send, True)  # a keyword would be slower
         exchange.sender = exchange.sender or sender
         pipeline = self._pipeline
         if self._has_scopes:

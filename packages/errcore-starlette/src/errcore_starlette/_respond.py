@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from starlette.applications import Starlette
 from starlette.datastructures import Headers
@@ -29,7 +29,12 @@ from ._state import exchange_of
 class Request(adapter.ASGIRequest):
     def __init__(self, scope: Scope, native: HTTPConnection | None = None) -> None:
         self.scope = scope
-        self.native = connection(scope) if native is None else native
+        if native is not None:
+            self.native = native
+
+    @cached_property
+    def native(self) -> HTTPConnection:
+        return connection(self.scope)
 
     @property
     def is_unrouted(self) -> bool:

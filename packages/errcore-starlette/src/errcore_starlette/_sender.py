@@ -20,22 +20,20 @@ from ._state import Exchange
 class Sender(adapter.ASGISender):
     """Each of the two layers has a sender. Only the outer layer's sender replaces a response."""
 
-    _has_refused_body = False
-
     def __init__(
         self,
         installation: Installation,
         exchange: Exchange,
         scope: Scope,
         send: Send,
-        *,
         is_outer: bool,
     ) -> None:
-        super().__init__(
-            installation.coverage, scope, send, routed_request, answers_returned=is_outer
+        adapter.ASGISender.__init__(  # faster than `super()`
+            self, installation.coverage, scope, send, routed_request, answers_returned=is_outer
         )
         self.installation, self.exchange, self.scope = installation, exchange, scope
         self._is_outer = is_outer
+        self._has_refused_body = False
 
     def send(self, message: Message) -> Coroutine[Any, Any, None]:
         """Return the coroutine that sends the message. An `async def` would slow every response."""

@@ -48,12 +48,7 @@ class ASGISender:
     _start: Message | None = None
     _events: EventStream | None = None
     _is_streaming = False
-    _is_replaced = False
-    _holds_reports = False
-    _awaits_report = False
     _waits_for_client = False
-    _timer: TimerHandle | None = None
-    _held: _Held | None = None
     _releasing: Awaitable[None] | None = None
 
     def __init__(
@@ -74,6 +69,10 @@ class ASGISender:
         self._scope = scope
         self._send = send
         self._describe = describe
+        # Every request reads these, and Python is much slower to find a default on the class.
+        self._is_replaced = self._holds_reports = self._awaits_report = False
+        self._timer: TimerHandle | None = None
+        self._held: _Held | None = None
         store_in(scope)  # now, since middleware may copy the scope
         if last is not None:
             for message in (start or last, last):
