@@ -17,6 +17,7 @@ django_site.build([])
 class Fruit(models.Model):
     name = models.CharField(max_length=5)
     key = models.UUIDField(null=True)
+    picked = models.DateField(null=True)
 
     class Meta:
         app_label = "refusals"
@@ -64,6 +65,10 @@ def strawberry_relay():
         def shell(self, id: relay.GlobalID, info: strawberry.Info) -> int | None:
             return id.resolve_node_sync(info, ensure_type=int)
 
+        @strawberry.field
+        def label(self) -> str:
+            return str(relay.GlobalID("Nut", {"owner": PRIVATE}))
+
     return strawberry.Schema(Query)
 
 
@@ -86,7 +91,11 @@ def strawberry_with_django():
     import strawberry_django
     from strawberry_django.relay import DjangoCursorConnection
 
-    @strawberry_django.type(Fruit, pagination=True)
+    @strawberry_django.filter_type(Fruit, lookups=True)
+    class Wanted:
+        picked: strawberry.auto
+
+    @strawberry_django.type(Fruit, pagination=True, filters=Wanted)
     class Plain:
         name: str
 
@@ -132,10 +141,23 @@ def graphene_with_django():
             model, fields, filter_fields = Fruit, ("name",), ("key", "id")
             interfaces, registry = (graphene.relay.Node,), Registry()
 
+    class Broken(graphene.ObjectType):
+        class Meta:
+            interfaces = (graphene.relay.Node,)
+
+        @classmethod
+        def get_node(cls, id): ...
+
+    def a_set(root, info, **arguments):
+        return {1}
+
     class Query(graphene.ObjectType):
         node = graphene.relay.Node.Field()
         fruit = graphene.relay.Node.Field(Linked)
         linked = DjangoFilterConnectionField(Linked)
+        unpaged = graphene_django.DjangoConnectionField(Linked, resolver=lambda root, info: [])
+        unordered = graphene.relay.ConnectionField(Linked._meta.connection, resolver=a_set)
+        broken = graphene.relay.Node.Field(Broken)
 
     return graphene.Schema(Query)
 
@@ -156,13 +178,18 @@ BAD_CURSORS = [
     f'{name}: "{text}"' for name in ("after", "before") for text in ("?", encoded("a:b"))
 ]
 REFUSED = {
-    strawberry_relay: [*BAD_IDS, *(page("nuts", each) for each in BAD_PAGES + BAD_CURSORS)],
+    strawberry_relay: [
+        *BAD_IDS,
+        node(encoded("Node:1")),
+        *(page("nuts", each) for each in BAD_PAGES + BAD_CURSORS),
+    ],
     strawberry_with_django: [
         *BAD_IDS,
         *(node(encoded(f"Linked:{key}")) for key in ("99", "abc")),
         *(page("linked", each) for each in BAD_PAGES + BAD_CURSORS),
         *(f'{{ fruit(pk: "{key}") {{ name }} }}' for key in ("99", "abc")),
         "{ fruits(pagination: {offset: -1}) { name } }",
+        "{ fruits(filters: {picked: {year: {exact: 99999}}}) { name } }",
         'mutation { plant(data: {name: "far too long"}) { name } }',
     ],
     strawberry_federation: [
@@ -173,6 +200,8 @@ REFUSED = {
     graphene_with_django: [
         *BAD_IDS,
         node(encoded("Linked:abc")),
+        node(encoded("String:1")),
+        page("linked", 'offset: 1, after: "zz"'),
         node(encoded("Query:1"), "fruit"),
         *(page("linked", each) for each in (*BAD_PAGES, 'offset: 1, before: "a"', 'id: "?"')),
     ],
@@ -180,6 +209,15 @@ REFUSED = {
 UNREADABLE_ROWS = {
     strawberry_with_django: ["{ fruits { name } }", '{ fruit(pk: "2") { name } }'],
     graphene_with_django: [page("linked", "first: 2"), node(encoded("Linked:2"))],
+}
+
+BUGS = {
+    strawberry_relay: ["{ label }"],
+    graphene_with_django: [
+        page("unpaged", "first: 1"),
+        page("unordered", "first: 1"),
+        node(encoded("Broken:1"), "broken"),
+    ],
 }
 
 
@@ -215,8 +253,8 @@ def test_a_refusal_is_left_alone(build, query):
     assert stock["errors"] and with_errcore(build, query) == (stock, [])
 
 
-@pytest.mark.parametrize(("build", "query"), cases(UNREADABLE_ROWS))
-def test_the_same_class_about_the_servers_own_data_is_a_crash(build, query):
+@pytest.mark.parametrize(("build", "query"), cases(UNREADABLE_ROWS) + cases(BUGS))
+def test_the_servers_own_fault_in_the_same_place_is_a_crash(build, query):
     document, reports = with_errcore(build, query)
     assert (document["errors"][0]["message"], reports) == ("Internal Server Error", [500])
 

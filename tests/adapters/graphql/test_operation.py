@@ -1,6 +1,7 @@
 """Each library's schema, beside the same one without errcore, with no server."""
 
 import asyncio
+import itertools
 import json
 import logging
 import subprocess
@@ -365,3 +366,67 @@ def test_a_subscription_of_graphenes(installed, reports, caplog, where):
             return {"errors": [error.formatted]}
 
     assert_is_hidden(asyncio.run(run()), reports, caplog)
+
+
+def formatted(sdl, query, root, plugins=()):
+    errors = graphql.graphql_sync(graphql.build_schema(sdl), query, root).errors
+    return errcore_graphql.Formatter(plugins=plugins).format(errors)
+
+
+def failing_in(module):
+    scope = {"__name__": module}
+    exec(f"def resolve(info): raise RuntimeError('{module} is down')", scope)
+    return scope["resolve"]
+
+
+@pytest.mark.parametrize("values", [(None, None), (failing_in("users"), failing_in("orders"))])
+def test_fields_of_one_name_in_two_types_are_two_reports(values, caplog):
+    sdl = "type Query { a: User  b: Order } type User { id: Int! } type Order { id: Int! }"
+    formatted(sdl, "{ a { id } b { id } }", {"a": {"id": values[0]}, "b": {"id": values[1]}})
+    assert len(errors_in(caplog)) == 2
+
+
+@pytest.mark.parametrize("order", [["full", "gone"], ["gone", "full"]])
+def test_an_items_answer_does_not_depend_on_its_order(order):
+    @errcore.hookimpl
+    def classify(error):
+        return errcore.ErrorEnvelope(507) if str(error) == "full" else None
+
+    def fail(text):
+        raise OSError(text)
+
+    items = [{"size": lambda info, text=text: fail(text)} for text in order]
+    sdl = "type Query { items: [Item] } type Item { size: Int }"
+    errors = formatted(sdl, "{ items { size } }", {"items": items}, [classify])
+    statuses = dict(zip(order, (error["extensions"]["status"] for error in errors), strict=True))
+    assert statuses == {"full": 507, "gone": 500}
+
+
+def test_an_exception_whose_text_changes_is_hidden(library, installed, reports):
+    numbers = itertools.count()
+    changing = type("Changing", (Exception,), {"__str__": lambda _: f"{PRIVATE} {next(numbers)}"})
+    with schemas.raising(changing=changing()):
+        document = execute(installed(target_of(library)), '{ act(how: "changing") }')
+    assert PRIVATE not in str(document) and len(reports) == 1
+
+
+@pytest.mark.skipif("graphene" not in LIBRARIES, reason="needs Graphene")
+def test_graphene_djangos_view_may_be_imported_later_and_be_awaited():
+    script = """
+import asyncio, django.conf, errcore_graphql
+django.conf.settings.configure()
+django.setup()
+from support.graphql_schemas import target_of
+errcore_graphql.install(schema := target_of("graphene"))
+from django.test import RequestFactory
+from graphene_django.views import GraphQLView
+class Awaiting(GraphQLView):
+    def execute_graphql_request(self, *arguments):
+        return asyncio.run(super().execute_graphql_request(*arguments))
+query = {"query": '{ well: later(how: "well") later(how: "crash") }'}
+print(Awaiting.as_view(schema=schema)(RequestFactory().post("/", query)).content.decode())
+"""
+    output = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT / "tests")
+    document = json.loads(output)
+    assert document["data"]["well"] == "well"
+    assert document["errors"][0]["message"] == "Internal Server Error"

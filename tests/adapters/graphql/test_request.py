@@ -397,3 +397,47 @@ def test_a_batch(serve, library, caplog):
     crash, well, declared = serve(app)("/graphql", sent).json
     assert (crash["errors"][0]["message"], well["data"]) == (HIDDEN[0], {"act": "well"})
     assert declared["errors"][0]["extensions"]["balance"] == 30 and logged(caplog) == ["errcore"]
+
+
+needs_ariadne = pytest.mark.skipif("ariadne" not in LIBRARIES, reason="needs Ariadne")
+
+
+def fail(*arguments):
+    raise TypeError(f"{PRIVATE} refused password={SECRET}")
+
+
+@needs_ariadne
+def test_a_context_function_that_fails_before_ariadnes_events(serve, caplog):
+    options = ariadnes_options("older events") | {"context_value": fail}
+    client = serve(ariadne_in_fastapi(installing(), {}, **options))
+    text = streamed(client, ACCEPT["events"], 'subscription { ticks(how: "", where: "") }')
+    assert_has_one_answer(text, "crash", caplog)
+
+
+@needs_ariadne
+def test_a_crash_in_ariadnes_on_connect_is_reported(serve, caplog):
+    from ariadne.asgi.handlers import GraphQLWSHandler
+
+    handler = GraphQLWSHandler(on_connect=fail)
+    client = serve(ariadne_in_fastapi(installing(), {}, websocket_handler=handler))
+    url = f"ws://127.0.0.1:{client.port}/graphql"
+    with websockets.sync.client.connect(url, subprotocols=["graphql-ws"], proxy=None) as socket:
+        socket.send(json.dumps({"type": "connection_init"}))
+        assert "connection_error" in socket.recv(PATIENCE)
+    assert logged(caplog) == ["errcore"] and SECRET not in caplog.text
+
+
+@needs_ariadne
+def test_a_handler_of_ariadnes_can_use_its_logger(serve, caplog):
+    from ariadne.asgi.handlers import GraphQLHTTPHandler
+
+    class Logging(GraphQLHTTPHandler):
+        async def graphql_http_server(self, request):
+            self.logger.warning("A query")
+            self.logger.error("Query %d", 1)
+            return await super().graphql_http_server(request)
+
+    options = {"http_handler": Logging(), "logger": logging.getLogger("shop")}
+    client = serve(ariadne_in_fastapi(installing(), {}, **options))
+    assert client("/graphql", {"query": "{ __typename }"}).status == 200
+    assert [r.getMessage() for r in caplog.records if r.name == "shop"] == ["A query", "Query 1"]

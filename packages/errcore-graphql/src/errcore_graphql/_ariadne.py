@@ -14,7 +14,7 @@ from graphql import GraphQLError
 
 from errcore import adapter
 
-from ._operation import Operation
+from ._operation import Operation, as_graphql_errors
 from ._sentry import is_answered
 
 _request: ContextVar[object] = ContextVar("errcore_graphql.request", default=None)
@@ -33,17 +33,31 @@ class _Errors(threading.local):
         is_named = not logger or isinstance(logger, str)
         self._logger = logging.getLogger(logger or "ariadne") if is_named else logger
         self._embedded, self._formatter = embedded, formatter
-        self._waiting: list[Exception] = []
+        self._waiting: list[GraphQLError] = []
         self.extensions: dict[str, Any] = {}
         """The extensions of the last error that was answered, keyed by its message."""
+        self.last_bare: GraphQLError | None = None
+        """The answer to the last exception that was logged, if it was no `GraphQLError`."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._logger, name)  # a handler's subclass may log anything here
 
     def begin(self) -> Operation:
         return Operation(self._embedded, _request.get(), self._logger)
 
-    def error(self, error: Exception, **options: Any) -> None:
-        self._waiting.append(error)
-        if getattr(error, "path", None) is None:  # the formatter may never be called
-            self._answer_waiting()
+    def error(self, error: object, *arguments: Any, **options: Any) -> None:
+        self.last_bare = None
+        if isinstance(error, GraphQLError):
+            self._waiting.append(error)
+            if error.path is None:  # the formatter may never be called
+                self._answer_waiting()
+            return
+        if isinstance(error, Exception) and not _is_ariadnes(error):  # as from `on_connect`
+            self.begin().answer(wrapped := as_graphql_errors([error]))
+            if is_answered(wrapped[0]):
+                self.last_bare = GraphQLError(wrapped[0].message, extensions=wrapped[0].extensions)
+                return
+        self._logger.error(error, *arguments, **options)
 
     def format(self, error: GraphQLError, debug: bool) -> Any:
         self._answer_waiting()
@@ -54,10 +68,15 @@ class _Errors(threading.local):
     def _answer_waiting(self) -> None:
         if errors := self._waiting:
             self._waiting = []
-            self.begin().answer(error for error in errors if isinstance(error, GraphQLError))
+            self.begin().answer(errors)
             for error in errors:
                 if not is_answered(error):
                     self._logger.error(error, exc_info=error)
+
+
+def _is_ariadnes(error: Exception) -> bool:
+    """Ariadne's own classes, such as `HttpError`, are meant for the client."""
+    return any(cls.__module__.startswith("ariadne.") for cls in type(error).__mro__)
 
 
 def _take_errors(handler: Any, embedded: adapter.Embedded) -> _Errors:
@@ -92,6 +111,11 @@ def attach_to_asgi(app: Any, embedded: adapter.Embedded) -> None:
         for name in ("generate_events", "sse_subscribe_to_graphql"):
             if hasattr(owner, name):
                 setattr(owner, name, _answering_events(getattr(owner, name), errors))
+    if refuse := getattr(http, "sse_generate_error_response", None):
+        # The handler has just logged the exception, and would now send its text.
+        http.sse_generate_error_response = lambda given: refuse(
+            [errors.last_bare] if errors.last_bare else given
+        )
 
 
 def _noting_request(get_context: Callable[..., Any]) -> Callable[..., Any]:

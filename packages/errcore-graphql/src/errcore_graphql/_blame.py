@@ -26,7 +26,7 @@ _WRONG_RESULT = re.compile(
 )
 # What Django raises when a bridge gives it a client's key, filter, page or input.
 _DJANGO_REFUSALS = {"ValueError", "ValidationError", "PermissionDenied", "ObjectDoesNotExist"}
-_DJANGO_REFUSALS |= {"MultipleObjectsReturned"}
+_DJANGO_REFUSALS |= {"MultipleObjectsReturned", "Http404"}
 _DJANGO_ROWS = (
     "django.db.backends.",
     "django.db.models.sql.compiler",
@@ -74,7 +74,9 @@ def _is_wrapped(original: BaseException, error: GraphQLError) -> bool:
     """Say whether `error` only wraps `original`, and has no message of the application's own."""
     if error.original_error is not original:
         return False
-    return error.message in (str(original), str(getattr(original, "message", original)))
+    text = str(original)
+    is_unsteady = text != str(original)  # then the texts prove nothing
+    return is_unsteady or error.message in (text, str(getattr(original, "message", text)))
 
 
 def _is_wrong_result(error: GraphQLError) -> bool:
@@ -87,15 +89,20 @@ def _is_wrong_result(error: GraphQLError) -> bool:
 
 
 def _is_refusal(error: BaseException) -> bool:
+    if type(error) is TypeError and _NO_ENTITY.fullmatch(str(error)):  # returned, and not raised
+        return True
     calls = adapter.calls_in(error)
     while calls and calls[-1].module.partition(".")[0] in sys.stdlib_module_names:
         calls.pop()
-    if calls and calls[-1].function in REFUSING.get(calls[-1].module, ()):
-        return True
+    if not calls:
+        return False
+    last = calls[-1]
+    if (pattern := REFUSING.get(last.module, {}).get(last.function)) is not None:
+        return last.raises or re.match(pattern, f"{type(error).__name__}: {error}") is not None
     if type(error).__name__ == "GlobalIDValueError":
-        return True
-    if type(error) is TypeError and _NO_ENTITY.fullmatch(str(error)):  # returned, and not raised
-        return True
+        return last.function != "__post_init__"  # there, the application has made a bad id
+    if (last.module, last.function) == ("strawberry.relay.types", "resolve_nodes"):
+        return bool(last.variables["cls"].__module__ == last.module)  # the id names `Node` itself
     while calls and calls[-1].module.partition(".")[0] in ("django", "django_filters"):
         if calls.pop().module.startswith(_DJANGO_ROWS):
             return False  # the error is about the server's own data

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import AsyncGenerator, AsyncIterator
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable
 from contextlib import aclosing
 from functools import wraps
 from importlib import import_module
+from importlib.util import find_spec
+from inspect import isawaitable
 from typing import Any
 
 from graphql import GraphQLError
@@ -54,8 +56,12 @@ def attach(schema: Any, embedded: adapter.Embedded) -> None:
 
     schema.execute, schema.execute_async = answering, answering_async
     schema.subscribe = answering_stream
-    if "graphene_django" in sys.modules:
+    if "graphene_django" in sys.modules or (_is_in_django() and find_spec("graphene_django")):
         attach_to_view(import_module("graphene_django.views").GraphQLView, embedded)
+
+
+def _is_in_django() -> bool:
+    return bool("django.conf" in sys.modules and sys.modules["django.conf"].settings.configured)
 
 
 def _will_be_answered(error: GraphQLError) -> bool:
@@ -90,10 +96,22 @@ def attach_to_view(view: Any, embedded: adapter.Embedded) -> None:
     def answering(self: Any, request: Any, *arguments: Any, **keywords: Any) -> Any:
         result = execute(self, request, *arguments, **keywords)
         installed = getattr(self, INSTALLED, None) or getattr(self.schema, INSTALLED, None)
-        if installed is not None and result is not None and result.errors:
-            result.errors = as_graphql_errors(result.errors)
-            Operation(installed, request).answer(result.errors)
-        return result
+        if installed is None:
+            return result
+        answer = _answer_later if isawaitable(result) else _answer
+        return answer(result, Operation(installed, request))
 
     setattr(answering, _WRAPPED, True)
     view.execute_graphql_request = answering
+
+
+def _answer(result: Any, operation: Operation) -> Any:
+    if getattr(result, "errors", None):
+        result.errors = as_graphql_errors(result.errors)
+        operation.answer(result.errors)
+    return result
+
+
+async def _answer_later(result: Awaitable[Any], operation: Operation) -> Any:
+    """With async resolvers, a subclass of the view has to await the result."""
+    return _answer(await result, operation)

@@ -61,11 +61,7 @@ class Operation:
             if identity not in failures:
                 failures[identity] = _failure_behind(error)
             if (failure := failures[identity]) is not None:
-                place = place_of.get(identity) or (
-                    _field_of(error),
-                    type(failure),
-                    _line_of(failure),
-                )
+                place = place_of.get(identity) or _place_of(error, failure)
                 place_of[identity] = place
                 places.setdefault(place, []).append((error, failure))
         for pairs in places.values():
@@ -135,11 +131,15 @@ def _field_of(error: GraphQLError) -> str | None:
     return None if name is None else str(name.value)
 
 
-def _line_of(error: BaseException) -> object:
-    entry = error.__traceback__
+def _place_of(error: GraphQLError, failure: BaseException) -> object:
+    """Return what is equal for the failures that share a report."""
+    entry, calls = failure.__traceback__, adapter.calls_in(failure)
     while entry is not None and entry.tb_next is not None:
         entry = entry.tb_next
-    return entry and entry.tb_lineno
+    module, owner = calls[-1].module if calls else "", None
+    if module.startswith("graphql."):  # one line there checks the results of every type
+        owner = getattr(calls[0].variables.get("info"), "parent_type", None)
+    return owner, _field_of(error), type(failure), module, entry and entry.tb_lineno
 
 
 def _extensions(envelope: errcore.ErrorEnvelope, policy: errcore.Policy) -> dict[str, Any]:

@@ -126,15 +126,16 @@ class EmbeddedCall:
         reports: dict[object, tuple[BaseException, ErrorEnvelope, dict[str, Any]]] = {}
         counts: dict[object, int] = {}
         plain_crash: ErrorEnvelope | None = None
+        ignores_text = not (flow.policy.debug or _has_own_stages(self._pipeline))
         for error in errors:
             if id(error) in envelopes:
                 envelope = envelopes[id(error)]
-            elif plain_crash is not None and not vars(error):
+            elif plain_crash is not None and _has_only_text(error):
                 envelope = plain_crash  # this crash differs only in its text, which is hidden
             elif flow.policy.handle or isinstance(sole_leaf(error), HTTPError):
                 envelope, private = flow.describe(error, request)
                 reports.setdefault(_kind_of(envelope), (sole_leaf(error), envelope, private))
-                if envelope.unhandled and not (vars(error) or flow.policy.debug):
+                if envelope.unhandled and ignores_text and _has_only_text(error):
                     plain_crash = envelope
             else:
                 envelope = None
@@ -145,6 +146,17 @@ class EmbeddedCall:
             count = {"count": counts[kind]} if counts[kind] > 1 else {}
             flow.report(Outcome(), error, envelope, {**private, **context, **count}, request)
         return [envelopes[id(error)] for error in errors]
+
+
+def _has_only_text(error: BaseException) -> bool:
+    return not (vars(error) or error.__cause__) and all(type(each) is str for each in error.args)
+
+
+def _has_own_stages(pipeline: Pipeline) -> bool:
+    """Say whether a plugin that is not built in could tell two errors apart by their text."""
+    hooks = pipeline.plugin_manager.hook
+    plugins = [*hooks.pre_handler.get_hookimpls(), *hooks.classify.get_hookimpls()]
+    return any(not each.plugin_name.startswith("errcore.") for each in plugins)
 
 
 def _kind_of(envelope: ErrorEnvelope | None) -> object:

@@ -37,6 +37,11 @@ class Call:
     def variables(self) -> Mapping[str, Any]:
         return self._entry.tb_frame.f_locals
 
+    @property
+    def raises(self) -> bool:
+        """Whether the call stopped at its own `raise` or `assert`, and not at an operation."""
+        return is_raise(self._entry)
+
     def mentions(self, attribute: str) -> bool:
         return attribute in self._entry.tb_frame.f_code.co_names
 
@@ -44,9 +49,10 @@ class Call:
 def calls_in(error: BaseException, modules: Collection[str] = ()) -> list[Call]:
     """Return the latest raise's calls, or those in these modules, the outermost first.
 
-    Each call has `module`, `function`, `variables` and `mentions(attribute)`. If several requests
-    raise one exception object at the same time, a call may still be another request's. So before
-    you send anything from `variables`, check in those variables that the call serves your request.
+    Each call has `module`, `function`, `variables`, `mentions(attribute)`, and `raises`, which is
+    true if it stopped at a `raise` or an `assert`. If several requests raise one exception object
+    at the same time, a call may still be another request's. So before you send anything from
+    `variables`, check in those variables that the call serves your request.
     """
     return [
         Call(entry)
