@@ -1,6 +1,7 @@
 import pytest
 
 import errcore
+from errcore._safety.secrets import BUILT_IN
 from support.shorthand import body
 
 S = "Zq9xK2mPw7"  # the secret
@@ -207,3 +208,21 @@ def test_the_policys_keys_apply_inside_a_declared_errors_template():
         body(Rejected(user={"ssn": "1 2"}), redact={"keys": "ssn"})["detail"]
         == "Rejected [redacted]"
     )
+
+
+def test_a_statement_of_sql_stays_only_in_a_log():
+    text = "failed [SQL: SELECT total FROM orders]"
+    assert BUILT_IN.text(text) == "failed [SQL: [redacted]]"
+    assert BUILT_IN.log_text(text) == text
+
+
+def test_a_statement_of_sql_is_hidden_also_where_the_text_is_cut():
+    assert BUILT_IN.text("[SQL: SELECT " + "total, " * 1000 + "1]", 100) == "[SQL: [redacted]"
+    for length in (2_000, 3_000):  # less and more than the scrubber reads
+        text = "[SQL: SELECT 1]\n(Background " + "word " * (length // 5)
+        assert BUILT_IN.text(text, 100).startswith("[SQL: [redacted]]\n(Background word")
+
+
+def test_the_text_after_a_statement_of_sql_is_kept_up_to_the_limit():
+    rest = "\n(Background " + "word " * 500
+    assert BUILT_IN.text(f"[SQL: SELECT 1]{rest}", 3_000) == f"[SQL: [redacted]]{rest}"

@@ -16,6 +16,7 @@ from starlette.exceptions import HTTPException
 from werkzeug.test import Client
 
 import errcore
+from errcore import adapter
 from errcore._cli.main import main
 from support import services
 from support.shorthand import ROOT, handle, plugin, throw, tracebacks
@@ -221,3 +222,11 @@ def test_the_recipe_for_structured_logs(monkeypatch, capsys):
     line = json.loads(capsys.readouterr().err)
     assert [line[key] for key in ("status", "request_id", "code")] == [502, "r", "bank"]
     assert line["context"] == {"a": 1} and "password=[redacted]" in line["exception"]
+
+
+@pytest.mark.parametrize(("error", "status"), [(errcore.NotFound(), 404), (KeyError(), 503)])
+def test_the_id_is_not_checked_without_an_answer_of_that_status_that_has_one(caplog, error, status):
+    pipeline, request = errcore.Pipeline(), adapter.WSGIRequest({})
+    pipeline.handle(error, request)
+    assert adapter.check_request_id(pipeline, request, status, {"X-Request-ID": "own"}) is None
+    assert "has left with another" not in caplog.text

@@ -142,3 +142,27 @@ def test_the_id_hook_is_asked_for_an_error_that_a_template_hook_has_made_a_5xx()
     )
     sent = body(errcore.Gone(), plugins=[hooks])
     assert (sent["status"], sent["request_id"]) == (503, "own-1")
+
+
+@pytest.mark.parametrize(
+    ("error", "chosen", "expected"),
+    [
+        (errcore.Conflict("Déjà pris"), "fr", "fr"),
+        (type("Taken", (errcore.Conflict,), {"title": "Déjà pris"})(), "fr", "fr"),
+        (errcore.Conflict(), "fr", "en"),
+        (errcore.Conflict("Taken"), None, "en"),
+        (errcore.NotFound("Weg"), "de-CH", "de"),
+    ],
+)
+def test_own_words_are_in_the_chosen_language_which_is_asked_for_once(error, chosen, expected):
+    asked = []
+
+    class Request(errcore.RequestInfo):
+        @property
+        def language(self):
+            asked.append(chosen)
+            return chosen
+
+    pipeline = errcore.Pipeline({"messages": {"de": {"statuses": {404: {"title": "Fort"}}}}})
+    assert dict(pipeline.handle(error, Request()).headers)["Content-Language"] == expected
+    assert asked == [chosen]
