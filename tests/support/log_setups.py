@@ -50,7 +50,7 @@ def top_of(logger):
 def links_of(record):
     error = record.exc_info and record.exc_info[1]
     while error:
-        yield error
+        yield from (error, *getattr(error, "exceptions", ()))
         error = error.__cause__ or error.__context__
 
 

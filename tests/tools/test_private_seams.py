@@ -5,6 +5,7 @@ import pkgutil
 import re
 
 import falcon
+import graphql
 import pytest
 
 from support import django_site
@@ -62,6 +63,8 @@ def test_the_framework_still_uses(owner, name):
     django_site.build([])
     if "mcp" in owner:
         pytest.importorskip("fastmcp", reason="FastMCP needs Starlette 1")
+    if "strawberry" in owner and graphql.version_info < (3, 3):
+        pytest.skip("the Strawberry that takes this graphql-core has no such function yet")
     assert name in inspect.getsource(pkgutil.resolve_name(owner))
 
 

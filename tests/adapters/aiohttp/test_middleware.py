@@ -7,7 +7,7 @@ import io
 import weakref
 
 import pytest
-from aiohttp import test_utils, web
+from aiohttp import payload, test_utils, web
 
 import errcore
 import errcore_aiohttp
@@ -36,7 +36,7 @@ def application(view, policy=None, *middlewares, plugins=()):
 def through_middleware(app, handler):
     """Call errcore's middleware without a server, in the caller's own task."""
     request = test_utils.make_mocked_request("GET", "/", app=app)
-    request.match_info.current_app = app
+    request.match_info._current_app = app  # which has no setter in aiohttp 3.9
     return app.middlewares[0](request, handler)
 
 
@@ -99,6 +99,8 @@ def test_nothing_of_a_request_stays_bound_or_alive():
     ("kind", "detail"), [(lambda text: None, None), (io.BytesIO, "Taken"), (bytes, "Taken")]
 )
 def test_an_answer_keeps_the_cookies_notes_and_closing_of_a_returned_error(serve, kind, detail):
+    if kind is io.BytesIO and not hasattr(payload.BytesIOPayload, "decode"):
+        pytest.skip("aiohttp 3.9 has no way to read a payload")
     note = getattr(web, "ResponseKey", str)("note")
 
     def view(request):

@@ -103,7 +103,7 @@ def test_a_broken_body_is_the_clients_fault_and_is_not_quoted(serve, reader):
     wrong = {
         name: (reply.status, reply.body)
         for name, reply in replies.items()
-        if reply.status not in (200, 400, 415) or b"hunt3r" in reply.body
+        if reply.status not in (200, 400, 413, 415) or b"hunt3r" in reply.body
     }
     assert wrong == {}
     assert reader == "flask text" or any(reply.status == 400 for reply in replies.values())

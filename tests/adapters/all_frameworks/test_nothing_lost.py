@@ -18,6 +18,7 @@ import ninja
 import pydantic
 import pydantic_extra_types
 import pytest
+import starlette.requests
 from aiohttp import web
 from django.urls import path
 from fastapi.exceptions import RequestValidationError
@@ -166,6 +167,8 @@ def test_falcons_titles_and_reasons():
 
 
 def test_the_reason_for_a_broken_form_is_kept_without_its_boundary(serve):
+    if starlette.requests.parse_options_header is None:
+        pytest.skip("Litestar's `multipart` hides the form parser from Starlette 0.40")
     app = fastapi.FastAPI()
 
     @app.post("/")

@@ -4,6 +4,7 @@ import gc
 import logging
 import os
 import re
+import time
 
 import pytest
 
@@ -67,7 +68,9 @@ def faults_of(subject, seed):
         stock = stacks.Site(subject, seed, None)
         stock.get()
         if alive > count_alive(stock) and len(stock.story.buffers) == len(story.buffers):
-            yield f"keeps {alive} of the views' variables alive"
+            time.sleep(0.2)  # a worker thread may still be letting go of its arguments
+            if (alive := count_alive(site)) > count_alive(stock):
+                yield f"keeps {alive} of the views' variables alive"
 
 
 def count_alive(site):

@@ -5,8 +5,10 @@ import json
 import logging
 import re
 
+import aiohttp
 import fastapi
 import flask
+import graphql
 import pytest
 import websockets.sync.client
 from aiohttp import web
@@ -32,6 +34,7 @@ GERMAN = {"de": {"statuses": {"404": {"title": "Nicht gefunden"}}}}
 SCOPE = {"exceptions": {"ValueError": {"status": 409}}}
 POLICY = {"messages": GERMAN, "paths": {"/graphql": SCOPE}}
 HEADERS = {"Accept-Language": "de", "X-Request-ID": "r-1"}
+needs_ariadne = pytest.mark.skipif("ariadne" not in LIBRARIES, reason="needs Ariadne")
 
 
 @pytest.fixture
@@ -103,6 +106,8 @@ def strawberry_in_async_django(install, policy):
 
 @host("strawberry", web.HTTPForbidden(text="Not yours"))
 def strawberry_in_aiohttp(install, policy):
+    if not hasattr(aiohttp, "ClientConnectionResetError"):
+        pytest.skip("Strawberry needs a newer aiohttp")
     from strawberry.aiohttp.views import GraphQLView
 
     view = GraphQLView(install(target_of("strawberry")))
@@ -246,6 +251,7 @@ def request_id():
     return "the-services"
 
 
+@needs_ariadne
 @pytest.mark.parametrize("own", [None, {}])
 def test_whose_plugins_run(serve, own):
     target = target_of("ariadne")
@@ -362,6 +368,7 @@ needs_strawberry = pytest.mark.skipif("strawberry" not in LIBRARIES, reason="nee
 
 @needs_strawberry
 @pytest.mark.parametrize("how", ["crash", "declared"])
+@pytest.mark.skipif(graphql.version_info < (3, 3), reason="@defer needs graphql-core 3.3")
 @pytest.mark.parametrize("accept", ["multipart/mixed", "text/event-stream"])
 @pytest.mark.parametrize(
     "query",
@@ -397,9 +404,6 @@ def test_a_batch(serve, library, caplog):
     crash, well, declared = serve(app)("/graphql", sent).json
     assert (crash["errors"][0]["message"], well["data"]) == (HIDDEN[0], {"act": "well"})
     assert declared["errors"][0]["extensions"]["balance"] == 30 and logged(caplog) == ["errcore"]
-
-
-needs_ariadne = pytest.mark.skipif("ariadne" not in LIBRARIES, reason="needs Ariadne")
 
 
 def fail(*arguments):

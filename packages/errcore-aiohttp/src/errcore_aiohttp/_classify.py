@@ -13,11 +13,11 @@ from aiohttp.http_exceptions import HttpProcessingError
 import errcore
 from errcore import adapter
 
-from ._private import text_given_to_loads
+from ._private import ASSERTING, text_given_to_loads
 from ._stand_in import headers_of
 
 _PHRASES = {status.value: status.phrase for status in HTTPStatus}
-_BODY_READING_ERRORS = (ValueError, LookupError, RuntimeError, HttpProcessingError)
+_BODY_READING_ERRORS = (ValueError, LookupError, RuntimeError, AssertionError, HttpProcessingError)
 _CLIENT_IO_MODULES = ("aiohttp.web_request", "aiohttp.web_response", "aiohttp.web_ws")
 _LIMIT = re.compile(r"Maximum request body size (\d+)")
 _SWAGGER = "aiohttp_swagger3.swagger_route"
@@ -46,6 +46,9 @@ def classify(
 def _came_from_reading_the_body(error: BaseException, request: errcore.RequestInfo) -> bool:
     if isinstance(error, KeyError):  # a LookupError too, but never about an unknown charset
         return False
+    if isinstance(error, AssertionError):  # how aiohttp 3.9 refuses a cut or nameless part
+        last = adapter.calls_in(error)[-1:]
+        return _is_multipart(request) and any((c.module, c.function) in ASSERTING for c in last)
     if isinstance(error, RuntimeError) and not isinstance(error, RecursionError):
         # A part names an unknown encoding or charset. The multipart writer raises the same error
         # for the server's own parts.

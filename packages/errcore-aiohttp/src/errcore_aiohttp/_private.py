@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from errcore import adapter
 
+ASSERTING = (("aiohttp.multipart", "_read_chunk_from_stream"), ("aiohttp.web_request", "post"))
+"""The functions in which aiohttp 3.9 refuses a multipart body with an `assert`."""
+
 
 def text_given_to_loads(error: BaseException) -> str | None:
     """If the error came from the `loads` of `request.json`, return the text that it was parsing.

@@ -96,8 +96,11 @@ class OwnMembers(falcon.HTTPError):
         return super().to_dict(obj_type) | {"balance": 30, "title": "Own"}
 
 
+# Falcon 3 would make the bare number the title.
+as_given = falcon.code_to_http_status if falcon.__version__ < "4" else int
 FALCON_ERRORS = [
-    *(falcon.HTTPError(status) for status in (400, 404, 413, 418, 422, 499, 500, "409 Taken")),
+    *(falcon.HTTPError(as_given(status)) for status in (400, 404, 413, 418, 422, 499, 500)),
+    falcon.HTTPError("409 Taken"),
     falcon.HTTPForbidden(title="No credit", description="Top up", code=7),
     falcon.HTTPForbidden(code="no_credit", href="https://example.com/a b"),
     falcon.HTTPForbidden(href="https://example.com/", href_text="Read this"),

@@ -232,6 +232,8 @@ def flask_openapi_core(**options):
 
 
 def falcon_openapi_core(**options):
+    if falcon.__version__ < "4":
+        pytest.skip("openapi-core cannot read Falcon 3's responses")
     layer = FalconOpenAPIMiddleware(openapi_core.OpenAPI.from_dict(DOCUMENT), **options)
     return on_falcon(middleware=[layer])
 
