@@ -14,7 +14,7 @@ from graphql import GraphQLError
 import errcore
 from errcore import adapter
 
-from ._private import REFUSING
+from ._private import REFUSING, names_the_interface
 
 _LIBRARIES = {"graphql", "graphql_relay", "graphene", "strawberry", "ariadne"}
 _DJANGO_BRIDGES = {"graphene_django", "strawberry_django"}
@@ -101,8 +101,8 @@ def _is_refusal(error: BaseException) -> bool:
         return last.raises or re.match(pattern, f"{type(error).__name__}: {error}") is not None
     if type(error).__name__ == "GlobalIDValueError":
         return last.function != "__post_init__"  # there, the application has made a bad id
-    if (last.module, last.function) == ("strawberry.relay.types", "resolve_nodes"):
-        return bool(last.variables["cls"].__module__ == last.module)  # the id names `Node` itself
+    if isinstance(error, NotImplementedError):
+        return names_the_interface(error)
     while calls and calls[-1].module.partition(".")[0] in ("django", "django_filters"):
         if calls.pop().module.startswith(_DJANGO_ROWS):
             return False  # the error is about the server's own data

@@ -15,6 +15,7 @@ from errcore import adapter
 
 from . import _sentry
 from ._blame import failure_behind
+from ._private import parent_type_of
 from ._request import Request, request_in
 
 _NOT_SENT = ("type", "title", "detail")
@@ -133,12 +134,11 @@ def _field_of(error: GraphQLError) -> str | None:
 
 def _place_of(error: GraphQLError, failure: BaseException) -> object:
     """Return what is equal for the failures that share a report."""
-    entry, calls = failure.__traceback__, adapter.calls_in(failure)
+    entry, module = failure.__traceback__, adapter.raised_in(failure)
     while entry is not None and entry.tb_next is not None:
         entry = entry.tb_next
-    module, owner = calls[-1].module if calls else "", None
-    if module.startswith("graphql."):  # one line there checks the results of every type
-        owner = getattr(calls[0].variables.get("info"), "parent_type", None)
+    # One line of graphql-core checks the results of every type.
+    owner = parent_type_of(failure) if module.startswith("graphql.") else None
     return owner, _field_of(error), type(failure), module, entry and entry.tb_lineno
 
 

@@ -1,4 +1,8 @@
-"""The functions inside the libraries that errcore knows by name."""
+"""The functions inside the libraries that errcore knows by name, and their variables."""
+
+from __future__ import annotations
+
+from errcore import adapter
 
 _ANY = ""
 _NONE = "(?!)"
@@ -28,3 +32,15 @@ REFUSING = {
         ("from_base64", "from_arguments", "_parse_cursor_offset"), _ANY
     ),
 }
+
+
+def names_the_interface(error: BaseException) -> bool:
+    """Say whether a global id has made Strawberry load its `Node` itself, which it cannot do."""
+    last = adapter.calls_in(error)[-1]
+    is_loading = (last.module, last.function) == ("strawberry.relay.types", "resolve_nodes")
+    return is_loading and last.variables["cls"].__module__ == last.module
+
+
+def parent_type_of(error: BaseException) -> object:
+    """Return the type whose field graphql-core was completing when it caught the error."""
+    return getattr(adapter.calls_in(error)[0].variables.get("info"), "parent_type", None)
