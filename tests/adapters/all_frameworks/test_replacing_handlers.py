@@ -1,5 +1,6 @@
 """What a service's own handlers did, a policy does: its errors' members, faults and language."""
 
+import decimal
 import json
 import typing
 
@@ -9,12 +10,14 @@ import flask
 import flask_babel
 import marshmallow
 import pydantic
+import pydantic_core
 import pyramid.config
 import pyramid.httpexceptions
 import pytest
 import werkzeug.exceptions
 from aiohttp import web
 from django.core import exceptions as django_errors
+from django.urls import path
 from fastapi.encoders import jsonable_encoder
 from fastapi.exceptions import RequestValidationError
 
@@ -25,6 +28,7 @@ import errcore_falcon
 import errcore_flask
 import errcore_starlette
 from errcore_django import _classify as django_classifier
+from support.django_site import build, ninja_api
 from support.shorthand import body, throw
 
 ALL = {"handle_returned": "all"}
@@ -303,6 +307,72 @@ def test_pydantics_context_keeps_the_schemas_facts_and_loses_the_input():
         {"loc": ["pet"], "ctx": {"discriminator": "'kind'", "expected_tags": "'cat', 'dog'"}},
         {"loc": ["pin"]},
     ]
+
+
+class Signup(pydantic.BaseModel):
+    age: int = pydantic.Field(ge=18)
+    name: str
+    pin: str
+    plan: str
+    fee: decimal.Decimal = pydantic.Field(gt=decimal.Decimal("1.5"))
+
+    @pydantic.field_validator("name")
+    def refuse(cls, value):
+        raise ValueError("is taken")
+
+    @pydantic.field_validator("plan")
+    def refuse_by_type(cls, value):
+        raise pydantic_core.PydanticCustomError("no_plan", "is sold out")
+
+
+WHOLE_FAULT = FAULT | {"ctx": "{stock_context}", "url": "{stock_url}"}
+WHOLE_FAULTS = {
+    "dialect": "custom",
+    "body": {"faults": WHOLE_FAULT},
+    "exceptions": {"pydantic_core.ValidationError": {"status": 422}},
+}
+BAD_SIGNUP = {"age": 1, "name": "taken-name", "plan": "gold", "fee": 1}
+
+
+def without_input(faults):
+    return [{key: value for key, value in each.items() if key != "input"} for each in faults]
+
+
+def test_a_body_writes_every_member_of_fastapis_faults_but_the_input(serve):
+    def application():
+        app = fastapi.FastAPI()
+
+        @app.post("/")
+        def create(signup: Signup): ...
+
+        return app
+
+    errcore_starlette.install(covered := application(), WHOLE_FAULTS)
+    stock = serve(application())("/", BAD_SIGNUP).json["detail"]
+    assert serve(covered)("/", BAD_SIGNUP).json["faults"] == without_input(stock)
+
+
+def test_and_of_ninjas(serve):
+    def site(with_errcore):
+        api = ninja_api(with_errcore)
+
+        @api.post("/")
+        def create(request, signup: Signup): ...
+
+        settings = {"ERRCORE": {"policy": WHOLE_FAULTS}}
+        return serve(build([path("", api.urls)], with_errcore=with_errcore, **settings))
+
+    stock = site(False)("/", BAD_SIGNUP).json["detail"]
+    assert stock[1]["ctx"] == {"error": "is taken"}
+    assert site(True)("/", BAD_SIGNUP).json["faults"] == stock
+
+
+def test_and_of_pydantics_own():
+    with pytest.raises(pydantic.ValidationError) as failure:
+        Signup.model_validate(BAD_SIGNUP)
+    stock = without_input(json.loads(json.dumps(failure.value.errors(), default=str)))
+    assert ["url" in fault for fault in stock] == [True, True, True, False, True]
+    assert body(failure.value, **WHOLE_FAULTS)["faults"] == stock
 
 
 @pytest.mark.parametrize("sent", ['{"code": "no"}', "<h1>Not allowed</h1>"])

@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Iterable
 from contextlib import suppress
+from decimal import Decimal
 from functools import cache
 from http import HTTPMethod
 from http.client import responses as _PHRASES
@@ -98,7 +99,7 @@ def _from_dependency(
         fault["loc"] = (
             (*places[fault["loc"][0]], *fault["loc"][1:]) if fault["loc"] else whole_model
         )
-    return adapter.validation_envelope(adapter.read_pydantic_errors(faults), policy)
+    return adapter.validation_envelope(_violations(faults), policy)
 
 
 def _model_titles(model: Any) -> tuple[object, ...]:
@@ -155,7 +156,26 @@ def _from_request_validation(error: Any, policy: errcore.Policy) -> errcore.Erro
     if isinstance(error.__cause__, ValueError) and hasattr(error.__cause__, "pos"):
         return adapter.malformed_body()
     body = () if getattr(error, "body", None) is None else (error.body,)
-    return adapter.validation_envelope(adapter.read_pydantic_errors(error.errors(), *body), policy)
+    return adapter.validation_envelope(_violations(error.errors(), *body), policy)
+
+
+def _violations(faults: Any, *body: object) -> Iterable[errcore.Violation]:
+    if isinstance(faults, list | tuple):  # an application may raise the error with anything
+        faults = [_with_stock_context(fault) for fault in faults]
+    return adapter.read_pydantic_errors(faults, *body)
+
+
+def _with_stock_context(fault: Any) -> Any:
+    """FastAPI sends a validator's exception as an empty object, and a Decimal as a number."""
+    if not (isinstance(fault, dict) and isinstance(fault.get("ctx"), dict)):
+        return fault
+    sent = dict(fault["ctx"])
+    for key, value in sent.items():
+        if isinstance(value, BaseException):
+            sent[key] = {}
+        elif isinstance(value, Decimal) and value.is_finite():
+            sent[key] = float(value) if "." in f"{value:f}" else int(value)
+    return fault | {"stock_ctx": sent}
 
 
 def allowed_methods(scope: Scope) -> set[str]:

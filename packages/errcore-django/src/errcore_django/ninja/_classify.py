@@ -86,7 +86,8 @@ def _locate_in_request(
     if part == "body" and path and path[0] in body_arguments:
         del path[0]
     if isinstance(original.get("ctx", {}).get("error"), BaseException):
-        entry = entry | {"ctx": original["ctx"], "input": original["input"]}
+        restored = {"ctx": original["ctx"], "input": original["input"]}
+        entry = entry | restored | {"stock_ctx": entry.get("ctx")}
     return entry | {"loc": (_LOCATIONS.get(part, part), *path), "stock_loc": entry.get("loc", ())}
 
 

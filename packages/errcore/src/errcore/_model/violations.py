@@ -55,6 +55,8 @@ class Origin(NamedTuple):
     """The library's path to the field, if that path does not name a part of the request."""
     context: dict[str, Any] | None = None
     """pydantic's `ctx`, with nothing of the input in it."""
+    url: str | None = None
+    """The library's page about this kind of fault."""
 
 
 @dataclass(frozen=True, init=False)

@@ -33,7 +33,7 @@ _VIOLATION_PLACEHOLDERS = (
     "code",
     "params",
 )
-STOCK_FAULT = ("loc", "stock_type", "stock_message", "stock_context")
+STOCK_FAULT = ("loc", "stock_type", "stock_message", "stock_context", "stock_url")
 _ONLY_IN_EACH = ("json_pointer", "parameter", "sentence", *STOCK_FAULT)
 _WITH_MEMBERS = ("fields", "extensions", "members", "challenge", "stack", "params", "loc")
 

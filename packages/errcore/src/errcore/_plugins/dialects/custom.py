@@ -187,6 +187,7 @@ def _stock_fault(item: Violation, policy: Policy) -> dict[str, Any]:
         "stock_type": clean(origin.name) or fault["type"],
         "stock_message": library_message(origin.library, item, policy) or fault["msg"],
         "stock_context": clean(origin.context) or None,
+        "stock_url": clean(origin.url),
     }
 
 

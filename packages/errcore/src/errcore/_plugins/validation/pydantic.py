@@ -57,8 +57,8 @@ def read(error: BaseException) -> Findings | None:
 def read_pydantic_errors(errors: Sequence[Any], body: object = ABSENT) -> Iterable[Violation]:
     """Read error dicts whose `loc` starts with a location. `body` makes the paths more exact.
 
-    If the framework itself would send another `loc`, add it to the dict as `stock_loc`, for the
-    framework's dialect.
+    If the framework itself would send another `loc` or `ctx`, add it to the dict as `stock_loc` or
+    `stock_ctx`, for the dialects that speak in the framework's words.
     """
     from . import pydantic_reader
 

@@ -36,7 +36,7 @@ _ENUM_MEMBER = re.compile(r"<[\w.]+: ((?:'[^']*'|[^>])*)>")
 def read(error: Any, document: object = ABSENT) -> Findings | None:
     if not is_library_instance(error, "pydantic_core"):
         return None
-    faults = error.errors(include_url=False)
+    faults = error.errors()
     if len(faults) == 1 and faults[0]["type"] == "json_invalid" and not faults[0]["loc"]:
         return NOT_JSON
     document = _document_from_traceback(error) if document is ABSENT else document
@@ -110,17 +110,20 @@ def _violation(
         code = None if _is_stock_error_type(name) or "type" not in fault else name
         violation = Violation(path, "invalid", detail or None, location=location, code=code)
     place, own_loc = ((location, *loc), loc) if stock_loc is None else (stock_loc, None)
-    facts = _facts(context, stock_message) if context else None
-    origin = Origin("pydantic", name, stock_message, place, None, own_loc, facts)
+    stock_context = fault.get("stock_ctx", context)
+    facts = _facts(stock_context, stock_message) if stock_context else None
+    origin = Origin("pydantic", name, stock_message, place, None, own_loc, facts, fault.get("url"))
     return with_origin(violation, origin)
 
 
 def _facts(context: Mapping[str, Any], stock_message: str) -> dict[str, Any]:
-    """Keep what the message says anyway, and numbers that do not come from the input."""
-    facts = {}
+    """Keep what says nothing, what the message says anyway, and numbers not from the input."""
+    facts: dict[str, Any] = {}
     for key, value in context.items():
         is_number = isinstance(value, _NUMBER)
-        if (is_number and key not in FROM_THE_INPUT) or (
+        if isinstance(value, dict) and not value:
+            facts[key] = {}
+        elif (is_number and key not in FROM_THE_INPUT) or (
             key != "tag" and message_of(value) in stock_message
         ):
             facts[key] = value if is_number else message_of(value)
