@@ -27,7 +27,7 @@ hypothesis.settings.load_profile("seeded")
 os.environ.update(with_python_path(ROOT / "tests/support/startup"))
 sys.dont_write_bytecode = False
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-UNUSED_PLUGINS = "-p no:schemathesis -p no:hypothesispytest -p no:anyio"
+UNUSED_PLUGINS = "-p no:schemathesis -p no:hypothesispytest -p no:anyio -p no:faker"
 gc.set_threshold(50_000)
 
 

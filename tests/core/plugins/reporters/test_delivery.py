@@ -84,8 +84,8 @@ def fresh_logging():
     saved = {logger: {name: getattr(logger, name) for name in names} for logger in loggers()}
     for logger in saved:
         logger.handlers = [each for each in logger.handlers if type(each) is logging.NullHandler]
-        logger.filters, logger.propagate = [*logger.filters], True
-        logger.setLevel(logging.WARNING if logger is logging.root else 0)
+        logger.filters, logger.propagate, logger.level = [*logger.filters], True, 0
+    logging.root.setLevel(logging.WARNING)  # which clears the cache of every logger
     try:
         with contextlib.redirect_stderr(sinks.setdefault("stderr", Sink())):
             yield (lambda name: sinks.setdefault(name, Sink())), sinks
