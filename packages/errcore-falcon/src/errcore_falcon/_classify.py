@@ -47,6 +47,8 @@ def classify(
     envelope = adapter.http_envelope(status, sent.pop("description", None), error.headers)
     if (title := sent.pop("title", None)) != falcon.code_to_http_status(status):
         envelope.title = _custom_title(title, status)
+    if not sent:
+        return envelope
     if sent.get("code") is not None:
         envelope.code = str(sent.pop("code"))
     if error.link is not None and sent.get("link") == error.link:

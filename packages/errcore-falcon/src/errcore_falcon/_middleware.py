@@ -12,7 +12,8 @@ import falcon.asgi
 
 from errcore import adapter
 
-from ._respond import Request, abandon_streams, write
+from ._respond import Request, abandon_streams, drop_headers, write
+from ._state import may_have_request_id
 
 
 class ResponseFinisher:
@@ -31,7 +32,7 @@ class ResponseFinisher:
                 resp.data = body = stream.read() if hasattr(stream, "read") else b"".join(stream)
                 abandon_streams(resp)
             self._answer_returned(req, resp, status, body)
-        if not succeeded:
+        if not succeeded and may_have_request_id(resp):
             self._check_request_id(req, resp)
         if resp.media is not None:
             try:
@@ -58,7 +59,7 @@ class ResponseFinisher:
                 resp.data = body
                 abandon_streams(resp)
             self._answer_returned(req, resp, status, body)
-        if not succeeded:
+        if not succeeded and may_have_request_id(resp):
             self._check_request_id(req, resp)
         if resp.media is not None:
             try:
@@ -97,6 +98,7 @@ class ResponseFinisher:
         if answer := self.coverage.answer_returned(
             Request(req), status, resp.headers, body, only_changes=True
         ):
+            drop_headers(resp)
             write(resp, answer, answer.headers)
             resp.status = resp.status if answer.status == status else answer.status
 

@@ -18,7 +18,7 @@ import errcore
 from errcore import adapter
 
 from ._private import set_traced_status
-from ._state import answer_headers, is_marked_unrouted, set_answer_headers
+from ._state import answer_headers, is_marked_unrouted, note_answer
 
 
 class Request(adapter.NativeRequest):
@@ -77,17 +77,21 @@ def respond(
         headers = adapter.merge_headers(
             (pair for pair in earlier.items() if pair not in stale), answer
         )
+        drop_headers(resp)
     write(resp, answer, headers)
-    set_answer_headers(resp, answer.headers)
     resp.status = _status_line(error, answer.status)
     set_traced_status(request.native, answer.status)
+
+
+def drop_headers(resp: falcon.Response) -> None:
+    for name in resp.headers:
+        resp.delete_header(name)
 
 
 def write(
     resp: falcon.Response, answer: errcore.ErrorResponse, headers: list[tuple[str, str]]
 ) -> None:
-    for name in resp.headers:
-        resp.delete_header(name)
+    note_answer(resp, answer)
     for name, value in headers:
         resp.append_header(name, value)
     resp.text, resp.data = None, answer.body

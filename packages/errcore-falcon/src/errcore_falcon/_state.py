@@ -7,8 +7,11 @@ from typing import Any
 
 import falcon
 
+import errcore
+
 _UNROUTED = "errcore.unrouted"
-_ANSWER_HEADERS = "errcore_headers"
+_LAST_ANSWER = "errcore_answer"
+_UNKNOWN = ((), True)
 
 
 def mark_unrouted(store: MutableMapping[str, Any]) -> None:
@@ -23,9 +26,9 @@ def is_marked_unrouted(store: MutableMapping[str, Any]) -> bool:
     return _UNROUTED in store
 
 
-def set_answer_headers(resp: falcon.Response, headers: Sequence[tuple[str, str]]) -> None:
-    try:
-        setattr(resp.context, _ANSWER_HEADERS, headers)
+def note_answer(resp: falcon.Response, answer: errcore.ErrorResponse) -> None:
+    try:  # as plain data, since middleware may log the context
+        setattr(resp.context, _LAST_ANSWER, (answer.headers, answer.envelope.request_id))
     except AttributeError:  # an application may choose a dict as its context
         return
 
@@ -35,4 +38,8 @@ def answer_headers(resp: falcon.Response) -> Sequence[tuple[str, str]]:
 
     Middleware can fail after the view did. The second answer must not inherit these headers.
     """
-    return getattr(resp.context, _ANSWER_HEADERS, ())
+    return getattr(resp.context, _LAST_ANSWER, _UNKNOWN)[0]
+
+
+def may_have_request_id(resp: falcon.Response) -> bool:
+    return bool(getattr(resp.context, _LAST_ANSWER, _UNKNOWN)[1])

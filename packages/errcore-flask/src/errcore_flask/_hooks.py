@@ -42,7 +42,7 @@ from ._respond import (
     response_for,
     with_watched_stream,
 )
-from ._state import escaped_error, set_escaped_error
+from ._state import escaped_error, may_have_request_id, set_escaped_error
 
 _HTTP_ERRORS = (HTTPException, errcore.HTTPError)
 
@@ -242,7 +242,7 @@ class Hooks:
 
     def _finish(self, response: flask.Response) -> flask.Response:
         """See the response as it leaves: check its request id, and watch a stream."""
-        if (status := response.status_code) >= 400:
+        if (status := response.status_code) >= 400 and may_have_request_id(response):
             request = Request(self._app)
             if once := adapter.check_request_id(self._pipeline, request, status, response.headers):
                 response.headers.set(*once)

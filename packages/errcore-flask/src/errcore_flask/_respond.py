@@ -16,6 +16,8 @@ from werkzeug.wsgi import ClosingIterator
 import errcore
 from errcore import adapter
 
+from ._state import note_answer
+
 
 class Request(adapter.WSGIRequest):
     native: flask.Request
@@ -87,11 +89,15 @@ def is_finished_response(error: HTTPException) -> bool:
 def response_for(
     app: flask.Flask, answer: errcore.ErrorResponse, request: Request
 ) -> flask.Response:
-    response = app.response_class(answer.body, answer.status, answer.headers)
+    headers = Headers()
+    for name, value in answer.headers:  # faster than the constructor, which takes any collection
+        headers.add(name, value)
+    response = app.response_class(answer.body, answer.status, headers)
+    note_answer(response, answer)
 
     def restore(final: flask.Response) -> flask.Response:
-        # The view's `after_this_request` callbacks have run by now. They were written for a
-        # success, so undo what they did to the error's status, body and headers.
+        # The view's `after_this_request` callbacks have run by now, and so may a subclass of Flask
+        # or an extension. Undo what they did, as for a success, to the status, body and headers.
         if (
             final is response
             and (list(final.headers), final.response, final.status_code) != original

@@ -6,8 +6,6 @@ that a transaction there rolls back. The outer layer then answers the exception.
 
 from __future__ import annotations
 
-from functools import partial
-
 from starlette.requests import ClientDisconnect, HTTPConnection
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
@@ -45,7 +43,7 @@ class Outer:
         if self._has_scopes:
             pipeline = installation.coverage.pipeline_for(adapter.ASGIRequest(scope).app_path)
         token = adapter.current_pipeline.set(pipeline)
-        request_token = adapter.current_request.set(partial(routed_request, scope))
+        request_token = adapter.current_request.set(sender.request)
         try:
             watched = receive if scope["type"] == "http" else sender.watching(receive)
             await self.app(scope, watched, sender.send)

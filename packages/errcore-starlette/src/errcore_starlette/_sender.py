@@ -35,6 +35,9 @@ class Sender(adapter.ASGISender):
         self._is_outer = is_outer
         self._has_refused_body = False
 
+    def request(self) -> Request:
+        return routed_request(self.scope)
+
     def send(self, message: Message) -> Coroutine[Any, Any, None]:
         """Return the coroutine that sends the message. An `async def` would slow every response."""
         kind = message["type"]

@@ -40,6 +40,7 @@ def http_envelope(
     envelope = bare_envelope(status)
     if headers:
         envelope.headers = as_headers(headers)
+    notes = _DESCRIBED._replace(stock_text=stock_text) if stock_text else _DESCRIBED
     if description is None or isinstance(description, str):
         envelope.detail = str.__str__(description) if description else None
     elif isinstance(description, Mapping | list | tuple):
@@ -48,9 +49,9 @@ def http_envelope(
             _lift(description, envelope)
     else:
         envelope.detail = _text(description)
-    notes = _DESCRIBED._replace(stock_text=stock_text) if stock_text else _DESCRIBED
-    is_an_error = isinstance(description, BaseException)
-    set_notes(envelope, notes._replace(description=description) if is_an_error else notes)
+        if isinstance(description, BaseException):
+            notes = notes._replace(description=description)
+    set_notes(envelope, notes)
     if headers and isinstance(allow := envelope.headers.get("Allow"), str):
         envelope.headers["Allow"] = ", ".join(
             sorted(filter(None, map(str.strip, allow.split(","))))

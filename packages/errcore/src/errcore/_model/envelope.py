@@ -271,17 +271,25 @@ def is_untouched(envelope: ErrorEnvelope, copy: ErrorEnvelope) -> bool:
 
 
 def conform(envelope: ErrorEnvelope) -> ErrorEnvelope:
-    """Convert what a plugin has left in the envelope as the constructor would, or raise."""
+    """Convert what a plugin has left in the envelope as the constructor would, or raise.
+
+    Empty headers, violations and members stay as they are, since the caller replaces them.
+    """
     if type(envelope.status) is not int or envelope.status not in TITLES:
         envelope.status = checked_status(envelope.status)
     if type(envelope.extensions) is not dict or type(envelope.context) is not dict:
         envelope.extensions = dict(envelope.extensions or ())
         envelope.context = dict(envelope.context or ())
-    envelope.headers = as_headers(envelope.headers) if envelope.headers else Headers()
-    envelope.violations = checked_violations(envelope.violations) if envelope.violations else []
-    envelope.members = [*map(conform, envelope.members)] if envelope.members else []
-    envelope.omitted = int(envelope.omitted)
-    envelope.stack = None if envelope.stack is None else list(envelope.stack)
+    if envelope.headers:
+        envelope.headers = as_headers(envelope.headers)
+    if envelope.violations:
+        envelope.violations = checked_violations(envelope.violations)
+    if envelope.members:
+        envelope.members = [copy_of(conform(member)) for member in envelope.members]
+    if type(envelope.omitted) is not int:
+        envelope.omitted = int(envelope.omitted)
+    if envelope.stack is not None:
+        envelope.stack = list(envelope.stack)
     return envelope
 
 

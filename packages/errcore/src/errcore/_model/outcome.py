@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .envelope import ErrorEnvelope, ErrorResponse, notes_of
-from .request import RequestInfo, store_of
+from .request import RequestInfo
 
 OUTCOME = "errcore.outcome"
 """The outcome's key in an adapter's `request.store`."""
@@ -60,7 +60,7 @@ class Outcome:
         """Shared with all copies of the request, since a response is known by its content."""
         self.held_reports: list[Any] | None = None
         """The reports that are due, while an adapter holds them back. Otherwise None."""
-        self._answers: tuple[tuple[object, ErrorResponse], ...] = ()
+        self._answers: list[tuple[object, ErrorResponse]] = []  # the latest first
 
     def answer_to(self, error: BaseException) -> ErrorResponse | None:
         for identity, answer in self._answers:
@@ -69,12 +69,14 @@ class Outcome:
         return None
 
     def note(self, error: BaseException, answer: ErrorResponse) -> None:
+        if not self.store_id:  # without a store, nobody can ask for this outcome again
+            return
         self.responses.append(Known(answer.status, answer.body, answer, self.store_id))
         if answer.envelope.unhandled and (holder := self.holder()) is not None:
             self.crash_for_handler = holder.crash_for_handler = answer
         outcome: Outcome | None = self
         while outcome is not None:
-            outcome._answers = ((error.__dict__, answer), *outcome._answers)
+            outcome._answers.insert(0, (error.__dict__, answer))
             outcome = outcome._original
         self.framework_exception = None
 
@@ -89,6 +91,14 @@ class Outcome:
         self, status: int, body: bytes | int | None, answer: ErrorResponse | None
     ) -> None:
         self.responses.append(Known(status, body, answer, self.store_id))
+
+    def request_ids(self, status: int) -> list[str]:
+        """Return the ids that errcore has given its answers with this status."""
+        ids = []
+        for known in self.responses:  # a loop, since a comprehension is a call
+            if known.status == status and known.answer and known.answer.envelope.request_id:
+                ids.append(known.answer.envelope.request_id)
+        return ids
 
     def late_failure(self) -> ErrorEnvelope | None:
         """Return the envelope of the latest failure that was reported in place of an answer."""
@@ -114,7 +124,7 @@ def outcome_in(store: MutableMapping[str, Any]) -> Outcome:
 def outcome_of(request: RequestInfo) -> Outcome:
     """Return the request's outcome. Without a store to keep it in, each call gives a new one."""
     try:
-        store = store_of(request)
+        store = getattr(request, "store", None)
         return Outcome() if store is None else outcome_in(store)
     except Exception:
         return Outcome()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import MutableMapping
 from typing import Any
 
 from .headers import HeadersLike, as_text_headers
@@ -49,10 +48,6 @@ class RequestInfo:
 
 
 # The optional attributes of an adapter's request. `adapter.NativeRequest` describes each.
-
-
-def store_of(request: RequestInfo) -> MutableMapping[str, Any] | None:
-    return getattr(request, "store", None)
 
 
 def app_path_of(request: RequestInfo) -> str:

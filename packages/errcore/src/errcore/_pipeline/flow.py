@@ -45,9 +45,13 @@ class Flow:
         The caller has unwrapped a group of one, with `sole_leaf`.
         """
         hooks = self._hooks
-        error = pre_handler.run(hooks.pre_handler, error, request, policy)
+        if hooks.pre_handler:
+            error = pre_handler.run(hooks.pre_handler, error, request, policy)
         envelope = classify.run(hooks.classify, error, request, policy)
-        if (notes := notes_of(envelope)).is_framework_error or notes.description is not None:
+        notes = notes_of(envelope)
+        if notes.description is not None or (
+            notes.is_framework_error and (error.__cause__ or error.__context__) is not None
+        ):
             envelope = with_library_faults(envelope, error, request, policy)
         context = redact.run(hooks.redact, envelope, error, request, policy)
         template.run(
@@ -98,9 +102,10 @@ class Flow:
         response = outcome.answer_to(error)
         if not response or not (response.envelope.unhandled or notes_of(response.envelope).late):
             response, context = self.answer(error, request)
-            set_notes(response.envelope, notes_of(response.envelope)._replace(late=True))
+            envelope = set_notes(response.envelope, notes_of(response.envelope)._replace(late=True))
             outcome.note(error, response)
-            self.report(outcome, error, response.envelope, context, request)
+            known_id = envelope.request_id or request_id(self.id_hooks, request, self.policy)
+            self.report(outcome, error, *report.as_a_crash(envelope, context, known_id), request)
         return self.renderer.as_json(response.envelope, request, self.policy)
 
     def report(
@@ -113,9 +118,6 @@ class Flow:
     ) -> None:
         """Run the `report` hooks, or add to the reports that an adapter is holding back."""
         hooks, policy = self._hooks.report, self.policy
-        if notes_of(envelope).late:
-            known_id = envelope.request_id or request_id(self.id_hooks, request, policy)
-            envelope, context = report.as_a_crash(envelope, context, known_id)
         if (holder := outcome.holder()) is None or holder.held_reports is None:
             report.run(hooks, error, envelope, context, request, policy)
             return

@@ -1,7 +1,7 @@
 """Makes an envelope safe for any renderer, including those that errcore has never seen.
 
 After `seal`, every public field is scrubbed, bounded and plain JSON data, and every header can
-be sent. It runs at the end of redact. After other plugins, `reseal` treats only what they changed.
+be sent. It runs at the end of redact. After other plugins, it treats only what they changed.
 """
 
 from __future__ import annotations
@@ -20,12 +20,6 @@ from errcore._safety.values import Cleaner, clean_params
 
 _MARKUP = re.compile("[&<>\"']")  # each takes up to six bytes in XML or HTML
 _NOTHING = ErrorEnvelope(500)
-
-
-def reseal(envelope: ErrorEnvelope, policy: Policy) -> None:
-    """Seal what plugins have changed since the envelope was last sealed."""
-    if (before := notes_of(envelope).before_plugins) is not None:
-        seal(envelope, policy, before)
 
 
 def seal(

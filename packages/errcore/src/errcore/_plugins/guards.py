@@ -22,6 +22,7 @@ from errcore._model.envelope import (
     overwrite_fields,
     set_notes,
 )
+from errcore._model.headers import Headers
 
 from .reporters.records import log_failure
 from .reporters.request_id import checked_id
@@ -55,13 +56,13 @@ class _Guard:
         self._hook = hook
         self._impl = impl
         taken = [*impl.argnames, *(name for name in impl.kwargnames if name in names)]
-        self._function = (
+        self._function: Callable[..., Any] = (
             _called_with_keywords(impl.function, taken) if impl.kwargnames else impl.function
         )
         self._pick_arguments = _getter([*map(names.index, taken)])
         # Nothing seals the envelope after render and report, so they get a copy.
-        is_copied = hook not in _IN_PLACE and "envelope" in taken
-        self._copy_index = taken.index("envelope") if is_copied else None
+        if hook not in _IN_PLACE and "envelope" in taken:
+            self._function = _called_with_a_copy(self._function, taken.index("envelope"))
 
     def edit(self, *arguments: Any) -> None:
         before = self._checkpoint(envelope := arguments[0])
@@ -81,7 +82,7 @@ class _Guard:
 
     def ask(self, *arguments: Any) -> Any:
         try:
-            result = self._call_plugin(arguments)
+            result = self._function(*self._pick_arguments(arguments))
             return None if result is None else self._checked(result)
         except Exception as failure:
             return self._undo(failure, arguments, None)
@@ -90,7 +91,7 @@ class _Guard:
         """Run a wrapper. If it fails, the result is what it would be without the wrapper."""
         before = self._checkpoint(arguments[0]) if self._hook in _IN_PLACE else None
         try:
-            next(steps := self._call_plugin(arguments))
+            next(steps := self._function(*self._pick_arguments(arguments)))
             if before is not None:
                 self._note_edits(arguments[0], before)
         except Exception as failure:
@@ -112,13 +113,6 @@ class _Guard:
             received.force_result(result)
         return result
 
-    def _call_plugin(self, arguments: tuple[Any, ...]) -> Any:
-        if (index := self._copy_index) is None:
-            return self._function(*self._pick_arguments(arguments))
-        taken = [*self._pick_arguments(arguments)]
-        taken[index] = copy_of(taken[index])
-        return self._function(*taken)
-
     def _checkpoint(self, envelope: ErrorEnvelope) -> ErrorEnvelope:
         if self._hook == "redact":  # the envelope's nested values are still the exception's own
             overwrite_fields(envelope, copy_of(envelope))
@@ -133,10 +127,10 @@ class _Guard:
         expected, name = _RESULTS[self._hook]
         if not isinstance(result, expected):
             raise TypeError(f"{self._hook} must return {name} or None, not {type(result).__name__}")
-        if self._hook == "request_id":
-            return checked_id(str.__str__(result))
-        # Later stages edit the envelope, and the plugin may hand out the same one again.
-        return copy_of(conform(result)) if isinstance(result, ErrorEnvelope) else result
+        if isinstance(result, ErrorEnvelope):
+            # Later stages edit the envelope, and the plugin may hand out the same one again.
+            return copy_of(conform(result))
+        return checked_id(str.__str__(result)) if self._hook == "request_id" else result
 
     def _undo(
         self, failure: Exception, arguments: tuple[Any, ...], before: ErrorEnvelope | None
@@ -151,6 +145,9 @@ class _Guard:
     def _note_edits(self, envelope: ErrorEnvelope, before: ErrorEnvelope) -> None:
         """Check what a plugin has changed, and note that the envelope needs sealing again."""
         notes = notes_of(conform(envelope))
+        # Later stages add to these, and the plugin may have put an empty one of its own here.
+        envelope.headers = envelope.headers or Headers()
+        envelope.violations, envelope.members = envelope.violations or [], envelope.members or []
         if notes.before_plugins is None:
             notes = notes._replace(before_plugins=before)
         if self._hook == "redact" and notes.returned and envelope != before:
@@ -160,6 +157,15 @@ class _Guard:
 
 def _called_with_keywords(function: Callable[..., Any], names: list[str]) -> Callable[..., Any]:
     return lambda *values: function(**dict(zip(names, values, strict=True)))
+
+
+def _called_with_a_copy(function: Callable[..., Any], index: int) -> Callable[..., Any]:
+    def call(*given: Any) -> Any:
+        values = [*given]
+        values[index] = copy_of(values[index])
+        return function(*values)
+
+    return call
 
 
 def _getter(places: list[int]) -> Callable[[Any], Any]:

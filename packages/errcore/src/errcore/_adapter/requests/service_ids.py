@@ -34,11 +34,7 @@ def check_request_id(
     result is that header's name and value, which the adapter must set once. Otherwise the result is
     None.
     """
-    ids = []
-    for known in outcome_of(request).responses:  # a loop, since a comprehension is a call
-        if known.status == status and known.answer and known.answer.envelope.request_id:
-            ids.append(known.answer.envelope.request_id)
-    if not ids:
+    if not (ids := outcome_of(request).request_ids(status)):
         return None
     name = scope_of(pipeline, request).policy.request_id_header
     values = [value for key, value in as_text_headers(headers) if key.lower() == name.lower()]

@@ -13,6 +13,7 @@ from errcore._adapter.requests.service_ids import check_request_id, note_request
 from errcore._adapter.returned_errors.returned_body import declared_length, lacks_its_body
 from errcore._model.envelope import ErrorResponse
 from errcore._model.headers import as_text_headers
+from errcore._model.outcome import outcome_in
 from errcore._plugins.reporters.abort_signals import ResponseAborted
 from errcore._safety import limits
 from errcore._safety.exceptions import sole_leaf
@@ -73,7 +74,7 @@ class ASGISender:
         self._is_replaced = self._holds_reports = self._awaits_report = False
         self._timer: TimerHandle | None = None
         self._held: _Held | None = None
-        store_in(scope)  # now, since middleware may copy the scope
+        self._store = store_in(scope)  # now, since middleware may copy the scope
         if last is not None:
             for message in (start or last, last):
                 self._note(message)
@@ -202,6 +203,8 @@ class ASGISender:
 
     def _with_one_request_id(self, start: Message) -> Message:
         """Middleware may add its own id header to a response that already has errcore's."""
+        if not outcome_in(self._store).request_ids(start["status"]):
+            return start
         pipeline, headers = self._coverage.pipeline, start.get("headers", ())
         once = check_request_id(pipeline, self._describe(self._scope), start["status"], headers)
         if once is None:

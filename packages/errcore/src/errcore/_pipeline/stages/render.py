@@ -38,6 +38,7 @@ class Renderer:
         self.default = self._find(policy.default_format) or self._offers[0]
         self._offers.sort(key=lambda offer: offer != self.default)
         self._negotiated = policy.negotiate and len(self._offers) > 1
+        self._vary: _Pairs = (("Vary", "Accept"),) if self._negotiated else ()
         self._choose = lru_cache(limits.CACHE)(self._negotiate)
 
     def check(self, policy: Policy) -> None:
@@ -88,7 +89,10 @@ class Renderer:
         if body is None or len(body) > limits.BODY:
             media_type, body = self._fallback_body(envelope, media_type, request, policy, body)
             standard = self._headers(media_type)
-        headers = with_one_vary(envelope.headers, standard, "Accept" if self._negotiated else "")
+        if envelope.headers:
+            headers = with_one_vary(envelope.headers, standard, "Accept" if self._vary else "")
+        else:
+            headers = [*standard, *self._vary]
         if envelope.request_id is not None:
             _set_default(headers, policy.request_id_header, envelope.request_id)
         if media_type == "text/html":

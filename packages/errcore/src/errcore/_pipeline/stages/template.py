@@ -12,7 +12,7 @@ from urllib.parse import quote
 from errcore._model.envelope import BLANK, ErrorEnvelope, notes_of, own_title, set_notes
 from errcore._model.request import RequestInfo, chosen_language_of
 from errcore._model.violations import Violation, dotted, origin_of, revised, sentence
-from errcore._pipeline.seal import reseal
+from errcore._pipeline.seal import seal
 from errcore._plugins.hookspecs import hookimpl
 from errcore._plugins.reporters.request_id import checked_id, request_id
 from errcore._policy.policy import Policy, compiled
@@ -35,7 +35,8 @@ def run(
     if envelope.status >= lowest:  # again, since a hook may have changed the status or the id
         _ensure_request_id(id_hooks, envelope, request, policy)
     envelope.context = {}
-    reseal(envelope, policy)
+    if (sealed := notes_of(envelope).before_plugins) is not None:
+        seal(envelope, policy, sealed)
 
 
 def _ensure_request_id(
@@ -49,7 +50,9 @@ def _ensure_request_id(
 
 @hookimpl(trylast=True)
 def template(envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> None:
-    reseal(envelope, policy)
+    notes = notes_of(envelope)
+    if notes.before_plugins is not None:
+        seal(envelope, policy, notes.before_plugins)
     if policy.messages or envelope.violations:
         messages = compiled(policy).messages
         chosen, wanted = None, ""
@@ -66,7 +69,7 @@ def template(envelope: ErrorEnvelope, request: RequestInfo, policy: Policy) -> N
         if language is None and has_own_words:
             language = chosen  # the application's own text is in this language
         _add_language_headers(envelope, messages, language or messages.own_language)
-    if not envelope.detail and (summary := notes_of(envelope).summary):
+    if not envelope.detail and (summary := notes.summary):
         is_explained = compiled(policy).traits.explains_malformed_bodies
         envelope.detail = summary[1].get("reason") if is_explained else None
     if envelope.code is not None:

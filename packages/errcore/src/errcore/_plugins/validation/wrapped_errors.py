@@ -33,8 +33,6 @@ def with_library_faults(
 ) -> ErrorEnvelope:
     """Return the envelope with violations in place of a library's own words."""
     notes = notes_of(envelope)
-    if notes.description is None and (error.__cause__ or error.__context__) is None:
-        return envelope
     set_notes(envelope, notes._replace(description=None))
     is_itself = isinstance(notes.description, BaseException)
     cause: Any = notes.description if is_itself else error.__cause__ or error.__context__

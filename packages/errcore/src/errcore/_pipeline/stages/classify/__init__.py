@@ -22,7 +22,7 @@ def run(hooks: Hooks, error: BaseException, request: RequestInfo, policy: Policy
     for hook in hooks:
         envelope: ErrorEnvelope | None = hook(error, request, policy)
         if envelope is not None:
-            if (notes := notes_of(envelope)).summary == UNEXPLAINED:
+            if (notes := notes_of(envelope)).summary and notes.summary == UNEXPLAINED:
                 set_notes(envelope, notes._replace(summary=(MALFORMED, why_malformed(error))))
             return envelope
     return unhandled(error)
@@ -33,7 +33,7 @@ def classify(error: BaseException, request: RequestInfo, policy: Policy) -> Erro
     own = error if isinstance(error, HTTPError) else None
     if own is not None and own.is_upstream:
         return from_upstream(own)
-    if match := compiled(policy).rules.match(error):
+    if policy.exceptions and (match := compiled(policy).rules.match(error)):
         _, cls, rule = match
         # A rule for a built-in base class waits until the other classifiers have declined. They
         # know nearer classes: pydantic's errors are ValueErrors, and Werkzeug has a 400 that is a
