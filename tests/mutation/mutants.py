@@ -44,7 +44,10 @@ OF_THE_ADAPTER_KIT = (
 )
 SERVING_MODULES = (
     *("_model.outcome", "wsgi", "asgi", *(f"_adapter.{name}" for name in OF_THE_ADAPTER_KIT)),
-    *("errcore_aiohttp._middleware", "errcore_django._response", "errcore_starlette._layers"),
+    *("errcore_aiohttp._middleware", "errcore_starlette._layers"),
+    *("errcore_django._middleware", "errcore_django._response"),
+    *("errcore_falcon._handlers", "errcore_falcon._middleware"),
+    *("errcore_flask._handlers", "errcore_flask._hooks"),
 )
 # Faults that no operator makes: the function, a text of it, and what takes that text's place.
 WRITTEN_OUT = (
@@ -129,6 +132,8 @@ class Mutant:
 
 def functions_in(owner, path):
     for value in vars(owner).values():
+        if type(value).__name__ == "LazySettings":  # Django's, which any question would load
+            continue
         if inspect.isclass(value) and value.__module__ == owner.__name__:
             yield from functions_in(value, path)
         elif isinstance(value, cached_property):

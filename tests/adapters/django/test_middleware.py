@@ -1,23 +1,42 @@
+import asyncio
+import contextvars
+import inspect
+import io
 import json
 import logging
+import sys
 
 import django
 import pytest
 from django import forms
+from django.conf import settings
 from django.core import exceptions, mail, signals, validators
 from django.core.files import File
+from django.core.handlers import exception as django_handlers
 from django.db import connection, connections, models
-from django.http import Http404, HttpResponse, JsonResponse
-from django.test import Client
+from django.http import (
+    FileResponse,
+    Http404,
+    HttpResponse,
+    HttpResponseNotAllowed,
+    JsonResponse,
+    StreamingHttpResponse,
+)
+from django.test import AsyncRequestFactory, Client, RequestFactory
 from django.urls import path
+from django.utils import translation
 from django.utils.log import AdminEmailHandler
 from django.utils.translation import gettext_lazy
 from django.views.decorators.cache import never_cache
+from werkzeug.test import Client as WSGIClient
 
 import errcore
+import errcore.wsgi
 import errcore_django
+from errcore import adapter
+from errcore_django import _private
 from support.django_site import build, ninja_api
-from support.shorthand import raised, throw, tracebacks
+from support.shorthand import plugin, raised, throw, tracebacks
 
 COMMON = "django.middleware.common.CommonMiddleware"
 CSRF = "django.middleware.csrf.CsrfViewMiddleware"
@@ -127,10 +146,10 @@ def test_djangos_validation_errors_become_violations(serve):
     ) == (500, "query")
 
 
-def rest_view(handler, **settings):
+def rest_view(handler, **more):
     from rest_framework.views import APIView
 
-    members = {"get": staticmethod(handler), "post": staticmethod(handler), **settings}
+    members = {"get": staticmethod(handler), "post": staticmethod(handler), **more}
     return root(type("View", (APIView,), members).as_view())
 
 
@@ -388,3 +407,174 @@ def test_an_older_ninja_is_refused_by_name(monkeypatch):
     monkeypatch.delattr("ninja.NinjaAPI.validation_error_from_error_contexts")  # new in 1.4
     with pytest.raises(exceptions.ImproperlyConfigured, match=r"django-ninja 1\.4 or newer"):
         ninja_api()
+
+
+ERRCORE = "errcore_django.ErrcoreMiddleware"
+CAUTIOUS = {"extends": "cautious", "handle_returned": "all"}
+
+
+def get(app, **headers):
+    return WSGIClient(app).get("/", "http://127.0.0.1", headers=headers)
+
+
+@pytest.mark.parametrize("sign", ["its import", "its setting"])
+def test_the_first_middleware_of_a_process_adapts_django_and_rest_framework(monkeypatch, sign):
+    from rest_framework.views import APIView
+
+    from errcore_django.rest_framework._private import wrap_content_negotiation
+
+    handler = type(build(rest_view(lambda request: throw(OSError()))))
+    stock = inspect.getclosurevars(APIView.perform_content_negotiation).nonlocals["stock"]
+    monkeypatch.setattr(APIView, "perform_content_negotiation", stock)
+    [stock] = django_handlers.response_for_exception.args
+    monkeypatch.setattr(django_handlers, "response_for_exception", stock)
+    wrap_content_negotiation.cache_clear()
+    _private.wrap_response_for_exception.cache_clear()
+    with monkeypatch.context() as patch:
+        if sign == "its import":
+            patch.delattr(settings, "REST_FRAMEWORK")
+        else:
+            patch.delitem(sys.modules, "rest_framework")
+        app = handler()
+    assert get(app, Accept="application/problem+json").json["status"] == 500
+
+
+def test_async_middleware_may_stand_before_errcores():
+    app = build([], asynchronous=True, with_errcore=False, middleware=[SECURITY, ERRCORE])
+    response = asyncio.run(app.get_response_async(AsyncRequestFactory().get("/")))
+    assert (response.status_code, response["Referrer-Policy"]) == (404, "same-origin")
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_the_caller_keeps_nothing_of_a_request(asynchronous):
+    def known():
+        return adapter.current_pipeline.get(), adapter.current_request.get()
+
+    async def call():
+        await app.get_response_async(AsyncRequestFactory().get("/"))
+        return known()
+
+    app = build([], asynchronous=asynchronous)
+    run = (lambda: asyncio.run(call())) if asynchronous else (lambda: get(app) and known())
+    assert contextvars.Context().run(run) == (None, None)
+
+
+def test_a_view_may_activate_a_language_in_a_thread_that_had_none():
+    policy = {"messages": {"de": {"statuses": {"410": {"title": "Fort"}}}}}
+    urls = root(lambda request: translation.activate("de") or throw(errcore.Gone()))
+    with translation.override(None):
+        assert get(build(urls, ERRCORE={"policy": policy})).json["title"] == "Fort"
+
+
+def test_under_cautious_a_handlers_4xx_stays_and_a_views_own_is_reshaped():
+    from rest_framework.exceptions import NotFound
+    from rest_framework.response import Response
+
+    def page(*arguments):
+        return Response({"mine": "Taken"}, 409)
+
+    raising = rest_view(lambda request: throw(NotFound()), get_exception_handler=lambda _: page)
+    assert get(build(raising, ERRCORE={"policy": CAUTIOUS})).json == {"mine": "Taken"}
+    assert get(build(rest_view(page), ERRCORE={"policy": CAUTIOUS})).json["status"] == 409
+
+
+def forbidding(get_response):
+    return lambda request: get_response(request) and HttpResponse("Keep out", status=403)
+
+
+def test_a_layer_around_django_is_told_only_of_what_the_middleware_has_left_to_django():
+    from rest_framework.exceptions import NotFound
+
+    def around(urls, outside=(), **keys):
+        setting, middleware = {"policy": CAUTIOUS, **keys}, [COMMON, *outside, ERRCORE]
+        app = build(urls, with_errcore=False, middleware=middleware, ERRCORE=setting)
+        return get(errcore.wsgi.ErrcoreMiddleware(app, {"handle_returned": "all"}))
+
+    refusing = root(lambda request: HttpResponseNotAllowed(["PUT"]))
+    assert around(refusing).data == b""
+    assert around(refusing, [f"{__name__}.forbidding"]).json["detail"] == "Keep out"
+    assert around(rest_view(lambda request: throw(NotFound())), paths="/api/").json["status"] == 404
+
+
+def interfering(get_response):
+    async def middleware(request):
+        await get_response(request)
+        return throw(asyncio.CancelledError()) if "leaves" in request.GET else HttpResponse()
+
+    return middleware
+
+
+interfering.sync_capable, interfering.async_capable = False, True
+
+
+@pytest.mark.parametrize("query", ["", "leaves"])
+def test_an_async_views_error_is_reported_though_its_answer_is_never_sent(query):
+    api, reports = ninja_api(), []
+
+    @api.get("/")
+    async def view(request):
+        raise errcore.Gone
+
+    setting = {"plugins": [plugin(report=lambda envelope: reports.append(envelope.status))]}
+    middleware = [f"{__name__}.interfering"]
+    app = build(root(api.urls), asynchronous=True, middleware=middleware, ERRCORE=setting)
+    call = app.get_response_async(AsyncRequestFactory().get(f"/?{query}"))
+    if query:
+        with pytest.raises(asyncio.CancelledError):
+            asyncio.run(call)
+    else:
+        assert asyncio.run(call).status_code == 200
+    assert reports == [410]
+
+
+@pytest.mark.parametrize(("content", "policy"), [(b"mine", {}), (b"", {"handle": False})])
+def test_a_405_stays_if_it_has_its_own_body_or_is_left_alone(content, policy):
+    urls = root(lambda request: HttpResponseNotAllowed(["PUT"], content))
+    assert get(build(urls, ERRCORE={"policy": policy})).data == content
+
+
+def stamping(get_response):
+    def middleware(request):
+        (response := get_response(request))["X-Request-ID"] = "own-1"
+        return response
+
+    return middleware
+
+
+def test_an_unknown_route_is_answered_under_the_id_that_middleware_has_set():
+    setting = {"policy": {"request_id": "all"}}
+    reply = get(build([], middleware=[f"{__name__}.stamping"], ERRCORE=setting))
+    assert (reply.mimetype, reply.json["request_id"]) == ("application/problem+json", "own-1")
+
+
+def test_a_file_reaches_the_server_as_a_file():
+    file = io.BytesIO(b"abc")
+    app = build(root(lambda request: FileResponse(file)))
+    assert app.get_response(RequestFactory().get("/")).file_to_stream is file
+
+
+def test_a_broken_stream_propagates_as_it_is_if_django_is_told_so():
+    urls = root(lambda request: StreamingHttpResponse(str(1 / number) for number in (1, 0)))
+    with pytest.raises(ZeroDivisionError):
+        get(build(urls, DEBUG_PROPAGATE_EXCEPTIONS=True)).get_data()
+
+
+def test_a_report_hook_may_use_the_orm_for_a_broken_async_stream():
+    async def chunks():
+        yield b"a"
+        raise OSError
+
+    async def read():
+        return [
+            chunk async for chunk in await app.get_response_async(AsyncRequestFactory().get("/"))
+        ]
+
+    def report():
+        rows.append(connection.cursor().execute("SELECT 1").fetchone())
+        connection.close()
+
+    urls, rows = root(lambda request: StreamingHttpResponse(chunks())), []
+    app = build(urls, asynchronous=True, ERRCORE={"plugins": [plugin(report=report)]})
+    with pytest.raises(adapter.ResponseAborted):
+        asyncio.run(read())
+    assert rows == [(1,)]

@@ -40,9 +40,7 @@ class Handlers:
             return self._note_response(req, resp) if pending is None else pending
         if isinstance(error, ExceptionGroup):
             error = adapter.sole_leaf(error)
-            if isinstance(error, falcon.HTTPStatus):
-                raise error
-            if isinstance(error, falcon.HTTPError) and self._leaves_to_falcon(request, error):
+            if isinstance(error, falcon.HTTPStatus) or self._leaves_to_falcon(request, error):
                 raise error
         if isinstance(error, falcon.HTTPError) and self._is_no_failure(request, error):
             raise error  # Falcon composes the response, and calls `serialize`
