@@ -21,7 +21,7 @@ from errcore._plugins.dialects import problem
 from errcore._plugins.reporters.records import log_failure
 from errcore._plugins.reporters.request_id import service_id
 from errcore._plugins.validation.validate import current_pipeline
-from errcore._policy.policy import Policy, PolicyLike
+from errcore._policy.policy import Policy, PolicyLike, compiled
 from errcore._safety.exceptions import sole_leaf
 from errcore._tracebacks.reuse import note_catcher
 
@@ -136,7 +136,8 @@ class EmbeddedCall:
                 envelope, private = flow.describe(error, request)
                 reports.setdefault(_kind_of(envelope), (sole_leaf(error), envelope, private))
                 if envelope.unhandled and ignores_text and _has_only_text(error):
-                    plain_crash = envelope
+                    has_rules = compiled(flow.policy).rules.candidates(type(error))
+                    plain_crash = None if has_rules else envelope  # a rule may read the text
             else:
                 envelope = None
             envelopes[id(error)] = envelope
