@@ -49,6 +49,10 @@ SERVING_MODULES = (
     *("errcore_falcon._handlers", "errcore_falcon._middleware"),
     *("errcore_flask._handlers", "errcore_flask._hooks"),
 )
+PROTOCOL_MODULES = (
+    *("_adapter.other_protocols", "errcore_grpc._call", "errcore_mcp._guard"),
+    *("errcore_graphql._blame", "errcore_graphql._operation"),
+)
 # Faults that no operator makes: the function, a text of it, and what takes that text's place.
 WRITTEN_OUT = (
     ("_adapter.streams.sender.ASGISender.send", "if self._is_replaced:", "if False:"),
@@ -235,3 +239,7 @@ def of_serving(prefixes):
         for changes in (written_out, omissions)
         for m in mutants(SERVING_MODULES, changes, prefixes)
     ]
+
+
+def of_other_protocols(prefixes):
+    return [*mutants(PROTOCOL_MODULES, omissions, prefixes)]

@@ -7,10 +7,12 @@ or `_pipeline.stages.redact._hide`.
 Here pytest collects once, and each mutant lives in a fork, so no file is ever changed.
 """
 
+import asyncio
 import functools
 import gc
 import multiprocessing
 import os
+import pickle
 import resource
 import signal
 import sys
@@ -85,6 +87,15 @@ SLOW_TO_SERVE = (
 )
 # Left out too: in a fork they often fail by chance, which would pass for a kill.
 RACING = ("quart-broken",)
+# These call a server of gRPC, MCP or GraphQL.
+OF_OTHER_PROTOCOLS = (
+    "adapters/graphql",
+    "adapters/grpc",
+    "adapters/mcp/test_guard.py",
+    "adapters/mcp/test_install.py",
+    "core/adapter/test_other_protocols.py",
+    "core/plugins/reporters/test_delivery.py",
+)
 MEMORY = 2 * 2**30
 # Most lines that serve a request are run by hundreds of tests. These are the seconds of them that
 # a mutant gets: one that is listed as harmless, and any other.
@@ -126,6 +137,22 @@ def forget_threads():
 
     services.shared_loop.cache_clear()
     SyncToAsync.single_thread_executor = ThreadPoolExecutor(1)
+
+
+def forget_the_database():
+    """A killed mutant leaves its tables behind, and the next fork could not create them."""
+    from django.conf import settings
+
+    Path(settings.DATABASES["default"]["NAME"]).unlink(missing_ok=True)
+
+
+@functools.cache
+def start_the_loop_for_grpc():
+    """The thread that `grpc_servers` starts at its import is not in a fork."""
+    from support import grpc_servers
+
+    grpc_servers._loop = asyncio.new_event_loop()
+    threading.Thread(target=grpc_servers._loop.run_forever, daemon=True).start()
 
 
 class Trial:
@@ -298,6 +325,45 @@ class ServingTrial(Trial):
         return chosen
 
 
+class ProtocolTrial(ServingTrial):
+    """grpcio does not work in the fork of a process that has used it, so only forks use it."""
+
+    find_mutants = staticmethod(mutants.of_other_protocols)
+    arguments = (
+        *(str(HERE.parent / name) for name in OF_OTHER_PROTOCOLS),
+        *("-k", "graphql or grpc or mcp or other_protocols"),
+    )
+
+    def pytest_collection_finish(self):
+        super().pytest_collection_finish()
+        os.register_at_fork(after_in_child=forget_the_database)
+
+    def passes(self, test):
+        if "grpc" in test.nodeid:
+            start_the_loop_for_grpc()
+        return super().passes(test)
+
+    def measure(self, test):
+        if "grpc" not in test.nodeid:
+            super().measure(test)
+            return
+        reading, writing = os.pipe()
+        if (child := os.fork()) == 0:
+            try:
+                super().measure(test)
+                with open(writing, "wb") as result:
+                    pickle.dump((self.lines[test], self.seconds[test]), result)
+            finally:
+                os._exit(0)
+        os.close(writing)
+        with open(reading, "rb") as result:
+            measured = result.read()
+        os.waitpid(child, 0)
+        if not measured:
+            pytest.exit(f"{test.nodeid} fails without any mutant", 2)
+        self.lines[test], self.seconds[test] = pickle.loads(measured)
+
+
 def run(kind, prefixes, harmless):
     """Return the names of the mutants and of the survivors, or None if the tests cannot run."""
     trial = kind(kind.find_mutants(prefixes), harmless)
@@ -313,7 +379,7 @@ def main(prefixes):
     os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
     harmless = {name for name in listed_as_harmless() if name.startswith(prefixes)}
     tried, survivors = [], set()
-    for kind in (CoreTrial, ServingTrial):
+    for kind in (CoreTrial, ServingTrial, ProtocolTrial):
         # Each in a process of its own, so that the core's forks do not carry the frameworks.
         with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as process:
             if (result := process.submit(run, kind, prefixes, harmless).result()) is None:

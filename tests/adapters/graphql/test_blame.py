@@ -1,8 +1,11 @@
 """The libraries refuse some arguments with a plain exception, which is no crash."""
 
 import base64
+import json
 import typing
+import uuid
 
+import graphql
 import pytest
 from django.db import connection, models
 
@@ -10,6 +13,7 @@ import errcore
 import errcore_graphql
 from support import django_site
 from support.graphql_schemas import LIBRARIES, PRIVATE, document_of, execute
+from support.shorthand import raised
 
 django_site.build([])
 
@@ -265,3 +269,53 @@ def test_an_id_of_the_wrong_type_is_refused_without_the_node():
     document, reports = with_errcore(strawberry_relay, query)
     assert "Nut(id=1" in str(run(strawberry_relay(), query)) and "Nut(" not in str(document)
     assert "GlobalID requires" in document["errors"][0]["message"] and reports == [400]
+
+
+def is_left_alone(error):
+    return errcore_graphql.Formatter().format([error])[0].get("extensions") is None
+
+
+def in_a_field(error, message=None):
+    return graphql.GraphQLError(message or str(error), path=["a"], original_error=error)
+
+
+def caught_inside(function, *arguments):
+    """Return what the call raises, with no frame of its caller's."""
+    error = raised(function, *arguments)
+    return error.with_traceback(error.__traceback__.tb_next)
+
+
+def test_what_is_not_a_librarys_refusal_is_a_crash():
+    assert not is_left_alone(RecursionError())
+    assert not is_left_alone(caught_inside(json.loads, "{"))
+    assert not is_left_alone(in_a_field(ValueError("Unable to resolve reference for Nut")))
+
+
+def test_a_document_that_cannot_be_read_is_the_clients_fault():
+    assert is_left_alone(caught_inside(graphql.parse, graphql.Source(1)))
+    assert is_left_alone(caught_inside(json.loads, "[" * 1_000_000))
+
+
+def test_the_applications_own_words_stay_though_nothing_was_raised():
+    assert is_left_alone(graphql.GraphQLError("Its own words", original_error=OSError()))
+    assert is_left_alone(in_a_field(OSError(), "Its own words"))
+    assert is_left_alone(in_a_field(graphql.GraphQLError("Its own words")))
+
+
+def test_a_scalar_from_the_standard_library_may_refuse_with_any_exception():
+    key = graphql.GraphQLScalarType("Key", parse_value=uuid.UUID)
+    query = graphql.GraphQLObjectType("Query", {"a": graphql.GraphQLField(key, {"key": key})})
+    [error] = graphql.graphql_sync(graphql.GraphQLSchema(query), "{ a(key: 1) }").errors
+    assert type(error.original_error) is AttributeError and is_left_alone(error)
+
+
+@pytest.mark.skipif("strawberry" not in LIBRARIES, reason="needs Strawberry")
+def test_strawberrys_refusals_outside_a_field_and_a_fault_in_its_bridge():
+    from strawberry import relay
+    from strawberry_django.resolvers import django_resolver
+    from strawberry_django.utils.inspect import get_model_fields
+
+    assert is_left_alone(caught_inside(strawberry_relay().execute_sync, None))
+    assert is_left_alone(raised(relay.GlobalID.from_id, "?"))
+    assert is_left_alone(caught_inside(django_resolver(json.loads), "[" * 1_000_000))
+    assert not is_left_alone(in_a_field(raised(get_model_fields, None)))

@@ -1,21 +1,26 @@
 """Each library's schema, beside the same one without errcore, with no server."""
 
 import asyncio
+import contextlib
 import itertools
 import json
 import logging
 import re
 import subprocess
 import sys
+import typing
 
+import flask
 import graphql
 import pytest
 
 import errcore
+import errcore_flask
 import errcore_graphql
+from errcore_graphql._operation import running
 from support import graphql_schemas as schemas
 from support.graphql_schemas import LIBRARIES, PRIVATE, SECRET, execute, target_of
-from support.shorthand import ROOT
+from support.shorthand import ROOT, plugin, throw
 
 
 @pytest.fixture(params=LIBRARIES)
@@ -329,7 +334,7 @@ def test_a_data_loader_and_the_applications_own_process_errors(installed, report
 
 @needs_strawberry
 @pytest.mark.parametrize("query", ['{ act(how: "declared") }', "{ wrongInt }"])
-def test_what_the_application_makes_of_an_answered_error_stays(installed, reports, query):
+def test_what_the_application_makes_of_an_answered_error_stays(installed, reports, caplog, query):
     from strawberry.extensions import SchemaExtension
 
     def rebuilt(error):
@@ -341,9 +346,81 @@ def test_what_the_application_makes_of_an_answered_error_stays(installed, report
             yield
             result = self.execution_context.result
             result.errors = [*map(rebuilt, result.errors)]
+            self.execution_context.schema.process_errors(result.errors)
 
     [error] = execute(installed(target_of("strawberry", extensions=[Rebuild])), query)["errors"]
     assert (error["extensions"], len(reports)) == ({"own": True}, 1)
+    assert "strawberry.execution" not in [record.name for record in caplog.records]
+
+
+@needs_strawberry
+def test_an_error_that_is_rebuilt_from_the_crashs_text_is_hidden_again(installed):
+    from strawberry.extensions import SchemaExtension
+
+    class Rebuild(SchemaExtension):
+        def on_operation(self):
+            yield
+            errors = self.execution_context.result.errors
+            errors[0] = graphql.located_error(errors[0].original_error)
+
+    schema = installed(target_of("strawberry", extensions=[Rebuild]))
+    assert PRIVATE not in str(execute(schema, '{ act(how: "crash") }'))
+
+
+@needs_strawberry
+def test_a_subscription_answers_a_reused_error_each_time_and_closes_its_source(installed):
+    import strawberry
+
+    @strawberry.type
+    class Tick:
+        @strawberry.field
+        def price(self) -> int | None:
+            raise reused
+
+    @strawberry.type
+    class Subscription:
+        @strawberry.subscription
+        async def ticks(self) -> typing.AsyncGenerator[Tick, None]:
+            try:
+                while True:
+                    yield Tick()
+            finally:
+                seen.append("closed")
+
+    async def run():
+        schema = installed(strawberry.Schema(Tick, subscription=Subscription))
+        results = await schema.subscribe("subscription { ticks { price } }")
+        for _ in range(2):
+            seen.append(((await anext(results)).errors[0].extensions["status"], running.get()))
+        await results.aclose()
+        return list(seen)
+
+    reused, seen = errcore.Gone("Sold"), []
+    assert asyncio.run(run()) == [(410, None), (410, None), "closed"]
+
+
+@needs_strawberry
+@pytest.mark.skipif(graphql.version_info < (3, 3), reason="@stream needs graphql-core 3.3")
+def test_a_streamed_list_may_have_parts_that_complete_nothing(installed):
+    import strawberry
+    from strawberry.schema.config import StrawberryConfig
+
+    @strawberry.type
+    class Query:
+        @strawberry.field
+        async def numbers(self) -> strawberry.Streamable[int]:
+            yield 1
+            await asyncio.Event().wait()
+
+    async def run():
+        config = StrawberryConfig(enable_experimental_incremental_execution=True)
+        result = await installed(strawberry.Schema(Query, config=config)).execute(
+            "{ numbers @stream }"
+        )
+        async with contextlib.aclosing(result.subsequent_results) as parts:
+            return await anext(parts)
+
+    assert asyncio.run(run()).incremental[0].items == [1]
 
 
 @needs_strawberry
@@ -387,6 +464,34 @@ def test_fields_of_one_name_in_two_types_are_two_reports(values, caplog):
     sdl = "type Query { a: User  b: Order } type User { id: Int! } type Order { id: Int! }"
     formatted(sdl, "{ a { id } b { id } }", {"a": {"id": values[0]}, "b": {"id": values[1]}})
     assert len(errors_in(caplog)) == 2
+
+
+def test_a_report_is_for_one_exception_or_one_line_and_names_only_a_field():
+    def two_lines(info):
+        if info.path.key == "a":
+            raise OSError
+        raise OSError
+
+    shared, seen = OSError(), []
+    hook = plugin(report=lambda envelope: seen.append(envelope.context))
+    root = dict.fromkeys("ab", lambda info: throw(shared)) | {"c": two_lines}
+    formatted("type Query { a: Int b: Int c: Int }", "{ x: a y: b a: c b: c }", root, [hook])
+    outside = graphql.located_error(OSError(), graphql.parse("query Named { a }").definitions[0])
+    errcore_graphql.Formatter(plugins=[hook]).format([outside])
+    assert seen == [{"field": "a", "count": 2}, {"field": "c"}, {"field": "c"}, {}]
+
+
+def test_a_member_named_code_does_not_replace_apollos():
+    [error] = errcore_graphql.Formatter().format([errcore.Gone(extensions={"code": 7})])
+    assert error["extensions"]["code"] == "GONE"
+
+
+@pytest.mark.parametrize("given", [None, errcore.RequestInfo(headers={"X-Request-ID": "given"})])
+def test_a_view_written_by_hand_has_the_adapters_request_unless_it_gives_one(given):
+    errcore_flask.install(app := flask.Flask(__name__))
+    app.get("/")(lambda: errcore_graphql.Formatter().format([OSError()], given))
+    [error] = app.test_client().get("/", headers={"X-Request-ID": "flasks"}).json
+    assert error["extensions"]["request_id"] == ("given" if given else "flasks")
 
 
 @pytest.mark.parametrize("order", [["full", "gone"], ["gone", "full"]])

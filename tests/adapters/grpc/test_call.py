@@ -5,6 +5,7 @@ import contextlib
 import logging
 import threading
 import time
+import types
 from concurrent.futures import ThreadPoolExecutor
 
 import grpc
@@ -54,6 +55,7 @@ BEHAVIOURS = {
     "set_code": lambda context: set_then(context, lambda: "", "mine"),
     "set_code, None": lambda context: set_then(context, lambda: None, "mine"),
     "set_code, crash": lambda context: set_then(context, lambda: throw(RuntimeError(CRASH))),
+    "set_code, declared": lambda context: set_then(context, lambda: throw(errcore.Forbidden())),
     "unimplemented": lambda context: generated_method(context),
     "unserialisable": lambda context: Unserialisable(),
 }
@@ -117,6 +119,7 @@ def test_declared_and_mapped_errors(client, kind, caplog):
     assert (info.reason, info.domain) == ("NO_CREDIT", "shop.Orders")
     assert dict(info.metadata) == {"balance": "30", "cost": "50"}
     assert client("mapped", kind)[1:3] == (Code.ALREADY_EXISTS, "Conflict")
+    assert client("set_code, declared", kind)[1:3] == (Code.PERMISSION_DENIED, "Forbidden")
     assert records(caplog) == []
 
 
@@ -375,14 +378,19 @@ def test_the_error_of_an_interceptor_further_in(start, style):
 
 def test_scopes_plugins_and_metadata(start):
     seen = []
-    witness = plugin(report=lambda request: seen.append((request.path, request.header("X-User"))))
+    names = ("X-User", "X-Absent", "X-Key-Bin", "Accept")
+    witness = plugin(
+        report=lambda request: seen.append((request.path, *map(request.header, names)))
+    )
     paths = {
         "/own.Other/": {"handle": False},
         "/shop.Orders/unary_stream": {"hide_statuses": [403]},
     }
     client = start(behave, {"paths": paths}, plugins=[witness])
-    assert client("declared", "unary_stream", x_user="ann").message == "Forbidden"
-    assert seen == [("/shop.Orders/unary_stream", "ann")]
+    metadata = {"x_user": "ann", "x_key_bin": b"\xff", "accept": "text/html"}
+    assert client("declared", "unary_stream", **metadata).message == "Forbidden"
+    assert seen == [("/shop.Orders/unary_stream", "ann", None, None, None)]
+    assert client("set_code, declared", service="own.Other").message == "Forbidden"
     assert CRASH in client("crash", service="own.Other").message
     reply = client("declared", service="own.Other")
     assert (reply.code, reply.trailers) == (Code.PERMISSION_DENIED, MINE)
@@ -409,3 +417,62 @@ def test_mixed_calls_from_threads_and_tasks_keep_to_their_own_data(style):
     from support.grpc_load import run
 
     assert run(style, 200) == 200
+
+
+def test_only_an_error_that_may_be_translated_passes_the_hooks_twice():
+    seen, messages = [], {"de": {"statuses": {"403": {"title": "Verboten"}}}}
+    hook = plugin(template=lambda envelope: seen.append(envelope.status))
+    policy = {"paths": {"/shop.Orders/": {"messages": messages}}}
+    with grpc_servers.running("sync", behave, policy, plugins=[hook]) as client:
+        client("crash", accept_language="de")
+        client("declared")
+        client("declared", service="own.Other", accept_language="de")
+    assert seen == [500, 403, 403]
+
+
+def test_a_failure_of_the_handlers_own_is_reported_after_the_call_has_ended(caplog):
+    def fail(index, context):
+        context.cancel()
+        assert eventually(lambda: not context.is_active())
+        raise errors[int(index)]
+
+    caused, circular = ValueError(), errcore.Conflict()
+    caused.__cause__, circular.__cause__ = grpc.FutureCancelledError(), circular
+    refused = grpc.aio.AioRpcError(Code.NOT_FOUND, grpc.aio.Metadata(), grpc.aio.Metadata())
+    errors = [caused, circular, refused, grpc.RpcError("without a code")]
+    with grpc_servers.running("sync", fail, {}) as client:
+        assert {client(str(index)).code for index in range(len(errors))} == {Code.CANCELLED}
+    assert [record.name for record in records(caplog)] == ["errcore"] * len(errors)
+
+
+def test_an_interceptor_further_out_may_drop_the_metadata():
+    class Anonymous(grpc.ServerInterceptor):
+        def intercept_service(self, continuation, given):
+            return continuation(
+                types.SimpleNamespace(method=given.method, invocation_metadata=None)
+            )
+
+    hook = plugin(
+        template=lambda envelope, request: envelope.headers.append(
+            ("x-user", str(request.header("x-user")))
+        )
+    )
+    with grpc_servers.running("sync", behave, {}, plugins=[hook], outer=[Anonymous()]) as client:
+        assert ("x-user", "None") in client("declared", x_user="ann").trailers
+
+
+def test_a_handler_without_a_serialiser_may_set_a_code_and_return_none(caplog):
+    handler = grpc.unary_unary_rpc_method_handler(lambda _, context: context.set_code(Code.ABORTED))
+    services = {grpc_servers.SERVICE: {"unary_unary": handler}}
+    with grpc_servers.serving(True, services, [errcore_grpc.Interceptor()]) as client:
+        assert client("any").code == Code.ABORTED
+    assert records(caplog) == []
+
+
+def test_a_crash_keeps_a_code_that_was_set_by_its_number():
+    def fail(name, context):
+        context.set_code(Code.NOT_FOUND.value[0])  # which only grpc.aio accepts
+        raise RuntimeError(CRASH)
+
+    with grpc_servers.running("async", fail, {}) as client:
+        assert client("any")[1:3] == (Code.NOT_FOUND, "Not Found")

@@ -18,6 +18,7 @@ import pytest
 
 import errcore
 import errcore_mcp
+from errcore import adapter
 from support.mcp_clients import Seen, answers, in_process
 from support.mcp_servers import IS_SDK_1, PRIVATE, ShortOfCredit, new_server
 
@@ -596,3 +597,151 @@ def test_a_tasks_bad_argument_is_named():
 
     with_task(count)  # which may skip
     assert asyncio.run(run()).content[0].text.endswith("- how: must be an integer")
+
+
+needs_call_tool = pytest.mark.skipif(FASTMCP < (3, 0), reason="needs FastMCP's call_tool")
+CALLING_THEMSELVES = ["mcp", pytest.param("fastmcp", marks=needs_call_tool)]
+
+
+@pytest.mark.parametrize(("sent", "passed"), [({"n": 1}, {}), ({}, {"n": "x"})])
+@pytest.mark.parametrize("library", CALLING_THEMSELVES)
+def test_bad_arguments_that_a_tool_passes_to_itself_are_a_crash(library, sent, passed):
+    async def required(n: int) -> str:
+        return await server.call_tool("act", passed)
+
+    async def optional(n: int = 0) -> str:
+        return await required(n)
+
+    server = installed(with_tool(new_server(library), required if sent else optional))
+    assert answers(server, ("tool", "act", sent))[0].data["status"] == 500
+
+
+@needs_call_tool
+def test_a_mounted_server_has_its_own_policy_and_only_the_clients_arguments_are_violations(caplog):
+    parent, child = new_server("fastmcp"), with_tool(new_server("fastmcp"))
+    parent.mount(child, namespace="in")
+    pipeline = errcore_mcp.install(parent)
+    errcore_mcp.install(child, {"exceptions": {"RuntimeError": {"status": 409}}})
+
+    @parent.tool()
+    async def catching() -> bool:
+        with pytest.raises(fastmcp.exceptions.ToolError):
+            await parent.call_tool("in_act", {"how": "crash"})
+        return adapter.current_pipeline.get() is pipeline
+
+    @parent.tool()
+    async def outer() -> str:
+        return await parent.call_tool("in_act", {})
+
+    @child.tool()
+    async def inner() -> str:
+        return await child.call_tool("act", {})
+
+    assert answers(parent, ("tool", "catching", {}))[0].text == "true"
+    assert errors_in(caplog) == ["fastmcp.server.server"] * 2  # the child's and the parent's
+    asked = [("tool", name, {}) for name in ("outer", "in_inner")]
+    seen = answers(parent, ("tool", "in_act", {"how": "crash"}), *asked)
+    assert [each.data["status"] for each in seen] == [409, 500, 500]
+
+
+@pytest.mark.parametrize("library", LIBRARIES)
+def test_a_bad_parameter_of_a_resource_or_a_prompt_is_a_violation(library):
+    server = installed(new_server(library))
+
+    def page(number: int) -> str:
+        return "a page"
+
+    server.resource("shop://page/{number}")(page)
+    server.prompt(name="page")(page)
+    asked = ("resource", "shop://page/seven", {}), ("prompt", "page", {"number": "seven"})
+    for seen in answers(server, *asked):
+        assert seen.text.endswith("- number: must be an integer")
+
+
+@pytest.mark.parametrize("library", LIBRARIES)
+def test_a_call_that_its_client_cancels_is_not_reported(library, caplog):
+    async def wait() -> str:
+        entered.set()
+        await asyncio.Event().wait()
+
+    async def run():
+        async with (
+            in_process(installed(with_tool(new_server(library), wait))) as client,
+            anyio.create_task_group() as group,
+        ):
+            group.start_soon(client.call_tool, "act", {})
+            await entered.wait()
+            group.cancel_scope.cancel()
+
+    entered = asyncio.Event()
+    asyncio.run(run())
+    assert "errcore" not in errors_in(caplog)
+
+
+@needs_call_tool
+@pytest.mark.parametrize("is_mounted", [False, True])
+def test_the_librarys_logger_is_held_back_only_for_an_error_in_a_running_call(
+    is_mounted, monkeypatch, caplog
+):
+    logger, ended, tasks = logging.getLogger("fastmcp.server.server"), asyncio.Event(), []
+    monkeypatch.setattr(logger, "filters", [])
+
+    async def later():
+        await ended.wait()
+        try:
+            act("crash")
+        except RuntimeError:
+            logger.exception("After the call")
+
+    async def start(how: str) -> str:
+        logger.error("In the call")
+        tasks.append(asyncio.create_task(later()))
+        return act(how)
+
+    async def run():
+        async with in_process(server) as client:
+            await client.call_tool("act", {"how": "crash"})
+            ended.set()
+            await tasks[0]
+
+    server = installed(with_tool(new_server("fastmcp"), start))
+    if is_mounted:
+        server, child = installed(new_server("fastmcp")), server
+        server.mount(child)
+    asyncio.run(run())
+    logged = [r.getMessage() for r in caplog.records if r.name == logger.name and r.levelno > 20]
+    assert logged == ["In the call", "After the call"]
+
+
+@needs_call_tool
+def test_a_call_that_outlives_its_tool_is_reported_by_itself(caplog):
+    async def later():
+        await ended.wait()
+        await server.call_tool("act", {"how": "crash"})
+
+    async def run():
+        async with in_process(server) as client:
+            await client.call_tool("start", {})
+            ended.set()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    server, ended, tasks = installed(with_tool(new_server("fastmcp"))), asyncio.Event(), []
+
+    @server.tool()
+    async def start() -> None:
+        tasks.append(asyncio.create_task(later()))
+
+    asyncio.run(run())
+    assert errors_in(caplog) == ["errcore"]
+
+
+@needs_fastmcp
+def test_middleware_further_out_is_not_left_with_the_pipeline():
+    class Outer(fastmcp.server.middleware.Middleware):
+        async def on_call_tool(self, context, call_next):
+            before, result = adapter.current_pipeline.get(), await call_next(context)
+            assert adapter.current_pipeline.get() is before
+            return result
+
+    (server := installed(with_tool(new_server("fastmcp")))).middleware.insert(0, Outer())
+    assert answers(server, requests("tool")[0])[0].text == "done"

@@ -55,7 +55,7 @@ class Operation:
         for error in errors or ():
             if _sentry.is_answered(error):
                 continue
-            identity = id(error.original_error or error)
+            identity = id(error.original_error)
             if identity in self._answered and self._answered[identity][1] == error.message:
                 _sentry.mark_answered(error)  # an extension rebuilt this from an answered error
                 continue
