@@ -5,11 +5,12 @@ import gzip
 import json
 import weakref
 
+import jsonschema
 import pytest
 
 import errcore
 from errcore import adapter
-from support.shorthand import plugin
+from support.shorthand import plugin, raised
 
 TEXT = {"Content-Type": "text/plain"}
 HTML = {"Content-Type": "text/html"}
@@ -235,6 +236,7 @@ def test_only_a_body_that_head_has_left_out_passes_for_an_earlier_answer(method,
         ),
         ({"HTTP_ACCEPT": "text/html", "paths": {"/a": {"dialect": "boom"}}}, (404, b"No"), True),
         ({"handle": False}, (404, b"No"), False),
+        ({"handle_404": False}, (404, b"No"), True),
     ],
 )
 def test_which_responses_are_answered(keys, response, is_answered):
@@ -257,6 +259,8 @@ def test_a_body_is_wanted_only_if_it_is_handled_and_readable(status, media_type,
 
 def test_an_error_that_is_left_alone_is_sent_as_its_text():
     assert Visit(handle=False).raises(errcore.Gone("Purged")).body == b"Purged"
+    assert (visit := Visit(handle=False)).raises(errcore.Gone()).body == b"Gone"
+    assert not visit.coverage.wants_body(visit.request, 500, TEXT, 9)
 
 
 @pytest.mark.parametrize(
@@ -421,6 +425,7 @@ def test_only_a_hidden_body_goes_to_the_report(status, sent, context):
     [
         (b'"Taken"', "utf-8", "Taken"),
         (b"null", "utf-8", None),
+        (b"409 Conflict", "utf-8", None),
         (b"Taken", "no-such-charset", "Taken"),
         ("Café".encode(), "ascii", "Café"),
         ("Café".encode("latin-1"), "latin-1", "Café"),
@@ -539,3 +544,62 @@ def test_hooks_see_the_title_of_a_returned_errors_status():
     seen = []
     Visit(plugin(pre_handler=lambda error: seen.append(error.title))).returns(409, b"Taken")
     assert seen == ["Conflict"]
+
+
+def test_an_environ_that_was_made_of_a_scope_keeps_its_own_outcome():
+    (visit := Visit()).request.environ["asgi.scope"] = {}
+    visit.raises(error := errcore.Gone())
+    visit.raises(error)
+    assert visit.reported == [410]
+
+
+@pytest.mark.parametrize("is_left", [False, True])
+def test_a_handlers_long_5xx_stays_only_if_its_error_is_left_to_the_framework(is_left):
+    (visit := Visit(handle_framework=not is_left)).leaves(errcore.ServiceUnavailable())
+    visit.framework_makes(503, body := b"private " * 10_000)
+    assert (visit.returns(503, body) is None) == is_left
+
+
+def test_a_5xx_of_known_length_does_not_pass_for_one_that_was_not_read():
+    (visit := Visit(handle_framework=False)).leaves()
+    visit.framework_makes(503, None)
+    assert visit.returns(503, None, TEXT | {"Content-Length": "7"}) is not None
+
+
+@pytest.mark.parametrize("is_left", [False, True])
+def test_the_frameworks_error_is_let_go_once_it_or_another_is_answered(is_left):
+    (visit := Visit(handle_framework=not is_left)).leaves(error := errcore.Gone())
+    visit.framework_makes(410, b"") if is_left else visit.raises(errcore.Conflict())
+    error = weakref.ref(error)
+    assert error() is None
+
+
+def test_a_returned_error_that_was_held_is_reported_if_no_crash_came():
+    adapter.hold_reports((visit := Visit()).request)
+    visit.returns(500, b"private")
+    adapter.release_reports(visit.request, 500)
+    assert visit.reported == [500]
+
+
+@pytest.mark.parametrize(
+    ("keys", "text", "expected"),
+    [
+        ({}, "409 Conflict\n\nTaken\n\n/a", "Taken"),
+        ({}, "409 Conflict\n\n/a", None),
+        ({}, "/a", "/a"),
+        (FLAT, "Taken\n\nTry again", "Taken\n\nTry again"),
+    ],
+)
+def test_only_paragraphs_lose_the_status_line_and_the_path(keys, text, expected):
+    (visit := Visit(PATH_INFO="/a", **keys)).returns(409, text.encode())
+    assert [envelope.detail for envelope in visit.reports] == [expected]
+
+
+def test_jsonschemas_text_is_no_page_and_does_not_displace_the_bodys_own_violations():
+    schema = {"properties": {"age": {"type": "integer"}}}
+    text = str(raised(jsonschema.validate, {"age": "<p>private"}, schema))
+    (visit := Visit()).returns(400, text.encode(), HTML)
+    assert [each.path for each in visit.reports[0].violations] == [("age",)]
+    (visit := Visit()).returns(400, {"message": text, "errors": {"name": ["is taken"]}}, JSON)
+    assert [each.path for each in visit.reports[0].violations] == [("name",)]
+    assert "private" not in str(visit.reports[0].detail)

@@ -141,8 +141,8 @@ def envelope_in(
         found.detail = _message_in(text, status)
     elif status < 500:
         found.detail = message_in_page(text, status)
-    if found.detail and not found.violations and (faults := violations_in(found.detail)):
-        found.detail, found.violations = None, faults
+    if found.detail and (faults := violations_in(found.detail)):
+        found.detail, found.violations = None, found.violations or faults
     elif found.detail and not keeps_words and "\n\n" in found.detail:
         found.detail = _as_one_paragraph(found.detail, status, request)
     return found
