@@ -86,9 +86,9 @@ def test_a_policy_in_the_applications_place_is_refused(module):
 
 
 def test_the_pipeline_is_unbound_after_the_request():
-    before = adapter.current_pipeline.get()
+    before = adapter.current_pipeline.get(), adapter.current_request.get()
     Server(returning(200, [b"fine"])).serve()
-    assert adapter.current_pipeline.get() is before
+    assert (adapter.current_pipeline.get(), adapter.current_request.get()) == before
 
 
 def test_an_inner_answer_to_a_copy_of_the_environ_is_not_answered_again():

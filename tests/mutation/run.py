@@ -42,6 +42,7 @@ FILES = (
     "plugins/test_manager.py",
     "policy/test_rules.py",
     "safety/test_documents.py",
+    "safety/test_exceptions.py",
     "safety/test_limits.py",
     "safety/test_secret_text.py",
     "safety/test_secrets.py",

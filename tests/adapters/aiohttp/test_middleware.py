@@ -273,3 +273,13 @@ def test_only_a_crash_before_the_response_is_reported_inside_a_span(
     app, reports = application(view, {}, passing, span)
     serve(app)("/", may_break=True)
     assert (counts, len(reports)) == ([reported_inside], 1)
+
+
+def test_errcores_error_that_is_left_alone_leaves_as_aiohttps():
+    async def main():
+        await through_middleware(app, lambda request: throw(errcore.Gone()))
+
+    app, _ = application(dict, {"handle": False})
+    with pytest.raises(web.HTTPException) as caught:
+        asyncio.run(main())
+    assert caught.value.status == 410

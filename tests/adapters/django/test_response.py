@@ -55,3 +55,8 @@ def test_django_logs_no_error_for_a_5xx_that_its_scope_logs_as_less(is_planned, 
     get(lambda request: throw(errcore.ServiceUnavailable()), {"paths": {"/a": scope}})
     levels = [record.levelname for record in caplog.records if record.name == "django.request"]
     assert ("ERROR" in levels) != is_planned
+
+
+def test_an_error_that_is_left_alone_keeps_its_headers():
+    reply = get(lambda request: throw(errcore.TooManyRequests(retry_after=5)), {"handle": False})
+    assert (reply.mimetype, reply.headers["Retry-After"]) == ("text/plain", "5")

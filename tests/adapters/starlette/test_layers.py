@@ -65,6 +65,7 @@ class Service:
                 return type(error)
             finally:
                 assert adapter.current_pipeline.get() is None and "errcore.exchange" not in scope
+                assert adapter.current_request.get() is None
             if afterwards:
                 await afterwards()
             return None
@@ -369,3 +370,12 @@ def test_under_catch_inside_middleware_sees_a_crash_as_a_response():
     returned = []
     Service(Steps(KeyError), layers=[lambda app: Steps(app, note)], catch_inside=True).call()
     assert returned == [True]
+
+
+def test_an_error_of_middleware_has_the_scope_of_the_path_that_was_routed():
+    def failing_afterwards(app):
+        return Steps(lambda scope, receive, send: app(scope, receive, nowhere), KeyError)
+
+    policy = {"paths": {"/b": {"exceptions": {"KeyError": {"status": 409}}}}}
+    service = Service(Steps(start(200), END), policy, layers=[failing_afterwards, rewriting])
+    assert service.call() == (409, None)

@@ -1,7 +1,7 @@
 import pytest
 
 import errcore
-from errcore import ValidationFailed, Violation
+from errcore import ValidationFailed, Violation, adapter
 from support.shorthand import OutOfCredit, body, handle
 
 MESSAGES = {
@@ -150,3 +150,10 @@ def test_a_bad_message_for_a_field_is_refused(fields, advice):
     with pytest.raises(errcore.PolicyError) as refusal:
         errcore.Policy(messages={"en": {"fields": fields}})
     assert advice in str(refusal.value)
+
+
+def test_messages_for_fields_need_no_other_section_and_their_summary_is_known_as_one():
+    messages = {"en": {"fields": {"size": {"missing": {"detail": "must be chosen"}}}}}
+    envelope = handle(failure(Violation(("size",), "missing")), messages=messages).envelope
+    assert envelope.violations[0].detail == "must be chosen" and envelope.detail
+    assert "detail" not in adapter.members_of(envelope, errcore.Policy(), summary=False)

@@ -233,6 +233,8 @@ LOCATED = {"message": "Syntax Error", "locations": [{"line": 1, "column": 2}]}
     [
         (RPC, "application/json"),
         ([RPC, RPC], "application/json"),
+        ({"id": 1, "result": None, "error": "No"}, "application/json"),
+        ({"errors": [LOCATED | {"line": 1}]}, "application/json"),
         ({"errors": [LOCATED]}, "application/json"),
         ({"data": None, "errors": [{"message": "No"}]}, "application/json"),
         ({"errors": [{"message": "No", "extensions": {"code": "C"}}]}, "application/json"),
@@ -241,6 +243,22 @@ LOCATED = {"message": "Syntax Error", "locations": [{"line": 1, "column": 2}]}
 )
 def test_json_rpc_and_graphql_are_left_alone(name, status, sent, media_type):
     assert returned(shared(name), sent, status, {"Content-Type": media_type}) is None
+
+
+@pytest.mark.parametrize(
+    "sent",
+    [
+        [],
+        {"data": "private", "errors": []},
+        {"data": "private", "errors": 1},
+        {"data": "private", "errors": ["no message"]},
+        {"data": "private", "errors": [{"extensions": {}}]},
+        {"data": "private", "errors": [{"message": "No", "path": "/srv"}]},
+        {"trace": "private", "errors": [LOCATED]},
+    ],
+)
+def test_a_5xx_that_is_nearly_json_rpc_or_graphql_is_hidden(sent):
+    assert json.loads(returned(shared("problem"), sent, 500).body)["title"].startswith("Internal")
 
 
 def test_what_only_may_be_graphql_is_kept_as_a_4xx_and_hidden_as_a_5xx():

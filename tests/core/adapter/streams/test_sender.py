@@ -86,8 +86,14 @@ class Server:
         await self.call(self.around(app))
 
 
-def pause():
-    return asyncio.sleep(0)
+@pytest.fixture(autouse=True)
+def _a_pause_outlasts_the_wait_for_a_crash(monkeypatch):
+    monkeypatch.setattr("errcore._adapter.streams.sender._WAIT_FOR_CRASH", 0)
+
+
+async def pause():
+    for _ in range(2):  # a timer that is due runs after the tasks that are ready
+        await asyncio.sleep(0)
 
 
 @in_a_loop
@@ -358,16 +364,53 @@ def test_an_error_event_is_added_only_between_two_others(chunks, is_between_even
 
 @in_a_loop
 async def test_the_pipeline_is_unbound_after_the_request():
-    before = adapter.current_pipeline.get()
+    before = adapter.current_pipeline.get(), adapter.current_request.get()
     await Server().serve(start(204), end())
-    assert adapter.current_pipeline.get() is before
+    assert (adapter.current_pipeline.get(), adapter.current_request.get()) == before
+
+
+@pytest.mark.parametrize("is_late", [False, True])
+@in_a_loop
+async def test_finishing_reports_a_500_that_no_crash_has_followed(is_late):
+    server = Server(handle_returned="all")
+    sender = await server.sender(start(500, TEXT), end(b"private"), awaits_crash=True)
+    if is_late:
+        await pause()
+    await sender.finish()
+    assert server.reported == [500]
 
 
 @in_a_loop
-async def test_finishing_reports_a_500_that_no_crash_has_followed():
+async def test_a_500_that_was_never_sent_is_reported_once():
     server = Server(handle_returned="all")
-    await (await server.sender(start(500, TEXT), end(b"private"), awaits_crash=True)).finish()
+    sender = await server.sender(start(500, TEXT), end(b"private"), awaits_crash=True)
+    sender.release_reports()
+    sender.release_reports()
     assert server.reported == [500]
+
+
+@pytest.mark.parametrize(("is_waiting", "reported"), [(False, []), (True, [500])])
+@in_a_loop
+async def test_a_report_waits_for_a_crash_but_not_for_the_client(is_waiting, reported):
+    async def app(scope, receive, send):
+        await receive()
+        await send(start(500, TEXT))
+        await send(end(b"private"))
+        await (receive() if is_waiting else asyncio.Event().wait())
+
+    server, received = Server(handle_returned="all"), asyncio.Queue()
+    received.put_nowait({"type": "http.request"})
+    task = asyncio.create_task(server.around(app)(server.scope, received.get, server.send))
+    while not server.body:
+        await pause()
+    assert server.reported == reported
+    task.cancel()
+
+
+@in_a_loop
+async def test_an_error_of_unknown_length_is_held_only_until_its_first_chunk():
+    await (server := Server(handle_returned="all")).sender(start(409, TEXT), chunk(b"a"))
+    assert server.body == b"a"
 
 
 @in_a_loop

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import pytest
 
 import errcore
+from errcore._pipeline.stages.redact import warn_of_redacted
 from support.shorthand import OutOfCredit, body, handle, plugin, raised, throw, tracebacks
 
 ID = {"X-Request-ID": "r-1"}
@@ -231,3 +232,16 @@ def test_redacted_keys_stay_out_of_a_template_that_a_rule_quotes():
     error = Duplicate(person={"name": "Ann", "tax_ref": "AB-7781"})
     sent = body(error, redact={"keys": ["tax_ref"]}, exceptions=rules)
     assert sent["detail"] == "Refused: Ann ([redacted]) exists"
+
+
+def test_a_name_that_only_looks_like_a_secrets_is_warned_of_once_and_up_to_a_limit(caplog):
+    policy, long = errcore.Policy(redact={"keys": ["pin"]}), "x" * 100 + "_token"
+    warn_of_redacted(["size", "pin", "next_token", "next_token", long], policy)
+    first, second = caplog.messages
+    assert first == (
+        "errcore has redacted the member 'next_token' of an error, since it is named like a "
+        "secret. If clients need it, add that name to redact.allow_keys."
+    )
+    assert len(second.split("'")[1]) == 80
+    warn_of_redacted([f"page_{number}_token" for number in range(200)], policy)
+    assert len(caplog.messages) == 100
