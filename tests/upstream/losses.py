@@ -24,6 +24,7 @@ REASONS = {
         (REWORDED, r"Documentation related to this error|help$", "http"),
         (REWORDED, r"invalid text or charset: ", "invalid text or charset"),
         (REWORDED, r"Request data failed validation|.* is a required property", "is required"),
+        (REWORDED, r"Object missing required field", "is required"),  # msgspec's
         ("written by the test's own serializer", r"this is (sync|async)|You might think this", ""),
     ],
     "fastapi": [(REWORDED, r"There was an error parsing the body", "The request body")],
