@@ -658,6 +658,18 @@ def test_a_bad_parameter_of_a_resource_or_a_prompt_is_a_violation(library):
         assert seen.text.endswith("- number: must be an integer")
 
 
+@pytest.mark.skipif(FASTMCP < (3, 0), reason="needs FastMCP 3")
+def test_a_bad_parameter_in_a_resources_query_is_a_violation():
+    server = installed(new_server("fastmcp"))
+
+    @server.resource("shop://pages{?number}")
+    def page(number: int = 1) -> str:
+        return "a page"
+
+    [seen] = answers(server, ("resource", "shop://pages?number=seven", {}))
+    assert seen.text.endswith("- number: must be an integer")
+
+
 @pytest.mark.parametrize("library", LIBRARIES)
 def test_a_call_that_its_client_cancels_is_not_reported(library, caplog):
     async def wait() -> str:

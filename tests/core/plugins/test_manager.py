@@ -312,3 +312,11 @@ def test_a_failed_templates_edit_of_a_violations_params_is_undone():
     assert (
         body(error, plugins=[plugin(template=template)], messages=messages)["detail"] == "a from 1"
     )
+
+
+@pytest.mark.parametrize("empty", [None, ()])
+def test_the_next_plugin_can_add_to_headers_that_one_has_emptied(empty):
+    emptying = plugin(template=lambda envelope: setattr(envelope, "headers", empty))
+    adding = plugin(template=lambda envelope: envelope.headers.append(("X-Mine", "1")))
+    answer = handle(errcore.Gone(headers={"X-Old": "1"}), plugins=[adding, emptying])
+    assert [name for name, _ in answer.envelope.headers if name.startswith("X-")] == ["X-Mine"]

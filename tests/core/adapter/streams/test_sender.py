@@ -262,7 +262,7 @@ async def test_an_error_that_no_crash_can_follow_is_sent_and_reported_at_once(st
     assert (len(server.messages), server.reported) == (2, [status])
 
 
-@pytest.mark.parametrize("rest", [[], [end(b"private")], [end(b"private"), pause]])
+@pytest.mark.parametrize("rest", [[], [end(b"private")], [end(b"private"), pause, pause]])
 @in_a_loop
 async def test_a_held_500_has_been_sent_and_reported_when_the_middleware_returns(rest):
     async def slowly(message):
