@@ -116,6 +116,7 @@ def sent_on_a_websocket(error, policy=None, *, accepts=True, handler=None):
     [
         (errcore.Gone(), {"handle": False}, True, 3410),
         (falcon.HTTPError(303), None, True, 3303),
+        (falcon.HTTPRouteNotFound(), {"handle_404": False}, False, 3404),
         (errcore.Gone(), None, False, 3410),
     ],
 )

@@ -58,11 +58,12 @@ class Handlers:
             if (pending := self._on_error(req, resp, error, params)) is not None:
                 await pending
                 self._note_response(req, resp)
-        elif self._leaves_to_falcon(Request(req), error):
+        elif self._leaves_to_falcon(Request(req), error) or (
+            isinstance(error, falcon.HTTPError) and self._is_no_failure(Request(req), error)
+        ):
+            # Falcon 3 fails if a websocket's error handler raises, so call its own.
             handler, error = self._handler_without_errcore(req, error)
             await handler(req, resp, error, params, **_websocket_argument(handler, ws))
-        elif isinstance(error, falcon.HTTPError) and self._is_no_failure(Request(req), error):
-            raise error
         elif ws is None or ws.closed:
             adapter.report_late(self._pipeline, error, Request(req))
         else:
