@@ -124,6 +124,11 @@ def test_a_websocket_that_gets_no_body_is_closed(error, policy, accepts, code):
     assert sent_on_a_websocket(error, policy, accepts=accepts) == ("websocket.close", code)
 
 
+def test_a_websockets_crash_that_is_left_alone_is_falcons_to_log(caplog):
+    assert sent_on_a_websocket(OSError(), {"handle": False}) == ("websocket.close", 1011)
+    assert [record.name for record in caplog.records] == ["falcon"]
+
+
 def test_a_handler_need_not_take_the_websocket(caplog):
     async def handler(req, resp, error, params):
         seen.append(error)
