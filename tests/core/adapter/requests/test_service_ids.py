@@ -5,6 +5,7 @@ import json
 import logging
 import re
 import uuid
+from importlib.metadata import version
 
 import flask
 import pytest
@@ -204,6 +205,9 @@ def test_the_recipes_for_fastapi(heading, error, serve, caplog):
     assert own != ["no-uuid"] and structlog.contextvars.get_contextvars() == {}
 
 
+@pytest.mark.skipif(
+    version("django-guid").startswith("2."), reason="with Django 6, django-guid 3 needs Python 3.13"
+)
 @pytest.mark.parametrize("path", ["/crash", "/declared"])
 def test_the_recipe_for_django_guid(path, caplog):
     names = recipe("request-ids", "django-guid")
