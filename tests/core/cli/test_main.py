@@ -7,11 +7,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import httpx
 import jsonschema
 import openapi_spec_validator
 import pytest
 
 import errcore
+import errcore.client
 from errcore._cli.main import main
 from support.shorthand import DIALECTS, ROOT, body, raised
 
@@ -65,6 +67,31 @@ def cli(tmp_path, monkeypatch, capsys):
 
     yield run
     sys.modules.pop("bank", None)
+
+
+@pytest.mark.parametrize(
+    ("written", "sent"),
+    [
+        ("7001", "7001"),
+        ("enum.IntEnum('Code', {'A': 7002}).A", "7002"),
+        ("enum.Enum('Code', {'A': 'plain_member'}).A", "plain_member"),
+        ("enum.Enum('Code', {'A': 'text_member'}, type=str).A", "text_member"),
+    ],
+)
+def test_a_code_that_is_a_number_or_an_enum_is_known_as_it_is_sent(cli, written, sent):
+    module = f"import enum, errcore\nclass Numbered(errcore.Gone):\n    code = {written}"
+    translated = f'[messages.de.errors.{sent}]\ntitle = "Weg"'
+    Path("errors.toml").write_text(f'type_base_uri = "https://errors.example.com/"\n{translated}')
+    assert "warning" not in cli("check errors.toml --module bank", module)
+    for kind in ("markdown", "openapi"):
+        output = cli(f"catalog errors.toml --module bank --format {kind}", module)
+        assert f"https://errors.example.com/{sent}" in output and "Code.A" not in output
+    cls = sys.modules["bank"].Numbered
+    answer = errcore.Pipeline().handle(cls())
+    with pytest.raises(cls):
+        errcore.client.raise_for_error(
+            httpx.Response(410, headers=answer.headers, content=answer.body)
+        )
 
 
 def test_check_lists_plugins_and_warns(cli):

@@ -50,8 +50,9 @@ def _facts_of(error: BaseException, envelope: errcore.ErrorEnvelope) -> dict[str
         facts["answered"] = "returned"
     elif isinstance(error, errcore.HTTPError):
         facts["answered"] = "error"
-        if type(error).code is not None and not cls.__module__.startswith("errcore."):
-            facts["code"] = type(error).code
+        code = getattr(type(error).code, "value", type(error).code)  # it may be an enum's member
+        if isinstance(code, str | int) and not cls.__module__.startswith("errcore."):
+            facts["code"] = str(code)
     elif any(each.__module__.partition(".")[0] in _FRAMEWORKS for each in cls.__mro__):
         facts["answered"] = "framework"
     else:

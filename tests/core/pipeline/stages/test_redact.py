@@ -1,5 +1,6 @@
 """What is hidden, what is logged, and exception groups."""
 
+import enum
 import logging
 import pickle
 import re
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 import pytest
 
 import errcore
+from errcore import adapter
 from errcore._pipeline.stages.redact import warn_of_redacted
 from support.shorthand import OutOfCredit, body, handle, plugin, raised, throw, tracebacks
 
@@ -245,3 +247,13 @@ def test_a_name_that_only_looks_like_a_secrets_is_warned_of_once_and_up_to_a_lim
     assert len(second.split("'")[1]) == 80
     warn_of_redacted([f"page_{number}_token" for number in range(200)], policy)
     assert len(caplog.messages) == 100
+
+
+@pytest.mark.parametrize(
+    ("code", "text"), [(7001, "7001"), (enum.Enum("Code", {"A": "busy"}).A, "busy")]
+)
+def test_a_hidden_errors_number_or_enum_still_chooses_its_level_and_grpc_code(code, text):
+    policy = errcore.Policy(log_levels={text: "info"}, grpc={"codes": {text: "ABORTED"}})
+    envelope = errcore.Pipeline(policy).normalize(errcore.BadGateway(code=code))
+    assert (envelope.code, adapter.log_level(envelope, policy)) == (None, logging.INFO)
+    assert adapter.grpc_identity(envelope, policy).code == "ABORTED"

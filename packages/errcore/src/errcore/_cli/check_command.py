@@ -16,7 +16,7 @@ from pathlib import Path
 
 from errcore._adapter.openapi.entries import CatalogError, collect_entries
 from errcore._logger import LOGGER
-from errcore._model.errors import HTTPError, declaration_of, subclasses_of
+from errcore._model.errors import HTTPError, declaration_of, sent_code, subclasses_of
 from errcore._model.statuses import TITLES
 from errcore._pipeline.pipeline import Pipeline
 from errcore._policy.mistakes import suggestion
@@ -105,7 +105,7 @@ def _print_untranslated(policy: Policy) -> None:
 
 def _known_codes(policy: Policy) -> list[str]:
     ruled = [rule["code"] for _, rule in each_rule(policy.exceptions) if "code" in rule]
-    return [*(cls.code for cls in subclasses_of(HTTPError) if cls.code), *ruled]
+    return [*filter(None, map(sent_code, subclasses_of(HTTPError))), *ruled]
 
 
 def _type_warnings(policy: Policy) -> Iterator[str]:
@@ -146,7 +146,7 @@ def _can_be_found(module: str) -> bool:
 
 
 def _message_warnings(policy: Policy) -> Iterator[str]:
-    classes = {cls.code: cls for cls in subclasses_of(HTTPError) if cls.code}
+    classes = {sent_code(cls): cls for cls in subclasses_of(HTTPError)}
     rules = [rule for _, rule in each_rule(policy.exceptions)]
     codes = _known_codes(policy)
     if any("code" in rule.get("read", ()) for rule in rules):

@@ -8,7 +8,14 @@ from typing import Any
 from errcore._model.annotations import field_types
 from errcore._model.declared_fields import REQUIRED
 from errcore._model.envelope import BLANK, ErrorEnvelope, own_title
-from errcore._model.errors import HTTPError, declaration_of, restore, set_upstream, subclasses_of
+from errcore._model.errors import (
+    HTTPError,
+    declaration_of,
+    restore,
+    sent_code,
+    set_upstream,
+    subclasses_of,
+)
 from errcore._model.status_errors import for_status
 from errcore._model.statuses import TITLES
 from errcore._model.validation_errors import ValidationFailed
@@ -116,8 +123,9 @@ def _class_for(envelope: ErrorEnvelope) -> type[HTTPError]:
 
 
 def _is_identified_by(cls: type[HTTPError], envelope: ErrorEnvelope) -> bool:
+    code = sent_code(cls)
     if envelope.code is not None:
-        return cls.code == envelope.code
-    if cls.type is None and cls.code and envelope.type.endswith(f"/{cls.code}"):
+        return code == envelope.code
+    if cls.type is None and code and envelope.type.endswith(f"/{code}"):
         return True
     return declaration_of(cls).name == envelope.name or (cls.type or "") == envelope.type

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from enum import Enum
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -282,6 +283,14 @@ def _as_detail(value: object) -> str:
 def restore(cls: type[HTTPError], args: tuple[Any, ...] = ()) -> HTTPError:
     """Make an error without calling its constructor."""
     return cls.__new__(cls, *args)
+
+
+def sent_code(cls: type[HTTPError]) -> str | None:
+    """Return a class's code as text, as it is sent. Services declare numbers and enums too."""
+    code: object = cls.code
+    if type(code) is str:
+        return code
+    return Cleaner().identifier(code) if isinstance(code, str | int | Enum) else None
 
 
 def subclasses_of(cls: type[HTTPError]) -> Iterator[type[HTTPError]]:

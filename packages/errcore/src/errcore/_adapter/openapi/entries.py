@@ -12,7 +12,7 @@ from typing import Any
 from errcore._model.annotations import field_types
 from errcore._model.declared_fields import is_builtin_error
 from errcore._model.envelope import BLANK
-from errcore._model.errors import HTTPError, declaration_of, subclasses_of
+from errcore._model.errors import HTTPError, declaration_of, sent_code, subclasses_of
 from errcore._model.statuses import TITLES
 from errcore._pipeline.pipeline import Pipeline
 from errcore._pipeline.stages.template import type_uri
@@ -138,7 +138,7 @@ def class_entry(pipeline: Pipeline, cls: type[HTTPError]) -> Entry:
         markers.values(),
         name=cls.__name__,
         source=f"{cls.__module__}.{cls.__qualname__}",
-        settings={"code": cls.code, "type": cls.type, "title": cls.title},
+        settings={"code": sent_code(cls), "type": cls.type, "title": cls.title},
         description=""
         if is_builtin_error(cls)
         else inspect.cleandoc(vars(cls).get("__doc__") or ""),

@@ -51,6 +51,8 @@ def redact(
 ) -> None:
     parts = compiled(policy)
     safe = _safe_fields(envelope, error, policy) if policy.safe_fields else None
+    if envelope.code is not None and type(envelope.code) is not str:  # a number or an enum
+        envelope.code = Cleaner().identifier(envelope.code)
     if envelope.code is not None and (policy.log_levels or not policy.include_code):
         set_notes(envelope, notes_of(envelope)._replace(code=envelope.code))
     if policy.debug:
