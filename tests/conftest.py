@@ -77,10 +77,16 @@ def start(framework, serve):
 @pytest.fixture(scope="session")
 def installed_examples(tmp_path_factory):
     """Build and install the example packages, and return an environment that has them."""
+    base = tmp_path_factory.getbasetemp()
+    shared = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "examples"
+    if shared.exists():  # another worker has installed them
+        return with_python_path(shared)
     target = tmp_path_factory.mktemp("site-packages")
     packages = [
         str(ROOT / "examples" / name) for name in ("acme-errors", "errcore-csv", "errcore-litestar")
     ]
     options = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", f"--target={target}"]
     subprocess.run([sys.executable, "-m", "pip", "install", *options, *packages], check=True)
-    return with_python_path(target)
+    with contextlib.suppress(OSError):  # another worker has been faster
+        target.rename(shared)
+    return with_python_path(shared)

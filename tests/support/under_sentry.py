@@ -1,4 +1,4 @@
-"""Sends failures to every framework under Sentry's default integrations, and prints the events.
+"""Sends failures to every framework under Sentry's integration for it, and prints the events.
 
 Each request's id is its path, so the output lists the paths that gave an event.
 """
@@ -7,6 +7,7 @@ import contextlib
 import http.client
 import json
 import logging
+from pkgutil import resolve_name
 
 import sentry_sdk
 from sentry_sdk.integrations.logging import LoggingIntegration
@@ -31,7 +32,14 @@ class InMemory(sentry_sdk.transport.Transport):
 
 # Version 2 makes events of log records by default. errcore's record then holds a stand-in.
 from_logs = LoggingIntegration(event_level=logging.ERROR)
-sentry_sdk.init(dsn="http://key@127.0.0.1/1", transport=InMemory(), integrations=[from_logs])
+FRAMEWORKS = ("Flask", "AioHttp", "Falcon", "Starlette", "FastApi", "Django")
+classes = (resolve_name(f"sentry_sdk.integrations.{n.lower()}:{n}Integration") for n in FRAMEWORKS)
+sentry_sdk.init(
+    dsn="http://key@127.0.0.1/1",
+    transport=InMemory(),
+    integrations=[from_logs, *(cls() for cls in classes)],
+    auto_enabling_integrations=False,  # the others would import libraries that are not used here
+)
 scenarios.ERRORS["crash"] = lambda: RuntimeError("password=hunter2x")
 found = {}
 for name, build in apps.BUILDERS.items():

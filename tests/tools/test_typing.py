@@ -1,5 +1,6 @@
 """The API as a type checker sees it. Each `type: ignore` is an error that mypy must find."""
 
+import os
 import subprocess
 import sys
 
@@ -59,7 +60,7 @@ assert_type(errcore.validate({"type": "object"}, {}), Any)
 
 def test_mypy_checks_the_arguments_of_declared_errors(tmp_path):
     (tmp_path / "program.py").write_text(PROGRAM)
-    options = ["--strict", "--config-file=", f"--cache-dir={tmp_path / 'cache'}"]
+    options = ["--strict", "--config-file=", f"--cache-dir={os.devnull}"]
     command = [sys.executable, "-m", "mypy", *options, "program.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout

@@ -265,7 +265,10 @@ events = []
 class Keep(sentry_sdk.transport.Transport):
     def capture_envelope(self, envelope):
         events.extend(filter(None, [envelope.get_event()]))
-sentry_sdk.init("http://key@127.0.0.1/1", transport=Keep())
+from sentry_sdk.integrations.{library} import {library.title()}Integration as Own
+from sentry_sdk.integrations.starlette import StarletteIntegration
+options = dict(integrations=[Own(), StarletteIntegration()], auto_enabling_integrations=False)
+sentry_sdk.init("http://key@127.0.0.1/1", transport=Keep(), **options)
 errcore_graphql.install(target := target_of({library!r}))
 query = '{{ items(how: "crash", count: 3) {{ price }} act(how: "declared") }}'
 if {library!r} == "strawberry":
