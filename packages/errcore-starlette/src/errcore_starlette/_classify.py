@@ -174,7 +174,9 @@ def _with_stock_context(fault: Any) -> Any:
         if isinstance(value, BaseException):
             sent[key] = {}
         elif isinstance(value, Decimal) and value.is_finite():
-            sent[key] = float(value) if "." in f"{value:f}" else int(value)
+            from fastapi.encoders import jsonable_encoder  # Starlette alone never comes here
+
+            sent[key] = jsonable_encoder(value)
     return fault | {"stock_ctx": sent}
 
 
